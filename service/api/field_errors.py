@@ -1,0 +1,112 @@
+"""pydantic's errors in plain words. A message may name a field or a limit, never a value that was sent."""
+
+from collections.abc import Mapping, Sequence
+from difflib import SequenceMatcher
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+from service.schemas.problems import FieldError
+
+Location = Sequence[str | int]
+
+_NUMBER = "This must be a number, with a point for decimals. Leave out a record whose value is missing."
+_WHOLE_NUMBER = "This must be a whole number."
+_OBJECT = 'This must be a JSON object: {{"name": value, …}}.'
+_LIST = "This must be a list: […]."
+_TRUTH = "This must be true or false."
+
+# By pydantic's error type. The placeholders come from the schema, through the error's context.
+_WORDING = {
+    "missing": "This is required. Add it.",
+    "finite_number": "This must be a finite number, not NaN or infinity. Correct it, or omit the record.",
+    "float_type": _NUMBER,
+    "float_parsing": _NUMBER,
+    "int_type": _WHOLE_NUMBER,
+    "int_parsing": _WHOLE_NUMBER,
+    "int_from_float": _WHOLE_NUMBER,
+    "int_parsing_size": "This number is too large.",
+    "bool_type": _TRUTH,
+    "bool_parsing": _TRUTH,
+    "string_type": "This must be text, in double quotes.",
+    "model_type": _OBJECT,
+    "model_attributes_type": _OBJECT,
+    "dict_type": _OBJECT,
+    "list_type": _LIST,
+    "tuple_type": _LIST,
+    "greater_than": "This must be greater than {gt}.",
+    "greater_than_equal": "This must be at least {ge}.",
+    "less_than": "This must be less than {lt}.",
+    "less_than_equal": "This must be at most {le}.",
+    "literal_error": "This must be {expected}.",
+    "enum": "This must be {expected}.",
+    "too_short": "There are too few entries here. Give at least {min_length}.",
+    "too_long": "There are too many entries here. The limit is {max_length}.",
+    "string_too_long": "This is too long. The limit is {max_length} characters.",
+}
+
+
+def explain(error: Mapping[str, Any], body_type: object) -> FieldError:
+    """Explain one of pydantic's errors about a request body of type `body_type`."""
+    location, context = list(error["loc"][1:]), error.get("ctx", {})
+    if error["type"] == "extra_forbidden":
+        detail = _unknown_field(str(location[-1]), _type_at(body_type, location[:-1]))
+    elif error["type"] == "missing" and not location:
+        detail = "The request has no body. Send a JSON object."
+    elif error["type"] in _WORDING:
+        detail = _WORDING[error["type"]].format_map({name: _shown(value) for name, value in context.items()})
+    else:
+        detail = error["msg"].removeprefix("Value error, ")
+    if location[-1:] == ["[key]"]:
+        location.pop()
+    if "field" in context:  # a validator of a whole object blames one of its fields
+        location.append(context["field"])
+    return FieldError(pointer=_pointer(location), detail=detail)
+
+
+def is_over_a_limit(error: Mapping[str, Any], body_type: object) -> bool:
+    if error["type"] == "too_long":
+        # A third number in a pair such as a dose range is a mistake of form, and no limit's doing.
+        container = _type_at(body_type, error["loc"][1:])
+        return get_origin(container) is not tuple or ... in get_args(container)
+    return error["type"] in ("limit_exceeded", "string_too_long")
+
+
+def _unknown_field(name: str, owner: object) -> str:
+    if not (isinstance(owner, type) and issubclass(owner, BaseModel) and owner.model_fields):
+        return "There is no such field. Remove it."
+    known = [field.alias or field_name for field_name, field in owner.model_fields.items()]
+    nearest = max(known, key=lambda other: SequenceMatcher(None, name[:100].lower(), other).ratio())
+    listed = ", ".join(f"`{other}`" for other in known)
+    return f"There is no such field. Did you mean `{nearest}`? The fields here are {listed}."
+
+
+def _type_at(annotation: object, location: Location) -> object:
+    """The declared type of the value at `location`, or None if the schema has no such place."""
+    annotation = _bare(annotation)
+    if not location:
+        return annotation
+    step, arguments = location[0], [each for each in get_args(annotation) if each is not ...]
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
+        return _type_at(fields.get(str(step)), location[1:])
+    # The last argument of a list or a dict is the type of its values.
+    return _type_at(arguments[-1], location[1:]) if arguments else None
+
+
+def _bare(annotation: object) -> object:
+    """The type without its `Annotated` and `| None` wrappers."""
+    if get_origin(annotation) in (Annotated, Union, UnionType):
+        return _bare(next(each for each in get_args(annotation) if each is not NoneType))
+    return annotation
+
+
+def _pointer(location: Location) -> str:
+    return "".join("/" + str(step)[:100].replace("~", "~0").replace("/", "~1") for step in location)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:,.15g}" if isinstance(value, float) else str(value)

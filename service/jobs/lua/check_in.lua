@@ -1,0 +1,8 @@
+#!lua flags=allow-oom
+-- Count a worker as alive for some time (a negative one signs it off). Returns 1 if work is due for it.
+
+local worker, alive_ms, tally_version = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+
+redis.call('ZADD', WORKERS, now + alive_ms, worker)
+redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', now - 1)
+return next_due(tally_version) and 1 or 0

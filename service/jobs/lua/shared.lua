@@ -1,0 +1,85 @@
+-- Definitions that every script starts with. docs/architecture.md describes the keys.
+
+local ALL_JOBS, ACTIVE_JOBS, WORKERS = 'midcourse:jobs', 'midcourse:active', 'midcourse:workers'
+
+local FOLD = 'fold'      -- the name of a job's fold among its leases; a chunk's name is its index
+local FOLD_EVERY = 32    -- chunks
+local MOST_AHEAD = 1024  -- chunks handed out beyond the fold cursor, which bounds the stored tallies
+
+-- Milliseconds on Redis's clock, so that the workers' clocks do not matter.
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local function key(kind, id)
+  return 'midcourse:' .. kind .. ':' .. id
+end
+
+local function live_workers()
+  return redis.call('ZCOUNT', WORKERS, now, '+inf')
+end
+
+local function describe(id)
+  return {now, redis.call('HGETALL', key('job', id))}
+end
+
+-- The job's record, or nil if it has ended or is in a format that this code must not touch.
+local function open_job(id)
+  local job, fields = {}, redis.call('HGETALL', key('job', id))
+  for i = 1, #fields, 2 do
+    job[fields[i]] = tonumber(fields[i + 1]) or fields[i + 1]
+  end
+  job.id = id
+  if job.format == FORMAT and (job.status == 'queued' or job.status == 'running') then
+    return job
+  end
+end
+
+local function update(job, changes)
+  local fields = {}
+  for name, value in pairs(changes) do
+    job[name] = value
+    table.insert(fields, name)
+    table.insert(fields, value)
+  end
+  redis.call('HSET', key('job', job.id), unpack(fields))
+end
+
+local function discard_partial_work(id)
+  for _, kind in ipairs({'leases', 'attempts', 'reasons', 'tallies', 'state', 'pieces'}) do
+    redis.call('UNLINK', key(kind, id))
+  end
+end
+
+local function end_job(job, status)
+  update(job, {status = status, finished_at = now})
+  redis.call('LREM', ACTIVE_JOBS, 1, job.id)
+  discard_partial_work(job.id)
+end
+
+-- What a worker with this tally version could do for the job now: 'start', 'retry', 'fold', 'chunks' or nil.
+local function due(job, tally_version)
+  if job.tally_version > tally_version then
+    return nil
+  elseif job.tally_version < tally_version then
+    return 'start'
+  elseif redis.call('ZCOUNT', key('leases', job.id), '-inf', now) > 0 then
+    return 'retry'
+  end
+  local foldable = job.committed == job.chunks or job.committed - job.folded >= FOLD_EVERY
+  if foldable and not redis.call('ZSCORE', key('leases', job.id), FOLD) then
+    return 'fold'
+  elseif job.claimed < math.min(job.chunks, job.folded + MOST_AHEAD) then
+    return 'chunks'
+  end
+end
+
+-- The first job in the rotation that has something due, and what that is.
+local function next_due(tally_version)
+  for position = 0, redis.call('LLEN', ACTIVE_JOBS) - 1 do
+    local job = open_job(redis.call('LINDEX', ACTIVE_JOBS, position))
+    local work = job and due(job, tally_version)
+    if work then
+      return job, work
+    end
+  end
+end

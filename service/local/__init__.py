@@ -1,0 +1,1 @@
+"""`midcourse serve`: the embedded Valkey and the child processes."""

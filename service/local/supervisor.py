@@ -1,0 +1,91 @@
+"""`midcourse serve`: start the job store, the API and the workers, watch them, and stop them in order."""
+
+import json
+import signal
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from http.client import HTTPConnection, HTTPException
+from typing import NoReturn
+
+from service.local.children import Child, python_module, stop
+from service.local.folder import locked_folder
+from service.local.listener import address_of, listen
+from service.local.valkey import embedded_valkey
+from service.settings import CommandError, Settings
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def serve(settings: Settings, *, host: str, port: int, workers: int) -> None:
+    """Run until asked to stop. Nothing is left running afterwards."""
+    _on_stop_signal_interrupt()
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        listener = stack.enter_context(listen(host, port))
+        servers: list[Child] = []
+        url = settings.redis_url
+        if url is None:
+            folder = stack.enter_context(locked_folder(settings.data_dir))
+            valkey = stack.enter_context(embedded_valkey(folder))
+            print(f"Starting midcourse. Simulation jobs are kept in {folder}", flush=True)
+            servers.append(valkey.child)
+            url = valkey.url
+
+        # Registered after Valkey, so stopped before it: the workers commit what they hold first.
+        clients: list[Child] = []
+        stack.callback(stop, clients)
+        clients.append(_start_api(listener, url))
+        clients.extend(_start_worker(url) for _ in range(workers))
+
+        threading.Thread(target=_announce, args=(address_of(listener), workers), daemon=True).start()
+        _watch([*servers, *clients])
+
+
+def _start_api(listener: socket.socket, redis_url: str) -> Child:
+    command = python_module("service.cli", "api", "--socket-fd", str(listener.fileno()))
+    return Child(
+        "The API", command, environment={"MIDCOURSE_REDIS_URL": redis_url}, inherit=[listener.fileno()]
+    )
+
+
+def _start_worker(redis_url: str) -> Child:
+    return Child("A worker", python_module("workers.app"), environment={"MIDCOURSE_REDIS_URL": redis_url})
+
+
+def _watch(children: Sequence[Child]) -> NoReturn:
+    while True:
+        for child in children:
+            if ending := child.ending():
+                raise CommandError(f"{child.name} {ending}. Start again, and unfinished jobs will resume.")
+        time.sleep(0.1)
+
+
+def _announce(address: str, workers: int) -> None:
+    while _ready_workers(address) < workers:
+        time.sleep(0.05)
+    print(f"Ready. Swagger UI: {address}/docs  (Ctrl-C stops everything)", flush=True)
+
+
+def _ready_workers(address: str) -> int:
+    # The socket already listens, so this request simply waits until the API has started.
+    with closing(HTTPConnection(address.removeprefix("http://"))) as api, suppress(OSError, HTTPException):
+        api.request("GET", "/ready")
+        response = api.getresponse()
+        if response.status == 200:
+            return int(json.load(response)["workers"])
+    return 0
+
+
+def _on_stop_signal_interrupt() -> None:
+    """Make the first stop signal raise KeyboardInterrupt. Later ones must not cut the clean-up short."""
+
+    def interrupt(*_: object) -> NoReturn:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in _STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, interrupt)

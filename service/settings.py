@@ -1,0 +1,64 @@
+"""The `MIDCOURSE_*` environment variables."""
+
+import os
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from pydantic import Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from service.errors import MidcourseError
+
+
+class CommandError(MidcourseError):
+    """A command cannot start or go on. `detail` is the one line that its user sees."""
+
+
+def _default_data_dir() -> Path:
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Application Support" / "midcourse"
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "midcourse"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="MIDCOURSE_", env_ignore_empty=True, frozen=True)
+
+    redis_url: str | None = Field(default=None, repr=False)
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    lease_seconds: float = Field(default=15, gt=0, le=3600)
+
+    @field_validator("redis_url")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if url is not None and not _is_redis_url(url):
+            raise ValueError("it must look like redis://host:6379/0, rediss://host:6379/0 or unix:///path")
+        return url
+
+    def required_redis_url(self) -> str:
+        if self.redis_url is None:
+            raise CommandError(
+                "Set MIDCOURSE_REDIS_URL to the Redis or Valkey server to use, "
+                "or run `midcourse serve`, which brings its own."
+            )
+        return self.redis_url
+
+
+def load_settings() -> Settings:
+    """Read the environment. A bad value is never repeated, since a URL may hold a password."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        name, reason = str(first["loc"][0]).upper(), first["msg"].removeprefix("Value error, ")
+        raise CommandError(f"MIDCOURSE_{name} cannot be used: {reason}.") from None
+
+
+def _is_redis_url(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        if url.startswith("unix://"):
+            return bool(parts.path)
+        return parts.scheme in ("redis", "rediss") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False

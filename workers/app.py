@@ -1,0 +1,60 @@
+"""One Celery worker: a single process that keeps one core busy. Run more of them to use more cores."""
+
+import sys
+from collections.abc import Callable
+
+from celery import signals
+
+from service.jobs.connection import Connection
+from service.jobs.wake_ups import WAKE_TASK, Waker, celery_app
+from service.jobs.work import WorkQueue
+from service.local.children import exit_with_supervisor
+from service.logs import configure_logging
+from service.settings import Settings, load_settings
+from workers.reconciler import Reconciler
+from workers.tasks import Runner, Workload
+
+
+def main() -> None:
+    exit_with_supervisor()
+
+    from service.kernels import load_kernels
+    from workers.simulation import TALLY_VERSION, Simulation
+
+    load_kernels()
+    sys.exit(run_worker(load_settings(), Simulation, tally_version=TALLY_VERSION))
+
+
+def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_version: int) -> int:
+    """Run jobs until SIGINT or SIGTERM, and return the exit code. `build` makes a workload from a spec."""
+    url = settings.required_redis_url()
+    with Connection(url) as connection, celery_app(url) as app:
+        queue = WorkQueue(connection, tally_version=tally_version, lease_seconds=settings.lease_seconds)
+        runner = Runner(queue, build)
+        reconciler = Reconciler(queue, runner, Waker(app))
+
+        @app.task(name=WAKE_TASK)
+        def wake() -> None:
+            runner.drain()
+
+        signals.setup_logging.connect(lambda **_: configure_logging(), weak=False)
+        signals.worker_ready.connect(lambda **_: reconciler.start(), weak=False)
+        signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
+        worker = app.Worker(
+            pool="solo",
+            concurrency=1,
+            quiet=True,
+            redirect_stdouts=False,
+            without_mingle=True,
+            without_gossip=True,
+            without_heartbeat=True,
+        )
+        try:
+            worker.start()
+        finally:
+            reconciler.stop()
+        return int(worker.exitcode or 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,5 +1,6 @@
 """The HTTP application, and the server that runs it."""
 
+import asyncio
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -37,7 +38,10 @@ def create_app(settings: Settings) -> FastAPI:
         with Connection(url) as connection, celery_app(url) as celery:
             app.state.store = JobStore(connection)
             app.state.waker = Waker(celery)
+            # The first message takes Celery a tenth of a second, so spend it before the first job comes.
+            first_wake_up = asyncio.create_task(asyncio.to_thread(app.state.waker.wake, 1))
             yield
+            await first_wake_up
 
     app = FastAPIOffline(
         title="midcourse",

@@ -1,9 +1,11 @@
 """One Celery worker: a single process that keeps one core busy. Run more of them to use more cores."""
 
 import sys
+import warnings
 from collections.abc import Callable
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 
 from service.jobs.connection import Connection
 from service.jobs.wake_ups import WAKE_TASK, Waker, celery_app
@@ -40,6 +42,8 @@ def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_
         signals.setup_logging.connect(lambda **_: configure_logging(), weak=False)
         signals.worker_ready.connect(lambda **_: reconciler.start(), weak=False)
         signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
+        # Celery's advice against root names an option that this command lacks.
+        warnings.simplefilter("ignore", SecurityWarning)
         worker = app.Worker(
             pool="solo",
             concurrency=1,

@@ -3,8 +3,8 @@
 -- ARGV: tally version, lease in ms (0 claims nothing), then optionally an outcome: kind, job id, its values.
 
 local MOST_ATTEMPTS = 5
-local TURN_MS = 100        -- quick chunks are leased several at a time, to fill a turn of about this long
-local MOST_IN_A_TURN = 32
+local TURN_MS = 200        -- quick chunks are leased several at a time, to fill a turn of about this long
+local MOST_IN_A_TURN = 64
 local MOST_IN_A_FOLD = 128
 local RATE_WINDOW_MS = 10000
 

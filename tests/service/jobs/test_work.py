@@ -125,9 +125,9 @@ def test_jobs_take_turns(store, queue):
 def test_quick_chunks_are_leased_several_at_a_time_and_slow_ones_singly(store, queue):
     submit_toy(store, 1000)
     quick = queue.claim(committing=outcome_of(queue, queue.claim(), seconds=0.01))
-    slow = queue.claim(committing=outcome_of(queue, quick, seconds=3))
+    slow = queue.claim(committing=outcome_of(queue, quick, seconds=6))
 
-    assert (quick.chunks, slow.chunks) == (range(1, 11), range(11, 12))
+    assert (quick.chunks, slow.chunks) == (range(1, 21), range(21, 22))
 
 
 def test_stored_tallies_are_folded_away_as_the_job_runs(store, queue):

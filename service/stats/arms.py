@@ -1,0 +1,89 @@
+"""Data reduced to its sufficient statistics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.stats.arrays import Floats, Integers, column, floats, pick, widen
+
+
+@dataclass(frozen=True)
+class Arms:
+    """A batch of data sets. Arrays are [arm, data set], and an arm may be empty."""
+
+    dose: Floats
+    n: Floats
+    mean: Floats
+    within: Floats  # [data set]: the sum of squares within arms, as far as it is known
+    observations: int  # the patients, less those whose spread within their arm is unknown
+
+    @property
+    def size(self) -> int:
+        return int(self.mean.shape[1])
+
+    @property
+    def patients(self) -> int:
+        return int(self.n[:, 0].sum())
+
+    @property
+    def shared(self) -> bool:
+        """Whether every data set has the same design."""
+        return bool(self.dose.shape[1] == self.n.shape[1] == 1)
+
+    def take(self, which: Integers | slice) -> "Arms":
+        return Arms(
+            pick(self.dose, which),
+            pick(self.n, which),
+            floats(self.mean[:, which]),
+            pick(self.within, which),
+            self.observations,
+        )
+
+
+def summarise(dose: Floats, n: Floats, mean: Floats, within: Floats) -> Arms:
+    """One data set from rows in any order, doses repeated or not. `within` is NaN where it is unknown."""
+    known = ~np.isnan(within)
+    within = np.where(known, within, 0.0)
+    # Sorting on everything fixes the order of every sum, so the order of rows changes no digit.
+    order = np.lexsort((within, n, mean, dose))
+    dose, n, mean, within, known = dose[order] + 0.0, n[order], mean[order], within[order], known[order]
+    doses, first, arm = np.unique(dose, return_index=True, return_inverse=True)
+    sizes = np.add.reduceat(n, first)
+    means = mean[first] + np.add.reduceat(n * (mean - mean[first][arm]), first) / sizes
+    spread = within.sum() + np.sum(n * (mean - means[arm]) ** 2)
+    observations = int(np.where(known, n, 1).sum())
+    return Arms(column(doses), column(sizes), column(means), floats([spread]), observations)
+
+
+def unobserved(dose: Floats, n: Floats) -> Arms:
+    """A design that has no responses yet."""
+    used = n > 0
+    return summarise(dose[used], n[used], np.zeros(used.sum()), np.zeros(used.sum()))
+
+
+def pool(first: Arms, second: Arms) -> Arms:
+    """Both stages as one. Arms that have one dose throughout the batch are merged."""
+    common = {dose: arm for arm, dose in _constant_doses(first).items()}
+    twins = {arm: common[dose] for arm, dose in _constant_doses(second).items() if dose in common}
+    apart = [arm for arm in range(len(second.dose)) if arm not in twins]
+    dose, n, mean = (
+        _stacked(a, b[apart]) for a, b in ((first.dose, second.dose), (first.n, second.n), (first.mean, second.mean))
+    )
+    within = first.within + second.within
+    for arm, twin in twins.items():
+        gap = second.mean[arm] - mean[twin]
+        share = second.n[arm] / np.maximum(n[twin] + second.n[arm], 1)
+        within = within + n[twin] * share * gap**2
+        mean[twin] += share * gap
+        n[twin] += second.n[arm]
+    return Arms(dose, n, mean, within, first.observations + second.observations)
+
+
+def _constant_doses(arms: Arms) -> dict[int, float]:
+    constant = (arms.dose == arms.dose[:, :1]).all(axis=1)
+    return {int(arm): float(arms.dose[arm, 0]) for arm in np.flatnonzero(constant)}
+
+
+def _stacked(top: Floats, bottom: Floats) -> Floats:
+    size = max(top.shape[1], bottom.shape[1])
+    return floats(np.concatenate([widen(top, size), widen(bottom, size)]))

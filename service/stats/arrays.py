@@ -1,0 +1,31 @@
+"""The array types of the statistics, in the one memory layout that the kernels are compiled for."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def floats(values: ArrayLike) -> Floats:
+    """Contiguous and writable: any other layout would make numba compile a kernel again."""
+    array = np.ascontiguousarray(values, dtype=np.float64)
+    return array if array.flags.writeable else array.copy()
+
+
+def column(values: ArrayLike) -> Floats:
+    """Values that a whole batch shares."""
+    return floats(values).reshape(-1, 1)
+
+
+def pick(array: Floats, which: Integers | slice) -> Floats:
+    """Some members of a batch. What all members share stays shared."""
+    if array.shape[-1] == 1:
+        return array
+    return floats(array[..., which]) if isinstance(which, slice) else np.take(array, which, axis=-1)
+
+
+def widen(array: Floats, size: int) -> Floats:
+    """A read-only view with a value for each member of the batch."""
+    return np.broadcast_to(array, (*array.shape[:-1], size))

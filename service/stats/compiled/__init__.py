@@ -1,0 +1,1 @@
+"""What the kernels are built from: vector arithmetic, and an interpreter for curves."""

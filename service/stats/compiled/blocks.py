@@ -1,0 +1,56 @@
+"""Moving a batch through the lanes, one block of data sets at a time."""
+
+import math
+
+import numpy as np
+
+from service.stats.arrays import Floats
+from service.stats.compiled.jit import inline, routine
+from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, spread, store, with_lane
+
+
+def scratch(*shape: int) -> Floats:
+    """Room for an array of `Lanes`, aligned to cache lines."""
+    size = math.prod(shape) * WIDTH
+    room = np.zeros(size + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size].reshape(*shape, WIDTH)
+
+
+@inline
+def read(row: Floats, start: int) -> Lanes:
+    """The block of a batch that begins at `start`. A shared value, or the last one, fills spare lanes."""
+    if row.size == 1:
+        return spread(row[0])
+    if start + WIDTH <= row.size:
+        return load(row[start:])
+    return _read_end(row, start)
+
+
+@inline
+def write(row: Floats, start: int, values: Lanes) -> None:
+    if start + WIDTH <= row.size:
+        store(row[start:], values)
+    else:
+        _write_end(row, start, values)
+
+
+@routine
+def _read_end(row: Floats, start: int) -> Lanes:
+    values = spread(row[-1])
+    for index in range(start, row.size):
+        values = with_lane(values, index - start, row[index])
+    return values
+
+
+@routine
+def _write_end(row: Floats, start: int, values: Lanes) -> None:
+    for index in range(start, row.size):
+        row[index] = lane(values, index - start)
+
+
+@inline
+def member(row: Floats, index: int) -> float:
+    """One data set's value, whether or not the batch shares it."""
+    value: float = row[min(index, row.size - 1)]
+    return value

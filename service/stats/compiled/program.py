@@ -1,0 +1,123 @@
+"""An interpreter for expressions, so that one set of compiled kernels serves every curve.
+
+Each instruction works on all lanes, so choosing it costs next to nothing for each data set.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from service.stats.arrays import Floats, Integers, floats
+from service.stats.compiled.blocks import read, scratch, write
+from service.stats.compiled.elementary import exp, log
+from service.stats.compiled.jit import inline, kernel, routine
+from service.stats.compiled.lanes import WIDTH, Lanes, load, sqrt, store, where
+from service.stats.expression import DOSE, Expression, Op, in_order, symbol
+
+
+class Machine(NamedTuple):
+    """A program with its own registers. Register 0 is the dose, and the parameters follow it."""
+
+    code: Integers  # a row an instruction: operation, result, first argument, second argument
+    outputs: Integers
+    registers: Floats
+
+
+@dataclass(frozen=True)
+class Program:
+    code: Integers
+    outputs: Integers
+    initial: Floats  # the registers before a run: the constants are in place
+    places: Mapping[str, int]
+
+    def holding(self, fixed: Mapping[str, float]) -> "Program":
+        initial = self.initial.copy()
+        for name, value in fixed.items():
+            initial[self.places[name]] = value
+        return replace(self, initial=initial)
+
+    def machine(self) -> Machine:
+        registers = scratch(self.initial.size)
+        registers[:] = self.initial[:, None]
+        return Machine(self.code, self.outputs, registers)
+
+    def __call__(self, dose: Floats, theta: Floats) -> Floats:
+        """The outputs [output, arm, data set] at doses [arm, data set] and θ [parameter, data set]."""
+        values = np.empty((self.outputs.size, len(dose), max(dose.shape[1], theta.shape[1])))
+        _evaluate(self.machine(), floats(dose), floats(theta), values)
+        return values
+
+
+def assemble(outputs: Sequence[Expression], names: Sequence[str]) -> Program:
+    parts = in_order(outputs)
+    leaves = dict.fromkeys([DOSE, *map(symbol, names), *(part for part in parts if not part.arguments)])
+    place = {leaf: index for index, leaf in enumerate(leaves)}
+    last_use = {argument: part for part in parts for argument in part.arguments}
+    kept = {*leaves, *outputs}
+    size, spare, code = len(place), list[int](), []
+    for part in parts:
+        if part.arguments:
+            spare += sorted({place[a] for a in part.arguments if last_use[a] is part and a not in kept})
+            place[part], size = (spare.pop(), size) if spare else (size, size + 1)
+            code.append((part.op, place[part], place[part.arguments[0]], place[part.arguments[-1]]))
+    initial = np.zeros(size)
+    initial[: len(leaves)] = [leaf.number for leaf in leaves]
+    return Program(
+        np.array(code, dtype=np.int64).reshape(-1, 4),
+        np.array([place[output] for output in outputs], dtype=np.int64),
+        initial,
+        {name: index + 1 for index, name in enumerate(names)},
+    )
+
+
+@inline
+def run(machine: Machine, dose: Lanes) -> None:
+    store(machine.registers[0], dose)
+    _execute(machine.code, machine.registers)
+
+
+@inline
+def set_parameter(machine: Machine, index: int, value: Lanes) -> None:
+    store(machine.registers[index + 1], value)
+
+
+@inline
+def output(machine: Machine, index: int) -> Lanes:
+    return load(machine.registers[machine.outputs[index]])
+
+
+@routine
+def _execute(code: Integers, registers: Floats) -> None:
+    for line in range(len(code)):
+        op = code[line, 0]
+        a, b = load(registers[np.uint64(code[line, 2])]), load(registers[np.uint64(code[line, 3])])
+        if op == Op.MULTIPLY:
+            value = a * b
+        elif op == Op.DIVIDE:
+            value = a / b
+        elif op == Op.ADD:
+            value = a + b
+        elif op == Op.SUBTRACT:
+            value = a - b
+        elif op == Op.EXP:
+            value = exp(a)
+        elif op == Op.LOG:
+            value = log(a)
+        elif op == Op.SQRT:
+            value = sqrt(a)
+        else:
+            value = where(load(registers[0]) > 0.0, b, a)
+        store(registers[np.uint64(code[line, 1])], value)
+
+
+@kernel
+def _evaluate(machine: Machine, dose: Floats, theta: Floats, values: Floats) -> None:
+    for start in range(0, values.shape[2], WIDTH):
+        for j in range(len(theta)):
+            set_parameter(machine, j, read(theta[j], start))
+        for arm in range(len(dose)):
+            run(machine, read(dose[arm], start))
+            for index in range(len(values)):
+                write(values[index, arm], start, output(machine, index))

@@ -1,0 +1,148 @@
+"""A curve ready to compute with: its free parameters, their box, and programs for its derivatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from service.stats.arrays import Floats, Integers, floats
+from service.stats.compiled.program import Program, assemble
+from service.stats.expression import DOSE, ZERO, Expression, derivative, substitute
+from service.stats.models.family import Family
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """η(x, θ) = f₀(x, φ) + Σ βⱼ·fⱼ(x, φ).
+
+    The parameters φ that have bounds are searched, on the log scale where the bounds are positive; a
+    "position" is φ on that scale. The others, β, are linear and solved exactly.
+    """
+
+    family: Family
+    fixed: Mapping[str, float]
+    bounds: Mapping[str, tuple[float, float]]
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(name for name in self.family.parameters if name not in self.fixed)
+
+    @property
+    def size(self) -> int:
+        return len(self.parameters)
+
+    @cached_property
+    def linear(self) -> Integers:
+        return np.flatnonzero([name not in self.bounds for name in self.parameters])
+
+    @cached_property
+    def searched(self) -> Integers:
+        return np.flatnonzero([name in self.bounds for name in self.parameters])
+
+    @cached_property
+    def box(self) -> Floats:
+        """[lower or upper, parameter, 1]"""
+        limits = [self.bounds.get(name, (-np.inf, np.inf)) for name in self.parameters]
+        return np.array(limits, dtype=float).T[:, :, None].copy()
+
+    @cached_property
+    def logged(self) -> Integers:
+        """The parameters that are searched on the log scale."""
+        return np.flatnonzero(self.box[0, :, 0] > 0)
+
+    @cached_property
+    def position_box(self) -> Floats:
+        """[lower or upper, searched parameter, 1]"""
+        return np.stack([self.position(side[self.searched]) for side in self.box])
+
+    def position(self, phi: Floats) -> Floats:
+        position = np.array(phi, dtype=float)
+        for k, j in enumerate(self.searched):
+            if self.box[0, j, 0] > 0:
+                position[k] = np.log(phi[k])
+        return position
+
+    def phi(self, position: Floats) -> Floats:
+        """The inverse of `position`, exact at the bounds."""
+        phi = np.array(position, dtype=float, order="C")
+        for k, j in enumerate(self.searched):
+            (lower, upper), (start, end) = self.box[:, j, 0], self.position_box[:, k, 0]
+            if lower > 0:
+                phi[k] = np.exp(position[k])
+            phi[k][position[k] <= start] = lower
+            phi[k][position[k] >= end] = upper
+        return phi
+
+    def theta(self, phi: Floats, beta: Floats | float = 1.0) -> Floats:
+        theta = np.empty((self.size, *phi.shape[1:]))
+        theta[self.searched], theta[self.linear] = phi, beta
+        return theta
+
+    def at_bound(self, theta: Floats) -> Floats:
+        """[parameter, data set]: −1 at the lower bound, 1 at the upper, and 0 between."""
+        return floats(theta >= self.box[1]) - floats(theta <= self.box[0])
+
+    @cached_property
+    def _forms(self) -> "_Forms":
+        searched = tuple(self.parameters[j] for j in self.searched)
+        return _forms(self.family.mean, self.parameters, searched, tuple(sorted(self.fixed)))
+
+    @cached_property
+    def mean(self) -> Program:
+        return self._forms.mean.holding(self.fixed)
+
+    @cached_property
+    def gradient(self) -> Program:
+        return self._forms.gradient.holding(self.fixed)
+
+    @cached_property
+    def hessian(self) -> Program:
+        """Row by row."""
+        return self._forms.hessian.holding(self.fixed)
+
+    @cached_property
+    def basis(self) -> Program:
+        """f₁, f₂, … and then f₀."""
+        return self._forms.basis.holding(self.fixed)
+
+    @cached_property
+    def curvature(self) -> Program:
+        """What Newton's method needs beyond the basis: ∂/∂φ, then ∂²/∂φ∂β, then one triangle of ∂²/∂φ∂φ."""
+        return self._forms.curvature.holding(self.fixed)
+
+    @property
+    def intercept(self) -> int | None:
+        """A linear parameter that moves every dose's mean alike, if there is one."""
+        return self._forms.intercept
+
+
+class _Forms:
+    """The symbolic work, which all curves of one structure share."""
+
+    def __init__(
+        self, mean: Expression, free: tuple[str, ...], searched: tuple[str, ...], fixed: tuple[str, ...]
+    ) -> None:
+        names = free + fixed
+        linear = [name for name in free if name not in searched]
+        slope = {name: derivative(mean, name) for name in free}
+        bend = {(a, b): derivative(slope[a], b) for a in free for b in free}
+        offset = substitute(mean, dict.fromkeys(linear, ZERO))
+        self.mean = assemble([mean], names)
+        self.gradient = assemble(list(slope.values()), names)
+        self.hessian = assemble(list(bend.values()), names)
+        self.basis = assemble([*(slope[name] for name in linear), offset], names)
+        self.curvature = assemble(
+            [
+                *(slope[name] for name in searched),
+                *(bend[b, a] for a in searched for b in linear),
+                *(bend[pair] for pair in combinations_with_replacement(searched, 2)),
+            ],
+            names,
+        )
+        level = [name for name in linear if not slope[name].symbols & DOSE.symbols]
+        self.intercept = free.index(level[0]) if level else None
+
+
+_forms = lru_cache(maxsize=64)(_Forms)

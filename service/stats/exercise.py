@@ -1,0 +1,31 @@
+"""A tiny trial that calls every kernel once."""
+
+import numpy as np
+
+from service.stats.arms import summarise
+from service.stats.arrays import floats
+from service.stats.curve import Curve
+from service.stats.design.rounding import whole_patients
+from service.stats.design.space import Space
+from service.stats.estimands import Estimands
+from service.stats.estimate import estimate
+from service.stats.fitting.linear import solve_linear
+from service.stats.intervals.mixture import Trial, mixture
+from service.stats.intervals.reference import Reference
+from service.stats.models import FAMILIES
+from service.stats.rules import Rule
+from service.stats.sums import PEAK, add_pairs
+
+
+@np.errstate(all="ignore")
+def exercise_kernels() -> None:
+    curve = Curve(FAMILIES["emax"], {}, {"ed50": (0.1, 10.0)})
+    pilot = summarise(floats([0, 1, 4]), floats([5, 5, 5]), floats([0, 1, 1.5]), floats([1, 1, 1]))
+    fitted = estimate(curve, pilot, None)
+    estimands, rule = Estimands(curve), Rule("local", curve, Space(30, 0.0, 4.0))
+    solve_linear(curve, pilot, fitted.theta[curve.searched])
+    whole_patients(rule.design(pilot, fitted.theta).weight, 30)
+    trial = Trial(rule, pilot, fitted.grid)
+    redrawn = mixture(trial, estimands, fitted.theta, fitted.variance, 4, np.random.default_rng(0))
+    redrawn.interval(estimands, fitted.theta, Reference(0.95, None))
+    add_pairs(np.zeros((curve.size, PEAK + 1)), fitted.theta, fitted.theta, 1)

@@ -1,0 +1,172 @@
+"""Curves as expressions, with exact derivatives.
+
+Equal expressions are one object, so `is` compares them and a shared part is computed once.
+"""
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from weakref import WeakValueDictionary
+
+
+class Op(IntEnum):
+    ADD = 0
+    SUBTRACT = 1
+    MULTIPLY = 2
+    DIVIDE = 3
+    EXP = 4
+    LOG = 5
+    SQRT = 6
+    AT_ZERO = 7  # its first argument at dose 0, and its second at every other dose
+    NUMBER = 8
+    SYMBOL = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    op: Op
+    arguments: tuple["Expression", ...] = field(repr=False)
+    number: float
+    symbols: frozenset[str]
+
+    def __add__(self, other: "Term") -> "Expression":
+        return apply(Op.ADD, self, other)
+
+    def __radd__(self, other: float) -> "Expression":
+        return apply(Op.ADD, other, self)
+
+    def __sub__(self, other: "Term") -> "Expression":
+        return apply(Op.SUBTRACT, self, other)
+
+    def __rsub__(self, other: float) -> "Expression":
+        return apply(Op.SUBTRACT, other, self)
+
+    def __mul__(self, other: "Term") -> "Expression":
+        return apply(Op.MULTIPLY, self, other)
+
+    def __rmul__(self, other: float) -> "Expression":
+        return apply(Op.MULTIPLY, other, self)
+
+    def __truediv__(self, other: "Term") -> "Expression":
+        return apply(Op.DIVIDE, self, other)
+
+    def __rtruediv__(self, other: float) -> "Expression":
+        return apply(Op.DIVIDE, other, self)
+
+    def __neg__(self) -> "Expression":
+        return apply(Op.SUBTRACT, 0, self)
+
+
+Term = Expression | float
+
+_known: WeakValueDictionary[object, Expression] = WeakValueDictionary()
+_lock = threading.Lock()
+
+
+def _only(op: Op, arguments: tuple[Expression, ...], value: float, names: frozenset[str]) -> Expression:
+    # The key holds ids, not the arguments: it must not keep them alive.
+    key = (op, tuple(map(id, arguments)), repr(value), names)
+    with _lock:
+        return _known.setdefault(key, Expression(op, arguments, value, names))
+
+
+def number(value: float) -> Expression:
+    return _only(Op.NUMBER, (), value + 0.0, frozenset())
+
+
+def symbol(name: str) -> Expression:
+    return _only(Op.SYMBOL, (), math.nan, frozenset([name]))
+
+
+def symbols(names: str) -> list[Expression]:
+    return [symbol(name) for name in names.split()]
+
+
+DOSE, ZERO, ONE = symbol("dose"), number(0), number(1)
+
+
+def apply(op: Op, *terms: Term) -> Expression:
+    arguments = tuple(term if isinstance(term, Expression) else number(term) for term in terms)
+    names = frozenset[str]().union(*(argument.symbols for argument in arguments))
+    if op is Op.AT_ZERO:
+        names |= DOSE.symbols
+    return _simplified(op, arguments[0], arguments[-1]) or _only(op, arguments, math.nan, names)
+
+
+def _simplified(op: Op, a: Expression, b: Expression) -> Expression | None:
+    """Drop zeros and ones. Finding the linear parameters rests on a zero derivative being `ZERO`."""
+    both_numbers = a.op is b.op is Op.NUMBER
+    match op:
+        case Op.ADD:
+            return number(a.number + b.number) if both_numbers else b if a is ZERO else a if b is ZERO else None
+        case Op.SUBTRACT:
+            return number(a.number - b.number) if both_numbers else a if b is ZERO else ZERO if a is b else None
+        case Op.MULTIPLY if ZERO in (a, b):
+            return ZERO
+        case Op.MULTIPLY:
+            return number(a.number * b.number) if both_numbers else b if a is ONE else a if b is ONE else None
+        case Op.DIVIDE if b is not ZERO:
+            return number(a.number / b.number) if both_numbers else a if b is ONE or a is ZERO else None
+        case Op.AT_ZERO if a is b:
+            return a
+    return None
+
+
+def exp(term: Term) -> Expression:
+    return apply(Op.EXP, term)
+
+
+def log(term: Term) -> Expression:
+    return apply(Op.LOG, term)
+
+
+def in_order(roots: Iterable[Expression]) -> list[Expression]:
+    """Every part of the expressions once, each after its arguments."""
+    done: dict[Expression, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        waiting = [argument for argument in stack[-1].arguments if argument not in done]
+        if waiting:
+            stack.append(waiting[0])
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def substitute(root: Expression, values: dict[str, Expression]) -> Expression:
+    new = {symbol(name): value for name, value in values.items()}
+    for part in in_order([root]):
+        if part not in new:
+            new[part] = apply(part.op, *(new[a] for a in part.arguments)) if part.arguments else part
+    return new[root]
+
+
+def derivative(root: Expression, name: str) -> Expression:
+    slopes: dict[Expression, Expression] = {}
+    for part in in_order([root]):
+        if name not in part.symbols:
+            slopes[part] = ZERO
+        elif part.op is Op.SYMBOL:
+            slopes[part] = ONE
+        else:
+            slopes[part] = _chain_rule(part, slopes[part.arguments[0]], slopes[part.arguments[-1]])
+    return slopes[root]
+
+
+def _chain_rule(part: Expression, da: Expression, db: Expression) -> Expression:
+    a, b = part.arguments[0], part.arguments[-1]
+    match part.op:
+        case Op.MULTIPLY:
+            return da * b + a * db
+        case Op.DIVIDE:
+            return (da - part * db) / b  # no b², which would overflow long before the answer does
+        case Op.EXP:
+            return part * da
+        case Op.LOG:
+            return da / a
+        case Op.SQRT:
+            return da / (2 * part)
+        case _:
+            return apply(part.op, da, db)

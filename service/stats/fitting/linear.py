@@ -1,0 +1,181 @@
+"""The lack of fit that remains at given φ, once the linear parameters take their best values."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from service.stats.arms import Arms
+from service.stats.arrays import Floats, Integers, floats
+from service.stats.compiled.blocks import read, scratch, write
+from service.stats.compiled.jit import inline, kernel
+from service.stats.compiled.lanes import WIDTH, Lanes, load, most, spread, sqrt, store, where
+from service.stats.compiled.orthogonal import (
+    Factors,
+    back_substitute,
+    make_factors,
+    orthogonalise,
+    project_out,
+)
+from service.stats.compiled.program import Machine, output, run, set_parameter
+from service.stats.curve import Curve
+
+
+class Problem(NamedTuple):
+    """One block of least squares problems. The columns are the basis, the response, then any extras."""
+
+    basis: Machine
+    searched: Integers
+    data: Floats  # [dose, √n or mean; arm]
+    factors: Factors
+    beta: Floats
+
+
+def make_problem(curve: Curve, arms: int, *, extra_columns: int = 0) -> Problem:
+    pivots = curve.linear.size
+    factors = make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=arms)
+    return Problem(curve.basis.machine(), curve.searched, scratch(3, arms), factors, scratch(pivots))
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    lack_of_fit: Floats  # [data set]
+    beta: Floats  # [linear parameter, data set]
+    root: Floats  # [linear parameter, direction, data set]: the covariance of β is σ²·root·rootᵀ
+
+
+def solve_linear(curve: Curve, arms: Arms, phi: Floats) -> LinearFit:
+    size, pivots = max(arms.size, phi.shape[1]), curve.linear.size
+    fit = LinearFit(np.empty(size), np.empty((pivots, size)), np.zeros((pivots, pivots, size)))
+    problem = make_problem(curve, len(arms.dose))
+    _solve_each(problem, arms.dose, arms.n, arms.mean, floats(phi), fit.lack_of_fit, fit.beta, fit.root)
+    return fit
+
+
+def scan(curve: Curve, arms: Arms, phi: Floats) -> Floats:
+    """The lack of fit [node, data set] at φ [searched parameter, node, data set]."""
+    nodes = phi.shape[1]
+    if arms.size == phi.shape[2] == 1:  # the lanes would idle, so give them the nodes
+        return scan_each(curve, arms, phi.reshape(-1, 1, nodes), nodes).reshape(nodes, 1)
+    if not arms.shared or phi.shape[2] > 1:
+        return scan_each(curve, arms, phi, arms.size)
+    # One design: factorise once for each node, and a data set costs only a few products.
+    directions = floats(orthonormal_basis(curve, arms.dose, arms.n, phi[:, :, 0]).transpose(2, 0, 1))
+    mean = arms.mean if curve.intercept is None else arms.mean - arms.mean[0]
+    table = np.empty((nodes, arms.size))
+    _scan_shared(directions, np.sqrt(arms.n[:, 0]), mean, scratch(len(mean)), table)
+    return table
+
+
+def scan_each(curve: Curve, arms: Arms, phi: Floats, size: int) -> Floats:
+    table = np.empty((phi.shape[1], size))
+    _scan_each(make_problem(curve, len(arms.dose)), arms.dose, arms.n, arms.mean, floats(phi), table)
+    return table
+
+
+def orthonormal_basis(curve: Curve, dose: Floats, n: Floats, phi: Floats) -> Floats:
+    """[direction, arm, node]: orthonormal directions that span √n·fⱼ, and last the part of √n·f₀ outside them."""
+    directions = np.empty((curve.linear.size + 1, len(dose), phi.shape[1]))
+    _orthonormal_basis(make_problem(curve, len(dose)), dose, n, np.zeros_like(dose), floats(phi), directions)
+    return directions
+
+
+@inline
+def solve_block(problem: Problem) -> Lanes:
+    """With the data and φ in place: leave the residuals in their column, and return the lack of fit."""
+    columns, upper, inverse_norm = problem.factors
+    pivots = len(inverse_norm)
+    for arm in range(columns.shape[1]):
+        run(problem.basis, load(problem.data[0, arm]))
+        root_n = load(problem.data[1, arm])
+        for j in range(pivots):
+            store(columns[j, arm], root_n * output(problem.basis, j))
+        store(columns[pivots, arm], root_n * (load(problem.data[2, arm]) - output(problem.basis, pivots)))
+    orthogonalise(columns, upper, inverse_norm)
+    lack_of_fit = project_out(columns, upper, inverse_norm, pivots, pivots)
+    return where(lack_of_fit < np.inf, lack_of_fit, np.inf)  # NaN counts as the worst fit
+
+
+@inline
+def _read_arms(data: Floats, dose: Floats, n: Floats, mean: Floats, start: int) -> None:
+    for arm in range(len(dose)):
+        store(data[0, arm], read(dose[arm], start))
+        store(data[1, arm], sqrt(read(n[arm], start)))
+        store(data[2, arm], read(mean[arm], start))
+
+
+@inline
+def _solve_at(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Floats, start: int) -> Lanes:
+    _read_arms(problem.data, dose, n, mean, start)
+    for k in range(len(phi)):
+        set_parameter(problem.basis, problem.searched[k], read(phi[k], start))
+    return solve_block(problem)
+
+
+@kernel
+def _solve_each(
+    problem: Problem,
+    dose: Floats,
+    n: Floats,
+    mean: Floats,
+    phi: Floats,
+    lack: Floats,
+    beta: Floats,
+    root: Floats,
+) -> None:
+    _, upper, inverse_norm = problem.factors
+    pivots = len(beta)
+    for start in range(0, lack.size, WIDTH):
+        write(lack, start, _solve_at(problem, dose, n, mean, phi, start))
+        back_substitute(upper, pivots, problem.beta)
+        for j in range(pivots):
+            write(beta[j], start, load(problem.beta[j]))
+        for direction in range(pivots):
+            length = sqrt(load(inverse_norm[direction]))
+            for j in range(pivots):
+                store(upper[j, pivots], length if j == direction else spread(0.0))
+            back_substitute(upper, pivots, problem.beta)
+            for j in range(pivots):
+                write(root[j, direction], start, load(problem.beta[j]))
+
+
+@kernel
+def _orthonormal_basis(
+    problem: Problem, dose: Floats, n: Floats, zero: Floats, phi: Floats, directions: Floats
+) -> None:
+    columns, _, inverse_norm = problem.factors
+    for start in range(0, directions.shape[2], WIDTH):
+        _solve_at(problem, dose, n, zero, phi, start)
+        for j in range(len(directions)):
+            scale = sqrt(load(inverse_norm[j])) if j < len(inverse_norm) else spread(-1.0)
+            for arm in range(len(dose)):
+                write(directions[j, arm], start, scale * load(columns[j, arm]))
+
+
+@kernel
+def _scan_each(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Floats, table: Floats) -> None:
+    for start in range(0, table.shape[1], WIDTH):
+        _read_arms(problem.data, dose, n, mean, start)
+        for node in range(len(table)):
+            for k in range(len(phi)):
+                set_parameter(problem.basis, problem.searched[k], read(phi[k, node], start))
+            write(table[node], start, solve_block(problem))
+
+
+@kernel
+def _scan_shared(directions: Floats, root_n: Floats, mean: Floats, response: Floats, table: Floats) -> None:
+    pivots = directions.shape[1] - 1
+    for start in range(0, table.shape[1], WIDTH):
+        for arm in range(len(mean)):
+            store(response[arm], root_n[arm] * read(mean[arm], start))
+        for node in range(len(table)):
+            lack_of_fit = spread(0.0)
+            for arm in range(len(mean)):
+                value = load(response[arm]) - directions[node, pivots, arm]
+                lack_of_fit += value * value
+            for j in range(pivots):
+                along = spread(0.0)
+                for arm in range(len(mean)):
+                    along += directions[node, j, arm] * load(response[arm])
+                lack_of_fit -= along * along
+            write(table[node], start, where(lack_of_fit < np.inf, most(lack_of_fit, 0.0), np.inf))

@@ -1,0 +1,230 @@
+"""Newton's method on the lack of fit as a function of φ alone (variable projection), inside the box.
+
+The Hessian is exact, not Gauss–Newton's, because noisy pilots leave large residuals. Each lane follows one
+start, and takes the next as soon as its own has converged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from service.stats.arms import Arms
+from service.stats.arrays import Floats, Integers, floats
+from service.stats.compiled.blocks import member, scratch
+from service.stats.compiled.elementary import exp
+from service.stats.compiled.jit import inline, kernel, routine
+from service.stats.compiled.lanes import WIDTH, Lanes, least, load, most, spread, store, where
+from service.stats.compiled.orthogonal import back_substitute, dot, project_out
+from service.stats.compiled.program import Machine, output, run, set_parameter
+from service.stats.curve import Curve
+from service.stats.fitting.linear import Problem, make_problem, solve_block
+
+_MOST_STEPS = 200
+# Rows of `Search.axes`. A step is in units of REACH, the grid's spacing at the start; 0 holds an axis still.
+_BEST, _REACH, _STEP, _TRIAL, _PHI, _GRADIENT, _NEWTON, _RATE = range(8)
+# Rows of `Search.state`. GAIN is the fall in the lack of fit that the step promises.
+_LACK, _GAIN, _ENOUGH, _RADIUS, _STEPS, _TASK = range(6)
+
+
+class Starts(NamedTuple):
+    owner: Integers  # [start]: its data set
+    position: Floats  # [searched parameter, start]
+    reach: Floats
+
+
+class Search(NamedTuple):
+    curvature: Machine
+    linear: Integers
+    limits: Floats  # [searched parameter]: the bounds as positions, then as values
+    axes: Floats
+    state: Floats
+    theta: Floats  # at the best position so far
+    bends: Floats  # the second derivatives of η, summed against the residuals
+    hessian: Floats
+
+
+def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float) -> tuple[Floats, Floats]:
+    """θ [parameter, start] and the lack of fit, at the local minimum below each start."""
+    q = curve.searched.size
+    limits = floats(np.concatenate([curve.position_box, curve.box[:, curve.searched]])[:, :, 0].T)
+    search = Search(
+        curve.curvature.machine(),
+        curve.linear,
+        limits,
+        scratch(8, q),
+        scratch(6),
+        scratch(curve.size),
+        scratch(curve.curvature.outputs.size - q),
+        scratch(q, q),
+    )
+    theta, lack = np.empty((curve.size, starts.owner.size)), np.empty(starts.owner.size)
+    problem = make_problem(curve, len(arms.dose), extra_columns=q)
+    _descend(problem, search, arms.dose, np.sqrt(arms.n), arms.mean, starts, tolerance, theta, lack)
+    return theta, lack
+
+
+@kernel
+def _descend(
+    problem: Problem,
+    search: Search,
+    dose: Floats,
+    root_n: Floats,
+    mean: Floats,
+    starts: Starts,
+    tolerance: float,
+    theta: Floats,
+    lack: Floats,
+) -> None:
+    state, axes, data = search.state, search.axes, problem.data
+    begun = ended = 0
+    state[_TASK, :] = -1.0
+    while True:
+        for at in range(WIDTH):
+            task = int(state[_TASK, at])
+            if task >= 0:
+                if state[_GAIN, at] > state[_ENOUGH, at] and state[_STEPS, at] < _MOST_STEPS:
+                    continue
+                lack[task] = state[_LACK, at]
+                for j in range(len(theta)):
+                    theta[j, task] = search.theta[j, at] if lack[task] < np.inf else np.nan
+                state[_TASK, at] = -1.0
+                ended += 1
+            if begun < lack.size:
+                owner, size = starts.owner[begun], 0.0
+                for arm in range(len(dose)):
+                    data[0, arm, at] = member(dose[arm], owner)
+                    data[1, arm, at] = member(root_n[arm], owner)
+                    data[2, arm, at] = mean[arm, owner]
+                    size += (data[1, arm, at] * data[2, arm, at]) ** 2
+                for k in range(axes.shape[1]):
+                    axes[_BEST, k, at] = starts.position[k, begun]
+                    axes[_REACH, k, at] = starts.reach[k, begun]
+                    axes[_STEP, k, at] = 0.0
+                state[_LACK, at], state[_RADIUS, at], state[_STEPS, at] = np.inf, 0.5, 0.0
+                state[_ENOUGH, at] = tolerance + 1e-30 * size  # no step can beat the rounding of the data
+                state[_TASK, at] = begun
+                begun += 1
+        if ended == lack.size:
+            return
+        _iterate(problem, search)
+
+
+@routine
+def _iterate(problem: Problem, search: Search) -> None:
+    """Try each lane's step. Where it went down, keep it and plan the next; elsewhere shorten it."""
+    axes, state = search.axes, search.state
+    _place_trial(problem, search)
+    lack = solve_block(problem)
+    back_substitute(problem.factors.upper, len(problem.beta), problem.beta)
+    _differentiate(problem, search)
+    kept = lack <= load(state[_LACK]) * (1 + 1e-13) + load(state[_ENOUGH])
+    length = spread(0.0)
+    for k in range(axes.shape[1]):
+        length = most(abs(load(axes[_STEP, k])), length)
+        store(axes[_BEST, k], where(kept, load(axes[_TRIAL, k]), load(axes[_BEST, k])))
+        j = problem.searched[k]
+        store(search.theta[j], where(kept, load(axes[_PHI, k]), load(search.theta[j])))
+    for index, j in enumerate(search.linear):
+        store(search.theta[j], where(kept, load(problem.beta[index]), load(search.theta[j])))
+    radius = where(kept, least(2.0 * load(state[_RADIUS]), 8.0), 0.25 * length)
+    gain = _newton_step(axes, search.hessian, search.limits, radius)
+    for k in range(axes.shape[1]):
+        store(axes[_STEP, k], where(kept, load(axes[_NEWTON, k]), 0.25 * load(axes[_STEP, k])))
+    store(state[_LACK], where(kept, lack, load(state[_LACK])))
+    store(state[_GAIN], where(kept, gain, 0.25 * load(state[_GAIN])))
+    store(state[_RADIUS], radius)
+    store(state[_STEPS], load(state[_STEPS]) + 1.0)
+
+
+@inline
+def _place_trial(problem: Problem, search: Search) -> None:
+    axes = search.axes
+    for k in range(axes.shape[1]):
+        limit, reach = search.limits[k], load(axes[_REACH, k])
+        trial = load(axes[_BEST, k]) + load(axes[_STEP, k]) * reach
+        low, high = trial <= limit[0] + 1e-12 * reach, trial >= limit[1] - 1e-12 * reach
+        phi = where(low, limit[2], where(high, limit[3], exp(trial) if limit[2] > 0 else trial))
+        store(axes[_TRIAL, k], where(low, limit[0], where(high, limit[1], trial)))
+        store(axes[_PHI, k], phi)
+        store(axes[_RATE, k], reach * phi if limit[2] > 0 else reach)  # dφ/dstep
+        set_parameter(problem.basis, problem.searched[k], phi)
+        set_parameter(search.curvature, problem.searched[k], phi)
+
+
+@inline
+def _differentiate(problem: Problem, search: Search) -> None:
+    """The gradient and Hessian of half the lack of fit. The Hessian is the Schur complement over β."""
+    columns, upper, inverse_norm = problem.factors
+    axes, bends, machine = search.axes, search.bends, search.curvature
+    pivots, q = len(inverse_norm), axes.shape[1]
+    for j in range(pivots):
+        set_parameter(machine, search.linear[j], load(problem.beta[j]))
+    for index in range(len(bends)):
+        store(bends[index], 0.0)
+    for arm in range(columns.shape[1]):
+        run(machine, load(problem.data[0, arm]))
+        root_n = load(problem.data[1, arm])
+        residual = root_n * load(columns[pivots, arm])
+        for k in range(q):
+            store(columns[pivots + 1 + k, arm], root_n * output(machine, k))
+        for index in range(len(bends)):
+            store(bends[index], load(bends[index]) + residual * output(machine, q + index))
+    for k in range(q):
+        project_out(columns, upper, inverse_norm, pivots, pivots + 1 + k)
+        store(axes[_GRADIENT, k], -dot(columns[pivots + 1 + k], columns[pivots]) * load(axes[_RATE, k]))
+        for j in range(1, pivots):  # the mixed derivatives, in the orthogonal basis
+            for i in range(j):
+                mixed = load(bends[k * pivots + j]) - load(upper[i, j]) * load(bends[k * pivots + i])
+                store(bends[k * pivots + j], mixed)
+    index = q * pivots
+    for k in range(q):
+        for m in range(k, q):
+            value = dot(columns[pivots + 1 + k], columns[pivots + 1 + m]) - load(bends[index])
+            for j in range(pivots):
+                a, b = load(bends[k * pivots + j]), load(bends[m * pivots + j])
+                crossed = load(upper[j, pivots + 1 + k]) * b + load(upper[j, pivots + 1 + m]) * a
+                value += where(load(inverse_norm[j]) > 0.0, crossed - a * b * load(inverse_norm[j]), 0.0)
+            value = value * load(axes[_RATE, k]) * load(axes[_RATE, m])
+            if m == k and search.limits[k, 2] > 0:
+                value += load(axes[_GRADIENT, k]) * load(axes[_REACH, k])
+            store(search.hessian[k, m], value)
+            index += 1
+
+
+@routine
+def _newton_step(axes: Floats, hessian: Floats, limits: Floats, radius: Lanes) -> Lanes:
+    """Fill in a step that goes downhill and stays in the box, and return the fall that it promises."""
+    q = len(hessian)
+    gradient, step = axes[_GRADIENT], axes[_NEWTON]
+    for k in range(q):  # hold an axis that presses on its bound
+        slope, position = load(gradient[k]), load(axes[_TRIAL, k])
+        held = ((position <= limits[k, 0]) & (slope > 0.0)) | ((position >= limits[k, 1]) & (slope < 0.0))
+        store(gradient[k], where(held, 0.0, slope))
+        store(step[k], -load(gradient[k]))
+        for m in range(q):
+            entry = hessian[min(k, m), max(k, m)]
+            store(entry, where(held, 0.0, load(entry)))
+    for k in range(q):  # eliminate, raising each pivot until it is positive and its move is within the radius
+        pivot = most(most(abs(load(step[k])) / radius, abs(load(hessian[k, k]))), 1e-300)
+        for m in range(k + 1, q):
+            pivot = most(1e-3 * abs(load(hessian[k, m])), pivot)
+        store(hessian[k, k], 1.0 / pivot)
+        for m in range(k + 1, q):
+            share = load(hessian[k, m]) * load(hessian[k, k])
+            store(step[m], load(step[m]) - share * load(step[k]))
+            for i in range(m, q):
+                store(hessian[m, i], load(hessian[m, i]) - share * load(hessian[k, i]))
+    gain, shorten = spread(0.0), spread(1.0)
+    for k in range(q - 1, -1, -1):
+        move = load(step[k])
+        for m in range(k + 1, q):
+            move -= load(hessian[k, m]) * load(step[m])
+        move *= load(hessian[k, k])
+        store(step[k], move)
+        gain -= load(gradient[k]) * move
+        room = abs(where(move > 0.0, limits[k, 1], limits[k, 0]) - load(axes[_TRIAL, k]))
+        allowed = least(room / load(axes[_REACH, k]), 4.0 * radius)
+        shorten = where(room > 0.0, least(allowed / abs(move), shorten), shorten)
+    for k in range(q):
+        store(step[k], shorten * load(step[k]))
+    return gain

@@ -1,0 +1,41 @@
+"""Running sums over replicates, in memory that does not grow with them."""
+
+import numpy as np
+
+from service.stats.arrays import Floats, floats
+from service.stats.compiled.blocks import read
+from service.stats.compiled.jit import inline, kernel
+from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, most, spread, where
+
+# The columns of a table of sums. PEAK, the largest |a|, merges by maximum and the others by addition.
+COUNT, A, B, AA, BB, AB, PEAK = range(7)
+
+
+def add_pairs(sums: Floats, a: Floats, b: Floats, size: int) -> None:
+    """Add `size` replicates of paired figures [figure, replicate]. A pair with a NaN is left out."""
+    _add_pairs(sums, floats(a), floats(b), size, np.arange(WIDTH, dtype=float))
+
+
+@inline
+def _total(values: Lanes) -> float:
+    total = 0.0
+    for index in range(WIDTH):
+        total += lane(values, index)
+    return total
+
+
+@kernel
+def _add_pairs(sums: Floats, first: Floats, second: Floats, size: int, lanes: Floats) -> None:
+    for row in range(len(sums)):
+        count = sum_a = sum_b = sum_aa = sum_bb = sum_ab = peak = spread(0.0)
+        for start in range(0, size, WIDTH):
+            a, b = read(first[row], start), read(second[row], start)
+            counted = (abs(a) + abs(b) >= 0.0) & (load(lanes) < size - start)
+            a, b = where(counted, a, 0.0), where(counted, b, 0.0)
+            count += where(counted, 1.0, 0.0)
+            sum_a, sum_b, peak = sum_a + a, sum_b + b, most(abs(a), peak)
+            sum_aa, sum_bb, sum_ab = sum_aa + a * a, sum_bb + b * b, sum_ab + a * b
+        for index, total in enumerate((count, sum_a, sum_b, sum_aa, sum_bb, sum_ab)):
+            sums[row, index] += _total(total)
+        for index in range(WIDTH):
+            sums[row, PEAK] = max(sums[row, PEAK], lane(peak, index))

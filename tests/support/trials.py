@@ -1,0 +1,96 @@
+"""Trials and known answers that many tests share."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
+DATA = Path(__file__).parents[1] / "data"
+
+WORKED = json.loads((DATA / "worked_example.json").read_text())
+PAPER_MODEL = {"name": "emax", "bounds": {"ed50": [0.015, 1500]}}
+PAPER_PLAN = {"n": 270, "dose_range": [0, 150]}
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def reference(name):
+    """Other people's data is not part of the project, so a test that needs it skips where it is absent."""
+    if not (REFERENCE / name).exists():
+        pytest.skip(f"{name} is not available")
+    return REFERENCE / name
+
+
+def patients(doses, responses):
+    return {"patients": [{"dose": float(x), "response": float(y)} for x, y in zip(doses, responses, strict=True)]}
+
+
+def arms(doses, means, n=9, sd=0.1):
+    sizes = np.broadcast_to(n, len(doses))
+    spread = {} if sd is None else {"sd": sd}
+    return {
+        "arms": [
+            {"dose": float(x), "n": int(size), "mean": float(y), **spread}
+            for x, size, y in zip(doses, sizes, means, strict=True)
+        ]
+    }
+
+
+def emax(dose, e0=2.0, emax=0.467, ed50=25.0):
+    dose = np.asarray(dose, dtype=float)
+    return e0 + emax * dose / (dose + ed50)
+
+
+def emax_gradient(dose, e0=2.0, emax=0.467, ed50=25.0):
+    dose = np.asarray(dose, dtype=float)
+    return np.stack([np.ones_like(dose), dose / (dose + ed50), -emax * dose / (dose + ed50) ** 2], axis=-1)
+
+
+def scenario(true_ed50, guess_ed50, sigma):
+    truth = {"e0": 2, "emax": 0.467, "ed50": float(true_ed50)}
+    return {"truth": truth, "guess": {"ed50": float(guess_ed50)}, "sigma": float(sigma)}
+
+
+def codes(answer):
+    return [warning["code"] for warning in answer["warnings"]]
+
+
+def placed(design):
+    return [arm["dose"] for arm in design["arms"]], [arm["n"] for arm in design["arms"]]
+
+
+def ends(interval):
+    return [interval["lower"], interval["upper"]]
+
+
+def answer(client, route, body):
+    response = client.post(route, json=body)
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+def refusal(client, route, body):
+    """The first field error of a 422."""
+    response = client.post(route, content=json.dumps(body), headers={"Content-Type": "application/json"})
+    assert response.status_code == 422, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    return response.json()["errors"][0]
+
+
+def simulate_here(**request):
+    """Run a study's chunks in this process. The queue has its own tests."""
+    from service.analyses.study import accept
+    from service.schemas.simulation import SimulationRequest
+    from workers.simulation import Simulation
+
+    defaults = {"model": PAPER_MODEL, "stage1": {"n": 27}, "plan": PAPER_PLAN, "seed": 1}
+    study = accept(SimulationRequest.model_validate(defaults | request))
+    simulation = Simulation(study.spec)
+    _, pieces = simulation.fold(None, 0, [simulation.compute(index) for index in range(study.chunks)])
+    return json.loads(simulation.finish(pieces))

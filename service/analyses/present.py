@@ -1,0 +1,79 @@
+"""Results of the statistics as the objects of a response."""
+
+import hashlib
+import math
+import platform
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import version
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from service import __version__
+from service.schemas import outputs
+from service.stats.arrays import Floats
+from service.stats.curve import Curve
+from service.stats.estimate import Estimate
+
+
+def number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def by_name(names: Iterable[str], values: Floats) -> outputs.ByName:
+    return {name: number(value) for name, value in zip(names, values.ravel().tolist(), strict=True)}
+
+
+def matrix(values: Floats) -> outputs.Matrix:
+    return values.tolist() if np.isfinite(values).all() else None
+
+
+def model(curve: Curve) -> outputs.ModelUsed:
+    return outputs.ModelUsed(name=curve.family.name, bounds=dict(curve.bounds))
+
+
+def fit(fitted: Estimate) -> outputs.Fit:
+    curve, covariance = fitted.curve, fitted.covariance
+    estimates = by_name(curve.parameters, fitted.theta)
+    if fitted.flat:  # any shape fits as well as the one that the search stopped at
+        estimates |= {name: None for name in curve.parameters if name in curve.family.bounds}
+    return outputs.Fit(
+        model=model(curve),
+        status=fitted.status,
+        n=fitted.arms.patients,
+        df=fitted.df,
+        parameters=list(curve.parameters),
+        estimates=estimates,
+        standard_errors=by_name(curve.parameters, np.sqrt(np.diag(covariance))),
+        bias=by_name(curve.parameters, fitted.bias),
+        covariance=matrix(covariance),
+        sigma=number(fitted.sigma),
+        rss=fitted.rss,
+        log_likelihood=number(fitted.log_likelihood),
+        aic=number(fitted.aic),
+    )
+
+
+def intervals(limits: Floats, box: Floats) -> list[outputs.Interval]:
+    """One for each estimand of a single data set."""
+    found = []
+    for (lower, upper), (least, most) in zip(limits[:, :, 0].T.tolist(), box[:, :, 0].T.tolist(), strict=True):
+        limited: list[Literal["lower", "upper"]] = []
+        if -math.inf < least >= lower:
+            limited.append("lower")
+        if math.inf > most <= upper:
+            limited.append("upper")
+        found.append(outputs.Interval(lower=number(lower), upper=number(upper), limited_by_bounds=limited))
+    return found
+
+
+def provenance(request: BaseModel, seed: int | None = None) -> outputs.Provenance:
+    digest = hashlib.sha256(request.model_dump_json().encode()).hexdigest()
+    return outputs.Provenance(version=__version__, request_sha256=digest, seed=seed, libraries=libraries())
+
+
+@cache
+def libraries() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in ("numpy", "scipy", "numba")}

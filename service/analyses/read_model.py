@@ -1,0 +1,92 @@
+"""A request's model and parameter values, checked."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from service.errors import InvalidInputError
+from service.schemas.inputs import Model
+from service.schemas.numbers import SMALLEST
+from service.stats.arrays import Floats, column
+from service.stats.curve import Curve
+from service.stats.models import FAMILIES
+from service.stats.models.family import Family
+
+MOST_SEARCHED = 3
+
+
+def child(pointer: str, name: str) -> str:
+    return f"{pointer}/{name.replace('~', '~0').replace('/', '~1')}"
+
+
+def listing(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def check_names(given: Iterable[str], known: Iterable[str], pointer: str, what: str) -> None:
+    known = list(known)
+    for name in given:
+        if name not in known:
+            raise InvalidInputError(child(pointer, name), f"This is not {what}. {_choices(name, known)}")
+
+
+def _choices(name: str, known: list[str]) -> str:
+    if not known:
+        return "There are none, so leave it out."
+    nearest = difflib.get_close_matches(name.lower(), known, n=1)
+    hint = f"Did you mean `{nearest[0]}`? " if nearest else ""
+    return f"{hint}Choose from {listing(known)}."
+
+
+def read_curve(model: Model, top: float) -> Curve:
+    """`top` is the largest dose in the data or the plan, which scales the default bounds."""
+    family = _family(model)
+    check_names(model.bounds, family.parameters, "/model/bounds", f"a parameter of {family.title}")
+    bounds = {
+        name: (default.lower * top, default.upper * top) if default.in_dose_units else (default.lower, default.upper)
+        for name, default in family.bounds.items()
+    }
+    for name, (lower, upper) in model.bounds.items():
+        pointer = child("/model/bounds", name)
+        if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
+            raise InvalidInputError(pointer, "The lower bound must be below the upper. Give [lower, upper].")
+        if name in family.positive and lower < SMALLEST:
+            raise InvalidInputError(pointer, f"`{name}` must be positive. Give a lower bound of {SMALLEST:g} or more.")
+        bounds[name] = (lower, upper)
+    if len(bounds) > MOST_SEARCHED:
+        raise InvalidInputError(
+            "/model/bounds",
+            f"At most {MOST_SEARCHED} parameters can have bounds. Remove those of the parameters that enter "
+            "linearly: they are solved exactly, and need none.",
+        )
+    return Curve(family, {}, {name: bounds[name] for name in family.parameters if name in bounds})
+
+
+def _family(model: Model) -> Family:
+    if model.name not in FAMILIES:
+        raise InvalidInputError("/model/name", f"There is no such curve. {_choices(model.name, list(FAMILIES))}")
+    return FAMILIES[model.name]
+
+
+def read_values(curve: Curve, values: Mapping[str, float], pointer: str, bounded: Iterable[str]) -> Floats:
+    """θ [parameter, 1], with NaN for what is not given. Those named in `bounded` must lie in their bounds."""
+    check_names(values, curve.family.parameters, pointer, f"a parameter of {curve.family.title}")
+    for name, value in values.items():
+        if name in curve.family.positive and value < SMALLEST:
+            raise InvalidInputError(child(pointer, name), f"`{name}` must be positive.")
+        if name in bounded and not curve.bounds[name][0] <= value <= curve.bounds[name][1]:
+            lower, upper = curve.bounds[name]
+            raise InvalidInputError(
+                child(pointer, name),
+                f"`{name}` lies outside its bounds, {lower:g} to {upper:g}, so no fit could find it. "
+                "Change it, or widen `model.bounds`.",
+            )
+    return column([values.get(name, np.nan) for name in curve.parameters])
+
+
+def require(curve: Curve, theta: Floats, needed: Iterable[int], pointer: str, reason: str) -> None:
+    for j in needed:
+        if np.isnan(theta[j, 0]):
+            name = curve.parameters[j]
+            raise InvalidInputError(child(pointer, name), f"Give a value for `{name}`: {reason}.")

@@ -1,0 +1,53 @@
+"""The analyses of one trial."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body
+
+from service.analyses.design import design
+from service.analyses.final import final
+from service.analyses.fit import fit
+from service.analyses.interim import interim
+from service.analyses.models import models
+from service.schemas import analyses as schemas
+from service.schemas.examples import DESIGN_EXAMPLES, FINAL_EXAMPLES, FIT_EXAMPLES, INTERIM_EXAMPLES
+
+router = APIRouter(tags=["Analyses"])
+
+
+@router.post("/design", summary="Which doses for the pilot, given a guess?")
+def design_pilot(
+    request: Annotated[schemas.DesignRequest, Body(openapi_examples=DESIGN_EXAMPLES)],
+) -> schemas.DesignResponse:
+    """The optimal design at the guessed parameters, in whole patients, with the proof of how good it is."""
+    return design(request)
+
+
+@router.post("/interim", summary="What does the pilot say, and where do the remaining patients go?")
+def interim_analysis(
+    request: Annotated[schemas.InterimRequest, Body(openapi_examples=INTERIM_EXAMPLES)],
+) -> schemas.InterimResponse:
+    """Fit the pilot, and apply the plan's rule to it. Read the `warnings` before dosing anyone."""
+    return interim(request)
+
+
+@router.post("/final", summary="What are the estimates and their intervals, given the adaptation?")
+def final_analysis(
+    request: Annotated[schemas.FinalRequest, Body(openapi_examples=FINAL_EXAMPLES)],
+) -> schemas.FinalResponse:
+    """Fit both stages together. The `mixture` interval allows for stage 2 having been placed on the pilot."""
+    return final(request)
+
+
+@router.post("/fit", summary="What does this one data set say?")
+def fit_data(
+    request: Annotated[schemas.FitRequest, Body(openapi_examples=FIT_EXAMPLES)],
+) -> schemas.FitResponse:
+    """The global maximum likelihood fit, with standard errors, bias and intervals. It needs no start value."""
+    return fit(request)
+
+
+@router.get("/models", summary="Which dose-response curves are there?")
+def list_models() -> schemas.ModelsResponse:
+    """Each curve with its formula, parameters and default bounds."""
+    return models()

@@ -1,0 +1,82 @@
+"""The requests and responses of the four analyses."""
+
+from pydantic import Field
+
+from service.schemas.base import RequestPart, ResponsePart
+from service.schemas.inputs import FinalPlan, Model, Plan, Stage
+from service.schemas.numbers import Count, Level, Positive, Seed, Values
+from service.schemas.outputs import Caution, Design, Fit, Interval, Mixture, Provenance
+
+Intervals = dict[str, dict[str, Interval]]
+
+
+class ModelRequest(RequestPart):
+    model: Model = Model()
+
+
+class DataRequest(ModelRequest):
+    sigma: Positive | None = Field(None, description="The SD of a response, if known. Otherwise it is estimated.")
+    level: Level = 0.95
+
+
+class Answer(ResponsePart):
+    warnings: list[Caution]
+    provenance: Provenance
+
+
+class DesignRequest(ModelRequest):
+    guess: Values = Field({}, description="Parameter values. Only those that the design depends on are needed.")
+    plan: Plan
+
+
+class DesignResponse(Answer):
+    design: Design
+
+
+class FitRequest(DataRequest):
+    data: Stage
+
+
+class FitResponse(Answer):
+    fit: Fit
+    intervals: Intervals = Field(description="By method, then by parameter.")
+
+
+class InterimRequest(DataRequest):
+    stage1: Stage
+    plan: Plan
+
+
+class InterimResponse(Answer):
+    fit: Fit
+    design: Design
+
+
+class FinalRequest(DataRequest):
+    stage1: Stage
+    stage2: Stage
+    plan: FinalPlan | None = Field(None, description="The plan that was sent to `/interim`.")
+    draws: Count | None = Field(None, description="Redrawn pilots for the mixture: 100 to 200,000.")
+    seed: Seed = 0
+
+
+class FinalResponse(FitResponse):
+    mixture: Mixture
+
+
+class ParameterInfo(ResponsePart):
+    lower: float
+    upper: float
+    times_largest_dose: bool = Field(description="Whether the two are multiples of the largest dose.")
+
+
+class ModelInfo(ResponsePart):
+    name: str
+    title: str
+    formula: str
+    parameters: list[str]
+    default_bounds: dict[str, ParameterInfo]
+
+
+class ModelsResponse(ResponsePart):
+    models: list[ModelInfo]

@@ -1,0 +1,54 @@
+"""One simulated trial, as the examples that Swagger UI offers."""
+
+from typing import Any
+
+from fastapi.openapi.models import Example
+
+_MODEL = {"name": "emax", "bounds": {"ed50": [0.015, 1500]}}
+_PLAN = {"n": 270, "dose_range": [0, 150]}
+_STAGE1 = {
+    "arms": [
+        {"dose": 0, "n": 9, "mean": 2.0257, "sd": 0.119},
+        {"dose": 18.75, "n": 9, "mean": 2.1787, "sd": 0.1281},
+        {"dose": 150, "n": 9, "mean": 2.3734, "sd": 0.1224},
+    ]
+}
+_STAGE2 = {
+    "arms": [
+        {"dose": 0, "n": 90, "mean": 2.0054, "sd": 0.1023},
+        {"dose": 23.07, "n": 90, "mean": 2.141, "sd": 0.1025},
+        {"dose": 150, "n": 90, "mean": 2.3497, "sd": 0.1039},
+    ]
+}
+_PATIENTS = [(0, 2.05), (0, 1.93), (10, 2.11), (10, 2.19), (50, 2.36), (50, 2.27), (150, 2.37), (150, 2.45)]
+
+
+def _example(summary: str, **value: Any) -> Example:
+    return {"summary": summary, "value": value}
+
+
+DESIGN_EXAMPLES = {
+    "pilot": _example("A pilot of 27, if ED50 is 25", guess={"ed50": 25}, plan={"n": 27, "dose_range": [0, 150]}),
+}
+FIT_EXAMPLES = {
+    "arms": _example("Arm summaries", data=_STAGE1),
+    "patients": _example("Single patients", data={"patients": [{"dose": x, "response": y} for x, y in _PATIENTS]}),
+}
+INTERIM_EXAMPLES = {
+    "local": _example("The paper's rule", model=_MODEL, stage1=_STAGE1, plan=_PLAN),
+}
+FINAL_EXAMPLES = {
+    "local": _example("Both stages", model=_MODEL, stage1=_STAGE1, stage2=_STAGE2, plan=_PLAN),
+}
+SIMULATION_EXAMPLES = {
+    "paper": _example(
+        "Does adapting pay if ED50 is twice the guess?",
+        model=_MODEL,
+        stage1={"n": 27},
+        plan=_PLAN,
+        rules=["fixed", "local", "oracle"],
+        scenarios=[{"truth": {"e0": 2, "emax": 0.467, "ed50": 50}, "guess": {"ed50": 25}, "sigma": 0.1}],
+        replicates=10000,
+        seed=1,
+    ),
+}

@@ -1,0 +1,32 @@
+"""The kinds of number that requests hold, and the limits on requests."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+MOST_PATIENTS = 200_000
+MOST_DISTINCT_DOSES = 10_000
+MOST_CANDIDATE_DOSES = 1_000
+MOST_DRAWS = 200_000
+MOST_SCENARIOS = 2_000
+MOST_TRIALS = 10**9
+
+# Variances and their squares must fit in a double, so magnitudes stay within these.
+LARGEST, SMALLEST = 1e30, 1e-30
+
+
+def _number_only(value: object) -> object:
+    if isinstance(value, bool | str):
+        raise ValueError("Give a whole number, without quotes.")
+    return value
+
+
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+NotNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
+Dose = NotNegative
+Count = Annotated[int, Field(ge=1), BeforeValidator(_number_only)]
+Seed = Annotated[int, Field(ge=0, le=2**53), BeforeValidator(_number_only)]
+Level = Annotated[float, Field(strict=True, ge=0.5, le=0.999999, description="Of every interval.")]
+Name = Annotated[str, Field(max_length=40)]
+Values = Annotated[dict[Name, Number], Field(max_length=32)]

@@ -1,0 +1,80 @@
+"""The objects that responses share."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from service.schemas.base import ResponsePart
+
+ByName = dict[str, float | None]
+Matrix = list[list[float]] | None
+
+
+class Caution(ResponsePart):
+    """A warning: what happened, what it means, and what to do."""
+
+    code: str
+    message: str
+
+
+class Provenance(ResponsePart):
+    """What is needed to get the same answer again."""
+
+    version: str
+    request_sha256: str = Field(description="Of the request with its defaults filled in.")
+    seed: int | None = Field(description="Null where nothing was drawn.")
+    libraries: dict[str, str]
+
+
+class ModelUsed(ResponsePart):
+    """The model with every default filled in. It can be sent back as a request's `model`."""
+
+    name: str
+    bounds: dict[str, tuple[float, float]]
+
+
+class Fit(ResponsePart):
+    model: ModelUsed
+    status: Literal["interior", "at_bound", "not_identified"]
+    n: int
+    df: int = Field(description="Degrees of freedom for σ.")
+    parameters: list[str] = Field(description="The order of every matrix.")
+    estimates: ByName
+    standard_errors: ByName
+    bias: ByName = Field(description="Cox and Snell's first-order bias. It is not subtracted.")
+    covariance: Matrix
+    sigma: float | None
+    rss: float = Field(description="Where an arm gives no `sd` or `se`, its own spread is not in this.")
+    log_likelihood: float | None
+    aic: float | None
+
+
+class DesignArm(ResponsePart):
+    dose: float
+    weight: float = Field(description="The share of patients before rounding.")
+    n: int
+
+
+class Design(ResponsePart):
+    arms: list[DesignArm]
+    rule: str
+    efficiency_bound: float | None = Field(
+        description="No design that the plan allows beats this one by more than this ratio, before rounding."
+    )
+
+
+class Interval(ResponsePart):
+    lower: float | None
+    upper: float | None
+    limited_by_bounds: list[Literal["lower", "upper"]] = Field(
+        description="The sides that the model's bounds set, and not the data."
+    )
+
+
+class Mixture(ResponsePart):
+    """Matrices are per patient: divide by the patients of both stages for a covariance."""
+
+    draws: int
+    pilot_at_bound: float | None = Field(description="The share of redrawn pilots that ended on a bound.")
+    asymptotic_covariance: Matrix = Field(description="σ²·E[M⁻¹], the paper's Corollary.")
+    inverse_information: Matrix = Field(description="σ²·(E[M])⁻¹, which understates it.")

@@ -1,0 +1,97 @@
+"""The request and the result of a simulation."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from service.schemas.analyses import Answer, ModelRequest
+from service.schemas.base import RequestPart, ResponsePart
+from service.schemas.examples import SIMULATION_EXAMPLES as SIMULATION_EXAMPLES
+from service.schemas.inputs import Allocation, Plan, RuleName
+from service.schemas.numbers import MOST_CANDIDATE_DOSES, MOST_SCENARIOS, Count, Level, Positive, Seed, Values
+from service.schemas.outputs import Matrix, ModelUsed
+
+SimulatedRule = Literal[RuleName, "oracle"]
+
+
+class Pilot(RequestPart):
+    """Stage 1: `n` patients on the D-optimal design at each scenario's guess, or these `arms`."""
+
+    n: Count | None = None
+    arms: Annotated[list[Allocation], Field(min_length=1, max_length=MOST_CANDIDATE_DOSES)] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.n is None) == (self.arms is None):
+            raise ValueError("Give either `n` or `arms`, and not both.")
+        return self
+
+
+class Scenario(RequestPart):
+    truth: Values = Field(description="The true value of every parameter.")
+    guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
+    sigma: Positive = Field(description="The true SD of a response.")
+
+
+class SimulationRequest(ModelRequest):
+    stage1: Pilot
+    plan: Plan
+    rules: Annotated[list[SimulatedRule], Field(max_length=16)] | None = Field(
+        None, description="By default `fixed` and the plan's rule. `fixed` always runs."
+    )
+    scenarios: list[Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)
+    replicates: Count = Field(10_000, description="Trials to simulate in each scenario.")
+    seed: Seed | None = Field(None, description="Without one, a seed is drawn and reported.")
+    level: Level = 0.95
+    sigma_known: StrictBool = Field(False, description="Whether the simulated analyses are told σ.")
+
+
+class Figure(ResponsePart):
+    """A simulated figure and its Monte Carlo standard error."""
+
+    value: float | None
+    se: float | None
+
+
+Figures = dict[str, Figure]
+
+
+class Covariances(ResponsePart):
+    """Per patient: n times the covariance of the final estimate."""
+
+    observed: Matrix
+    asymptotic: Matrix = Field(description="σ²·E[M⁻¹], the paper's Corollary.")
+    inverse_information: Matrix = Field(description="σ²·(E[M])⁻¹.")
+
+
+class RuleResult(ResponsePart):
+    mse: Figures = Field(description="By parameter. `total` is their sum, as in the paper.")
+    efficiency: Figures = Field(description="The MSE of `fixed` over this rule's, so above 1 favours this rule.")
+    bias: Figures
+    pilot_bias: Figures
+    pilot_at_bound: Figure
+    final_at_bound: Figure
+    failed: int = Field(description="Replicates with no finite estimate. They are in no figure.")
+    unreliable: list[str] = Field(description="Keys of `mse` that a few extreme replicates rule.")
+    covariance: Covariances
+
+
+class PilotArm(ResponsePart):
+    dose: float
+    n: int
+
+
+class ScenarioResult(ResponsePart):
+    truth: dict[str, float]
+    guess: dict[str, float]
+    sigma: float
+    stage1: list[PilotArm]
+    rules: dict[str, RuleResult]
+
+
+class SimulationResult(Answer):
+    model: ModelUsed
+    parameters: list[str] = Field(description="The order of every matrix.")
+    replicates: int
+    seed: int
+    scenarios: list[ScenarioResult]

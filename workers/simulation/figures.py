@@ -1,0 +1,43 @@
+"""Figures and their Monte Carlo errors, from a table of sums."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from service.analyses.present import number
+from service.schemas.simulation import Figure, Figures
+from service.stats.arrays import Flags, Floats
+from service.stats.sums import AA, AB, BB, COUNT, PEAK, A, B
+
+
+def figures(values: Floats, errors: Floats) -> list[Figure]:
+    pairs = zip(values.tolist(), errors.tolist(), strict=True)
+    return [Figure(value=number(value), se=number(error)) for value, error in pairs]
+
+
+def named(names: Iterable[str], found: list[Figure]) -> Figures:
+    return dict(zip(names, found, strict=False))
+
+
+def covariances(sums: Floats) -> Floats:
+    count = sums[:, COUNT]
+    return (sums[:, AB] - sums[:, A] * sums[:, B] / count) / (count - 1)
+
+
+def means(sums: Floats) -> list[Figure]:
+    count = sums[:, COUNT]
+    variance = np.maximum(sums[:, AA] - sums[:, A] ** 2 / count, 0) / (count - 1)
+    return figures(sums[:, A] / count, np.sqrt(variance / count))
+
+
+def ratios(sums: Floats) -> list[Figure]:
+    """r = Σb/Σa. By the delta method its error is that of the mean of b − r·a, which allows for the pairing."""
+    count, ratio = sums[:, COUNT], sums[:, B] / sums[:, A]
+    scatter = np.maximum(sums[:, BB] - 2 * ratio * sums[:, AB] + ratio**2 * sums[:, AA], 0)
+    return figures(ratio, np.sqrt(scatter * count / (count - 1)) / sums[:, A])
+
+
+def heavy_tailed(sums: Floats) -> Flags:
+    """Where one replicate makes a tenth of a mean's variance, its standard error cannot be trusted either."""
+    overflowed: Flags = np.isinf(sums[:, AA])
+    return overflowed | (sums[:, PEAK] ** 2 > 0.1 * sums[:, AA])

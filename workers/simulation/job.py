@@ -1,0 +1,73 @@
+"""The steps that a worker takes on a study. Chunks run scenario by scenario."""
+
+import numpy as np
+from pydantic import BaseModel
+
+from service.analyses import present
+from service.analyses.study import read_study
+from service.schemas.outputs import Caution
+from service.schemas.simulation import ScenarioResult, SimulationRequest, SimulationResult
+from workers.simulation.record import record
+from workers.simulation.summary import summarise_case
+from workers.simulation.tally import Tally
+from workers.simulation.trials import Experiment
+
+
+class _Piece(BaseModel):
+    """A finished scenario."""
+
+    result: ScenarioResult
+    warnings: list[Caution]
+
+
+class Simulation:
+    def __init__(self, spec: bytes) -> None:
+        self._study = read_study(SimulationRequest.model_validate_json(spec))
+        self._seed = self._study.request.seed or 0
+        self._latest: tuple[int, Experiment] | None = None
+
+    def _experiment(self, case: int) -> Experiment:
+        if self._latest is None or self._latest[0] != case:
+            self._latest = case, Experiment(self._study, self._study.cases[case])
+        return self._latest[1]
+
+    def trials(self, index: int) -> int:
+        study = self._study
+        done = index % study.chunks_per_case * study.chunk_replicates
+        return min(study.chunk_replicates, study.request.replicates - done)
+
+    @np.errstate(all="ignore")
+    def compute(self, index: int) -> bytes:
+        """The random numbers depend on the seed, the scenario and the chunk alone, not on who runs it or when."""
+        case, chunk = divmod(index, self._study.chunks_per_case)
+        experiment, tally = self._experiment(case), Tally()
+        seeds = np.random.SeedSequence(self._seed, spawn_key=(case, chunk))
+        for batch in experiment.run(self.trials(index), seeds):
+            record(tally, experiment, batch)
+        return tally.to_bytes()
+
+    @np.errstate(all="ignore")
+    def fold(self, state: bytes | None, first: int, tallies: list[bytes]) -> tuple[bytes | None, list[bytes]]:
+        """Add consecutive chunks to the running tally. Each scenario that they complete becomes a piece."""
+        running, pieces = Tally.from_bytes(state) if state else None, []
+        for index, chunk in enumerate(map(Tally.from_bytes, tallies), first):
+            running = running.merge(chunk) if running else chunk
+            case, place = divmod(index, self._study.chunks_per_case)
+            if place == self._study.chunks_per_case - 1:
+                result, warnings = summarise_case(self._experiment(case), case, running)
+                pieces.append(_Piece(result=result, warnings=warnings).model_dump_json().encode())
+                running = None
+        return running.to_bytes() if running else None, pieces
+
+    def finish(self, pieces: list[bytes]) -> bytes:
+        study, finished = self._study, [_Piece.model_validate_json(piece) for piece in pieces]
+        result = SimulationResult(
+            model=present.model(study.curve),
+            parameters=list(study.curve.parameters),
+            replicates=study.request.replicates,
+            seed=self._seed,
+            scenarios=[piece.result for piece in finished],
+            warnings=[warning for piece in finished for warning in piece.warnings],
+            provenance=present.provenance(study.request, self._seed),
+        )
+        return result.model_dump_json().encode()

@@ -1,0 +1,89 @@
+"""Starting and stopping, as a user at a terminal does."""
+
+import os
+import signal
+import socket
+
+import pytest
+
+from service.local.folder import locked_folder
+from tests.support.processes import MIDCOURSE, is_alive, serve, wait_for
+from tests.support.simulations import result_of, simulate, study, submit
+
+
+def refusal(process):
+    """The one line with which a command gives up."""
+    assert process.wait(60) == 1
+    [line] = process.output().splitlines()
+    return line
+
+
+def test_ctrl_c_during_a_simulation_leaves_nothing_and_the_next_start_finishes_it(stack, processes):
+    first = serve(processes)
+    client, request = first.client(), study(replicates=500_000)
+    assert client.base_url.host == "127.0.0.1"
+    children = first.descendants()
+    path = submit(client, request)
+    wait_for(lambda: client.get(path).json()["progress"]["done"])
+
+    os.killpg(first.pid, signal.SIGINT)
+    assert first.wait(60) == 0
+    assert len(children) == 3
+    assert not any(map(is_alive, children))
+    assert "Traceback" not in first.output()
+
+    second = serve(processes, "--port", client.base_url.port)
+    assert result_of(second.client(), path) == simulate(stack, request)
+
+
+def test_a_killed_serve_leaves_nothing_that_blocks_the_next_start(kernels, processes):
+    folder = processes.folder / ("a long name " * 10)
+    first = serve(processes, "--data-dir", folder)
+    client = first.client()
+    path = submit(client, study())
+    result = result_of(client, path)
+    children = first.descendants()
+
+    first.kill()
+    wait_for(lambda: sum(map(is_alive, children)) == 1)  # Valkey
+    second = serve(processes, "--data-dir", folder, "--port", client.base_url.port)
+
+    assert result_of(second.client(), path) == result
+    assert not any(map(is_alive, children))
+
+
+def test_it_says_that_it_is_compiling_and_ctrl_c_leaves_nothing_meanwhile(processes):
+    process = serve(processes, MIDCOURSE_CACHE_DIR=processes.folder / "empty")
+    process.wait_for_output("Compiling")
+    children = process.descendants()
+
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) == 0
+    assert not any(map(is_alive, children))
+    assert "Traceback" not in process.output()
+
+
+@pytest.mark.parametrize("command", ["serve", "api"])
+def test_a_port_in_use_gets_one_line(processes, command, valkey):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        line = refusal(processes.start(MIDCOURSE, command, "--port", port, MIDCOURSE_REDIS_URL=valkey.url))
+
+    assert line == f"midcourse: Port {port} on 127.0.0.1 is in use. Choose another with --port."
+
+
+def test_a_locked_data_folder_gets_one_line(processes):
+    with locked_folder(processes.folder / "data") as folder:
+        assert f"Another `midcourse serve` is using {folder}." in refusal(serve(processes))
+
+
+@pytest.mark.parametrize("command", ["api", "worker"])
+def test_a_part_run_alone_asks_for_redis(processes, command):
+    assert "Set MIDCOURSE_REDIS_URL" in refusal(processes.start(MIDCOURSE, command))
+
+
+def test_a_bad_redis_url_is_refused_without_being_repeated(processes):
+    line = refusal(processes.start(MIDCOURSE, "worker", MIDCOURSE_REDIS_URL="user:secret@127.0.0.1"))
+
+    assert "MIDCOURSE_REDIS_URL cannot be used" in line
+    assert "secret" not in line

@@ -63,7 +63,7 @@ def create_app(settings: Settings) -> FastAPI:
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Answer requests on `listener` until SIGINT or SIGTERM."""
-    configure_logging()
+    configure_logging(sees_patient_data=True)
     config = uvicorn.Config(
         create_app(settings),
         lifespan="on",

@@ -16,8 +16,9 @@ class DiscreetFormatter(logging.Formatter):
         return f"Traceback (most recent call last):\n{frames}{kind.__name__ if kind else ''}"
 
 
-def configure_logging() -> None:
+def configure_logging(*, sees_patient_data: bool) -> None:
     """Send warnings and errors to standard error."""
     handler = logging.StreamHandler()
-    handler.setFormatter(DiscreetFormatter("%(asctime)s %(levelname)s %(name)s[%(process)d]: %(message)s"))
+    formatter = DiscreetFormatter if sees_patient_data else logging.Formatter
+    handler.setFormatter(formatter("%(asctime)s %(levelname)s %(name)s[%(process)d]: %(message)s"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

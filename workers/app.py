@@ -39,7 +39,7 @@ def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_
         def wake() -> None:
             runner.drain()
 
-        signals.setup_logging.connect(lambda **_: configure_logging(), weak=False)
+        signals.setup_logging.connect(lambda **_: configure_logging(sees_patient_data=False), weak=False)
         signals.worker_ready.connect(lambda **_: reconciler.start(), weak=False)
         signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
         # Celery's advice against root names an option that this command lacks.

@@ -87,7 +87,6 @@ class Runner:
 
 
 def _reason(claim: Claim, error: Exception) -> str:
+    logger.error("Work on job %s failed.", claim.job_id, exc_info=error)
     # A simulation holds no patient data, so the exception's message may be shown.
-    reason = f"{type(error).__name__}: {error}"[:500]
-    logger.error("Work on job %s failed: %s", claim.job_id, reason, exc_info=error)
-    return reason
+    return f"{type(error).__name__}: {error}"[:500]

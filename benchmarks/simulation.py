@@ -1,0 +1,22 @@
+"""How fast simulations run, from submission to result."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.rig import Row, against_dosefinding, dosefinding_seconds, job_seconds, one_core, service
+from tests.support.trials import PAPER_MODEL, PAPER_PLAN, scenario
+
+
+def study(replicates: int, **changes: Any) -> dict[str, Any]:
+    """The paper's second scenario."""
+    body = {"model": PAPER_MODEL, "stage1": {"n": 27}, "plan": PAPER_PLAN, "scenarios": [scenario(25, 50, 0.25)]}
+    return body | {"replicates": replicates, "seed": 1} | changes
+
+
+def paper() -> Iterator[Row]:
+    replicates = 4_000_000
+    with one_core():
+        with service() as client:
+            ours = job_seconds(client, study(replicates)) / replicates
+        theirs = dosefinding_seconds("paper", 1000)
+    yield against_dosefinding("One replicate of the paper's scenario, one core", ours, theirs)

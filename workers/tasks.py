@@ -21,9 +21,7 @@ class Workload(Protocol):
     def trials(self, index: int, /) -> int:
         """The progress that the chunk adds."""
 
-    def fold(
-        self, state: bytes | None, first: int, tallies: list[bytes], /
-    ) -> tuple[bytes | None, list[bytes]]:
+    def fold(self, state: bytes | None, first: int, tallies: list[bytes], /) -> tuple[bytes | None, list[bytes]]:
         """Merge consecutive tallies into the state. Returns the new state and any finished pieces."""
 
     def finish(self, pieces: list[bytes], /) -> bytes:

@@ -68,16 +68,12 @@ def documented(*errors: type[MidcourseError]) -> dict[int | str, dict[str, Any]]
 async def _on_expected(_: Request, error: MidcourseError) -> Response:
     if isinstance(error, InvalidInputError):
         return _respond(error, fields=[FieldError(pointer=error.pointer, detail=error.detail)])
-    return _respond(
-        error, headers={"Retry-After": str(_RETRY_AFTER_SECONDS)} if error.status == 503 else None
-    )
+    return _respond(error, headers={"Retry-After": str(_RETRY_AFTER_SECONDS)} if error.status == 503 else None)
 
 
 async def _on_invalid_request(request: Request, failure: RequestValidationError) -> Response:
     if isinstance(failure.body, bytes):  # FastAPI parses only a body that is declared as JSON
-        return _respond(
-            UnsupportedMediaTypeError("Send JSON, with the header `Content-Type: application/json`.")
-        )
+        return _respond(UnsupportedMediaTypeError("Send JSON, with the header `Content-Type: application/json`."))
     if isinstance(cause := failure.__cause__, json.JSONDecodeError):
         return _respond(MalformedJsonError(f"Line {cause.lineno}, column {cause.colno}: {cause.msg}."))
 
@@ -92,9 +88,7 @@ async def _on_invalid_request(request: Request, failure: RequestValidationError)
         detail = f"{pointer}: {detail}"
     if len(errors) > 1:
         detail += f" In all, {len(errors):,} fields are wrong: see `errors`."
-    kind = (
-        LimitExceededError if any(is_over_a_limit(each, body_type) for each in shown) else InvalidInputError
-    )
+    kind = LimitExceededError if any(is_over_a_limit(each, body_type) for each in shown) else InvalidInputError
     return _respond(kind(pointer, detail), fields=fields)
 
 
@@ -102,9 +96,7 @@ async def _on_http_error(_: Request, failure: HTTPException) -> Response:
     error: MidcourseError
     match failure.status_code:
         case 400:
-            error = MalformedJsonError(
-                "Send JSON in UTF-8, without extreme nesting or numbers of endless digits."
-            )
+            error = MalformedJsonError("Send JSON in UTF-8, without extreme nesting or numbers of endless digits.")
         case 404:
             error = RouteNotFoundError("Nothing is served at this path. The routes are listed at /docs.")
         case 405:
@@ -145,9 +137,7 @@ def _with_problems(document: dict[str, Any]) -> dict[str, Any]:
     problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
     schemas.update(problem.pop("$defs"), Problem=problem)
 
-    bad_body = documented(
-        MalformedJsonError, UnsupportedMediaTypeError, InvalidInputError, LimitExceededError
-    )
+    bad_body = documented(MalformedJsonError, UnsupportedMediaTypeError, InvalidInputError, LimitExceededError)
     for path in document["paths"].values():
         for operation in path.values():
             responses = operation["responses"]

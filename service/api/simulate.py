@@ -75,9 +75,7 @@ def simulation_result(job_id: JobId, store: Store) -> Response:
     return Response(store.result(job_id), media_type="application/json")
 
 
-@router.post(
-    "/{id}/cancel", summary="Stop the simulation", responses=documented(JobEndedError, *_LOOKUP_ERRORS)
-)
+@router.post("/{id}/cancel", summary="Stop the simulation", responses=documented(JobEndedError, *_LOOKUP_ERRORS))
 def cancel_simulation(job_id: JobId, store: Store) -> JobStatus:
     """The trials simulated so far are discarded. Cancelling twice does no harm."""
     return _status(store.cancel(job_id))

@@ -93,9 +93,7 @@ class WorkQueue:
 
     def check_in(self) -> bool:
         """Count this worker as alive, and tell whether any work is due for it."""
-        return bool(
-            self._connection.run("check_in", self._worker_id, 1000 * ALIVE_SECONDS, self._tally_version)
-        )
+        return bool(self._connection.run("check_in", self._worker_id, 1000 * ALIVE_SECONDS, self._tally_version))
 
     def check_out(self) -> None:
         self._connection.run("check_in", self._worker_id, -1, self._tally_version)

@@ -22,9 +22,7 @@ def locked_folder(path: Path) -> Iterator[Path]:
         ) from None
     with lock:
         if not try_lock(lock):
-            raise CommandError(
-                f"Another `midcourse serve` is using {folder}. Stop it, or choose another --data-dir."
-            )
+            raise CommandError(f"Another `midcourse serve` is using {folder}. Stop it, or choose another --data-dir.")
         yield folder
 
 

@@ -45,9 +45,7 @@ def serve(settings: Settings, *, host: str, port: int, workers: int) -> None:
 
 def _start_api(listener: socket.socket, redis_url: str) -> Child:
     command = python_module("service.cli", "api", "--socket-fd", str(listener.fileno()))
-    return Child(
-        "The API", command, environment={"MIDCOURSE_REDIS_URL": redis_url}, inherit=[listener.fileno()]
-    )
+    return Child("The API", command, environment={"MIDCOURSE_REDIS_URL": redis_url}, inherit=[listener.fileno()])
 
 
 def _start_worker(redis_url: str) -> Child:

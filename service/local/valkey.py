@@ -89,9 +89,7 @@ def _stop_orphan(lock: IO[str], pid_file: Path) -> None:
         while not try_lock(lock) and time.monotonic() < deadline:
             time.sleep(0.01)
     if not try_lock(lock):
-        raise CommandError(
-            f"A Valkey server from an earlier run still uses {pid_file.parent}. Stop it first."
-        )
+        raise CommandError(f"A Valkey server from an earlier run still uses {pid_file.parent}. Stop it first.")
 
 
 @contextmanager

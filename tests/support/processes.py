@@ -43,9 +43,7 @@ class Process(subprocess.Popen):
         self._log = log
         self._cleanup = cleanup
         with log.open("w") as file:
-            super().__init__(
-                command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, process_group=0, **options
-            )
+            super().__init__(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, process_group=0, **options)
 
     def output(self):
         return self._log.read_text()

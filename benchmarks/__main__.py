@@ -7,6 +7,7 @@ from benchmarks.rig import describe_machine
 
 BENCHMARKS = {
     "paper": simulation.paper,
+    "posterior": simulation.posterior,
     "final": analyses.final,
 }
 

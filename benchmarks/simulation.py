@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.rig import Row, against_dosefinding, dosefinding_seconds, job_seconds, one_core, service
+from benchmarks.rig import Row, against_dosefinding, dosefinding_seconds, duration, job_seconds, one_core, service
 from tests.support.trials import PAPER_MODEL, PAPER_PLAN, scenario
 
 
@@ -20,3 +20,15 @@ def paper() -> Iterator[Row]:
             ours = job_seconds(client, study(replicates)) / replicates
         theirs = dosefinding_seconds("paper", 1000)
     yield against_dosefinding("One replicate of the paper's scenario, one core", ours, theirs)
+
+
+def posterior() -> Iterator[Row]:
+    with one_core(), service() as client:
+        plain = job_seconds(client, study(2_000_000)) / 2_000_000
+        ours = job_seconds(client, study(400_000, rules=["posterior"], intervals=["profile"])) / 400_000
+    yield Row(
+        "One replicate of `posterior` with profile coverage",
+        duration(ours),
+        f"`local`: {duration(plain)}",
+        f"{ours / plain:.1f}× the cost",
+    )

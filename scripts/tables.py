@@ -12,7 +12,7 @@ def put_table(page: str, name: str, header: Sequence[str], rows: Iterable[Sequen
     lines = [header, ["---"] * len(header), *rows]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     pattern = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    text, found = re.subn(pattern, lambda _: table, (DOCS / page).read_text(), flags=re.DOTALL)
+    text, found = re.subn(pattern, lambda _: table, (DOCS / page).read_text(), count=1, flags=re.DOTALL)
     if found != 1:
         raise SystemExit(f"docs/{page} has no place for the table {name!r}.")
     (DOCS / page).write_text(text)

@@ -12,7 +12,7 @@ from service.stats.estimate import Estimate
 
 def spell(curve: Curve, theta: Floats) -> str:
     """The searched parameters, as in "ed50 = 25"."""
-    return " and ".join(f"{curve.parameters[j]} = {theta[j, 0]:.4g}" for j in curve.searched)
+    return " and ".join(f"{curve.parameters[j]} = {theta[j, 0]:.4g}" for j in curve.nonlinear)
 
 
 def about_fit(fitted: Estimate, consequence: str = "") -> list[Caution]:

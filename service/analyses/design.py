@@ -8,6 +8,7 @@ from service.analyses.read_model import read_curve, require
 from service.analyses.read_plan import check_enough, read_guess, read_space, top_dose
 from service.schemas.analyses import DesignRequest, DesignResponse
 from service.stats.design.optimal import locally_optimal
+from service.stats.design.space import Atoms
 from service.stats.rules import Rule
 
 
@@ -19,10 +20,12 @@ def design(request: DesignRequest) -> DesignResponse:
     check_enough(curve, plan.n, "/plan/n")
     read_guess(request.model, curve, plan.guess, "/plan/guess")
     guess = read_guess(request.model, curve, plan.guess | request.guess, "/guess")
-    require(curve, guess, curve.searched, "/guess", "the best doses depend on it")
-    theta = curve.theta(guess[curve.searched])
+    require(curve, guess, curve.nonlinear, "/guess", "the best doses depend on it")
+    theta = np.nan_to_num(guess, nan=1.0)
     return DesignResponse(
-        design=placing.describe(Rule("local", curve, space), locally_optimal(curve, space, theta), theta),
+        design=placing.Placement(
+            Rule("local", curve, space), locally_optimal(curve, space, theta), Atoms.at(theta)
+        ).describe(),
         warnings=placing.about_guess(curve, guess),
         provenance=present.provenance(request),
     )

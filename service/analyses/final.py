@@ -6,6 +6,7 @@ from service.analyses import cautions, placing, present
 from service.analyses.inference import Inference, infer
 from service.analyses.read_data import (
     check_distinct_doses,
+    check_draws,
     check_fittable,
     check_patients,
     largest_dose,
@@ -13,11 +14,9 @@ from service.analyses.read_data import (
 )
 from service.analyses.read_model import read_curve
 from service.analyses.read_plan import read_guess, read_space, top_dose
-from service.errors import InvalidInputError, LimitExceededError
 from service.schemas import outputs
 from service.schemas.analyses import FinalRequest, FinalResponse
 from service.schemas.inputs import FinalPlan
-from service.schemas.numbers import MOST_DRAWS
 from service.schemas.outputs import Caution
 from service.stats.arms import Arms, pool
 from service.stats.design.rounding import whole_patients
@@ -27,7 +26,7 @@ from service.stats.fitting.grid import BATCH, make_grid
 from service.stats.intervals.mixture import Trial, mixture
 from service.stats.rules import Rule
 
-DEFAULT_DRAWS, FEWEST_DRAWS = 20_000, 100
+DEFAULT_DRAWS = 20_000
 
 _PLAN_ASSUMED = Caution(
     code="plan_assumed",
@@ -46,47 +45,47 @@ def final(request: FinalRequest) -> FinalResponse:
     curve = read_curve(request.model, top)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
     plan = request.plan or FinalPlan(dose_range=(float(arms.dose.min()), top))
-    rule = Rule(plan.rule, curve, read_space(plan, curve, stage2.patients))
+    space = read_space(plan, curve, stage2.patients)
     guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
-    draws = _read_draws(request)
+    draws = request.draws or DEFAULT_DRAWS
+    check_draws(draws, "/draws")
 
     fitted = estimate(curve, arms, request.sigma)
-    inference = infer(fitted, request.level)
+    inference = infer(fitted, request, top)
+    planned = placing.place_stage2(plan.rule, plan, space, estimate(curve, pilot, request.sigma), guess)
+    rule = planned.rule
     trial = Trial(rule, pilot, make_grid(curve, pilot.dose, BATCH))
     summary = _add_mixture(inference, trial, draws, request.seed)
-    planned = rule.design(pilot, placing.working_estimate(estimate(curve, pilot, request.sigma), guess))
     return FinalResponse(
         fit=present.fit(fitted),
         intervals=inference.intervals(),
+        targets=inference.targets(),
         mixture=summary,
         warnings=[
             *cautions.about_fit(fitted),
+            *inference.cautions(),
+            *inference.about_mixture(summary.pilot_at_bound),
             *([] if request.plan else [_PLAN_ASSUMED]),
-            *_about_departure(rule, planned, stage2),
+            *_about_departure(rule, planned.design, stage2),
             *_about_sizes(rule, pilot, stage2),
         ],
         provenance=present.provenance(request, request.seed),
     )
 
 
-def _read_draws(request: FinalRequest) -> int:
-    draws = request.draws or DEFAULT_DRAWS
-    if draws < FEWEST_DRAWS:
-        raise InvalidInputError("/draws", f"So few draws cannot show the mixture's tails. Give {FEWEST_DRAWS} or more.")
-    if draws > MOST_DRAWS:
-        raise LimitExceededError("/draws", f"The limit is {MOST_DRAWS:,} draws. Ask for fewer.")
-    return draws
-
-
 def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> outputs.Mixture:
     fitted, estimands = inference.fitted, inference.estimands
+    prior = present.prior(fitted.curve, trial.rule.prior)
     if not inference.symmetric_possible:
         inference.limits["mixture"] = inference.nothing
-        return outputs.Mixture(draws=0, pilot_at_bound=None, asymptotic_covariance=None, inverse_information=None)
+        return outputs.Mixture(
+            draws=0, prior=prior, pilot_at_bound=None, asymptotic_covariance=None, inverse_information=None
+        )
     redrawn = mixture(trial, estimands, fitted.theta, fitted.variance, draws, np.random.default_rng(seed))
     inference.limits["mixture"] = redrawn.interval(estimands, fitted.theta, inference.reference)
     return outputs.Mixture(
         draws=draws,
+        prior=prior,
         pilot_at_bound=redrawn.pilot_at_bound,
         asymptotic_covariance=present.matrix(redrawn.asymptotic_covariance),
         inverse_information=present.matrix(redrawn.inverse_information),
@@ -109,7 +108,7 @@ def _about_departure(rule: Rule, planned: Designs, stage2: Arms) -> list[Caution
         Caution(
             code="stage2_differs_from_plan",
             message=f"On this pilot the `{rule.name}` rule places {arms}, which is not what stage 2 did. The mixture "
-            "then describes another trial. Send the plan and model that were really used, or use another interval.",
+            "then describes another trial. Send the plan and model that were really used, or use the profile interval.",
         )
     ]
 
@@ -121,6 +120,6 @@ def _about_sizes(rule: Rule, pilot: Arms, stage2: Arms) -> list[Caution]:
         Caution(
             code="stage2_not_large",
             message="The mixture is a limit for a stage 2 far larger than the pilot, and credits every patient with "
-            "the design of stage 2. Here stage 2 is under twice the pilot's size, so use another interval.",
+            "the design of stage 2. Here stage 2 is under twice the pilot's size, so use the profile interval.",
         )
     ]

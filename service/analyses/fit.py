@@ -13,12 +13,15 @@ from service.stats.estimate import estimate
 @np.errstate(all="ignore")
 def fit(request: FitRequest) -> FitResponse:
     arms = read_stage(request.data, "/data")
-    curve = read_curve(request.model, largest_dose("/data", arms.dose))
+    top = largest_dose("/data", arms.dose)
+    curve = read_curve(request.model, top)
     check_fittable(curve, arms.dose, "/data", "the data set")
     fitted = estimate(curve, arms, request.sigma)
+    inference = infer(fitted, request, top)
     return FitResponse(
         fit=present.fit(fitted),
-        intervals=infer(fitted, request.level).intervals(),
-        warnings=cautions.about_fit(fitted),
+        intervals=inference.intervals(),
+        targets=inference.targets(),
+        warnings=[*cautions.about_fit(fitted), *inference.cautions()],
         provenance=present.provenance(request),
     )

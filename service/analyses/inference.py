@@ -1,23 +1,32 @@
-"""The intervals of one fit, by every method that applies."""
+"""The intervals and targets of one fit, by every method that applies."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from service.analyses import present
-from service.schemas.analyses import Intervals
-from service.stats.arrays import Floats
+from service.analyses.read_plan import read_targets
+from service.schemas.analyses import DataRequest, Intervals
+from service.schemas.inputs import TARGET_FIELDS
+from service.schemas.outputs import Caution, TargetResult
+from service.stats.arrays import Flags, Floats
 from service.stats.estimands import Estimands
 from service.stats.estimate import Estimate
+from service.stats.intervals.profile import profile_one
 from service.stats.intervals.reference import Reference
 from service.stats.intervals.wald import wald
+from service.stats.targets import Target
+
+_FAR_WIDER = 2
 
 
-@dataclass
+@dataclass(frozen=True)
 class Inference:
     fitted: Estimate
     estimands: Estimands
     reference: Reference
+    gaps: Flags
     limits: dict[str, Floats] = field(default_factory=dict)
 
     @property
@@ -28,20 +37,101 @@ class Inference:
     def nothing(self) -> Floats:
         return np.full_like(self.estimands.box, np.nan)
 
+    @property
+    def names(self) -> list[str]:
+        return [*self.fitted.curve.parameters, *map(spell_target, self.estimands.targets)]
+
+    @property
+    def target_estimates(self) -> list[float]:
+        values = self.estimands.values(self.fitted.theta)[self.fitted.curve.size :, 0].tolist()
+        pairs = zip(self.estimands.targets, values, strict=True)
+        return [np.nan if self.fitted.flat and target.kind != "effect" else value for target, value in pairs]
+
     def intervals(self) -> Intervals:
-        names = self.fitted.curve.parameters
         return {
-            method: dict(zip(names, present.intervals(limits, self.estimands.box), strict=False))
+            method: dict(zip(self.fitted.curve.parameters, present.intervals(limits, self.estimands.box), strict=False))
             for method, limits in self.limits.items()
         }
 
+    def targets(self) -> list[TargetResult]:
+        found = {method: present.intervals(limits, self.estimands.box) for method, limits in self.limits.items()}
+        return [
+            TargetResult(
+                kind=target.kind,
+                **{TARGET_FIELDS[target.kind]: target.amount},
+                estimate=present.number(estimate),
+                intervals={method: each[self.fitted.curve.size + index] for method, each in found.items()},
+            )
+            for index, (target, estimate) in enumerate(zip(self.estimands.targets, self.target_estimates, strict=True))
+        ]
 
-def infer(fitted: Estimate, level: float) -> Inference:
-    reference = Reference(level, fitted.df if fitted.known_sigma is None else None)
-    found = Inference(fitted, Estimands(fitted.curve), reference)
-    found.limits["wald"] = (
-        wald(found.estimands, fitted.arms, fitted.theta, fitted.variance, reference)
-        if found.symmetric_possible
-        else found.nothing
-    )
+    def cautions(self) -> list[Caution]:
+        return [*self._about_gaps(), *self._about_targets()]
+
+    def _about_gaps(self) -> Iterator[Caution]:
+        if self.gaps.any():
+            yield Caution(
+                code="profile_has_gap",
+                message=f"For {', '.join(self.names[row] for row in np.flatnonzero(self.gaps))}, the data accept "
+                "separate ranges of values and reject those between. The profile interval spans them all, so it is "
+                "on the safe side. Different curves fit about equally well: more doses would tell them apart.",
+            )
+
+    def _about_targets(self) -> Iterator[Caution]:
+        lowest, highest = self.fitted.arms.dose.min(), self.fitted.arms.dose.max()
+        for target, estimate in zip(self.estimands.targets, self.target_estimates, strict=True):
+            dose = target.amount if target.kind == "effect" else estimate
+            if np.isnan(dose):
+                yield Caution(
+                    code="target_not_reached",
+                    message=f"The fitted curve does not reach {spell_target(target)} at any dose up to {target.top:g}, "
+                    "so the estimate and its symmetric intervals are null. A profile interval, if there is one, "
+                    "holds the doses at which the data still allow it. Check the sign of the effect.",
+                )
+            elif not lowest <= dose <= highest:
+                yield Caution(
+                    code="target_below_doses" if dose < lowest else "target_above_doses",
+                    message=f"For {spell_target(target)}, dose {dose:.4g} lies outside the doses tried, {lowest:g} to "
+                    f"{highest:g}. It rests on the curve's form alone, so treat it with care.",
+                )
+        if self.estimands.targets and lowest > 0:
+            yield Caution(
+                code="no_placebo",
+                message="Targets are measured from dose 0, which no patient had. The response there rests on the "
+                "curve's form alone, so treat them with care.",
+            )
+
+    def about_mixture(self, pilot_at_bound: float | None) -> list[Caution]:
+        ratio = (np.diff(self.limits["mixture"], axis=0) / np.diff(self.limits["profile"], axis=0)).ravel()
+        wider = [f"{self.names[row]} ({ratio[row]:.3g} times)" for row in np.flatnonzero(ratio > _FAR_WIDER)]
+        if not wider or pilot_at_bound is None:
+            return []
+        return [
+            Caution(
+                code="mixture_much_wider",
+                message=f"The mixture interval is far wider than the profile interval for {', '.join(wider)}. It "
+                f"averages over the designs that other pilots would have led to. Of the redrawn pilots "
+                f"{pilot_at_bound:.1%} ended on a bound, and a design placed on such a pilot, or on one near a bound, "
+                "teaches little. This trial's own design is known, so prefer the profile interval.",
+            )
+        ]
+
+
+def spell_target(target: Target) -> str:
+    if target.kind == "ed":
+        return f"{100 * target.amount:g}% of its largest effect"
+    return f"an effect of {target.amount:g}" if target.kind == "td" else f"the effect at dose {target.amount:g}"
+
+
+def infer(fitted: Estimate, request: DataRequest, top: float) -> Inference:
+    reference = Reference(request.level, fitted.df if fitted.known_sigma is None else None)
+    estimands = Estimands(fitted.curve, read_targets(request.targets, top))
+    found = Inference(fitted, estimands, reference, np.zeros(estimands.box.shape[1], dtype=bool))
+    found.limits.update(wald=found.nothing, profile=found.nothing)
+    if found.symmetric_possible:
+        found.limits["wald"] = wald(estimands, fitted.arms, fitted.theta, fitted.variance, reference)
+    if fitted.sigma > 0:
+        found.limits["profile"], found.gaps[:] = profile_one(
+            estimands, fitted.grid, fitted.arms, fitted.fits, fitted.variance, reference
+        )
     return found

@@ -16,6 +16,7 @@ from service.schemas import outputs
 from service.stats.arrays import Floats
 from service.stats.curve import Curve
 from service.stats.estimate import Estimate
+from service.stats.posterior import Prior
 
 
 def number(value: float) -> float | None:
@@ -32,6 +33,15 @@ def matrix(values: Floats) -> outputs.Matrix:
 
 def model(curve: Curve) -> outputs.ModelUsed:
     return outputs.ModelUsed(name=curve.family.name, bounds=dict(curve.bounds))
+
+
+def prior(curve: Curve, used: Prior | None) -> outputs.Priors:
+    if used is None:
+        return None
+    return {
+        curve.parameters[j]: outputs.PriorUsed(median=median if math.isfinite(sd) else None, log_sd=number(sd))
+        for j, median, sd in zip(curve.searched, used.median[:, 0].tolist(), used.sd[:, 0].tolist(), strict=True)
+    }
 
 
 def fit(fitted: Estimate) -> outputs.Fit:

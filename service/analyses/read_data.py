@@ -6,7 +6,7 @@ import numpy as np
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.schemas.inputs import Arm, Stage
-from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS, SMALLEST
+from service.schemas.numbers import FEWEST_DRAWS, MOST_DISTINCT_DOSES, MOST_DRAWS, MOST_PATIENTS, SMALLEST
 from service.stats.arms import Arms, summarise
 from service.stats.arrays import Floats, floats
 from service.stats.curve import Curve
@@ -38,6 +38,13 @@ def _within(arm: Arm) -> float:
 def check_patients(count: int, pointer: str) -> None:
     if count > MOST_PATIENTS:
         raise LimitExceededError(pointer, f"The limit is {MOST_PATIENTS:,} patients. Send fewer.")
+
+
+def check_draws(draws: int, pointer: str) -> None:
+    if draws < FEWEST_DRAWS:
+        raise InvalidInputError(pointer, f"So few draws cannot show the mixture's tails. Give {FEWEST_DRAWS} or more.")
+    if draws > MOST_DRAWS:
+        raise LimitExceededError(pointer, f"The limit is {MOST_DRAWS:,} draws. Ask for fewer.")
 
 
 def check_distinct_doses(arms: Arms, pointer: str) -> None:

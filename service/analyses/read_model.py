@@ -44,8 +44,8 @@ def read_curve(model: Model, top: float) -> Curve:
     family = _family(model)
     check_names(model.bounds, family.parameters, "/model/bounds", f"a parameter of {family.title}")
     bounds = {
-        name: (default.lower * top, default.upper * top) if default.in_dose_units else (default.lower, default.upper)
-        for name, default in family.bounds.items()
+        name: (_times(ends.lower, top), _times(ends.upper, top)) if ends.in_dose_units else (ends.lower, ends.upper)
+        for name, ends in family.bounds.items()
     }
     for name, (lower, upper) in model.bounds.items():
         pointer = child("/model/bounds", name)
@@ -61,6 +61,11 @@ def read_curve(model: Model, top: float) -> Curve:
             "linearly: they are solved exactly, and need none.",
         )
     return Curve(family, {}, {name: bounds[name] for name in family.parameters if name in bounds})
+
+
+def _times(multiple: float, top: float) -> float:
+    """So that 1e-4 × 150 is 0.015, and not 0.015000000000000001."""
+    return float(f"{multiple * top:.15g}")
 
 
 def _family(model: Model) -> Family:

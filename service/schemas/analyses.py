@@ -1,11 +1,13 @@
 """The requests and responses of the four analyses."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from service.schemas.base import RequestPart, ResponsePart
-from service.schemas.inputs import FinalPlan, Model, Plan, Stage
+from service.schemas.inputs import FinalPlan, Model, Plan, Stage, Targets
 from service.schemas.numbers import Count, Level, Positive, Seed, Values
-from service.schemas.outputs import Caution, Design, Fit, Interval, Mixture, Provenance
+from service.schemas.outputs import Caution, Design, Fit, Interval, Mixture, Provenance, TargetResult
 
 Intervals = dict[str, dict[str, Interval]]
 
@@ -17,6 +19,7 @@ class ModelRequest(RequestPart):
 class DataRequest(ModelRequest):
     sigma: Positive | None = Field(None, description="The SD of a response, if known. Otherwise it is estimated.")
     level: Level = 0.95
+    targets: Targets = Field([], description="Target doses and effects to estimate.")
 
 
 class Answer(ResponsePart):
@@ -40,6 +43,8 @@ class FitRequest(DataRequest):
 class FitResponse(Answer):
     fit: Fit
     intervals: Intervals = Field(description="By method, then by parameter.")
+    recommended: Literal["profile"] = Field("profile", description="The method that covers best in simulation.")
+    targets: list[TargetResult]
 
 
 class InterimRequest(DataRequest):
@@ -50,6 +55,10 @@ class InterimRequest(DataRequest):
 class InterimResponse(Answer):
     fit: Fit
     design: Design
+    alternative: Design | None = Field(
+        description="The `posterior` design, when another rule was asked for and the pilot is not `interior`."
+    )
+    targets: list[TargetResult]
 
 
 class FinalRequest(DataRequest):

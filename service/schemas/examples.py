@@ -20,6 +20,7 @@ _STAGE2 = {
         {"dose": 150, "n": 90, "mean": 2.3497, "sd": 0.1039},
     ]
 }
+_TARGETS = [{"kind": "ed", "fraction": 0.9}, {"kind": "td", "effect": 0.2}, {"kind": "effect", "dose": 100}]
 _PATIENTS = [(0, 2.05), (0, 1.93), (10, 2.11), (10, 2.19), (50, 2.36), (50, 2.27), (150, 2.37), (150, 2.45)]
 
 
@@ -36,9 +37,14 @@ FIT_EXAMPLES = {
 }
 INTERIM_EXAMPLES = {
     "local": _example("The paper's rule", model=_MODEL, stage1=_STAGE1, plan=_PLAN),
+    "posterior": _example(
+        "The rule that is safest with a small pilot",
+        stage1=_STAGE1,
+        plan=_PLAN | {"rule": "posterior", "guess": {"ed50": 25}},
+    ),
 }
 FINAL_EXAMPLES = {
-    "local": _example("Both stages", model=_MODEL, stage1=_STAGE1, stage2=_STAGE2, plan=_PLAN),
+    "local": _example("Both stages", model=_MODEL, stage1=_STAGE1, stage2=_STAGE2, plan=_PLAN, targets=_TARGETS),
 }
 SIMULATION_EXAMPLES = {
     "paper": _example(
@@ -46,7 +52,8 @@ SIMULATION_EXAMPLES = {
         model=_MODEL,
         stage1={"n": 27},
         plan=_PLAN,
-        rules=["fixed", "local", "oracle"],
+        rules=["fixed", "local", "posterior", "oracle"],
+        intervals=["profile"],
         scenarios=[{"truth": {"e0": 2, "emax": 0.467, "ed50": 50}, "guess": {"ed50": 25}, "sigma": 0.1}],
         replicates=10000,
         seed=1,

@@ -6,9 +6,23 @@ from pydantic import Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from service.schemas.base import RequestPart
-from service.schemas.numbers import MOST_PATIENTS, Count, Dose, Name, NotNegative, Number, Values
+from service.schemas.numbers import (
+    MOST_PATIENTS,
+    MOST_TARGETS,
+    SMALLEST,
+    Count,
+    Dose,
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Values,
+)
 
-RuleName = Literal["fixed", "local"]
+RuleName = Literal["fixed", "local", "bias_corrected", "posterior"]
+
+
+TARGET_FIELDS = {"ed": "fraction", "td": "effect", "effect": "dose"}
 
 
 def refuse(field: str, message: str) -> PydanticCustomError:
@@ -64,15 +78,62 @@ class Allocation(RequestPart):
     n: Count
 
 
+class Target(RequestPart):
+    """What the trial is for. Effects are over dose 0, and doses run from 0 to the largest in the data or the plan."""
+
+    kind: Literal["ed", "td", "effect"]
+    fraction: Annotated[float, Field(strict=True, ge=1e-6, le=0.999999)] | None = Field(
+        None, description="For `ed`: the least dose with this share of the largest effect in the range."
+    )
+    effect: Number | None = Field(
+        None, description="For `td`: the least dose with this effect. It is negative for a falling response."
+    )
+    dose: Dose | None = Field(None, description="For `effect`: the effect at this dose.")
+
+    @model_validator(mode="after")
+    def _own_field(self) -> Self:
+        own = TARGET_FIELDS.get(self.kind)
+        for field in TARGET_FIELDS.values():
+            if field != own and getattr(self, field) is not None:
+                cure = f"It takes `{own}`." if own else "Remove it."
+                raise refuse(field, f"The kind `{self.kind}` takes no `{field}`. {cure}")
+        if own and abs(getattr(self, own) or 0) < SMALLEST:
+            raise refuse(own, f"The kind `{self.kind}` needs `{own}`, and it cannot be 0.")
+        return self
+
+    @property
+    def amount(self) -> float:
+        return float(getattr(self, TARGET_FIELDS[self.kind]))
+
+
+Targets = Annotated[list[Target], Field(max_length=MOST_TARGETS)]
+
+
+class Prior(RequestPart):
+    """Normal on the log scale, cut to the bounds."""
+
+    median: Positive | None = Field(
+        None, description="By default the `guess`, or else the value that the pilot's doses suit best."
+    )
+    log_sd: Annotated[float, Field(strict=True, ge=1e-6, le=1e6)] | None = Field(None, description="By default 1.")
+
+
 class FinalPlan(RequestPart):
     """How the patients of stage 2 were to be placed."""
 
     n: Count | None = Field(None, description="Patients to place.")
     dose_range: tuple[Dose, Dose] = Field(description="The lowest and the highest dose that may be given.")
     rule: RuleName = Field(
-        "local", description="`local` is optimal at the pilot's estimate; `fixed` repeats the pilot's design."
+        "local",
+        description="`local` is optimal at the pilot's estimate, and `bias_corrected` at that less its bias. "
+        "`posterior` is best on average over what a prior and the pilot leave plausible. "
+        "`fixed` repeats the pilot's design.",
     )
     guess: Values = Field({}, description="The parameter values that the pilot was placed on.")
+
+    prior: Annotated[dict[Name, Prior], Field(max_length=32)] = Field(
+        {}, description="For the `posterior` rule, by nonlinear parameter."
+    )
 
     @field_validator("dose_range")
     @classmethod

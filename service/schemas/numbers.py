@@ -10,6 +10,8 @@ MOST_CANDIDATE_DOSES = 1_000
 MOST_DRAWS = 200_000
 MOST_SCENARIOS = 2_000
 MOST_TRIALS = 10**9
+MOST_TARGETS = 20
+FEWEST_DRAWS = 100
 
 # Variances and their squares must fit in a double, so magnitudes stay within these.
 LARGEST, SMALLEST = 1e30, 1e-30

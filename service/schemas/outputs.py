@@ -55,9 +55,20 @@ class DesignArm(ResponsePart):
     n: int
 
 
+class PriorUsed(ResponsePart):
+    """Normal on the log scale and cut to the bounds, or flat where both fields are null."""
+
+    median: float | None
+    log_sd: float | None
+
+
+Priors = dict[str, PriorUsed] | None
+
+
 class Design(ResponsePart):
     arms: list[DesignArm]
     rule: str
+    prior: Priors = Field(description="What the `posterior` rule used.")
     efficiency_bound: float | None = Field(
         description="No design that the plan allows beats this one by more than this ratio, before rounding."
     )
@@ -71,10 +82,23 @@ class Interval(ResponsePart):
     )
 
 
+class TargetEcho(ResponsePart):
+    kind: str
+    fraction: float | None = Field(None, exclude_if=lambda value: value is None)
+    effect: float | None = Field(None, exclude_if=lambda value: value is None)
+    dose: float | None = Field(None, exclude_if=lambda value: value is None)
+
+
+class TargetResult(TargetEcho):
+    estimate: float | None = Field(description="Null where the fitted curve does not reach the effect.")
+    intervals: dict[str, Interval] = Field(description="By method.")
+
+
 class Mixture(ResponsePart):
     """Matrices are per patient: divide by the patients of both stages for a covariance."""
 
     draws: int
+    prior: Priors = Field(description="What the `posterior` rule used.")
     pilot_at_bound: float | None = Field(description="The share of redrawn pilots that ended on a bound.")
     asymptotic_covariance: Matrix = Field(description="σ²·E[M⁻¹], the paper's Corollary.")
     inverse_information: Matrix = Field(description="σ²·(E[M])⁻¹, which understates it.")

@@ -7,9 +7,9 @@ from pydantic import Field, StrictBool, model_validator
 from service.schemas.analyses import Answer, ModelRequest
 from service.schemas.base import RequestPart, ResponsePart
 from service.schemas.examples import SIMULATION_EXAMPLES as SIMULATION_EXAMPLES
-from service.schemas.inputs import Allocation, Plan, RuleName
+from service.schemas.inputs import Allocation, Plan, RuleName, Targets
 from service.schemas.numbers import MOST_CANDIDATE_DOSES, MOST_SCENARIOS, Count, Level, Positive, Seed, Values
-from service.schemas.outputs import Matrix, ModelUsed
+from service.schemas.outputs import Matrix, ModelUsed, Priors, TargetEcho
 
 SimulatedRule = Literal[RuleName, "oracle"]
 
@@ -42,6 +42,11 @@ class SimulationRequest(ModelRequest):
     scenarios: list[Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)
     replicates: Count = Field(10_000, description="Trials to simulate in each scenario.")
     seed: Seed | None = Field(None, description="Without one, a seed is drawn and reported.")
+    intervals: Annotated[list[Literal["wald", "mixture", "profile"]], Field(max_length=16)] = Field(
+        [], description="The methods whose coverage and width are wanted."
+    )
+    mixture_draws: Count = Field(400, description="Redrawn pilots inside each replicate's mixture interval.")
+    targets: Targets = Field([], description="Target doses and effects to estimate in each trial.")
     level: Level = 0.95
     sigma_known: StrictBool = Field(False, description="Whether the simulated analyses are told σ.")
 
@@ -54,6 +59,41 @@ class Figure(ResponsePart):
 
 
 Figures = dict[str, Figure]
+
+
+Quantiles = Annotated[Figures, Field(description="By percentage: 5, 25, 50, 75 and 95.")]
+
+
+class Coverage(Figure):
+    """The share of intervals that hold the truth. With the three kinds of miss it sums to 1."""
+
+    truth_below: Figure = Field(description="The share of intervals that lie wholly above the truth.")
+    truth_above: Figure
+    no_interval: Figure
+    median_width: Figure
+
+
+class TargetFigures(TargetEcho):
+    truth: float | None
+    missing: int = Field(description="Replicates with no estimate. They count towards `coverage` alone.")
+    mse: Figure
+    efficiency: Figure = Field(description="Over the replicates in which both rules have an estimate.")
+    bias: Figure
+    quantiles: Quantiles
+    coverage: dict[str, Coverage] = Field(description="By method.")
+
+
+class DoseShare(ResponsePart):
+    dose: float
+    share: Figure
+
+
+class Stage2Doses(ResponsePart):
+    """Where the patients of stage 2 went."""
+
+    shares: list[DoseShare] = Field(description="At each dose that the plan names.")
+    interior_share: Figure = Field(description="Strictly between the plan's lowest and highest dose.")
+    interior_quantiles: Quantiles
 
 
 class Covariances(ResponsePart):
@@ -73,6 +113,10 @@ class RuleResult(ResponsePart):
     final_at_bound: Figure
     failed: int = Field(description="Replicates with no finite estimate. They are in no figure.")
     unreliable: list[str] = Field(description="Keys of `mse` that a few extreme replicates rule.")
+    quantiles: dict[str, Quantiles] = Field(description="Of the final estimates, by parameter.")
+    coverage: dict[str, dict[str, Coverage]] = Field(description="By method, then by parameter.")
+    targets: list[TargetFigures]
+    stage2_doses: Stage2Doses
     covariance: Covariances
 
 
@@ -86,6 +130,7 @@ class ScenarioResult(ResponsePart):
     guess: dict[str, float]
     sigma: float
     stage1: list[PilotArm]
+    prior: Priors = Field(description="What the `posterior` rule used.")
     rules: dict[str, RuleResult]
 
 
@@ -93,5 +138,6 @@ class SimulationResult(Answer):
     model: ModelUsed
     parameters: list[str] = Field(description="The order of every matrix.")
     replicates: int
+    mixture_draws: int | None = Field(description="Null unless the mixture interval was asked for.")
     seed: int
     scenarios: list[ScenarioResult]

@@ -34,7 +34,7 @@ class Arms:
         return Arms(
             pick(self.dose, which),
             pick(self.n, which),
-            floats(self.mean[:, which]),
+            pick(self.mean, which),
             pick(self.within, which),
             self.observations,
         )

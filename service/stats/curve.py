@@ -35,7 +35,13 @@ class Curve:
 
     @cached_property
     def linear(self) -> Integers:
-        return np.flatnonzero([name not in self.bounds for name in self.parameters])
+        """An intercept, if there is one, comes first."""
+        return np.array([self.parameters.index(name) for name in self._forms.linear], dtype=np.int64)
+
+    @cached_property
+    def nonlinear(self) -> Integers:
+        """The searched parameters, less the linear ones that are searched only because they have bounds."""
+        return np.flatnonzero([name in self.family.bounds for name in self.parameters])
 
     @cached_property
     def searched(self) -> Integers:
@@ -70,7 +76,7 @@ class Curve:
         for k, j in enumerate(self.searched):
             (lower, upper), (start, end) = self.box[:, j, 0], self.position_box[:, k, 0]
             if lower > 0:
-                phi[k] = np.exp(position[k])
+                phi[k] = np.clip(np.exp(position[k]), lower, upper)
             phi[k][position[k] <= start] = lower
             phi[k][position[k] >= end] = upper
         return phi
@@ -92,6 +98,11 @@ class Curve:
     @cached_property
     def mean(self) -> Program:
         return self._forms.mean.holding(self.fixed)
+
+    @cached_property
+    def mean_and_slope(self) -> Program:
+        """η, and its derivative by the dose."""
+        return self._forms.mean_and_slope.holding(self.fixed)
 
     @cached_property
     def gradient(self) -> Program:
@@ -125,11 +136,14 @@ class _Forms:
         self, mean: Expression, free: tuple[str, ...], searched: tuple[str, ...], fixed: tuple[str, ...]
     ) -> None:
         names = free + fixed
-        linear = [name for name in free if name not in searched]
         slope = {name: derivative(mean, name) for name in free}
+        level = [name for name in free if name not in searched and not slope[name].symbols & DOSE.symbols]
+        linear = [*level, *(name for name in free if name not in (*searched, *level))]
+        self.linear, self.intercept = linear, free.index(level[0]) if level else None
         bend = {(a, b): derivative(slope[a], b) for a in free for b in free}
         offset = substitute(mean, dict.fromkeys(linear, ZERO))
         self.mean = assemble([mean], names)
+        self.mean_and_slope = assemble([mean, derivative(mean, "dose")], names)
         self.gradient = assemble(list(slope.values()), names)
         self.hessian = assemble(list(bend.values()), names)
         self.basis = assemble([*(slope[name] for name in linear), offset], names)
@@ -141,8 +155,6 @@ class _Forms:
             ],
             names,
         )
-        level = [name for name in linear if not slope[name].symbols & DOSE.symbols]
-        self.intercept = free.index(level[0]) if level else None
 
 
 _forms = lru_cache(maxsize=64)(_Forms)

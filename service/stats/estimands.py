@@ -1,26 +1,36 @@
-"""The quantities that get intervals."""
+"""The quantities that get intervals: the parameters, then the targets."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from service.stats.arrays import Floats
+from service.stats.arrays import Floats, widen
 from service.stats.curve import Curve
+from service.stats.targets import Target
 
 
 @dataclass(frozen=True)
 class Estimands:
     curve: Curve
+    targets: tuple[Target, ...] = ()
 
-    @property
+    @cached_property
     def box(self) -> Floats:
         """[lower or upper, estimand, 1]"""
-        return self.curve.box
+        ends = [(-np.inf, np.inf) if target.kind == "effect" else (0, target.top) for target in self.targets]
+        return np.concatenate([self.curve.box, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
 
     def values(self, theta: Floats) -> Floats:
         """[estimand, data set]"""
-        return theta
+        if not self.targets:
+            return theta
+        return np.vstack([theta, *(target.value(self.curve, theta) for target in self.targets)])
 
     def gradients(self, theta: Floats) -> Floats:
         """[estimand, parameter, data set]"""
-        return np.eye(self.curve.size)[:, :, None]
+        own = np.eye(self.curve.size)[:, :, None]
+        if not self.targets:
+            return own
+        found = [target.gradient(self.curve, theta) for target in self.targets]
+        return np.concatenate([widen(own, theta.shape[1]), found])

@@ -13,8 +13,11 @@ from service.stats.fitting.linear import solve_linear
 from service.stats.intervals.mixture import Trial, mixture
 from service.stats.intervals.reference import Reference
 from service.stats.models import FAMILIES
+from service.stats.posterior import Prior
 from service.stats.rules import Rule
+from service.stats.sketch import Sketch
 from service.stats.sums import PEAK, add_pairs
+from service.stats.targets import Target
 
 
 @np.errstate(all="ignore")
@@ -22,10 +25,12 @@ def exercise_kernels() -> None:
     curve = Curve(FAMILIES["emax"], {}, {"ed50": (0.1, 10.0)})
     pilot = summarise(floats([0, 1, 4]), floats([5, 5, 5]), floats([0, 1, 1.5]), floats([1, 1, 1]))
     fitted = estimate(curve, pilot, None)
-    estimands, rule = Estimands(curve), Rule("local", curve, Space(30, 0.0, 4.0))
+    estimands = Estimands(curve, (Target("ed", 0.5, 4.0),))
+    rule = Rule("posterior", curve, Space(30, 0.0, 4.0), prior=Prior(np.ones((1, 1)), np.ones((1, 1))))
     solve_linear(curve, pilot, fitted.theta[curve.searched])
     whole_patients(rule.design(pilot, fitted.theta).weight, 30)
     trial = Trial(rule, pilot, fitted.grid)
     redrawn = mixture(trial, estimands, fitted.theta, fitted.variance, 4, np.random.default_rng(0))
     redrawn.interval(estimands, fitted.theta, Reference(0.95, None))
+    Sketch.empty(curve.size).add(fitted.theta)
     add_pairs(np.zeros((curve.size, PEAK + 1)), fitted.theta, fitted.theta, 1)

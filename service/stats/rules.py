@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from service.stats.arms import Arms
-from service.stats.arrays import Floats
+from service.stats.arrays import Floats, floats
 from service.stats.curve import Curve
-from service.stats.design.optimal import locally_optimal
-from service.stats.design.space import Designs, Space
+from service.stats.design.optimal import best_on_average, locally_optimal
+from service.stats.design.space import Atoms, Designs, Space
+from service.stats.fitting.linear import solve_linear
+from service.stats.information import cox_snell_bias
+from service.stats.posterior import Belief, Prior, posterior, prior_belief
 
 
 @dataclass(frozen=True)
@@ -14,16 +19,57 @@ class Rule:
     name: str
     curve: Curve
     space: Space
+    variance: float | None = None  # σ², where it is known
+    prior: Prior | None = None
     truth: Floats | None = None  # only the oracle reads it
 
     @property
     def adapts(self) -> bool:
         return self.name not in ("fixed", "oracle")
 
+    @property
+    def estimates_sigma(self) -> bool:
+        return self.name in ("bias_corrected", "posterior") and self.variance is None
+
+    def lacks_sigma(self, pilots: Arms) -> bool:
+        return self.estimates_sigma and pilots.observations <= self.curve.size
+
     def design(self, pilots: Arms, estimates: Floats) -> Designs:
         if self.name == "fixed":
             return Designs(pilots.dose, pilots.n / pilots.patients)
-        if self.name == "oracle":
-            assert self.truth is not None
-            return locally_optimal(self.curve, self.space, self.truth)
-        return locally_optimal(self.curve, self.space, estimates)
+        if self.name == "posterior":
+            return best_on_average(self.curve, self.space, self.atoms(pilots, estimates))
+        return locally_optimal(self.curve, self.space, self._trusted(pilots, estimates))
+
+    def atoms(self, pilots: Arms, estimates: Floats) -> Atoms:
+        """The values of θ for which the rule's design is meant."""
+        if self.name != "posterior":
+            return Atoms.at(self._trusted(pilots, estimates))
+        belief = self._belief(pilots, estimates)
+        return Atoms(self.curve.theta(self.curve.phi(belief.position)), belief.weight)
+
+    def _belief(self, pilots: Arms, estimates: Floats) -> Belief:
+        assert self.prior is not None
+        if self.lacks_sigma(pilots):  # the pilot cannot be weighed, so the prior stands
+            return prior_belief(self.curve, self.prior)
+        return posterior(self.curve, self.prior, pilots, estimates, self.variance)
+
+    def _trusted(self, pilots: Arms, estimates: Floats) -> Floats:
+        if self.truth is not None and self.name == "oracle":
+            return self.truth
+        if self.name == "bias_corrected" and not self.lacks_sigma(pilots):
+            return self._without_bias(pilots, estimates)
+        return estimates
+
+    def _without_bias(self, pilots: Arms, estimates: Floats) -> Floats:
+        """A positive φ with a positive bias b becomes φ/(1 + b/φ). That is φ − b to first order, but stays positive."""
+        curve, phi = self.curve, estimates[self.curve.searched]
+        if self.variance is None:
+            rss = solve_linear(curve, pilots, phi).lack_of_fit + pilots.within
+            variance = rss / (pilots.observations - curve.size)
+        else:
+            variance = floats([self.variance])
+        bias = np.nan_to_num(cox_snell_bias(curve, pilots.dose, pilots.n, estimates, variance)[curve.searched])
+        lower, upper = curve.box[:, curve.searched]
+        phi = np.clip(np.where((lower > 0) & (bias > 0), phi / (1 + bias / phi), phi - bias), lower, upper)
+        return curve.theta(phi, solve_linear(curve, pilots, phi).beta)

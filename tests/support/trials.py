@@ -49,7 +49,7 @@ def emax(dose, e0=2.0, emax=0.467, ed50=25.0):
 
 def emax_gradient(dose, e0=2.0, emax=0.467, ed50=25.0):
     dose = np.asarray(dose, dtype=float)
-    return np.stack([np.ones_like(dose), dose / (dose + ed50), -emax * dose / (dose + ed50) ** 2], axis=-1)
+    return np.stack(np.broadcast_arrays(1.0, dose / (dose + ed50), -emax * dose / (dose + ed50) ** 2), axis=-1)
 
 
 def scenario(true_ed50, guess_ed50, sigma):

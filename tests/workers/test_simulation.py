@@ -18,6 +18,7 @@ from tests.support.trials import (
     simulate_here,
 )
 from workers.simulation import Simulation
+from workers.simulation.cautions import about_scenario
 from workers.simulation.record import record
 from workers.simulation.summary import summarise_case
 from workers.simulation.tally import Tally
@@ -112,15 +113,15 @@ def test_folding_in_any_grouping_gives_the_same_bytes_in_bounded_memory():
 
 
 def test_failed_fits_are_counted_and_warned_of():
-    experiment, tally = prepared(1000)[1]._experiment(0), Tally()
+    (experiment, scales), tally = prepared(1000)[1]._prepared(0), Tally()
     with np.errstate(all="ignore"):
         (batch,) = experiment.run(1000, np.random.SeedSequence(0))
-        batch.outcomes["local"].fits.theta[1, :7] = np.inf
-        record(tally, experiment, batch)
-        result, warnings = summarise_case(experiment, 0, tally)
+        batch.outcomes["local"].theta[1, :7] = np.inf
+        record(tally, scales, batch)
+        result = summarise_case(experiment, scales, 0, tally)
     assert (result.rules["local"].failed, result.rules["fixed"].failed) == (7, 0)
-    assert "fits_failed" in [warning.code for warning in warnings]
-    kept = batch.outcomes["local"].fits.theta[2, 7:]
+    assert "fits_failed" in [warning.code for warning in about_scenario(0, result)]
+    kept = batch.outcomes["local"].theta[2, 7:]
     assert result.rules["local"].mse["ed50"].value == pytest.approx(np.mean((kept - 25) ** 2))
 
 

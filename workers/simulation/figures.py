@@ -1,13 +1,17 @@
 """Figures and their Monte Carlo errors, from a table of sums."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from service.analyses.present import number
 from service.schemas.simulation import Figure, Figures
 from service.stats.arrays import Flags, Floats
+from service.stats.sketch import Sketch
 from service.stats.sums import AA, AB, BB, COUNT, PEAK, A, B
+
+NO_FIGURE = Figure(value=None, se=None)
+_PERCENTAGES = (5, 25, 50, 75, 95)
 
 
 def figures(values: Floats, errors: Floats) -> list[Figure]:
@@ -15,8 +19,12 @@ def figures(values: Floats, errors: Floats) -> list[Figure]:
     return [Figure(value=number(value), se=number(error)) for value, error in pairs]
 
 
-def named(names: Iterable[str], found: list[Figure]) -> Figures:
-    return dict(zip(names, found, strict=False))
+def quantiles(sketch: Sketch, row: int, replicates: float, unscale: Callable[[Floats], Floats]) -> Figures:
+    """The error of a quantile is half the distance between those one binomial standard error to either side."""
+    shares = np.array(_PERCENTAGES) / 100
+    error = np.sqrt(shares * (1 - shares) / max(replicates, 1))
+    below, found, above = unscale(sketch.quantiles(row, np.stack([shares - error, shares, shares + error])))
+    return dict(zip(map(str, _PERCENTAGES), figures(found, (above - below) / 2), strict=True))
 
 
 def covariances(sums: Floats) -> Floats:

@@ -4,10 +4,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from service.analyses import present
-from service.analyses.study import read_study
+from service.analyses.study import Spec, read_study
 from service.schemas.outputs import Caution
-from service.schemas.simulation import ScenarioResult, SimulationRequest, SimulationResult
+from service.schemas.simulation import ScenarioResult, SimulationResult
+from workers.simulation.cautions import about_scenario
 from workers.simulation.record import record
+from workers.simulation.scales import Scales
 from workers.simulation.summary import summarise_case
 from workers.simulation.tally import Tally
 from workers.simulation.trials import Experiment
@@ -22,28 +24,30 @@ class _Piece(BaseModel):
 
 class Simulation:
     def __init__(self, spec: bytes) -> None:
-        self._study = read_study(SimulationRequest.model_validate_json(spec))
+        stored = Spec.model_validate_json(spec)
+        self._study, self._chunk_replicates = read_study(stored.request), stored.chunk_replicates
+        self._chunks_per_case = -(-stored.request.replicates // stored.chunk_replicates)
         self._seed = self._study.request.seed or 0
-        self._latest: tuple[int, Experiment] | None = None
+        self._latest: tuple[int, Experiment, Scales] | None = None
 
-    def _experiment(self, case: int) -> Experiment:
-        if self._latest is None or self._latest[0] != case:
-            self._latest = case, Experiment(self._study, self._study.cases[case])
-        return self._latest[1]
+    def _prepared(self, index: int) -> tuple[Experiment, Scales]:
+        if self._latest is None or self._latest[0] != index:
+            case = self._study.cases[index]
+            self._latest = index, Experiment(self._study, case), Scales(self._study.estimands, case)
+        return self._latest[1:]
 
     def trials(self, index: int) -> int:
-        study = self._study
-        done = index % study.chunks_per_case * study.chunk_replicates
-        return min(study.chunk_replicates, study.request.replicates - done)
+        done = index % self._chunks_per_case * self._chunk_replicates
+        return min(self._chunk_replicates, self._study.request.replicates - done)
 
     @np.errstate(all="ignore")
     def compute(self, index: int) -> bytes:
         """The random numbers depend on the seed, the scenario and the chunk alone, not on who runs it or when."""
-        case, chunk = divmod(index, self._study.chunks_per_case)
-        experiment, tally = self._experiment(case), Tally()
+        case, chunk = divmod(index, self._chunks_per_case)
+        (experiment, scales), tally = self._prepared(case), Tally()
         seeds = np.random.SeedSequence(self._seed, spawn_key=(case, chunk))
         for batch in experiment.run(self.trials(index), seeds):
-            record(tally, experiment, batch)
+            record(tally, scales, batch)
         return tally.to_bytes()
 
     @np.errstate(all="ignore")
@@ -52,10 +56,10 @@ class Simulation:
         running, pieces = Tally.from_bytes(state) if state else None, []
         for index, chunk in enumerate(map(Tally.from_bytes, tallies), first):
             running = running.merge(chunk) if running else chunk
-            case, place = divmod(index, self._study.chunks_per_case)
-            if place == self._study.chunks_per_case - 1:
-                result, warnings = summarise_case(self._experiment(case), case, running)
-                pieces.append(_Piece(result=result, warnings=warnings).model_dump_json().encode())
+            case, place = divmod(index, self._chunks_per_case)
+            if place == self._chunks_per_case - 1:
+                result = summarise_case(*self._prepared(case), case, running)
+                pieces.append(_Piece(result=result, warnings=about_scenario(case, result)).model_dump_json().encode())
                 running = None
         return running.to_bytes() if running else None, pieces
 
@@ -65,6 +69,7 @@ class Simulation:
             model=present.model(study.curve),
             parameters=list(study.curve.parameters),
             replicates=study.request.replicates,
+            mixture_draws=study.request.mixture_draws if "mixture" in study.intervals else None,
             seed=self._seed,
             scenarios=[piece.result for piece in finished],
             warnings=[warning for piece in finished for warning in piece.warnings],

@@ -4,7 +4,7 @@ import numpy as np
 
 from service.stats.arrays import Floats
 from service.stats.curve import Curve
-from service.stats.design.space import Designs, Space
+from service.stats.design.space import Atoms, Designs, Space
 from service.stats.information import information
 
 
@@ -13,12 +13,14 @@ def criterion(curve: Curve, designs: Designs, theta: Floats) -> Floats:
     return information(curve, designs.dose, designs.weight, theta).log_determinant / curve.size
 
 
-def efficiency_bound(curve: Curve, space: Space, design: Designs, theta: Floats) -> float:
-    """1 over the peak of the sensitivity ∇ηᵀM⁻¹∇η/p."""
+def efficiency_bound(curve: Curve, space: Space, design: Designs, atoms: Atoms) -> float:
+    """1 over the peak of the sensitivity, the mean of ∇ηᵀM⁻¹∇η/p."""
+    theta = atoms.theta[:, :, 0]
     design_information = information(curve, design.dose, design.weight, theta)
 
     def sensitivity(doses: Floats) -> Floats:
-        return design_information.variance(curve.gradient(doses[None], theta).transpose(2, 0, 1))[:, 0]
+        variance = design_information.variance(curve.gradient(doses[:, None], theta).transpose(1, 0, 2))
+        return variance @ atoms.weight[:, 0]
 
     doses = np.union1d(space.nodes(400), design.dose)
     values = sensitivity(doses)

@@ -29,3 +29,15 @@ class Designs:
 
     dose: Floats
     weight: Floats
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """The values of θ that a design is for, each with its weight in the criterion."""
+
+    theta: Floats  # [parameter, atom, member]
+    weight: Floats  # [atom, member]
+
+    @classmethod
+    def at(cls, theta: Floats) -> "Atoms":
+        return cls(theta[:, None], np.ones((1, 1)))

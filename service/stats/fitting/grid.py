@@ -6,6 +6,7 @@ change in φ turns the shape at the trial's doses, however wide the bounds are a
 
 import itertools
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -51,6 +52,11 @@ class Grid:
     @cached_property
     def spacing(self) -> Floats:
         return lattice(tuple(np.gradient(axis) if axis.size > 1 else np.zeros(1) for axis in self.axes))
+
+    def holding(self, axes: Container[int]) -> "Grid":
+        """The grid over the other axes. A held axis has one node, and no spacing for Newton's method to move by."""
+        kept = tuple(axis[:1] if k in axes else axis for k, axis in enumerate(self.axes))
+        return Grid(self.curve, kept, min(self.starts, 4 * sum(axis.size > 1 for axis in kept)))
 
     @property
     def neighbours(self) -> Integers:

@@ -56,9 +56,9 @@ def scan(curve: Curve, arms: Arms, phi: Floats) -> Floats:
     """The lack of fit [node, data set] at φ [searched parameter, node, data set]."""
     nodes = phi.shape[1]
     if arms.size == phi.shape[2] == 1:  # the lanes would idle, so give them the nodes
-        return scan_each(curve, arms, phi.reshape(-1, 1, nodes), nodes).reshape(nodes, 1)
+        return scan_each(curve, arms, phi.reshape(len(phi), 1, nodes), nodes).reshape(nodes, 1)
     if not arms.shared or phi.shape[2] > 1:
-        return scan_each(curve, arms, phi, arms.size)
+        return scan_each(curve, arms, phi, max(arms.size, phi.shape[2]))
     # One design: factorise once for each node, and a data set costs only a few products.
     directions = floats(orthonormal_basis(curve, arms.dose, arms.n, phi[:, :, 0]).transpose(2, 0, 1))
     mean = arms.mean if curve.intercept is None else arms.mean - arms.mean[0]

@@ -94,7 +94,7 @@ def _descend(
                 for arm in range(len(dose)):
                     data[0, arm, at] = member(dose[arm], owner)
                     data[1, arm, at] = member(root_n[arm], owner)
-                    data[2, arm, at] = mean[arm, owner]
+                    data[2, arm, at] = member(mean[arm], owner)
                     size += (data[1, arm, at] * data[2, arm, at]) ** 2
                 for k in range(axes.shape[1]):
                     axes[_BEST, k, at] = starts.position[k, begun]

@@ -1,11 +1,12 @@
 """The maximum likelihood estimate: every dip of the grid is refined, and the lowest wins."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from service.stats.arms import Arms
-from service.stats.arrays import Floats, Integers, floats
+from service.stats.arrays import Floats, Integers, widen
 from service.stats.compiled.lanes import WIDTH
 from service.stats.fitting.dips import NONE, lowest_dips
 from service.stats.fitting.grid import Grid
@@ -25,17 +26,29 @@ class Fits:
     local_lack_of_fit: Floats
 
 
-def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0) -> Fits:
-    """`tolerance` is the fall in the sum of squares that is not worth another step."""
-    table = scan(grid.curve, arms, grid.phi[:, :, None])
+def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Floats] | None = None) -> Fits:
+    """`tolerance` is the fall in the sum of squares that is not worth another step.
+
+    `held` keeps some axes at a position for each data set.
+    """
+    size, phi = arms.size, grid.phi[:, :, None]
+    if held:
+        grid, size = grid.holding(held), len(next(iter(held.values())))
+        position = widen(grid.positions[:, :1], size).copy()
+        position[list(held)] = list(held.values())
+        phi = widen(grid.phi[:, :, None], size).copy()
+        phi[list(held)] = grid.curve.phi(position)[list(held), None]
+    table = scan(grid.curve, arms, phi)
     dips = lowest_dips(table, grid.neighbours, grid.starts)
     dips[0] = np.maximum(dips[0], 0)
     found = np.flatnonzero(dips != NONE)  # rank by rank, so each data set's lowest dip comes first
-    owner, node = found % arms.size, dips.ravel()[found].astype(np.int64)
+    owner, node = found % size, dips.ravel()[found].astype(np.int64)
     starts = Starts(owner, np.take(grid.positions, node, axis=1), np.take(grid.spacing, node, axis=1))
+    for axis, values in (held or {}).items():
+        starts.position[axis] = values[owner]
     theta, lack = descend(grid.curve, arms, starts, tolerance)
 
-    best_theta, best_lack = floats(theta[:, : arms.size].copy()), lack[: arms.size].copy()
+    best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
     better = np.flatnonzero(lack < best_lack[owner])
     better = better[np.argsort(-lack[better], kind="stable")]  # of repeated indices, the last is kept
     best_theta[:, owner[better]], best_lack[owner[better]] = theta[:, better], lack[better]

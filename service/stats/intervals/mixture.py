@@ -65,8 +65,15 @@ def mixture(
     for start in range(0, size * draws, step):
         owner = np.arange(start, min(start + step, size * draws)) // draws
         noise = pick(variance, owner)
-        pilots = draw_pilots(trial.pilot, pick(expected, owner), np.sqrt(noise), owner.size, random, spread=False)
-        estimates = fit(trial.grid, pilots, tolerance=batch_tolerance(float(noise.min()))).theta
+        pilots = draw_pilots(
+            trial.pilot,
+            pick(expected, owner),
+            np.sqrt(noise),
+            owner.size,
+            random,
+            random if rule.estimates_sigma else None,
+        )
+        estimates = fit(trial.grid, pilots, tolerance=batch_tolerance(float(np.fmin.reduce(noise)))).theta
         designs = rule.design(pilots, estimates)
         stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
         errors[:, start : start + step] = np.sqrt(noise / patients * stage2.variance(pick(gradients, owner)))

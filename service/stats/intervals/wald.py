@@ -12,7 +12,7 @@ from service.stats.intervals.reference import Reference
 def wald(estimands: Estimands, arms: Arms, theta: Floats, variance: Floats, reference: Reference) -> Floats:
     observed = information(estimands.curve, arms.dose, arms.n, theta)
     errors = np.sqrt(variance * observed.variance(estimands.gradients(theta)))
-    return symmetric(estimands, theta, reference.critical * errors)
+    return symmetric(estimands, theta, reference.critical * np.where(np.isinf(errors), np.nan, errors))
 
 
 def symmetric(estimands: Estimands, theta: Floats, half_width: Floats) -> Floats:

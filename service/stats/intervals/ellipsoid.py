@@ -1,0 +1,75 @@
+"""The range of each estimand at one φ. There the accepted values of the linear parameters form an ellipsoid."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from service.stats.arrays import Floats, column
+from service.stats.curve import Curve
+from service.stats.estimands import Estimands
+from service.stats.fitting.linear import LinearFit
+from service.stats.targets import Target
+
+
+def reach(estimands: Estimands, phi: Floats, fit: LinearFit, room: Floats, zooms: int) -> Floats:
+    """[−least or greatest, estimand, data set], where the sum of squares may rise by `room`.
+
+    The least is negated so that both sides are maxima, and −∞ stands for no value at all.
+    """
+    curve = estimands.curve
+    axes = fit.root * np.sqrt(room)
+    centre, half = np.empty((2, estimands.box.shape[1], room.size))
+    centre[curve.searched], half[curve.searched] = phi, 0.0
+    centre[curve.linear], half[curve.linear] = fit.beta, np.sqrt(np.einsum("jkb,jkb->jb", axes, axes))
+    found = np.empty((2, *centre.shape))
+    np.subtract(half, centre, out=found[0])
+    np.add(centre, half, out=found[1])
+    for row, target in enumerate(estimands.targets, curve.size):
+        if target.kind == "effect":
+            theta = centre[: curve.size]
+            along = np.einsum("jb,jkb->kb", target.gradient(curve, theta)[curve.linear], axes)
+            found[:, row] = np.linalg.norm(along, axis=0) + target.value(curve, theta) * [[-1], [1]]
+        else:
+            found[:, row] = _dose_reach(curve, target, centre[: curve.size], axes, zooms)
+    return found
+
+
+def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, zooms: int) -> Floats:
+    """A target dose is not linear in β, so try points of the ellipsoid. One that never reaches the effect gives ∞."""
+    skip = int(curve.intercept is not None)  # it comes first, and moves no effect
+    moving, axes = curve.linear[skip:], axes[skip:, skip:]
+
+    def doses(directions: Floats) -> Floats:
+        points = np.repeat(theta[:, None], directions.shape[1], axis=1)
+        points[moving] += np.einsum("jkb,kcb->jcb", axes, directions)
+        found = target.value(curve, points.reshape(curve.size, -1)).reshape(points.shape[1:])
+        return np.where(np.isnan(found), np.inf, found)
+
+    if moving.size < 2:
+        tried = doses(np.linspace(-1, 1, 2 if curve.family.monotone else 9)[None, :, None][: moving.size])
+        return np.stack([-tried.min(axis=0), tried.max(axis=0)])
+    directions = _directions(moving.size, 16 * moving.size**2)[:, :, None]
+    tried, every, sides = doses(directions), np.arange(theta.shape[1]), []
+    for sign in (-1, 1):
+        best, score = directions[:, np.argmax(sign * tried, axis=0), 0], np.max(sign * tried, axis=0)
+        for zoom in range(zooms):
+            near = (
+                best[:, None] + 0.05 * moving.size * 0.55**zoom * _directions(moving.size, 4 * moving.size)[..., None]
+            )
+            near /= np.linalg.norm(near, axis=0)
+            scores = sign * doses(near)
+            best = np.where(scores.max(axis=0) > score, near[:, scores.argmax(axis=0), every], best)
+            score = np.maximum(score, scores.max(axis=0))
+        sides.append(score)
+    return np.stack(sides)
+
+
+@lru_cache(maxsize=32)
+def _directions(dimensions: int, count: int) -> Floats:
+    """Unit vectors [dimension, direction], all around."""
+    if dimensions == 2:
+        angles = column(np.linspace(0, 2 * np.pi, count, endpoint=False))
+        return np.hstack([np.cos(angles), np.sin(angles)]).T
+    half = np.random.default_rng(0).normal(size=(dimensions, count // 2))
+    unit: Floats = np.hstack([half, -half]) / np.tile(np.linalg.norm(half, axis=0), 2)
+    return unit

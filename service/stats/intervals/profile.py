@@ -1,0 +1,211 @@
+"""Profile likelihood intervals.
+
+A value is accepted if some θ in the box has that value and a sum of squares under the test's cutoff. So each
+interval is the range of its estimand over one region, and all are found together. The region is swept one
+searched parameter at a time: find the accepted stretches of the first axis, and at points along them do the same
+for the next. After the last axis, what remains is an ellipsoid.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from service.stats.arms import Arms
+from service.stats.arrays import Flags, Floats, Integers
+from service.stats.estimands import Estimands
+from service.stats.fitting.grid import Grid
+from service.stats.fitting.linear import scan_each, solve_linear
+from service.stats.fitting.search import Fits, fit
+from service.stats.intervals.ellipsoid import reach
+from service.stats.intervals.lines import climb, last_inside
+from service.stats.intervals.reference import Reference
+
+
+class Care(NamedTuple):
+    nodes: int  # along a stretch
+    rounds: int  # of search around the best of them
+    zooms: int  # on an ellipsoid, for a target dose
+    tolerance: float  # on the test statistic, as a share of its critical value
+
+
+# By the number of searched parameters.
+_ONE_DATA_SET = (Care(0, 0, 24, 0), Care(65, 8, 16, 1e-10), Care(41, 5, 10, 1e-9), Care(17, 3, 6, 1e-7))
+_BATCH = (Care(0, 0, 8, 0), Care(13, 2, 4, 1e-4), Care(13, 2, 3, 1e-4), Care(9, 1, 2, 1e-4))
+
+
+@dataclass(frozen=True)
+class _Region:
+    estimands: Estimands
+    grid: Grid
+    arms: Arms
+    fits: Fits
+    room: Floats  # [data set]: how far the sum of squares may rise
+    care: Care
+    order: tuple[int, ...]  # in which the axes are swept
+
+
+class _Points(NamedTuple):
+    """Places in the region, with the first axes of its order held."""
+
+    owner: Integers  # [point]: its data set
+    held: tuple[Floats, ...]
+
+    def then(self, which: Integers, position: Floats) -> "_Points":
+        return _Points(self.owner[which], (*(axis[which] for axis in self.held), position))
+
+
+def profile_batch(
+    estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, variance: Floats, reference: Reference
+) -> Floats:
+    order = tuple(range(len(grid.axes)))
+    room = np.broadcast_to(variance * reference.critical**2, arms.size)
+    region = _Region(estimands, grid, arms, fits, room, _BATCH[len(order)], order)
+    return _limits(estimands, _extent(region, _Points(np.arange(arms.size), ())))
+
+
+def profile_one(
+    estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, variance: Floats, reference: Reference
+) -> tuple[Floats, Flags]:
+    """The limits, and for each estimand whether its accepted set has a gap.
+
+    Each axis has a turn at being swept first, since only the first shows where the region falls apart.
+    """
+    q, whole = len(grid.axes), _Points(np.zeros(1, dtype=np.int64), ())
+    extents, gaps = [], np.zeros(estimands.box.shape[1], dtype=bool)
+    for first in range(max(q, 1)):
+        order = tuple((first + k) % q for k in range(q))
+        region = _Region(estimands, grid, arms, fits, variance * reference.critical**2, _ONE_DATA_SET[q], order)
+        pieces = _pieces(region, whole)[1] if q else _extent(region, whole)
+        extents.append(pieces.max(axis=2, initial=-np.inf))
+        gaps |= [_has_gap(-lower, upper) for lower, upper in zip(*pieces, strict=True)]
+    return _limits(estimands, np.max(extents, axis=0)[:, :, None]), gaps
+
+
+def _limits(estimands: Estimands, extent: Floats) -> Floats:
+    limits = np.clip([-extent[0], extent[1]], *estimands.box)
+    return np.where(extent[0] > -np.inf, limits, np.nan)
+
+
+def _has_gap(lower: Floats, upper: Floats) -> bool:
+    order = np.argsort(lower)
+    lower, covered = lower[order], np.maximum.accumulate(upper[order])
+    return bool(((lower[1:] > covered[:-1]) & (lower[1:] < np.inf)).any())
+
+
+def _extent(region: _Region, points: _Points) -> Floats:
+    """[−least or greatest, estimand, point] over the part of the region at each point; −∞ where it has none."""
+    if len(points.held) < len(region.order):
+        which, pieces = _pieces(region, points)
+        found = np.full((*pieces.shape[:2], points.owner.size), -np.inf)
+        first = np.diff(which, prepend=-1) > 0
+        found[:, :, which[first]] = pieces[:, :, first]
+        np.maximum.at(found.T, which[~first], pieces.T[~first])
+        return found
+    phi, room = _phi(region, points), region.room[points.owner]
+    linear = solve_linear(region.grid.curve, region.arms.take(points.owner), phi)
+    left = region.fits.lack_of_fit[points.owner] + room - linear.lack_of_fit
+    found = reach(region.estimands, phi, linear, np.maximum(left, 0), region.care.zooms)
+    found[:, :, ~(left >= -1e-9 * room)] = -np.inf
+    return found
+
+
+def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
+    """The point that each accepted stretch of the next axis belongs to, and the extent over that stretch."""
+    which, start, end = _stretches(region, points)
+    if not which.size:
+        return which, np.empty((2, region.estimands.box.shape[1], 0))
+
+    def extent_at(stretch: Integers, angle: Floats) -> Floats:
+        # The ellipsoid closes like a square root at the ends of a stretch, and is smooth in this angle.
+        share = (1 - np.cos(angle)) / 2
+        position = start[stretch] * (1 - share) + end[stretch] * share
+        return _extent(region, points.then(which[stretch], position))
+
+    angles, every = np.linspace(0, np.pi, region.care.nodes), np.arange(which.size)
+    if which.size * angles.size < 20_000:
+        table = extent_at(np.tile(every, angles.size), np.repeat(angles, which.size))
+        table = table.reshape(2, -1, angles.size, which.size).transpose(2, 0, 1, 3)
+    else:  # a node at a time stays in the processor's cache
+        table = np.stack([extent_at(every, angle) for angle in angles[:, None]])
+    pieces = table.max(axis=0)
+    settled = region.grid.curve.searched[list(region.order[: len(points.held) + 1])]
+    moving = np.setdiff1d(np.arange(pieces.shape[1]), settled)
+    side, row, stretch = (axis.ravel() for axis in np.meshgrid([0, 1], moving, every, indexing="ij"))
+    if moving.size:
+        pieces[side, row, stretch] = climb(
+            lambda task, angle: extent_at(stretch[task], angle)[side[task], row[task], np.arange(task.size)],
+            angles,
+            table[:, :, moving].reshape(angles.size, -1),
+            region.care.rounds,
+        )
+    return which, pieces
+
+
+def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floats]:
+    """Each accepted stretch of the next axis: its point, its start and its end."""
+    axis, size, curve = region.order[len(points.held)], points.owner.size, region.grid.curve
+    nodes = region.grid.axes[axis]
+    fits = _fit_rest(region, points) if points.held else region.fits
+    if len(points.held) + 1 == len(region.order):
+        lack = fits.table.copy()
+    else:
+        every = points.then(np.tile(np.arange(size), nodes.size), np.repeat(nodes, size))
+        lack = _least(region, every).reshape(nodes.size, size)
+    # A stretch may be narrower than the grid, but it holds a local minimum. Each moves its nearest node.
+    position = np.repeat(nodes[:, None], size, axis=1)
+    cutoff = (region.fits.lack_of_fit + region.room)[points.owner]
+    seeds = np.flatnonzero(fits.local_lack_of_fit <= cutoff[fits.local_owner])
+    seeds = seeds[np.argsort(-fits.local_lack_of_fit[seeds], kind="stable")]
+    place = curve.position(fits.local_theta[curve.searched][:, seeds])[axis]
+    node = np.searchsorted((nodes[1:] + nodes[:-1]) / 2, place)
+    node = np.where((place > nodes[0]) & (place < nodes[-1]), np.clip(node, 1, nodes.size - 2), node)
+    position[node, fits.local_owner[seeds]] = place
+    lack[node, fits.local_owner[seeds]] = fits.local_lack_of_fit[seeds]
+
+    accepted = np.zeros((size, nodes.size + 2), dtype=bool)
+    accepted[:, 1:-1] = (lack <= cutoff).T
+    which, edge = np.divmod(np.flatnonzero(accepted[:, 1:] != accepted[:, :-1]), nodes.size + 1)
+    closing = np.arange(which.size) % 2
+    inner, outer = edge - closing, edge - 1 + closing
+    ends = position[inner, which]
+    crossing = np.flatnonzero((outer >= 0) & (outer < nodes.size))
+    point = which[crossing]
+
+    def excess(task: Integers, lack: Floats) -> Floats:
+        """The root of the test statistic is close to linear, so a few steps find its crossing."""
+        owner = points.owner[point[task]]
+        return np.sqrt(np.maximum(lack - region.fits.lack_of_fit[owner], 0) / region.room[owner]) - 1
+
+    inside, outside = (
+        np.stack([position[node, point], excess(np.arange(point.size), lack[node, point])])
+        for node in (inner[crossing], outer[crossing])
+    )
+    ends[crossing] = last_inside(
+        lambda task, x: excess(task, _least(region, points.then(point[task], x))),
+        inside,
+        outside,
+        region.care.tolerance,
+    )
+    return which[::2], ends[::2], ends[1::2]
+
+
+def _least(region: _Region, points: _Points) -> Floats:
+    """The least lack of fit at each point."""
+    if len(points.held) < len(region.order):
+        return _fit_rest(region, points).lack_of_fit
+    phi = _phi(region, points)[:, None]
+    return np.asarray(scan_each(region.grid.curve, region.arms.take(points.owner), phi, points.owner.size)[0])
+
+
+def _fit_rest(region: _Region, points: _Points) -> Fits:
+    tolerance = 1e-3 * region.care.tolerance * float(np.nanmin(region.room))
+    held = dict(zip(region.order, points.held, strict=False))
+    return fit(region.grid, region.arms.take(points.owner), tolerance=tolerance, held=held)
+
+
+def _phi(region: _Region, points: _Points) -> Floats:
+    position = np.empty((len(region.order), points.owner.size))
+    for axis, held in zip(region.order, points.held, strict=True):
+        position[axis] = held
+    return region.grid.curve.phi(position)

@@ -1,0 +1,66 @@
+"""What simulation does in haste equals what an analysis does with care."""
+
+import numpy as np
+import pytest
+
+from service.stats.arms import Arms
+from service.stats.curve import Curve
+from service.stats.design.space import Space
+from service.stats.estimands import Estimands
+from service.stats.estimate import estimate
+from service.stats.fitting.grid import BATCH, make_grid
+from service.stats.fitting.search import fit
+from service.stats.intervals.profile import profile_batch, profile_one
+from service.stats.intervals.reference import Reference
+from service.stats.models import FAMILIES
+from service.stats.posterior import Prior
+from service.stats.rules import Rule
+from service.stats.sketch import Sketch
+from service.stats.targets import Target
+from tests.support.trials import emax
+
+CURVE = Curve(FAMILIES["emax"], {}, {"ed50": (0.015, 1500.0)})
+DOSE, N = np.array([[0.0], [30], [150]]), np.full((3, 1), 9.0)
+GRID = make_grid(CURVE, DOSE, BATCH)
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def trials(sigma, size=60):
+    random = np.random.default_rng(0)
+    return Arms(DOSE, N, emax(DOSE) + random.normal(0, sigma / 3, (3, size)), sigma**2 * random.chisquare(24, size), 27)
+
+
+@pytest.mark.parametrize("sigma", [0.001, 0.05, 0.15, 0.5])
+def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
+    data, variance, reference = trials(sigma), np.array([sigma**2]), Reference(0.95, None)
+    estimands = Estimands(CURVE, (Target("ed", 0.9, 150), Target("td", 0.2, 150), Target("effect", 50, 150)))
+    hasty = profile_batch(estimands, GRID, data, fit(GRID, data), variance, reference)
+    for b in range(data.size):
+        one = estimate(CURVE, data.take(slice(b, b + 1)), sigma)
+        careful = profile_one(estimands, one.grid, one.arms, one.fits, variance, reference)[0][:, :, 0]
+        width = careful[1] - careful[0]
+        np.testing.assert_allclose(hasty[:, :, b] / width, careful / width, atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize("sigma", [0.0001, 0.02, 0.1, 0.5])
+@pytest.mark.parametrize("known", [True, False])
+def test_posterior_doses_in_a_batch_are_within_a_thousandth(sigma, known):
+    prior = Prior(np.array([[50.0]]), np.ones((1, 1)))
+    rule, data = Rule("posterior", CURVE, Space(270, 0, 150), sigma**2 if known else None, prior), trials(sigma)
+    theta = fit(GRID, data).theta
+    careful = [rule.design(data.take(slice(b, b + 1)), theta[:, b : b + 1]).dose[1, 0] for b in range(data.size)]
+    assert rule.design(data, theta).dose[1] == pytest.approx(careful, rel=1e-3)
+
+
+def test_a_sketch_gives_numpys_quantiles_however_it_was_split():
+    random = np.random.default_rng(0)
+    values = np.stack([random.standard_cauchy(200_000), np.clip(random.normal(size=200_000), -0.3, 1.01)])
+    parts = [Sketch.empty(2) for _ in range(3)]
+    parts[0].add(values)
+    parts[1].add(values[:, :777])
+    parts[2].add(np.hstack([values[:, 777:], np.full((2, 5), np.nan)]))
+    np.testing.assert_array_equal(parts[1].merge(parts[2]).table, parts[0].table)
+    shares = np.array([0.05, 0.25, 0.6, 0.75, 0.95])
+    for row in range(2):
+        assert parts[0].quantiles(row, shares) == pytest.approx(np.quantile(values[row], shares), rel=2e-3)
+    assert parts[0].quantiles(1, shares)[[0, 1, 4]].tolist() == [-0.3, -0.3, 1.01]

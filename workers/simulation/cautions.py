@@ -1,0 +1,45 @@
+"""Warnings about a scenario's figures."""
+
+from service.analyses.read_model import listing
+from service.schemas.outputs import Caution
+from service.schemas.simulation import ScenarioResult
+
+
+def about_scenario(index: int, result: ScenarioResult) -> list[Caution]:
+    found, rules, place = [], result.rules.items(), f"scenarios[{index}]"
+    if heavy := [f"{listing(rule.unreliable)} under `{name}`" for name, rule in rules if rule.unreliable]:
+        found.append(
+            Caution(
+                code="heavy_tails",
+                message=f"In {place} a few extreme replicates rule the MSE of {'; '.join(heavy)}. Those figures, the "
+                "efficiencies made from them, and their standard errors are unreliable. Judge by the `log_` "
+                "figures, tighten the bounds, or run more replicates.",
+            )
+        )
+    if failed := [f"{rule.failed:,} under `{name}`" for name, rule in rules if rule.failed]:
+        found.append(
+            Caution(
+                code="fits_failed",
+                message=f"In {place} some replicates gave no finite estimate: {', '.join(failed)}. They are in no "
+                "figure, so the figures may flatter. Tighten the bounds.",
+            )
+        )
+    if singular := [name for name, rule in rules if rule.covariance.asymptotic is None]:
+        found.append(
+            Caution(
+                code="singular_information",
+                message=f"In {place} the designs of {listing(singular)} cannot always tell the parameters apart at "
+                "the truth, as when the true curve is flat. The theoretical covariances are null, and the errors "
+                "of such parameters reflect the bounds more than the design.",
+            )
+        )
+    if unreached := [f"targets[{row}]" for row, each in enumerate(result.rules["fixed"].targets) if each.truth is None]:
+        found.append(
+            Caution(
+                code="target_not_reached",
+                message=f"In {place} the true curve does not reach {', '.join(unreached)} within the dose range, so "
+                "there is no truth to compare with: MSE, bias and coverage are null. `missing` says how often a "
+                "trial rightly found no dose.",
+            )
+        )
+    return found

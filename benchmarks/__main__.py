@@ -8,6 +8,8 @@ from benchmarks.rig import describe_machine
 BENCHMARKS = {
     "paper": simulation.paper,
     "posterior": simulation.posterior,
+    "listed": simulation.listed,
+    "curves": analyses.curves,
     "final": analyses.final,
 }
 

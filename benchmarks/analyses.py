@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from benchmarks.rig import Row, call_seconds, duration, service
-from tests.support.trials import WORKED
+from tests.support.curves import CURVES, SIX_DOSES, mean
+from tests.support.trials import WORKED, arms, placed
 
 
 def final() -> Iterator[Row]:
@@ -13,3 +14,27 @@ def final() -> Iterator[Row]:
     yield Row(
         "`/final` for Emax, 20,000 draws", duration(ours), f"100 draws: {duration(floor)}", f"{ours / floor:.1f}×"
     )
+
+
+def curves() -> Iterator[Row]:
+    """`/final` with the default draws, for every curve, under each rule and criterion, on a range and on a list."""
+    plans = [
+        {"n": 270, "rule": rule, "criterion": criterion} | doses
+        for rule in ("local", "bias_corrected", "posterior")
+        for criterion in ({"kind": "D"}, {"kind": "td", "effect": 0.2})
+        for doses in ({"dose_range": [0, 150]}, {"doses": SIX_DOSES})
+    ]
+    with service() as client:
+        for name in CURVES:
+            times = []
+            for plan in plans:
+                body = {"model": {"name": name}, "stage1": arms(SIX_DOSES, mean(name, SIX_DOSES), sd=0.2), "plan": plan}
+                doses, patients = placed(client.post("/interim", json=body).raise_for_status().json()["design"])
+                stage2 = arms(doses, mean(name, doses), n=patients, sd=0.2)
+                times.append(call_seconds(client, "/final", body | {"stage2": stage2}, repeats=1))
+            yield Row(
+                f"`/final` for `{name}`, the slowest of 12 plans",
+                duration(max(times)),
+                f"default plan: {duration(times[0])}",
+                f"{max(times) / times[0]:.1f}×",
+            )

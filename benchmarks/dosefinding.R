@@ -3,8 +3,8 @@
 suppressMessages(library(DoseFinding))
 
 sigma <- 0.25
-truth <- function(dose) 2 + 0.467 * dose / (dose + 25)
-draw <- function(dose, n) truth(dose) + rnorm(length(dose), sd = sigma / sqrt(n))
+truth <- function(dose, hill) 2 + 0.467 * dose^hill / (dose^hill + 25^hill)
+draw <- function(dose, n, hill = 1) truth(dose, hill) + rnorm(length(dose), sd = sigma / sqrt(n))
 middle <- function(ed50) 150 * ed50 / (150 + 2 * ed50)
 
 fit <- function(dose, mean, n, model = "emax", bounds = c(0.015, 1500)) {
@@ -24,6 +24,27 @@ paper <- function() {
   order <- order(all)
   fit(all[order], c(ends, pilot[2], stage2[2])[order], c(99, 99, 9, 90)[order])
 }
+
+six <- c(0, 10, 25, 50, 100, 150)
+
+# "nlminb" is the fastest of optDesign's optimisers on this problem. A design that fails leaves the arms equal.
+place <- function(model, estimate) {
+  models <- do.call(Mods, setNames(list(estimate[-(1:2)], six), c(model, "doses")))
+  design <- function() rndDesign(optDesign(models, probs = 1, designCrit = "Dopt", optimizer = "nlminb"), 270)
+  tryCatch(suppressWarnings(suppressMessages(design())), error = function(failure) rep(45, 6))
+}
+
+listed <- function(model, bounds, hill) {
+  pilot <- draw(six, 9, hill)
+  n <- place(model, fit(six, pilot, rep(9, 6), model, bounds))
+  fit(six, (9 * pilot + 45 * draw(six, 45, hill)) / 54, rep(54, 6), model, bounds)
+  fit(six, (9 * pilot + n * draw(six, pmax(n, 1), hill)) / (9 + n), 9 + n, model, bounds)
+}
+listed_emax <- function() listed("emax", c(0.015, 1500), 1)
+listed_sigmoid_emax <- function() listed("sigEmax", rbind(c(0.015, 1500), c(0.5, 10)), 2)
+
+# What /interim computes, on six listed doses.
+interim <- function() place("emax", fit(six, draw(six, 9), rep(9, 6)))
 
 arguments <- commandArgs(trailingOnly = TRUE)
 turn <- get(arguments[1])

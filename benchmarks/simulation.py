@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.rig import Row, against_dosefinding, dosefinding_seconds, duration, job_seconds, one_core, service
+from tests.support.curves import SIX_DOSES
 from tests.support.trials import PAPER_MODEL, PAPER_PLAN, scenario
 
 
@@ -32,3 +33,15 @@ def posterior() -> Iterator[Row]:
         f"`local`: {duration(plain)}",
         f"{ours / plain:.1f}× the cost",
     )
+
+
+def listed() -> Iterator[Row]:
+    pilot = {"arms": [{"dose": dose, "n": 9} for dose in SIX_DOSES]}
+    for name, replicates in (("emax", 500_000), ("sigmoid_emax", 100_000)):
+        truth = {"e0": 2, "emax": 0.467, "ed50": 25} | ({"hill": 2} if name == "sigmoid_emax" else {})
+        changes = {"model": {"name": name}, "stage1": pilot, "plan": {"n": 270, "doses": SIX_DOSES}}
+        with one_core():
+            with service() as client:
+                ours = job_seconds(client, study(replicates, scenarios=[{"truth": truth, "sigma": 0.25}], **changes))
+            theirs = dosefinding_seconds(f"listed_{name}", 300)
+        yield against_dosefinding(f"One replicate of `{name}` on six listed doses, one core", ours / replicates, theirs)

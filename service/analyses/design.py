@@ -2,30 +2,61 @@
 
 import numpy as np
 
-from service.analyses import placing, present
-from service.analyses.read_data import largest_dose
+from service.analyses import present
+from service.analyses.placement import Placement
+from service.analyses.read_aims import about_guess, read_guess, read_prior
+from service.analyses.read_data import largest_dose, read_allocation
 from service.analyses.read_model import read_curve, require
-from service.analyses.read_plan import check_enough, read_guess, read_space, top_dose
+from service.analyses.read_plan import check_placeable, read_space, top_dose
+from service.errors import InvalidInputError
 from service.schemas.analyses import DesignRequest, DesignResponse
-from service.stats.design.optimal import locally_optimal
-from service.stats.design.space import Atoms
+from service.stats.arrays import Floats
+from service.stats.curve import Curve
+from service.stats.design.optimal import best_on_average
+from service.stats.design.space import Atoms, Space
+from service.stats.posterior import condensed, prior_belief
 from service.stats.rules import Rule
 
 
 @np.errstate(all="ignore")
 def design(request: DesignRequest) -> DesignResponse:
-    plan = request.plan
-    curve = read_curve(request.model, largest_dose("/plan", top_dose(plan)))
-    space = read_space(plan, curve, plan.n)
-    check_enough(curve, plan.n, "/plan/n")
+    plan, treated = request.plan, read_allocation(request.allocated, "/allocated")
+    top = largest_dose("/plan", top_dose(plan), treated.dose if treated else 0.0)
+    curve = read_curve(request.model, top)
+    space = read_space(plan, curve, plan.n, top, treated)
+    check_placeable(curve, space, "/plan/n")
     read_guess(request.model, curve, plan.guess, "/plan/guess")
     guess = read_guess(request.model, curve, plan.guess | request.guess, "/guess")
-    require(curve, guess, curve.nonlinear, "/guess", "the best doses depend on it")
-    theta = np.nan_to_num(guess, nan=1.0)
+    rule, atoms = _aim(request, curve, space, guess)
+
+    placement = Placement(rule, best_on_average(curve, space, atoms, saturated=False), atoms)
     return DesignResponse(
-        design=placing.Placement(
-            Rule("local", curve, space), locally_optimal(curve, space, theta), Atoms.at(theta)
-        ).describe(),
-        warnings=placing.about_guess(curve, guess),
+        design=placement.describe(),
+        compared_efficiency=_compare(request, placement),
+        warnings=[*about_guess(curve, guess), *placement.cautions("this design")],
         provenance=present.provenance(request),
     )
+
+
+def _aim(request: DesignRequest, curve: Curve, space: Space, guess: Floats) -> tuple[Rule, Atoms]:
+    """Before any data, every rule but `posterior` is the locally optimal design."""
+    prior = read_prior(request.plan, curve, guess, None) if request.plan.rule == "posterior" else None
+    theta = guess.copy()
+    if prior:
+        theta[curve.searched] = prior.median
+    require(curve, theta, curve.needed_for_design(request.plan.criterion.kind), "/guess", "the best doses depend on it")
+    theta = np.nan_to_num(theta, nan=1.0)
+    if prior is None:
+        return Rule("local", curve, space), Atoms.at(theta)
+    belief = condensed(curve, prior_belief(curve, prior))
+    atoms = Atoms(curve.theta(curve.phi(belief.position), theta[curve.linear, None]), belief.weight)
+    return Rule("posterior", curve, space, prior=prior), atoms
+
+
+def _compare(request: DesignRequest, placement: Placement) -> float | None:
+    own = read_allocation(request.compare, "/compare")
+    if own is None:
+        return None
+    if not np.isfinite(placement.objective.gradients(own.dose)).all():
+        raise InvalidInputError("/compare", "The curve is not defined at all of these doses. Keep to the plan's range.")
+    return present.number(placement.efficiency_of(own.dose, own.n / own.patients))

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from service.analyses import cautions, placing, present
+from service.analyses import cautions, present
 from service.analyses.inference import Inference, infer
+from service.analyses.placement import Placement
+from service.analyses.read_aims import read_guess
 from service.analyses.read_data import (
     check_distinct_doses,
     check_draws,
@@ -13,20 +15,23 @@ from service.analyses.read_data import (
     read_stage,
 )
 from service.analyses.read_model import read_curve
-from service.analyses.read_plan import read_guess, read_space, top_dose
+from service.analyses.read_plan import read_space, top_dose
+from service.analyses.stage2 import place_stage2
+from service.errors import LimitExceededError
 from service.schemas import outputs
 from service.schemas.analyses import FinalRequest, FinalResponse
 from service.schemas.inputs import FinalPlan
 from service.schemas.outputs import Caution
 from service.stats.arms import Arms, pool
-from service.stats.design.rounding import whole_patients
-from service.stats.design.space import Designs
+from service.stats.cost import draw_seconds
 from service.stats.estimate import estimate
 from service.stats.fitting.grid import BATCH, make_grid
 from service.stats.intervals.mixture import Trial, mixture
 from service.stats.rules import Rule
 
-DEFAULT_DRAWS = 20_000
+# The default is the first of these that takes an estimated second at most.
+_DEFAULT_DRAWS = (20_000, 10_000, 5_000, 2_000)
+_LONGEST_SECONDS = 60
 
 _PLAN_ASSUMED = Caution(
     code="plan_assumed",
@@ -45,16 +50,16 @@ def final(request: FinalRequest) -> FinalResponse:
     curve = read_curve(request.model, top)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
     plan = request.plan or FinalPlan(dose_range=(float(arms.dose.min()), top))
-    space = read_space(plan, curve, stage2.patients)
+    space = read_space(plan, curve, plan.n or stage2.patients, top, pilot if plan.include_stage1 else None)
     guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
-    draws = request.draws or DEFAULT_DRAWS
-    check_draws(draws, "/draws")
+    grid = make_grid(curve, pilot.dose, BATCH)
+    draws = _read_draws(request, draw_seconds(Rule(plan.rule, curve, space), grid, len(pilot.dose)))
 
     fitted = estimate(curve, arms, request.sigma)
     inference = infer(fitted, request, top)
-    planned = placing.place_stage2(plan.rule, plan, space, estimate(curve, pilot, request.sigma), guess)
+    planned = place_stage2(plan.rule, plan, space, estimate(curve, pilot, request.sigma), guess)
     rule = planned.rule
-    trial = Trial(rule, pilot, make_grid(curve, pilot.dose, BATCH))
+    trial = Trial(rule, pilot, grid, arms.patients)
     summary = _add_mixture(inference, trial, draws, request.seed)
     return FinalResponse(
         fit=present.fit(fitted),
@@ -65,12 +70,24 @@ def final(request: FinalRequest) -> FinalResponse:
             *cautions.about_fit(fitted),
             *inference.cautions(),
             *inference.about_mixture(summary.pilot_at_bound),
+            *_about_nulls(inference, summary),
             *([] if request.plan else [_PLAN_ASSUMED]),
-            *_about_departure(rule, planned.design, stage2),
+            *_about_departure(planned, stage2),
             *_about_sizes(rule, pilot, stage2),
         ],
         provenance=present.provenance(request, request.seed),
     )
+
+
+def _read_draws(request: FinalRequest, each: float) -> int:
+    draws = request.draws or next((draws for draws in _DEFAULT_DRAWS if draws * each <= 1), _DEFAULT_DRAWS[-1])
+    check_draws(draws, "/draws")
+    most = int(float(f"{_LONGEST_SECONDS / each:.1g}"))
+    if draws > most:
+        raise LimitExceededError(
+            "/draws", f"With this curve, pilot and plan the limit is {most:,} draws. Ask for fewer."
+        )
+    return draws
 
 
 def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> outputs.Mixture:
@@ -79,7 +96,12 @@ def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> o
     if not inference.symmetric_possible:
         inference.limits["mixture"] = inference.nothing
         return outputs.Mixture(
-            draws=0, prior=prior, pilot_at_bound=None, asymptotic_covariance=None, inverse_information=None
+            draws=0,
+            prior=prior,
+            pilot_at_bound=None,
+            fell_back=None,
+            asymptotic_covariance=None,
+            inverse_information=None,
         )
     redrawn = mixture(trial, estimands, fitted.theta, fitted.variance, draws, np.random.default_rng(seed))
     inference.limits["mixture"] = redrawn.interval(estimands, fitted.theta, inference.reference)
@@ -87,34 +109,46 @@ def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> o
         draws=draws,
         prior=prior,
         pilot_at_bound=redrawn.pilot_at_bound,
+        fell_back=redrawn.fell_back,
         asymptotic_covariance=present.matrix(redrawn.asymptotic_covariance),
         inverse_information=present.matrix(redrawn.inverse_information),
     )
 
 
-def _about_departure(rule: Rule, planned: Designs, stage2: Arms) -> list[Caution]:
+def _about_nulls(inference: Inference, summary: outputs.Mixture) -> list[Caution]:
+    if not inference.symmetric_possible or summary.asymptotic_covariance is not None:
+        return []
+    return [
+        Caution(
+            code="mixture_singular",
+            message="Some redrawn pilots led to a stage 2 that could not fit the curve at the final estimate. So the "
+            "Corollary's covariance is infinite and is given as null, as is any side of a mixture interval that has "
+            "no end. Use the profile interval.",
+        )
+    ]
+
+
+def _about_departure(planned: Placement, stage2: Arms) -> list[Caution]:
     """Real trials round doses and lose patients, so allow 5% on a dose and a tenth of the patients."""
-    doses, patients = planned.dose[:, 0], whole_patients(planned.weight, stage2.patients)[:, 0]
-    doses, patients = doses[patients > 0], patients[patients > 0]
-    given = stage2.dose[:, 0]
-    order = np.argsort(doses)
-    nearest = order[np.searchsorted((doses[order][1:] + doses[order][:-1]) / 2, given)]
+    (doses, _, patients), given = planned.arms(stage2.patients), stage2.dose[:, 0]
+    nearest = np.searchsorted((doses[1:] + doses[:-1]) / 2, given)
     close = np.abs(given - doses[nearest]) <= 0.05 * doses[nearest]
     matched = np.bincount(nearest[close], stage2.n[close, 0], minlength=doses.size)
     if np.minimum(matched, patients).sum() >= 0.9 * stage2.patients - 1:
         return []
-    arms = ", ".join(f"{patients[arm]:.0f} at {doses[arm]:.4g}" for arm in order[:12])
+    arms = ", ".join(f"{patients[arm]:.0f} at {doses[arm]:.4g}" for arm in range(min(doses.size, 12)))
     return [
         Caution(
             code="stage2_differs_from_plan",
-            message=f"On this pilot the `{rule.name}` rule places {arms}, which is not what stage 2 did. The mixture "
-            "then describes another trial. Send the plan and model that were really used, or use the profile interval.",
+            message=f"On this pilot the `{planned.rule.name}` rule places {arms}, which is not what stage 2 did. "
+            "The mixture then describes another trial. Send the plan and model that were really used, or use the "
+            "profile interval.",
         )
     ]
 
 
 def _about_sizes(rule: Rule, pilot: Arms, stage2: Arms) -> list[Caution]:
-    if not rule.adapts or stage2.patients >= 2 * pilot.patients:
+    if not rule.adapts or rule.space.may_be_singular or stage2.patients >= 2 * pilot.patients:
         return []
     return [
         Caution(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from service.analyses import present
-from service.analyses.read_plan import read_targets
+from service.analyses.read_aims import read_targets
 from service.schemas.analyses import DataRequest, Intervals
 from service.schemas.inputs import TARGET_FIELDS
 from service.schemas.outputs import Caution, TargetResult

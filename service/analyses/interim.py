@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from service.analyses import cautions, placing, present
+from service.analyses import cautions, present, stage2
 from service.analyses.inference import infer
+from service.analyses.read_aims import about_guess, read_guess
 from service.analyses.read_data import check_fittable, largest_dose, read_stage
 from service.analyses.read_model import read_curve
-from service.analyses.read_plan import check_enough, check_repeatable, read_guess, read_space, top_dose
+from service.analyses.read_plan import check_placeable, check_repeatable, read_space, top_dose
 from service.schemas.analyses import InterimRequest, InterimResponse
 from service.stats.estimate import estimate
 
@@ -17,16 +18,17 @@ def interim(request: InterimRequest) -> InterimResponse:
     top = largest_dose("/plan", pilot.dose, top_dose(plan))
     curve = read_curve(request.model, top)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
-    space = read_space(plan, curve, plan.n)
-    check_enough(curve, plan.n, "/plan/n")
+    space = read_space(plan, curve, plan.n, top, pilot if plan.include_stage1 else None)
+    check_placeable(curve, space, "/plan/n")
     if plan.rule == "fixed":
         check_repeatable(pilot, plan.n)
     guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
 
     fitted = estimate(curve, pilot, request.sigma)
-    chosen = placing.place_stage2(plan.rule, plan, space, fitted, guess)
+    chosen = stage2.place_stage2(plan.rule, plan, space, fitted, guess)
+    stage2.check_shares_kept(chosen)
     doubtful = fitted.status != "interior" and plan.rule != "posterior"
-    alternative = placing.place_stage2("posterior", plan, space, fitted, guess) if doubtful else None
+    alternative = stage2.place_stage2("posterior", plan, space, fitted, guess) if doubtful else None
     inference = infer(fitted, request, top) if request.targets else None
     return InterimResponse(
         fit=present.fit(fitted),
@@ -34,9 +36,10 @@ def interim(request: InterimRequest) -> InterimResponse:
         alternative=alternative.describe() if alternative else None,
         targets=inference.targets() if inference else [],
         warnings=[
-            *cautions.about_fit(fitted, placing.cost_of_trust(chosen, fitted, guess)),
-            *placing.about_guess(curve, guess),
-            *placing.about_rule(chosen, fitted),
+            *cautions.about_fit(fitted, stage2.cost_of_trust(chosen, fitted, guess)),
+            *about_guess(curve, guess),
+            *stage2.about_rule(chosen.rule, fitted),
+            *chosen.cautions("stage 2"),
             *(inference.cautions() if inference else []),
         ],
         provenance=present.provenance(request),

@@ -12,6 +12,7 @@ def models() -> ModelsResponse:
                 title=family.title,
                 formula=family.formula,
                 parameters=list(family.parameters),
+                constants=dict(family.constants),
                 default_bounds={
                     name: ParameterInfo(lower=ends.lower, upper=ends.upper, times_largest_dose=ends.in_dose_units)
                     for name, ends in family.bounds.items()

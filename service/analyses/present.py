@@ -32,7 +32,7 @@ def matrix(values: Floats) -> outputs.Matrix:
 
 
 def model(curve: Curve) -> outputs.ModelUsed:
-    return outputs.ModelUsed(name=curve.family.name, bounds=dict(curve.bounds))
+    return outputs.ModelUsed(name=curve.family.name, bounds=dict(curve.bounds), fixed=dict(curve.fixed))
 
 
 def prior(curve: Curve, used: Prior | None) -> outputs.Priors:

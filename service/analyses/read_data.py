@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from service.errors import InvalidInputError, LimitExceededError
-from service.schemas.inputs import Arm, Stage
+from service.schemas.inputs import Allocation, Arm, Stage
 from service.schemas.numbers import FEWEST_DRAWS, MOST_DISTINCT_DOSES, MOST_DRAWS, MOST_PATIENTS, SMALLEST
-from service.stats.arms import Arms, summarise
+from service.stats.arms import Arms, summarise, unobserved
 from service.stats.arrays import Floats, floats
 from service.stats.curve import Curve
 from service.stats.estimate import identifies
@@ -25,6 +25,11 @@ def read_stage(stage: Stage, pointer: str) -> Arms:
         if 0 < largest < SMALLEST:
             raise InvalidInputError(pointer, f"Every {what} is smaller than {SMALLEST:g}. Use a smaller unit.")
     return arms
+
+
+def read_allocation(given: list[Allocation], pointer: str) -> Arms | None:
+    check_patients(sum(arm.n for arm in given), pointer)
+    return unobserved(floats([arm.dose for arm in given]), floats([arm.n for arm in given])) if given else None
 
 
 def _within(arm: Arm) -> float:
@@ -68,7 +73,8 @@ def check_fittable(curve: Curve, dose: Floats, pointer: str, what: str) -> None:
         raise InvalidInputError(
             pointer,
             f"{title} has {curve.size} parameters, but {what} has only {count} distinct "
-            f"dose{'s' * (count != 1)}. Give at least {curve.size}.",
+            f"dose{'s' * (count != 1)}. Give at least {curve.size}, hold a parameter with `model.fixed`, "
+            "or use a simpler curve.",
         )
     if not identifies(curve, dose):
         raise InvalidInputError(

@@ -1,6 +1,7 @@
 """A request's model and parameter values, checked."""
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -10,6 +11,7 @@ from service.schemas.inputs import Model
 from service.schemas.numbers import SMALLEST
 from service.stats.arrays import Floats, column
 from service.stats.curve import Curve
+from service.stats.domain import undefined_at
 from service.stats.models import FAMILIES
 from service.stats.models.family import Family
 
@@ -42,13 +44,17 @@ def _choices(name: str, known: list[str]) -> str:
 def read_curve(model: Model, top: float) -> Curve:
     """`top` is the largest dose in the data or the plan, which scales the default bounds."""
     family = _family(model)
+    fixed = _read_fixed(model, family, top)
     check_names(model.bounds, family.parameters, "/model/bounds", f"a parameter of {family.title}")
     bounds = {
         name: (_times(ends.lower, top), _times(ends.upper, top)) if ends.in_dose_units else (ends.lower, ends.upper)
         for name, ends in family.bounds.items()
+        if name not in fixed
     }
     for name, (lower, upper) in model.bounds.items():
         pointer = child("/model/bounds", name)
+        if name in fixed:
+            raise InvalidInputError(pointer, f"`{name}` is also in `model.fixed`. Remove it from one of the two.")
         if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
             raise InvalidInputError(pointer, "The lower bound must be below the upper. Give [lower, upper].")
         if name in family.positive and lower < SMALLEST:
@@ -60,7 +66,36 @@ def read_curve(model: Model, top: float) -> Curve:
             f"At most {MOST_SEARCHED} parameters can have bounds. Remove those of the parameters that enter "
             "linearly: they are solved exactly, and need none.",
         )
-    return Curve(family, {}, {name: bounds[name] for name in family.parameters if name in bounds})
+    curve = Curve(family, fixed, {name: bounds[name] for name in family.parameters if name in bounds})
+    if model.bounds or model.fixed:
+        _check_defined(curve, top, "/model/bounds" if model.bounds else "/model/fixed")
+    return curve
+
+
+def _read_fixed(model: Model, family: Family, top: float) -> dict[str, float]:
+    check_names(model.fixed, [*family.parameters, *family.constants], "/model/fixed", f"a parameter of {family.title}")
+    _check_positive(family, model.fixed, "/model/fixed")
+    if model.fixed.keys() >= set(family.parameters):
+        raise InvalidInputError("/model/fixed", "Every parameter is fixed, so there is nothing to estimate. Free one.")
+    for name in model.fixed.keys() & family.constants.keys():
+        if family.constants[name] > 1 and model.fixed[name] <= top:  # a default beyond the doses must stay beyond them
+            raise InvalidInputError(child("/model/fixed", name), f"`{name}` must exceed the largest dose, {top:g}.")
+    return {name: _times(multiple, top) for name, multiple in family.constants.items()} | model.fixed
+
+
+def _check_positive(family: Family, values: Mapping[str, float], pointer: str) -> None:
+    for name, value in values.items():
+        if name in family.positive and value < SMALLEST:
+            raise InvalidInputError(child(pointer, name), f"`{name}` must be positive.")
+
+
+def _check_defined(curve: Curve, top: float, pointer: str) -> None:
+    if place := undefined_at(curve, top):
+        spelt = ", ".join(f"{name} = {value:.6g}" for name, value in place.items())
+        raise InvalidInputError(
+            pointer,
+            f"The curve or its derivatives are undefined or overflow at {spelt}. Keep the bounds away from there.",
+        )
 
 
 def _times(multiple: float, top: float) -> float:
@@ -76,10 +111,13 @@ def _family(model: Model) -> Family:
 
 def read_values(curve: Curve, values: Mapping[str, float], pointer: str, bounded: Iterable[str]) -> Floats:
     """θ [parameter, 1], with NaN for what is not given. Those named in `bounded` must lie in their bounds."""
-    check_names(values, curve.family.parameters, pointer, f"a parameter of {curve.family.title}")
+    check_names(values, [*curve.parameters, *curve.fixed], pointer, f"a parameter of {curve.family.title}")
+    _check_positive(curve.family, values, pointer)
     for name, value in values.items():
-        if name in curve.family.positive and value < SMALLEST:
-            raise InvalidInputError(child(pointer, name), f"`{name}` must be positive.")
+        if not math.isclose(value, curve.fixed.get(name, value)):
+            raise InvalidInputError(
+                child(pointer, name), f"The model holds `{name}` at {curve.fixed[name]:g}. Leave it out, or free it."
+            )
         if name in bounded and not curve.bounds[name][0] <= value <= curve.bounds[name][1]:
             lower, upper = curve.bounds[name]
             raise InvalidInputError(

@@ -2,42 +2,129 @@
 
 import numpy as np
 
+from service.analyses.read_aims import check_prior
 from service.analyses.read_data import check_patients
-from service.analyses.read_model import check_names, child, read_values
 from service.errors import InvalidInputError
-from service.schemas.inputs import FinalPlan, Model, Target
-from service.stats import targets
+from service.schemas.inputs import FinalPlan
 from service.stats.arms import Arms
 from service.stats.arrays import Floats, column
 from service.stats.curve import Curve
-from service.stats.design.anchor import implied_guess
-from service.stats.design.space import Space
+from service.stats.design.rounding import patient_limits
+from service.stats.design.space import Share, Space
 from service.stats.estimate import identifies
-from service.stats.posterior import Prior
+from service.stats.targets import Target
+
+_SHARES = "/plan/shares"
 
 
 def top_dose(plan: FinalPlan) -> float:
-    return plan.dose_range[1]
+    return max(plan.doses or plan.dose_range or ())
 
 
-def read_space(plan: FinalPlan, curve: Curve, n: int) -> Space:
+def read_space(plan: FinalPlan, curve: Curve, n: int, top: float, treated: Arms | None) -> Space:
     check_patients(n, "/plan/n")
     check_prior(plan, curve)
-    space = Space(n, *plan.dose_range)
-    if not identifies(curve, column(space.nodes(16))):
-        raise InvalidInputError(
-            "/plan/dose_range",
-            f"This range is too narrow to show the shape of {curve.family.title}. Widen it.",
-        )
+    named = np.unique(plan.doses or plan.dose_range or ()) + 0.0
+    criterion = plan.criterion
+    target = None if criterion.kind == "D" else Target(criterion.kind, criterion.amount, top)
+    shares = tuple(Share(share.dose + 0.0, share.min, share.max) for share in plan.shares)
+    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated)
+    _check_shares(space)
+    check_informative(curve, space)
     return space
 
 
-def check_enough(curve: Curve, n: int, pointer: str) -> None:
+def check_informative(curve: Curve, space: Space) -> None:
+    title = curve.family.title
+    if not _identifies(curve, space, space.nodes(16)):
+        if space.doses is None:
+            raise InvalidInputError(
+                "/plan/dose_range", f"This range is too narrow to show the shape of {title}. Widen it."
+            )
+        raise InvalidInputError(
+            "/plan/doses",
+            f"{title} has {curve.size} parameters, and these {space.doses.size} distinct doses cannot tell them apart. "
+            "Add doses, or hold a parameter with `model.fixed`.",
+        )
+    if space.shares and not _identifies(curve, space, _open_doses(space, _share_limits(space), 1.0)):
+        raise InvalidInputError(
+            _SHARES, f"These shares leave too few doses for the {curve.size} parameters of {title}. Loosen them."
+        )
+
+
+def _identifies(curve: Curve, space: Space, doses: Floats) -> bool:
+    doses = np.union1d(doses, space.treated.dose if space.treated else [])
+    return doses.size >= curve.size and identifies(curve, column(doses))
+
+
+def _share_limits(space: Space) -> Floats:
+    return np.reshape([share[1:] for share in space.shares], (-1, 2)).T
+
+
+def _open_doses(space: Space, limits: Floats, total: float) -> Floats:
+    """The doses that can have patients at all."""
+    pins = np.array([share.dose for share in space.shares])
+    if limits[0].sum() > total - 1e-9:
+        return np.asarray(pins[limits[0] > 0])
+    return np.setdiff1d(space.nodes(16), pins[limits[1] <= 0])
+
+
+def _spell(space: Space, field: str) -> str:
+    values = [(share.dose, share.least if field == "min" else share.most) for share in space.shares]
+    return ", ".join(f"{value:g} at dose {dose:g}" for dose, value in values if value != (field == "max"))
+
+
+def _all_doses_have_shares(space: Space) -> bool:
+    return space.doses is not None and len(space.shares) == space.doses.size
+
+
+def _check_shares(space: Space) -> None:
+    for index, share in enumerate(space.shares):
+        allowed = space.low <= share.dose <= space.high if space.doses is None else share.dose in space.doses
+        if not allowed:
+            raise InvalidInputError(
+                f"{_SHARES}/{index}/dose",
+                "The plan does not allow this dose. Give one that it allows, or add it there.",
+            )
+        if share.dose in [other.dose for other in space.shares[:index]]:
+            raise InvalidInputError(f"{_SHARES}/{index}/dose", "This dose has a share already. Merge the two.")
+    least, most = _share_limits(space).sum(axis=1)
+    if least > 1 + 1e-12:
+        raise InvalidInputError(_SHARES, f"The `min` shares ({_spell(space, 'min')}) sum to more than 1. Lower them.")
+    if _all_doses_have_shares(space) and most < 1 - 1e-12:
+        raise InvalidInputError(_SHARES, f"The `max` shares ({_spell(space, 'max')}) sum to less than 1. Raise them.")
+
+
+def check_placeable(curve: Curve, space: Space, pointer: str) -> None:
+    """Whether whole patients can meet the shares and still fit the curve. `pointer` is the field for their number."""
+    n, limits = space.n, patient_limits(_share_limits(space), space.n)
+    for index in np.flatnonzero(limits[0] > limits[1]):
+        share = space.shares[index]
+        raise InvalidInputError(
+            f"{_SHARES}/{index}",
+            f"No whole number of the {n} patients is a share between {share.least:g} and {share.most:g} at dose "
+            f"{share.dose:g}. Widen the share, or change `{pointer[1:].replace('/', '.')}`.",
+        )
+    if limits[0].sum() > n:
+        raise InvalidInputError(
+            _SHARES, f"In whole patients the `min` shares ({_spell(space, 'min')}) need more than {n}. Lower them."
+        )
+    if _all_doses_have_shares(space) and limits[1].sum() < n:
+        raise InvalidInputError(
+            _SHARES, f"In whole patients the `max` shares ({_spell(space, 'max')}) hold fewer than {n}. Raise them."
+        )
+    if space.may_be_singular:
+        return
     if n < curve.size:
         raise InvalidInputError(
             pointer,
             f"{curve.family.title} has {curve.size} parameters, so its design has at least {curve.size} doses, "
             f"each with a patient. Place at least {curve.size}.",
+        )
+    room = n - limits[0].sum() + np.count_nonzero(limits[0])
+    if space.shares and (room < curve.size or not _identifies(curve, space, _open_doses(space, limits, n))):
+        raise InvalidInputError(
+            _SHARES, f"With {n} patients these shares leave too few doses to fit the curve. Loosen them, or place more."
         )
 
 
@@ -48,47 +135,3 @@ def check_repeatable(pilot: Arms, n: int) -> None:
             f"The `fixed` rule repeats the {len(pilot.dose)} doses of stage 1, each with a patient. "
             f"Place at least {len(pilot.dose)}.",
         )
-
-
-def read_guess(model: Model, curve: Curve, guess: dict[str, float], pointer: str) -> Floats:
-    """A guess may leave the default bounds, which the caller did not choose, but not the caller's own."""
-    return read_values(curve, guess, pointer, model.bounds)
-
-
-def check_prior(plan: FinalPlan, curve: Curve) -> None:
-    check_names(plan.prior, curve.bounds, "/plan/prior", "a parameter with bounds, which alone take a prior")
-    for name, prior in plan.prior.items():
-        pointer, (lower, upper) = child("/plan/prior", name), curve.bounds[name]
-        if lower <= 0 and (prior.median or prior.log_sd):
-            raise InvalidInputError(
-                pointer, "The prior is uniform where the bounds reach zero or below. Remove it, or raise the bound."
-            )
-        if prior.median and not lower <= prior.median <= upper:
-            raise InvalidInputError(
-                f"{pointer}/median",
-                f"The median lies outside the bounds, {lower:g} to {upper:g}. Change it, or widen `model.bounds`.",
-            )
-
-
-def read_prior(plan: FinalPlan, curve: Curve, guess: Floats, pilot: Arms | None) -> Prior:
-    """With no pilot to imply one, a median that was not given stays NaN."""
-    median, sd = guess[curve.searched].copy(), np.full((curve.searched.size, 1), np.inf)
-    for k, j in enumerate(curve.searched):
-        given = plan.prior.get(curve.parameters[j])
-        if given and given.median:
-            median[k] = given.median
-        if j in curve.logged and (j in curve.nonlinear or np.isfinite(median[k, 0])):
-            sd[k] = (given and given.log_sd) or 1.0
-        elif np.isnan(median[k, 0]):
-            median[k] = curve.box[:, j].mean()
-    return Prior(implied_guess(curve, pilot, median) if pilot else median, sd)
-
-
-def read_targets(given: list[Target], top: float) -> tuple[targets.Target, ...]:
-    for index, target in enumerate(given):
-        if target.kind == "effect" and target.amount > top:
-            raise InvalidInputError(
-                f"/targets/{index}/dose",
-                f"An effect beyond the largest dose, {top:g}, would be an extrapolation. Give a dose up to it.",
-            )
-    return tuple(targets.Target(target.kind, target.amount, top) for target in given)

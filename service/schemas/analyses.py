@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from service.schemas.base import RequestPart, ResponsePart
-from service.schemas.inputs import FinalPlan, Model, Plan, Stage, Targets
+from service.schemas.inputs import Allocations, FinalPlan, Model, Plan, Stage, Targets
 from service.schemas.numbers import Count, Level, Positive, Seed, Values
 from service.schemas.outputs import Caution, Design, Fit, Interval, Mixture, Provenance, TargetResult
 
@@ -30,10 +30,15 @@ class Answer(ResponsePart):
 class DesignRequest(ModelRequest):
     guess: Values = Field({}, description="Parameter values. Only those that the design depends on are needed.")
     plan: Plan
+    allocated: Allocations = Field([], description="Patients already treated. Their information counts.")
+    compare: Allocations = Field([], description="A design of your own, to score against the optimum.")
 
 
 class DesignResponse(Answer):
     design: Design
+    compared_efficiency: float | None = Field(
+        description="Of `compare`, patient for patient. It is 0 if that design cannot estimate what the criterion asks."
+    )
 
 
 class FitRequest(DataRequest):
@@ -85,6 +90,7 @@ class ModelInfo(ResponsePart):
     formula: str
     parameters: list[str]
     default_bounds: dict[str, ParameterInfo]
+    constants: dict[str, float] = Field(description="Defaults, as multiples of the largest dose. `fixed` sets them.")
 
 
 class ModelsResponse(ResponsePart):

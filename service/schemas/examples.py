@@ -20,6 +20,7 @@ _STAGE2 = {
         {"dose": 150, "n": 90, "mean": 2.3497, "sd": 0.1039},
     ]
 }
+_STRENGTHS = [0, 10, 25, 50, 100, 150]
 _TARGETS = [{"kind": "ed", "fraction": 0.9}, {"kind": "td", "effect": 0.2}, {"kind": "effect", "dose": 100}]
 _PATIENTS = [(0, 2.05), (0, 1.93), (10, 2.11), (10, 2.19), (50, 2.36), (50, 2.27), (150, 2.37), (150, 2.45)]
 
@@ -30,6 +31,23 @@ def _example(summary: str, **value: Any) -> Example:
 
 DESIGN_EXAMPLES = {
     "pilot": _example("A pilot of 27, if ED50 is 25", guess={"ed50": 25}, plan={"n": 27, "dose_range": [0, 150]}),
+    "tablets": _example(
+        "Six strengths, a protected placebo arm, and the dose with an effect of 0.2",
+        guess={"emax": 0.6667, "ed50": 25},
+        plan={
+            "n": 120,
+            "doses": _STRENGTHS,
+            "criterion": {"kind": "td", "effect": 0.2},
+            "shares": [{"dose": 0, "min": 0.25, "max": 0.4}],
+        },
+        compare=[{"dose": dose, "n": 20} for dose in _STRENGTHS],
+    ),
+    "robust": _example(
+        "A sigmoid Emax pilot that is robust to a poor guess",
+        model={"name": "sigmoid_emax"},
+        guess={"ed50": 25, "hill": 2},
+        plan={"n": 48, "doses": _STRENGTHS, "rule": "posterior", "prior": {"hill": {"log_sd": 0.5}}},
+    ),
 }
 FIT_EXAMPLES = {
     "arms": _example("Arm summaries", data=_STAGE1),

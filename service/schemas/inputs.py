@@ -2,12 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from service.schemas.base import RequestPart
 from service.schemas.numbers import (
+    MOST_CANDIDATE_DOSES,
     MOST_PATIENTS,
+    MOST_SHARES,
     MOST_TARGETS,
     SMALLEST,
     Count,
@@ -37,6 +39,7 @@ class Model(RequestPart):
     bounds: Annotated[dict[Name, tuple[Number, Number]], Field(max_length=32)] = Field(
         {}, description="Lower and upper limits of the search, by parameter."
     )
+    fixed: Values = Field({}, description="Parameters to hold at a value, and constants such as `offset` and `scale`.")
 
 
 class Patient(RequestPart):
@@ -78,23 +81,20 @@ class Allocation(RequestPart):
     n: Count
 
 
-class Target(RequestPart):
-    """What the trial is for. Effects are over dose 0, and doses run from 0 to the largest in the data or the plan."""
-
-    kind: Literal["ed", "td", "effect"]
+class _Aim(RequestPart):
+    kind: str
     fraction: Annotated[float, Field(strict=True, ge=1e-6, le=0.999999)] | None = Field(
         None, description="For `ed`: the least dose with this share of the largest effect in the range."
     )
     effect: Number | None = Field(
         None, description="For `td`: the least dose with this effect. It is negative for a falling response."
     )
-    dose: Dose | None = Field(None, description="For `effect`: the effect at this dose.")
 
     @model_validator(mode="after")
     def _own_field(self) -> Self:
         own = TARGET_FIELDS.get(self.kind)
         for field in TARGET_FIELDS.values():
-            if field != own and getattr(self, field) is not None:
+            if field != own and getattr(self, field, None) is not None:
                 cure = f"It takes `{own}`." if own else "Remove it."
                 raise refuse(field, f"The kind `{self.kind}` takes no `{field}`. {cure}")
         if own and abs(getattr(self, own) or 0) < SMALLEST:
@@ -106,6 +106,34 @@ class Target(RequestPart):
         return float(getattr(self, TARGET_FIELDS[self.kind]))
 
 
+class Target(_Aim):
+    """What the trial is for. Effects are over dose 0, and doses run from 0 to the largest in the data or the plan."""
+
+    kind: Literal["ed", "td", "effect"]
+    dose: Dose | None = Field(None, description="For `effect`: the effect at this dose.")
+
+
+class Criterion(_Aim):
+    """`D` estimates all parameters best. `ed` and `td` give that target dose the least variance."""
+
+    kind: Literal["D", "ed", "td"]
+
+
+class Share(RequestPart):
+    """Limits on the share of the plan's `n` patients at one dose. They hold after rounding too."""
+
+    dose: Dose
+    min: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
+    max: Annotated[float, Field(strict=True, ge=0, le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min > self.max:
+            raise refuse("min", "`min` is above `max`, so the share cannot be met. Swap them.")
+        return self
+
+
+Allocations = Annotated[list[Allocation], Field(max_length=MOST_CANDIDATE_DOSES)]
 Targets = Annotated[list[Target], Field(max_length=MOST_TARGETS)]
 
 
@@ -122,7 +150,12 @@ class FinalPlan(RequestPart):
     """How the patients of stage 2 were to be placed."""
 
     n: Count | None = Field(None, description="Patients to place.")
-    dose_range: tuple[Dose, Dose] = Field(description="The lowest and the highest dose that may be given.")
+    dose_range: tuple[Dose, Dose] | None = Field(
+        None, description="Any dose from the first to the second may be given."
+    )
+    doses: Annotated[list[Dose], Field(min_length=1, max_length=MOST_CANDIDATE_DOSES)] | None = Field(
+        None, description="Only these doses may be given."
+    )
     rule: RuleName = Field(
         "local",
         description="`local` is optimal at the pilot's estimate, and `bias_corrected` at that less its bias. "
@@ -134,6 +167,16 @@ class FinalPlan(RequestPart):
     prior: Annotated[dict[Name, Prior], Field(max_length=32)] = Field(
         {}, description="For the `posterior` rule, by nonlinear parameter."
     )
+
+    criterion: Criterion = Criterion(kind="D")
+    include_stage1: StrictBool = Field(False, description="Optimise the information of both stages together.")
+    shares: list[Share] = Field([], max_length=MOST_SHARES)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.dose_range is None) == (self.doses is None):
+            raise refuse("dose_range", "Give either `dose_range` or `doses`, and not both.")
+        return self
 
     @field_validator("dose_range")
     @classmethod

@@ -31,6 +31,7 @@ class ModelUsed(ResponsePart):
 
     name: str
     bounds: dict[str, tuple[float, float]]
+    fixed: dict[str, float]
 
 
 class Fit(ResponsePart):
@@ -68,10 +69,12 @@ Priors = dict[str, PriorUsed] | None
 class Design(ResponsePart):
     arms: list[DesignArm]
     rule: str
+    criterion: str = Field(description="`D` where a target criterion had to fall back on it.")
     prior: Priors = Field(description="What the `posterior` rule used.")
     efficiency_bound: float | None = Field(
         description="No design that the plan allows beats this one by more than this ratio, before rounding."
     )
+    rounding_efficiency: float | None = Field(description="Of the whole patients, relative to the weights.")
 
 
 class Interval(ResponsePart):
@@ -100,5 +103,6 @@ class Mixture(ResponsePart):
     draws: int
     prior: Priors = Field(description="What the `posterior` rule used.")
     pilot_at_bound: float | None = Field(description="The share of redrawn pilots that ended on a bound.")
+    fell_back: float | None = Field(description="The share for which a target criterion fell back on D.")
     asymptotic_covariance: Matrix = Field(description="σ²·E[M⁻¹], the paper's Corollary.")
     inverse_information: Matrix = Field(description="σ²·(E[M])⁻¹, which understates it.")

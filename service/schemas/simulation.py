@@ -112,6 +112,7 @@ class RuleResult(ResponsePart):
     pilot_at_bound: Figure
     final_at_bound: Figure
     failed: int = Field(description="Replicates with no finite estimate. They are in no figure.")
+    fell_back: int = Field(description="Replicates in which a target criterion had no design, and D stood in.")
     unreliable: list[str] = Field(description="Keys of `mse` that a few extreme replicates rule.")
     quantiles: dict[str, Quantiles] = Field(description="Of the final estimates, by parameter.")
     coverage: dict[str, dict[str, Coverage]] = Field(description="By method, then by parameter.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, column, floats, pick, widen
+from service.stats.arrays import Floats, Integers, column, floats, pick, stacked
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def pool(first: Arms, second: Arms) -> Arms:
     twins = {arm: common[dose] for arm, dose in _constant_doses(second).items() if dose in common}
     apart = [arm for arm in range(len(second.dose)) if arm not in twins]
     dose, n, mean = (
-        _stacked(a, b[apart]) for a, b in ((first.dose, second.dose), (first.n, second.n), (first.mean, second.mean))
+        stacked(a, b[apart]) for a, b in ((first.dose, second.dose), (first.n, second.n), (first.mean, second.mean))
     )
     within = first.within + second.within
     for arm, twin in twins.items():
@@ -82,8 +82,3 @@ def pool(first: Arms, second: Arms) -> Arms:
 def _constant_doses(arms: Arms) -> dict[int, float]:
     constant = (arms.dose == arms.dose[:, :1]).all(axis=1)
     return {int(arm): float(arms.dose[arm, 0]) for arm in np.flatnonzero(constant)}
-
-
-def _stacked(top: Floats, bottom: Floats) -> Floats:
-    size = max(top.shape[1], bottom.shape[1])
-    return floats(np.concatenate([widen(top, size), widen(bottom, size)]))

@@ -29,3 +29,11 @@ def pick(array: Floats, which: Integers | slice) -> Floats:
 def widen(array: Floats, size: int) -> Floats:
     """A read-only view with a value for each member of the batch."""
     return np.broadcast_to(array, (*array.shape[:-1], size))
+
+
+def stacked(top: Floats, bottom: Floats) -> Floats:
+    """The rows of both. The result is shared only if both are."""
+    size = max(top.shape[1], bottom.shape[1])
+    rows = np.empty((len(top) + len(bottom), size))
+    rows[: len(top)], rows[len(top) :] = top, bottom
+    return rows

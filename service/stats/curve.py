@@ -90,6 +90,21 @@ class Curve:
         """[parameter, data set]: −1 at the lower bound, 1 at the upper, and 0 between."""
         return floats(theta >= self.box[1]) - floats(theta <= self.box[0])
 
+    def needed_for_design(self, kind: str) -> list[int]:
+        """The parameters that the design for D, `ed` or `td` depends on."""
+        mean = substitute(self.family.mean, {name: ZERO for name, value in self.fixed.items() if value == 0})
+        linear = {name for name in self.parameters if name not in self.family.bounds}
+        shaping = {name for name in linear if "dose" in derivative(mean, name).symbols}
+        without = dict.fromkeys(linear, ZERO)
+        needed = set(self.parameters) - linear
+        # One linear parameter that only scales a gradient, or the whole effect, drops out.
+        for slope in [derivative(mean, name) for name in needed]:
+            if len(slope.symbols & linear) > 1 or substitute(slope, without) is not ZERO:
+                needed |= slope.symbols & linear
+        if kind == "td" or (kind == "ed" and (len(shaping) > 1 or "dose" in substitute(mean, without).symbols)):
+            needed |= shaping
+        return [j for j, name in enumerate(self.parameters) if name in needed]
+
     @cached_property
     def _forms(self) -> "_Forms":
         searched = tuple(self.parameters[j] for j in self.searched)

@@ -5,6 +5,7 @@ import numpy as np
 from service.stats.arms import summarise
 from service.stats.arrays import floats
 from service.stats.curve import Curve
+from service.stats.design.optimal import locally_optimal
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Space
 from service.stats.estimands import Estimands
@@ -29,7 +30,8 @@ def exercise_kernels() -> None:
     rule = Rule("posterior", curve, Space(30, 0.0, 4.0), prior=Prior(np.ones((1, 1)), np.ones((1, 1))))
     solve_linear(curve, pilot, fitted.theta[curve.searched])
     whole_patients(rule.design(pilot, fitted.theta).weight, 30)
-    trial = Trial(rule, pilot, fitted.grid)
+    locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))
+    trial = Trial(rule, pilot, fitted.grid, 45)
     redrawn = mixture(trial, estimands, fitted.theta, fitted.variance, 4, np.random.default_rng(0))
     redrawn.interval(estimands, fitted.theta, Reference(0.95, None))
     Sketch.empty(curve.size).add(fitted.theta)

@@ -122,6 +122,11 @@ def log(term: Term) -> Expression:
     return apply(Op.LOG, term)
 
 
+def at_zero(limit: Term, elsewhere: Term) -> Expression:
+    """For an expression that has a limit at dose 0 but no value there."""
+    return apply(Op.AT_ZERO, limit, elsewhere)
+
+
 def in_order(roots: Iterable[Expression]) -> list[Expression]:
     """Every part of the expressions once, each after its arguments."""
     done: dict[Expression, None] = {}

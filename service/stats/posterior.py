@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from service.stats.arms import Arms
 from service.stats.arrays import Floats, pick, widen
@@ -11,7 +12,8 @@ from service.stats.fitting.grid import lattice
 from service.stats.fitting.linear import scan
 
 # Nodes an axis, by the number of searched parameters.
-_NODES_FOR_ONE, _NODES_FOR_BATCH = (1, 513, 65, 25), (1, 48, 20, 10)
+_NODES_FOR_ONE, _NODES_FOR_BATCH = (1, 513, 65, 25), (1, 48, 32, 10)
+_CUTS_FOR_ONE, _CUTS_FOR_BATCH = (1, 48, 11, 6), (1, 10, 5, 3)
 _NEGLIGIBLE = 1e-7
 
 
@@ -67,6 +69,37 @@ def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, varia
             position = widen(position, pilots.size).copy()
         position[:, :, which], weight[:, which] = finer, part
     return Belief(position, weight)
+
+
+def condensed(curve: Curve, belief: Belief) -> Belief:
+    """A few atoms with the same mean and variance on each axis, since a design costs in proportion to its atoms.
+
+    Each axis is cut at evenly spaced normal scores of its margin, so that the tails keep atoms of their own.
+    """
+    q, (nodes, size) = curve.searched.size, belief.weight.shape
+    if not q:
+        return belief
+    count, cuts = round(nodes ** (1 / q)), (_CUTS_FOR_ONE if size == 1 else _CUTS_FOR_BATCH)[q]
+    edges = special.ndtr(np.linspace(-1, 1, cuts - 1) * special.ndtri(1 - cuts**-1.6))
+    cell = np.zeros((*[count] * q, size), dtype=np.int64)
+    for k in range(q):
+        margin = _margin(belief.weight, q, count, k)
+        part = np.searchsorted(edges, np.cumsum(margin, axis=0) - margin / 2)
+        cell += (part * cuts**k).reshape(count, *[1] * (q - 1 - k), size)
+    index = (cell.reshape(nodes, size) * size + np.arange(size)).ravel()
+
+    def sums(values: Floats) -> Floats:
+        return np.bincount(index, values.ravel(), cuts**q * size).reshape(-1, size).astype(float)
+
+    weight, position = sums(belief.weight), np.empty((q, cuts**q, size))
+    for k, axis in enumerate(belief.position):
+        mean = (belief.weight * axis).sum(axis=0)
+        weighted = belief.weight * (axis - mean)
+        offset = sums(weighted) / np.maximum(weight, 1e-300)
+        lost = (weighted * (axis - mean)).sum(axis=0) / np.maximum((weight * offset**2).sum(axis=0), 1e-300)
+        position[k] = np.clip(mean + offset * np.sqrt(np.minimum(lost, 2)), *curve.position_box[:, k])
+    used = (weight > 0).any(axis=1)
+    return Belief(position[:, used], weight[used])
 
 
 def _spread_over(window: Floats, count: int) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.stats.arms import Arms
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, floats, widen
 from service.stats.curve import Curve
-from service.stats.design.optimal import best_on_average, locally_optimal
+from service.stats.design.optimal import best_on_average, has_closed_form, locally_optimal
 from service.stats.design.space import Atoms, Designs, Space
 from service.stats.fitting.linear import solve_linear
 from service.stats.information import cox_snell_bias
-from service.stats.posterior import Belief, Prior, posterior, prior_belief
+from service.stats.posterior import Belief, Prior, condensed, posterior, prior_belief
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,23 @@ class Rule:
         if self.name == "fixed":
             return Designs(pilots.dose, pilots.n / pilots.patients)
         if self.name == "posterior":
-            return best_on_average(self.curve, self.space, self.atoms(pilots, estimates))
+            if has_closed_form(self.curve, self.space):  # it can afford every node, and needs no linear parameter
+                belief = self._belief(pilots, estimates)
+                atoms = Atoms(self.curve.theta(self.curve.phi(belief.position)), belief.weight)
+            else:
+                atoms = self.atoms(pilots, estimates)
+            return best_on_average(self.curve, self.space, atoms, saturated=True)
         return locally_optimal(self.curve, self.space, self._trusted(pilots, estimates))
 
     def atoms(self, pilots: Arms, estimates: Floats) -> Atoms:
         """The values of θ for which the rule's design is meant."""
         if self.name != "posterior":
             return Atoms.at(self._trusted(pilots, estimates))
-        belief = self._belief(pilots, estimates)
-        return Atoms(self.curve.theta(self.curve.phi(belief.position)), belief.weight)
+        belief = condensed(self.curve, self._belief(pilots, estimates))
+        phi = widen(self.curve.phi(belief.position), pilots.size)
+        owners = np.tile(np.arange(pilots.size), len(belief.weight))
+        beta = solve_linear(self.curve, pilots.take(owners), phi.reshape(len(phi), owners.size)).beta
+        return Atoms(self.curve.theta(phi, beta.reshape(len(beta), *phi.shape[1:])), belief.weight)
 
     def _belief(self, pilots: Arms, estimates: Floats) -> Belief:
         assert self.prior is not None

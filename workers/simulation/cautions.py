@@ -24,6 +24,14 @@ def about_scenario(index: int, result: ScenarioResult) -> list[Caution]:
                 "figure, so the figures may flatter. Tighten the bounds.",
             )
         )
+    if fell := [f"{rule.fell_back:,} under `{name}`" for name, rule in rules if rule.fell_back]:
+        found.append(
+            Caution(
+                code="criterion_fell_back",
+                message=f"In {place} the target had no design in some replicates, so stage 2 was D-optimal instead: "
+                f"{', '.join(fell)}. A real trial would do the same, so they are in every figure.",
+            )
+        )
     if singular := [name for name, rule in rules if rule.covariance.asymptotic is None]:
         found.append(
             Caution(

@@ -29,6 +29,7 @@ def record(tally: Tally, scales: Scales, batch: Batch) -> None:
         tally.add(f"{name}/squares", squares, size)
         tally.add(f"{name}/against_fixed", squares, size, baseline)
         tally.add(f"{name}/at_bound", _at_bound(curve, outcome.theta), size)
+        tally.add(f"{name}/fell_back", outcome.designs.fell_back[None].astype(float), size)
         _record_covariances(tally, name, scales, outcome, errors[: curve.size])
         _record_doses(tally, name, scales, outcome, size)
         errors[curve.logged] = errors[count:]
@@ -52,7 +53,8 @@ def _at_bound(curve: Curve, theta: Floats) -> Floats:
 def _record_covariances(tally: Tally, name: str, scales: Scales, outcome: Outcome, errors: Floats) -> None:
     curve, size = scales.estimands.curve, errors.shape[1]
     rows, columns = np.triu_indices(curve.size)
-    stage2 = information(curve, outcome.designs.dose, outcome.designs.weight, scales.case.truth)
+    designs = scales.case.space.informing(outcome.designs, scales.case.pilot)
+    stage2 = information(curve, designs.dose, designs.weight, scales.case.truth)
     tally.add(f"{name}/products", errors[rows], size, errors[columns])
     tally.add(f"{name}/information", stage2.matrix[rows, columns], size, stage2.inverse[rows, columns])
 

@@ -52,7 +52,9 @@ class Scales:
 
     @cached_property
     def named_doses(self) -> Floats:
-        return np.array([self.case.space.low, self.case.space.high])
+        space = self.case.space
+        ends = [space.low, space.high] if space.doses is None else space.doses
+        return np.union1d(ends, [share.dose for share in space.shares])
 
     @cached_property
     def middle_dose(self) -> float:

@@ -74,6 +74,7 @@ class _RuleSummary:
             pilot_at_bound=means(self.tally.sums["pilot/at_bound"])[0],
             final_at_bound=means(self._sums("at_bound"))[0],
             failed=study.request.replicates - estimated[0],
+            fell_back=int(self._sums("fell_back")[0, A]),
             unreliable=[name for name, row in watched.items() if heavy[row]],
             quantiles={name: self._quantiles(row) for name, row in own.items()},
             coverage={method: dict(zip(own, each, strict=False)) for method, each in coverage.items()},

@@ -67,7 +67,7 @@ class Experiment:
 
     @cached_property
     def final_grid(self) -> Grid:
-        doses = np.union1d(self.case.pilot.dose, self.case.space.nodes(12))
+        doses = np.union1d(self.case.pilot.dose, self.case.space.nodes(24))
         return make_grid(self.study.curve, doses, BATCH)
 
     @property
@@ -103,7 +103,7 @@ class Experiment:
 
     def _stage2(self, design: Designs, noise: Floats, scatter: Floats) -> Arms:
         case = self.case
-        n = whole_patients(design.weight, case.space.n)
+        n = whole_patients(design.weight, case.space.n, design.limits)
         mean = noise[: len(n)] * (case.sigma / np.sqrt(np.maximum(n, 1)))
         mean += self.study.curve.mean(design.dose, case.truth)[0]
         if self._needs_spread:  # the normals that no arm used complete the χ² on n − arms degrees of freedom
@@ -125,7 +125,7 @@ class Experiment:
             elif method == "profile":
                 limits[method] = profile_batch(estimands, grid, arms, fits, variance, reference)
             else:
-                trial = Trial(self.rules[name], self.case.pilot, self.pilot_grid)
+                trial = Trial(self.rules[name], self.case.pilot, self.pilot_grid, arms.observations)
                 draws = request.mixture_draws if trial.rule.adapts else 1  # every draw would give the same design
                 redrawn = mixture(trial, estimands, theta, variance, draws, random)
                 limits[method] = redrawn.interval(estimands, theta, reference)

@@ -1,29 +1,123 @@
-"""How good a design is: its criterion, and the equivalence theorem's bound on its efficiency."""
+"""How good one design is: its criterion, and the equivalence theorem's bound on its efficiency."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats
-from service.stats.curve import Curve
-from service.stats.design.space import Atoms, Designs, Space
-from service.stats.information import information
+from service.stats.arrays import Floats, column
+from service.stats.design.objective import Objective
+from service.stats.design.path import trace
+from service.stats.design.space import Designs, Space
+from service.stats.design.weights import RIDGE, best_weights
+
+# Singular values below this share of the largest are zero.
+_RANK = 1e-11
+# A singular design counts as estimating its target if no more of c than this is out of its reach. That allows for
+# doses written to four or five digits.
+_OUT_OF_REACH = 1e-3
 
 
-def criterion(curve: Curve, designs: Designs, theta: Floats) -> Floats:
-    """log det M / p, so that the exponential of a difference is an efficiency."""
-    return information(curve, designs.dose, designs.weight, theta).log_determinant / curve.size
+@dataclass(frozen=True)
+class _Decomposed:
+    """M = Σ scale²·axis·axisᵀ for each atom."""
+
+    scales: Floats  # [atom, axis]
+    axes: Floats  # [atom, axis, direction]
+
+    @property
+    def present(self) -> Floats:
+        return np.asarray(self.scales > _RANK * self.scales[:, :1], dtype=float)
 
 
-def efficiency_bound(curve: Curve, space: Space, design: Designs, atoms: Atoms) -> float:
-    """1 over the peak of the sensitivity, the mean of ∇ηᵀM⁻¹∇η/p."""
-    theta = atoms.theta[:, :, 0]
-    design_information = information(curve, design.dose, design.weight, theta)
+def _decompose(objective: Objective, dose: Floats, weight: Floats, ridge: float) -> _Decomposed:
+    if len(objective.weight) > 1:  # as in the search: being blind at a far-fetched atom costs much, but not all
+        ridge = RIDGE
+    dose, weight = np.hstack([np.stack([dose.ravel(), weight.ravel()]), objective.treated])
+    rows = np.nan_to_num(objective.gradients(dose) * np.sqrt(weight)[:, None])
+    padding = np.tile(ridge * np.eye(objective.curve.size), (len(rows), 1, 1))
+    _, scales, axes = np.linalg.svd(np.concatenate([rows, padding], axis=1), full_matrices=False)
+    return _Decomposed(scales, axes)
+
+
+def criterion(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> float:
+    """−∞ if the design cannot estimate what the criterion is about."""
+    found, aim = _decompose(objective, dose, weight, ridge), objective.aim[:, :, 0].T
+    parts, present = np.einsum("sad,sd->sa", found.axes, aim), found.present
+    scales = np.where(present, found.scales, 1.0)
+    for_target = -np.log(np.sum(present * (parts / scales) ** 2, axis=1))
+    for_target[np.linalg.norm((1 - present) * parts, axis=1) > _OUT_OF_REACH] = -np.inf
+    for_d = np.where(present.all(axis=1), 2 * np.log(scales).mean(axis=1), -np.inf)
+    share = objective.weight[:, 0]
+    return float(share[share > 0] @ np.where(aim.any(axis=1), for_target, for_d)[share > 0])
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The equivalence theorem for one design: no allowed dose may have a sensitivity above the level."""
+
+    doses: Floats
+    sensitivity: Floats
+    level: float
+    bound: float
+
+
+def prove(objective: Objective, design: Designs) -> Proof:
+    """By concavity, no design gains more than it would at today's sensitivities, which bounds the efficiency."""
+    space, dose, weight = objective.space, design.dose[:, 0], design.weight[:, 0]
+    proofs = [_proof(objective, dose, weight)]
+    if space.target is None or proofs[0].bound > 0.9999:
+        return proofs[0]
+    # A singular design has no one sensitivity. A regular design close by has, and bounds the optimum just as well.
+    value, pins = criterion(objective, dose, weight), [share.dose for share in space.shares]
+    ladder = trace(objective, space.nodes(1000)).dose_at(column(np.linspace(0, 1, 16)))[:, 0]
+    tried = np.concatenate([dose[weight > 0], ladder if space.doses is None else []])
+    tried = tried if space.doses is None else np.append(tried, space.doses[:: -(-space.doses.size // 16)])
+    for _ in range(30):
+        near = np.append(pins, np.setdiff1d(space.cleared(tried), pins))
+        limits = np.tile([[0.0], [1.0]], near.size)
+        limits[:, : len(pins)] = np.reshape([share[1:] for share in space.shares], (-1, 2)).T
+        witness = best_weights(objective, column(near), limits, 1e-7)[:, 0]
+        proof = _proof(objective, near, witness, RIDGE)  # a ridge only raises the optimum
+        bound = min(proof.bound * np.exp(value - criterion(objective, near, witness, RIDGE)), 1.0)
+        proofs.append(Proof(proof.doses, proof.sensitivity, proof.level, bound))
+        if proof.bound > 1 - 1e-5:
+            break
+        tried = np.append(tried, proof.doses[np.argmax(np.where(np.isin(proof.doses, near), 0, proof.sensitivity))])
+    return max(proofs, key=lambda proof: proof.bound)
+
+
+def _proof(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> Proof:
+    space = objective.space
+    found, aim = _decompose(objective, dose, weight, ridge), objective.aim[:, :, 0].T
+    inverse_root = (found.axes / np.maximum(found.scales, 1e-100)[:, :, None]).transpose(0, 2, 1)
+    direction = np.einsum("sda,sd->sa", inverse_root, aim)
+    direction = np.nan_to_num(direction / np.linalg.norm(direction, axis=1, keepdims=True))
 
     def sensitivity(doses: Floats) -> Floats:
-        variance = design_information.variance(curve.gradient(doses[:, None], theta).transpose(1, 0, 2))
-        return variance @ atoms.weight[:, 0]
+        v = objective.gradients(doses) @ inverse_root
+        each = np.where(
+            aim.any(axis=1, keepdims=True), (v @ direction[:, :, None])[:, :, 0] ** 2, np.mean(v * v, axis=2)
+        )
+        return np.asarray(objective.weight[:, 0] @ each)
 
-    doses = np.union1d(space.nodes(400), design.dose)
+    doses = space.nodes(800)
+    if space.doses is None:  # look closely at the highest peaks
+        values = sensitivity(doses)
+        peaks = np.flatnonzero((values >= np.roll(values, 1)) & (values > np.roll(values, -1)))
+        peaks = peaks[np.argsort(-values[peaks])[:12]]
+        near = np.linspace(doses[np.maximum(peaks - 1, 0)], doses[np.minimum(peaks + 1, doses.size - 1)], 129)
+        doses = np.union1d(doses, space.cleared(near.ravel()))
     values = sensitivity(doses)
-    peaks = np.flatnonzero((values >= np.roll(values, 1)) & (values > np.roll(values, -1)))
-    near = np.linspace(doses[np.maximum(peaks - 1, 0)], doses[np.minimum(peaks + 1, doses.size - 1)], 257)
-    return min(float(curve.size / sensitivity(np.append(near, doses)).max()), 1.0)
+    best, level = _best_allowed(space, doses, values)
+    bound = 1 / max(1 + best - float(weight @ sensitivity(dose)), 1.0)
+    return Proof(doses, values, level, bound if found.present[objective.weight[:, 0] > 0].all() else 0.0)
+
+
+def _best_allowed(space: Space, doses: Floats, values: Floats) -> tuple[float, float]:
+    """The greatest mean of the values under weights that the shares allow, and the value at the margin."""
+    least, most = np.zeros(doses.size), np.ones(doses.size)
+    for share in space.shares:
+        least[doses == share.dose], most[doses == share.dose] = share.least, share.most
+    order = np.argsort(-values)
+    added = np.diff(np.minimum(np.cumsum((most - least)[order]), 1 - least.sum()), prepend=0)
+    return float(least @ values + added @ values[order]), float(values[order][np.flatnonzero(added > 0).max(initial=0)])

@@ -1,40 +1,54 @@
-"""Weights to whole patients, by efficient rounding (Pukelsheim and Rieder 1992)."""
+"""Weights to whole patients, by efficient rounding (Pukelsheim and Rieder 1992) within the limits on shares."""
 
 import math
 
 import numpy as np
 
 from service.stats.arrays import Floats, floats
-from service.stats.compiled.jit import kernel
+from service.stats.compiled.jit import inline, kernel
 
 
-def whole_patients(weight: Floats, n: int) -> Floats:
-    """Patients [arm, member] that sum to n."""
+def whole_patients(weight: Floats, n: int, limits: Floats | None = None) -> Floats:
+    """Patients [arm, member] that sum to n. `limits` is [least or most share, arm]."""
     patients = np.empty(weight.shape)
-    _round(floats(weight), n, patients)
+    limits = np.tile([[0.0], [1.0]], len(weight)) if limits is None else limits
+    _round(floats(weight), n, patient_limits(limits, n), patients)
     return patients
 
 
+def patient_limits(limits: Floats, n: int) -> Floats:
+    return np.stack([np.ceil(limits[0] * n - 1e-9), np.floor(limits[1] * n + 1e-9)]) + 0.0
+
+
 @kernel
-def _round(weight: Floats, n: int, patients: Floats) -> None:
-    arms = len(weight)
+def _round(weight: Floats, n: int, limits: Floats, patients: Floats) -> None:
     for b in range(weight.shape[1]):
         used, placed = 0, 0.0
-        for arm in range(arms):
+        for arm in range(len(weight)):
             used += weight[arm, b] > 0
-        for arm in range(arms):
-            patients[arm, b] = max(math.ceil((n - used / 2) * weight[arm, b] - 1e-9), 0)
+        for arm in range(len(weight)):
+            wanted = np.ceil((n - used / 2) * weight[arm, b] - 1e-7) if weight[arm, b] > 0 else 0.0
+            patients[arm, b] = min(max(wanted, limits[0, arm]), limits[1, arm]) + 0.0
             placed += patients[arm, b]
         while placed != n:
             change = 1.0 if placed < n else -1.0
-            chosen, best = -1, math.inf
-            for arm in range(arms):
-                if weight[arm, b] > 0 and patients[arm, b] + change >= 0:
-                    score = change * (patients[arm, b] + min(change, 0.0)) / weight[arm, b]
-                    # Ties go to the lowest dose, whatever the last digits of the weights.
-                    if chosen < 0 or score < best - 1e-7 * abs(best):
-                        chosen, best = arm, score
-            if chosen < 0:
+            arm = _arm_to_change(weight, limits, patients, b, change)
+            if arm < 0:
                 break
-            patients[chosen, b] += change
+            patients[arm, b] += change
             placed += change
+
+
+@inline
+def _arm_to_change(weight: Floats, limits: Floats, patients: Floats, b: int, change: float) -> int:
+    """The arm furthest below its weight gains, and the one furthest above loses. A spare arm is the last resort."""
+    chosen, best = -1, math.inf
+    for arm in range(len(weight)):
+        if limits[0, arm] <= patients[arm, b] + change <= limits[1, arm]:
+            share = weight[arm, b]
+            # Of arms with nobody, the heaviest comes first; of arms with one patient, the lightest goes first.
+            score = change * (patients[arm, b] + min(change, 0.0) + 1e-4) / share if share > 0 else change * 1e300
+            # Ties go to the lowest dose, whatever the last digits of the weights.
+            if chosen < 0 or score < best - 1e-7 * abs(best):
+                chosen, best = arm, score
+    return chosen

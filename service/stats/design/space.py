@@ -1,26 +1,23 @@
 """What a plan allows, and the designs chosen within it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats
+from service.stats.arms import Arms
+from service.stats.arrays import Flags, Floats, Integers, pick, stacked
+from service.stats.targets import Target
+
+# On a range, a cap on one dose would be met by a dose a hair away. So others keep this share of the range from it.
+CLEARANCE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Space:
-    n: int  # patients to place
-    low: float
-    high: float
-
-    def nodes(self, count: int) -> Floats:
-        """Doses that cover the range. They crowd towards its low end, where a steep curve does its bending."""
-        steps = np.linspace(0, 1, 4 * count)
-        fractions = np.concatenate([[0], np.geomspace(1e-7, 1, 4 * count), steps[1:-1]])
-        fractions = np.sort(fractions)[np.linspace(0, fractions.size - 1, count).round().astype(int)]
-        nodes = self.low + (self.high - self.low) * fractions
-        nodes[-1] = self.high
-        return np.unique(nodes)
+class Share(NamedTuple):
+    dose: float
+    least: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +26,8 @@ class Designs:
 
     dose: Floats
     weight: Floats
+    limits: Floats | None = None  # [least or most share, arm]
+    fell_back: Flags = field(default_factory=lambda: np.zeros(1, dtype=bool))  # on D, from a target criterion
 
 
 @dataclass(frozen=True)
@@ -41,3 +40,74 @@ class Atoms:
     @classmethod
     def at(cls, theta: Floats) -> "Atoms":
         return cls(theta[:, None], np.ones((1, 1)))
+
+    def take(self, which: Integers) -> "Atoms":
+        return Atoms(pick(self.theta, which), pick(self.weight, which))
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    n: int  # patients to place
+    low: float
+    high: float
+    doses: Floats | None = None  # ascending; None for the whole range
+    shares: tuple[Share, ...] = ()
+    target: Target | None = None  # None for D-optimality
+    treated: Arms | None = None  # patients whose information counts already
+
+    def nodes(self, count: int) -> Floats:
+        """The listed doses, or about this many over the range, crowded towards its low end where steep curves bend."""
+        if self.doses is not None:
+            return self.doses
+        nodes = self.low + (self.high - self.low) * _fractions(count)
+        nodes[-1] = self.high
+        if not self.shares:
+            return np.unique(nodes)
+        edges = np.clip(self.zones.ravel(), self.low, self.high)
+        return np.union1d(self.cleared(np.append(nodes, edges)), [share.dose for share in self.shares])
+
+    @cached_property
+    def zones(self) -> Floats:
+        """[capped dose, below or above]: the ends of the stretch that the other doses of a range keep out of."""
+        reach = CLEARANCE * (self.high - self.low)
+        zones: list[list[float]] = []
+        for dose in sorted(share.dose for share in self.shares if share.most < 1):
+            if zones and dose - reach < zones[-1][1]:
+                zones[-1][1] = dose + reach
+            else:
+                zones.append([dose - reach, dose + reach])
+        return np.reshape(zones, (-1, 2))
+
+    def cleared(self, dose: Floats) -> Floats:
+        """Doses moved out of the zones, to the nearer edge that is in the range."""
+        for below, above in self.zones if self.doses is None else ():
+            upward = (below < self.low) | ((dose > (below + above) / 2) & (above <= self.high))
+            dose = np.where((dose > below) & (dose < above), np.where(upward, above, below), dose)
+        return dose
+
+    @cached_property
+    def uncapped(self) -> "Space":
+        return replace(self, shares=tuple(share._replace(most=1.0) for share in self.shares))
+
+    def met_by(self, design: Designs) -> "Space":
+        """The space that one design lives in. On a range, only a cap that binds keeps other doses away."""
+        filled = (design.weight[design.dose == share.dose].sum() > share.most - 1e-5 for share in self.shares)
+        return self if self.doses is not None or any(filled) else self.uncapped
+
+    @property
+    def may_be_singular(self) -> bool:
+        """Whether the best design might not fit the curve by itself."""
+        return self.treated is not None or self.target is not None
+
+    def informing(self, designs: Designs, pilot: Arms) -> Designs:
+        """The design whose information the mixture uses: stage 2's, or both stages' where that could be singular."""
+        if not self.may_be_singular:
+            return designs
+        weight = stacked(pilot.n, designs.weight * self.n) / (pilot.patients + self.n)
+        return Designs(stacked(pilot.dose, designs.dose), weight)
+
+
+@lru_cache(maxsize=8)
+def _fractions(count: int) -> Floats:
+    even, steep = np.linspace(0, 1, count // 2), np.geomspace(1e-5, 0.15, count * 3 // 8)
+    return np.union1d(np.concatenate([even, steep]), np.geomspace(1e-30, 1e-6, count // 8))

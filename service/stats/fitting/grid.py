@@ -27,11 +27,14 @@ class Effort:
     turn: tuple[float, float, float]  # radians of shape between nodes
     most_nodes: tuple[int, int, int]  # on one axis
     starts: tuple[int, int, int]  # dips of the grid to refine
+    # On one axis, refining gains about turn² of the whole sum of squares at most, so far higher dips are left alone.
+    # On more, a valley can run deep between the nodes.
+    slack: float
 
 
 # One data set leaves most lanes idle, so a far finer search is nearly free.
-THOROUGH = Effort(turn=(0.01, 0.04, 0.1), most_nodes=(1024, 192, 48), starts=(16, 32, 64))
-BATCH = Effort(turn=(0.1, 0.2, 0.3), most_nodes=(256, 64, 20), starts=(3, 6, 8))
+THOROUGH = Effort(turn=(0.01, 0.04, 0.1), most_nodes=(1024, 192, 48), starts=(16, 32, 64), slack=1.0)
+BATCH = Effort(turn=(0.1, 0.2, 0.3), most_nodes=(256, 64, 20), starts=(3, 8, 12), slack=0.06)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class Grid:
     curve: Curve
     axes: tuple[Floats, ...]  # positions, for each searched parameter
     starts: int
+    slack: float
 
     @cached_property
     def positions(self) -> Floats:
@@ -56,7 +60,7 @@ class Grid:
     def holding(self, axes: Container[int]) -> "Grid":
         """The grid over the other axes. A held axis has one node, and no spacing for Newton's method to move by."""
         kept = tuple(axis[:1] if k in axes else axis for k, axis in enumerate(self.axes))
-        return Grid(self.curve, kept, min(self.starts, 4 * sum(axis.size > 1 for axis in kept)))
+        return Grid(self.curve, kept, min(self.starts, 4 * sum(axis.size > 1 for axis in kept)), self.slack)
 
     @property
     def neighbours(self) -> Integers:
@@ -82,7 +86,7 @@ def make_grid(curve: Curve, doses: Floats, effort: Effort) -> Grid:
         steps = turned / effort.turn[rank] + (probes - probes[0]) / (probes[-1] - probes[0]) * 0.6 / effort.turn[rank]
         count = min(math.ceil(steps[-1] - 1e-6) + 1, effort.most_nodes[rank])
         axes.append(np.interp(np.linspace(0, steps[-1], count), steps, probes))
-    return Grid(curve, tuple(axes), effort.starts[rank] if axes else 1)
+    return Grid(curve, tuple(axes), effort.starts[rank] if axes else 1, effort.slack if rank == 0 else 1.0)
 
 
 def _path(curve: Curve, dose: Floats, k: int) -> tuple[Floats, Floats]:
@@ -108,10 +112,16 @@ def _path(curve: Curve, dose: Floats, k: int) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=16)
 def _neighbours(shape: tuple[int, ...]) -> Integers:
-    """[node, neighbour], diagonal ones too. At an edge, a node stands in for a missing neighbour."""
+    """[node, neighbour], diagonal ones too; a node stands in for a neighbour that it lacks.
+
+    On a face of the box only that face counts: fits often end there, in a valley too narrow for the grid to show.
+    """
     if not shape:
         return np.zeros((1, 1), dtype=np.int64)
     index = np.indices(shape).reshape(len(shape), -1)
     moves = [move for move in itertools.product((-1, 0, 1), repeat=len(shape)) if any(move)]
-    found = [np.ravel_multi_index(tuple(index + np.array(move)[:, None]), shape, mode="clip") for move in moves]
-    return np.stack(found, axis=1).astype(np.int64)
+    last = np.array(shape)[:, None] - 1
+    on_edge = ((index == 0) | (index == last)) & (last > 0)
+    on_edge &= on_edge.sum(axis=0) < np.count_nonzero(last)  # a corner keeps all its neighbours
+    moved = (np.clip(index + np.array(move)[:, None] * ~on_edge, 0, last) for move in moves)
+    return np.stack([np.ravel_multi_index(tuple(each), shape) for each in moved], axis=1).astype(np.int64)

@@ -39,7 +39,7 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         phi = widen(grid.phi[:, :, None], size).copy()
         phi[list(held)] = grid.curve.phi(position)[list(held), None]
     table = scan(grid.curve, arms, phi)
-    dips = lowest_dips(table, grid.neighbours, grid.starts)
+    dips = lowest_dips(table, grid.neighbours, grid.starts, grid.slack)
     dips[0] = np.maximum(dips[0], 0)
     found = np.flatnonzero(dips != NONE)  # rank by rank, so each data set's lowest dip comes first
     owner, node = found % size, dips.ravel()[found].astype(np.int64)
@@ -56,8 +56,8 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
 
 
 def batch_tolerance(variance: float) -> float:
-    """A tolerance that leaves an estimate within 1e-5 standard errors of the exact one."""
-    return 1e-10 * variance
+    """A tolerance that leaves an estimate within 1e-4 standard errors of the exact one."""
+    return 1e-8 * variance
 
 
 def batch_size(grid: Grid) -> int:

@@ -33,6 +33,7 @@ class Trial:
     rule: Rule
     pilot: Arms  # for its design
     grid: Grid
+    patients: int  # in both stages
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Mixture:
     errors: Floats  # [estimand, data set, draw]: the standard deviation of each component
     # The rest are means over all draws, for the analysis of one data set.
     pilot_at_bound: float
+    fell_back: float
     asymptotic_covariance: Floats  # σ²·E[M⁻¹]
     inverse_information: Floats  # σ²·(E[M])⁻¹
 
@@ -58,9 +60,8 @@ def mixture(
     """Redraw the pilot at each final estimate, refit each draw, and apply the rule to it."""
     curve, rule, size = trial.rule.curve, trial.rule, theta.shape[1]
     expected, gradients = curve.mean(trial.pilot.dose, theta)[0], estimands.gradients(theta)
-    patients = trial.pilot.patients + rule.space.n
     errors = np.empty((len(gradients), size * draws))
-    at_bound, sums = 0, np.zeros((2, curve.size, curve.size))
+    at_bound, fell_back, sums = 0, 0, np.zeros((2, curve.size, curve.size))
     step = batch_size(trial.grid)
     for start in range(0, size * draws, step):
         owner = np.arange(start, min(start + step, size * draws)) // draws
@@ -75,14 +76,17 @@ def mixture(
         )
         estimates = fit(trial.grid, pilots, tolerance=batch_tolerance(float(np.fmin.reduce(noise)))).theta
         designs = rule.design(pilots, estimates)
+        fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())
+        designs = rule.space.informing(designs, trial.pilot)
         stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
-        errors[:, start : start + step] = np.sqrt(noise / patients * stage2.variance(pick(gradients, owner)))
+        errors[:, start : start + step] = np.sqrt(noise / trial.patients * stage2.variance(pick(gradients, owner)))
         at_bound += int(curve.at_bound(estimates).any(axis=0).sum())
         sums += [widen(matrix, owner.size).sum(axis=2) for matrix in (stage2.inverse, stage2.matrix)]
     mean_inverse, mean_matrix = sums / (size * draws)
     return Mixture(
         errors.reshape(-1, size, draws),
         at_bound / (size * draws),
+        fell_back / (size * draws),
         variance[0] * mean_inverse,
         variance[0] * invert(mean_matrix),
     )

@@ -104,17 +104,19 @@ def test_a_wrong_curve_and_a_wrong_sigma_are_warned_of(client):
     assert codes(fitted(client, patients(DOSES, RESPONSES), sigma=0.02)) == ["sigma_too_small"]
 
 
-def test_fits_of_public_data_are_dosefindings(client):
+def test_fits_of_public_data_are_those_of_r_and_nist(client):
     for entry in json.loads(reference("fits.json").read_text()):
-        if entry["model"] != {"name": "emax"}:
-            continue
         table = rows(reference(entry["data"]))
         data = patients([row["dose"] for row in table], [row["response"] for row in table])
-        fit = fitted(client, data, model=entry["model"])["fit"]
-        assert fit["status"] == entry["status"]
-        assert (fit["rss"], fit["aic"]) == pytest.approx((entry["rss"], entry["aic"]), rel=1e-8)
-        for key in ("estimates", "standard_errors"):
-            assert fit[key] == pytest.approx(entry[key], rel=1e-5)
+        found = fitted(client, data, model=entry["model"])
+        assert found["fit"]["status"] == entry["status"], entry
+        # NIST certifies 11 digits. R's optimisers stop sooner, and its `confint` interpolates.
+        digits = 1e-9 if entry["source"] == "NIST certified" else 5e-5
+        for key, tolerance in (("rss", 1e-8), ("aic", 1e-8), ("estimates", digits), ("standard_errors", digits)):
+            if key in entry:
+                assert found["fit"][key] == pytest.approx(entry[key], rel=tolerance), entry
+        for name, limits in entry.get("profile", {}).items():
+            assert ends(found["intervals"]["profile"][name]) == pytest.approx(limits, rel=2e-4)
 
 
 GOOD = arms([0, 20, 150], [0, 1, 2])

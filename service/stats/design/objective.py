@@ -1,0 +1,119 @@
+"""What a design maximises: the mean over atoms of log det M/p, or of −log cᵀM⁻¹c for a target with gradient c.
+
+Both are logs of an amount of information, so the exponential of a difference is an efficiency. Gradients are whitened
+by the information of all allowed doses together. That changes no design, and frees the search from units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.stats.arrays import Flags, Floats, Integers, column, floats, pick
+from service.stats.curve import Curve
+from service.stats.design.space import Atoms, Space
+from service.stats.fitting.grid import lattice
+from service.stats.information import Information, information
+
+# A gradient with less than 1e-8 of its length outside the span of the others has too few digits left to design on.
+_INDEPENDENT = 1e-16
+
+
+@dataclass(frozen=True)
+class Objective:
+    curve: Curve
+    space: Space
+    theta: Floats  # [parameter, atom, member]
+    weight: Floats  # [atom, member]
+    whitening: Floats  # [parameter, direction, atom, member]
+    aim: Floats  # [direction, atom, member]: the whitened c as a unit vector; 0 where the criterion is D
+    moved: Flags  # [atom, member]: where θ is not the one asked for
+
+    @property
+    def size(self) -> int:
+        return int(self.theta.shape[2])
+
+    @property
+    def fell_back(self) -> Flags:
+        """[member]: where the target has no design at most of the weight, so D-optimality stands in."""
+        lacking = (self.weight * ~self.aim.any(axis=0)).sum(axis=0)
+        return np.asarray((lacking > 0.5) & (self.space.target is not None))
+
+    @property
+    def treated(self) -> Floats:
+        """[dose or weight, arm], where the patients to place weigh 1."""
+        arms = self.space.treated
+        return np.stack([arms.dose[:, 0], arms.n[:, 0] / self.space.n]) if arms else np.empty((2, 0))
+
+    def take(self, which: Integers) -> "Objective":
+        arrays = (pick(array, which) for array in (self.theta, self.weight, self.whitening, self.aim))
+        theta, weight, whitening, aim = arrays
+        return Objective(self.curve, self.space, theta, weight, whitening, aim, self.moved[:, which % self.size])
+
+    def gradients(self, doses: Floats) -> Floats:
+        """[atom, dose, direction], for the first member."""
+        raw = self.curve.gradient(column(doses), self.theta[:, :, 0])
+        return np.asarray(raw.transpose(2, 1, 0) @ self.whitening[..., 0].transpose(2, 0, 1))
+
+
+def make_objective(curve: Curve, space: Space, atoms: Atoms) -> Objective:
+    p, shape = curve.size, atoms.theta.shape[1:]
+    asked = floats(atoms.theta).reshape(p, -1)
+    theta = np.nan_to_num(asked)
+    # A linear parameter of 0 would hide the shape from the design, and only scales it otherwise.
+    theta[curve.linear] = np.where(theta[curve.linear] == 0, 1.0, theta[curve.linear])
+    reference = np.union1d(space.nodes(48), space.treated.dose if space.treated else [])
+    root, moved = _regularise(curve, column(reference), theta)
+    aim = np.zeros((p, theta.shape[1]))
+    if space.target:
+        exists = np.isfinite(space.target.value(curve, asked))
+        # With a linear parameter of exactly 0, c is taken at the stand-in, where M is.
+        aim = np.einsum("jb,jkb->kb", space.target.gradient(curve, np.where(moved, theta, asked)), root)
+        aim = np.nan_to_num(aim / np.linalg.norm(aim, axis=0) * exists, posinf=0.0, neginf=0.0)
+    return Objective(
+        curve,
+        space,
+        theta.reshape(p, *shape),
+        floats(atoms.weight),
+        root.reshape(p, p, *shape),
+        floats(aim).reshape(p, *shape),
+        moved.reshape(shape),
+    )
+
+
+def _regularise(curve: Curve, doses: Floats, theta: Floats) -> tuple[Floats, Flags]:
+    """Move each θ at which the parameters cannot be told apart, in place, as little as it takes along one axis.
+
+    That happens far out on a plateau, where the shape, and so the design, has all but stopped changing.
+    """
+    equal = np.full_like(doses, 1 / len(doses))
+    first = information(curve, doses, equal, theta)
+    root, moved = first.root, ~_is_regular(first)
+    left = np.flatnonzero(moved)
+    if not left.size or not curve.searched.size:
+        return root, moved
+    start, end = curve.position_box
+    corners = start + (end - start) * lattice((np.linspace(0, 1, 9),) * curve.searched.size)
+    safest = corners[:, [np.argmax(_independence(information(curve, doses, equal, curve.theta(curve.phi(corners)))))]]
+    origin = np.nan_to_num(curve.position(theta[curve.searched]))
+    for axes in (np.eye(len(origin)), np.ones((1, len(origin)))):
+        for share in (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0):
+            for axis in axes:
+                trial = theta[:, left]
+                trial[curve.searched] = curve.phi(origin[:, left] + share * axis[:, None] * (safest - origin[:, left]))
+                found = information(curve, doses, equal, trial)
+                good = _is_regular(found)
+                theta[:, left[good]], root[:, :, left[good]] = trial[:, good], found.root[:, :, good]
+                left = left[~good]
+                if not left.size:
+                    return root, moved
+    return root, moved
+
+
+def _independence(found: Information) -> Floats:
+    """The least share of a gradient's squared length that lies outside the span of those before it."""
+    shares = 1 / (np.einsum("iib->ib", found.root) ** 2 * np.einsum("iib->ib", found.matrix))
+    return np.asarray(np.nan_to_num(shares.min(axis=0)))
+
+
+def _is_regular(found: Information) -> Flags:
+    return _independence(found) > _INDEPENDENT

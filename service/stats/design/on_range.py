@@ -1,0 +1,136 @@
+"""The optimal design on a continuous range.
+
+The best weights on a coarse ladder of doses show where the support points are. Each then gets a finer ladder of its
+own, again and again. Doses that have shares keep the first rows throughout.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from service.stats.arrays import Floats, column, stacked, widen
+from service.stats.compiled.lanes import WIDTH
+from service.stats.curve import Curve
+from service.stats.design.clusters import cluster
+from service.stats.design.equivalence import criterion
+from service.stats.design.objective import Objective, make_objective
+from service.stats.design.path import Path, trace
+from service.stats.design.space import Atoms, Designs, Space
+from service.stats.design.weights import best_weights
+
+
+class _Care(NamedTuple):
+    probes: int  # doses that trace the path
+    ladder: int
+    finest: float  # step, as a share of the path
+    rounds: int
+    tolerance: float
+    faint: float  # a weight that is no weight
+    ladder_until: float  # the ladder stays in down to this step, so that a point that was missed can still appear
+
+
+_ONE_DESIGN = _Care(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4)
+_BATCH = _Care(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0)
+_RUNGS = column([-2, -1, 0, 1, 2])
+
+
+def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> Designs:
+    """`saturated` allows only as many doses as the curve has parameters, beside the overflow from a capped one."""
+    care, p = _ONE_DESIGN if atoms.theta.shape[2] == 1 else _BATCH, curve.size
+    if saturated:
+        points = max(p - sum(share.least > 0 for share in space.shares), 1)
+    else:
+        points = p + 1 if len(atoms.weight) == 1 else 3 * p + 4
+    capped = sum(share.most < 1 for share in space.shares)
+    objective = make_objective(curve, space.uncapped, atoms)
+    dose, weight = _Search(space.uncapped, care, saturated, points).run(objective)
+    dose = np.vstack([dose, np.repeat(space.cleared(dose[-1:]), capped, axis=0)])
+    weight = np.vstack([weight, np.zeros((capped, objective.size))])
+    limits = _limits(space, len(dose))
+    over = np.flatnonzero((weight > limits[1, :, None] + 1e-9).any(axis=0))
+    if over.size:  # only a cap that binds keeps other doses away
+        search = _Search(space, care, saturated, points + capped)
+        dose[:, over], weight[:, over] = search.run(make_objective(curve, space, atoms.take(over)))
+    return Designs(dose, weight, limits, objective.fell_back)
+
+
+def _limits(space: Space, rows: int) -> Floats:
+    limits = np.stack([np.zeros(rows), np.ones(rows)])
+    limits[:, : len(space.shares)] = np.reshape([share[1:] for share in space.shares], (-1, 2)).T
+    return limits
+
+
+@dataclass(frozen=True)
+class _Search:
+    space: Space
+    care: _Care
+    saturated: bool
+    points: int  # beside the doses with shares
+
+    def run(self, objective: Objective) -> tuple[Floats, Floats]:
+        path, size = trace(objective, self.space.nodes(self.care.probes)), objective.size
+        step = np.full(size, 1 / (self.care.ladder - 1))
+        place = self._round(objective, path, widen(self._ladder, size), step / 4)[1]
+        if not self.saturated or size > 1:
+            return self._refine(objective, path, place, step / (1.5 if self.saturated else 2.5))
+        # With few doses there are local optima. One design leaves the other lanes free for other starts.
+        dose = self._doses(path, self._ladder)
+        mass = best_weights(objective, dose, _limits(self.space, len(dose)), 1e-4)[len(self.space.shares) :, 0]
+        shares = np.arange(self.points)[:, None] + np.random.default_rng(0).uniform(size=(self.points, WIDTH - 1))
+        others = self._ladder[np.searchsorted(np.cumsum(mass), shares / self.points * mass.sum()), 0]
+        everyone = np.zeros(WIDTH, dtype=np.int64)
+        dose, weight = self._refine(objective, path.take(everyone), np.hstack([place, others]), step[everyone])
+        scores = np.array([criterion(objective, dose[:, start], weight[:, start]) for start in range(WIDTH)])
+        best = [np.argmax(scores >= np.nanmax(scores) - 1e-9)]
+        return dose[:, best], weight[:, best]
+
+    @property
+    def _ladder(self) -> Floats:
+        return column(np.linspace(0, 1, self.care.ladder))
+
+    def _refine(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
+        care, size, which = self.care, step.size, np.arange(step.size)
+        pinned, weight = np.empty((len(self.space.shares), size)), np.empty_like(place)
+        for _ in range(care.rounds):
+            # A dose with a share may be standing in for a better one close by.
+            centres = place if self.saturated else np.vstack([place, path.place_of(self._pins)])
+            rungs = np.clip(centres[:, None, which] + _RUNGS * step[which], 0, 1).reshape(-1, which.size)
+            if step.max() > care.ladder_until and not self.saturated:
+                rungs = stacked(rungs, self._ladder)
+            some = (objective.take(which), path.take(which)) if which.size < size else (objective, path)
+            before = centres[:, which]
+            pinned[:, which], place[:, which], weight[:, which] = self._round(*some, rungs, step[which])
+            # A point that went to the end of its ladder may have further to go.
+            travelled = np.abs(place[:, None, which] - before).min(axis=1) * (weight[:, which] > 1e-3)
+            step[which] *= np.where(travelled.max(axis=0) > 1.5 * step[which], 1.4, 1 / 3)
+            which = np.flatnonzero(step > care.finest)
+            if not which.size:
+                break
+        weight = np.vstack([pinned, weight])
+        return self._doses(path, place), weight / weight.sum(axis=0)
+
+    @property
+    def _pins(self) -> Floats:
+        return np.array([share.dose for share in self.space.shares])
+
+    def _doses(self, path: Path, place: Floats) -> Floats:
+        return stacked(column(self._pins), self.space.cleared(path.dose_at(place)))
+
+    def _round(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats, Floats]:
+        """The best weights on the doses with shares, and the places and weights of the other support points."""
+        for below, above in self.space.zones:
+            start, end = path.place_of(np.clip([below, above], self.space.low, self.space.high))
+            upward = (below < self.space.low) | ((place > (start + end) / 2) & (above <= self.space.high))
+            place = np.where((place >= start) & (place <= end), np.where(upward, end, start), place)
+        dose, shares = self._doses(path, place), self.space.shares
+        weight = best_weights(objective, dose, _limits(self.space, len(dose)), self.care.tolerance)
+        pinned, free = weight[: len(shares)], weight[len(shares) :]
+        for row, (share, own) in enumerate(zip(shares, path.place_of(self._pins), strict=True)):
+            if share.most >= 1:  # a rung on top of such a dose is that dose
+                same = np.abs(place - own) <= np.maximum(2 * step if self.saturated else 0, 1e-5)
+                pinned[row] += (free * same).sum(axis=0)
+                free[same] = 0
+            pinned[row] = np.clip(np.where(pinned[row] > self.care.faint, pinned[row], 0), share.least, share.most)
+        radius = np.maximum(4.5 * step, 1e-4)
+        return pinned, *cluster(place, free, radius, self.points, self.care.faint)

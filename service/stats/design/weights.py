@@ -1,0 +1,289 @@
+"""The best weights on given doses, by a primal–dual interior point method.
+
+Every weight stays positive on the way, so a singular optimum is approached like any other, and no step depends on
+which doses are in use. That lets all lanes take the same steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from service.stats.arrays import Floats, floats
+from service.stats.compiled.blocks import read, scratch, write
+from service.stats.compiled.jit import inline, kernel, routine
+from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, sqrt, store, where
+from service.stats.compiled.orthogonal import Factors, make_factors, orthogonalise
+from service.stats.compiled.program import Machine, output, run, set_parameter
+from service.stats.design.objective import Objective
+
+_MOST_STEPS = 100
+# Its square is added to the whitened M. That keeps Newton's equations solvable near a singular optimum, and moves
+# the answer by about as much as it adds.
+RIDGE = 1e-4
+_SLACK = 1e-10  # gives limits that meet an inside to start from
+# Rows of `_Work.state`. The prices are the multipliers of each weight's lower and upper limit.
+_WEIGHT, _FLOOR_PRICE, _CEILING_PRICE, _SENSITIVITY, _STEP, _UNIFORM, _ALONG, _ROOT, _MOVE = range(9)
+
+
+class Terms(NamedTuple):
+    """An `Objective`, as kernels take it."""
+
+    gradient: Machine
+    theta: Floats
+    whitening: Floats
+    weight: Floats
+    aim: Floats
+
+
+class _Work(NamedTuple):
+    gradients: Floats  # [atom, direction, dose], whitened; the treated doses follow the candidates
+    atoms: Floats  # [atom]: its weight, then its aim
+    factors: Factors
+    state: Floats
+    hessian: Floats
+    aim: Floats
+
+
+def as_terms(objective: Objective) -> Terms:
+    machine = objective.curve.gradient.machine()
+    return Terms(machine, objective.theta, objective.whitening, objective.weight, objective.aim)
+
+
+def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: float) -> Floats:
+    """Weights [dose, member] within `limits` [least or most, dose], short of the best by `tolerance` at most."""
+    size = max(objective.size, dose.shape[1])
+    (p, atoms, _), k, treated = objective.theta.shape, len(dose), objective.treated
+    rows = k + treated.shape[1]
+    factors = make_factors(pivots=p, columns=p, arms=rows + p)
+    work = _Work(scratch(atoms, p, rows), scratch(atoms, p + 1), factors, scratch(9, k), scratch(k, k), scratch(p))
+    widened = np.stack([np.maximum(limits[0] - _SLACK, 0), np.where(limits[1] < 1, limits[1] + _SLACK, np.inf)])
+    room = np.minimum(widened[1], 1 + _SLACK) - widened[0]
+    start = widened[0] + room * (1 - widened[0].sum()) / room.sum()
+    weight = np.empty((k, size))
+    _optimise(as_terms(objective), work, floats(dose), treated, widened, start, tolerance, weight)
+    return weight
+
+
+@inline
+def select_atom(terms: Terms, atom: int, start: int) -> None:
+    for j in range(len(terms.theta)):
+        set_parameter(terms.gradient, j, read(terms.theta[j, atom], start))
+
+
+@routine
+def whitened_gradient(gradient: Machine, whitening: Floats, dose: Lanes, into: Floats, row: int) -> None:
+    run(gradient, dose)
+    for direction in range(len(into)):
+        total = spread(0.0)
+        for j in range(direction + 1):
+            total += load(whitening[j, direction]) * output(gradient, j)
+        store(into[direction, row], total)
+
+
+@routine
+def read_whitening(whitening: Floats, atom: int, start: int, into: Floats) -> None:
+    for j in range(len(into)):
+        for direction in range(j, len(into)):
+            store(into[j, direction], read(whitening[j, direction, atom], start))
+
+
+@kernel
+def _optimise(
+    terms: Terms,
+    work: _Work,
+    dose: Floats,
+    treated: Floats,
+    limits: Floats,
+    initial: Floats,
+    tolerance: float,
+    weight: Floats,
+) -> None:
+    k, state = len(dose), work.state
+    for start in range(0, weight.shape[1], WIDTH):
+        for atom in range(len(work.atoms)):
+            select_atom(terms, atom, start)
+            read_whitening(terms.whitening, atom, start, work.factors.upper)
+            for row in range(work.gradients.shape[2]):
+                x = read(dose[row], start) if row < k else spread(treated[0, row - k])
+                whitened_gradient(terms.gradient, work.factors.upper, x, work.gradients[atom], row)
+            store(work.atoms[atom, 0], read(terms.weight[atom], start))
+            for j in range(len(work.aim)):
+                store(work.atoms[atom, j + 1], read(terms.aim[j, atom], start))
+        for i in range(k):
+            store(state[_WEIGHT, i], initial[i])
+            store(state[_FLOOR_PRICE, i], 0.5 / k / (initial[i] - limits[0, i]))
+            store(state[_CEILING_PRICE, i], 0.5 / k / (limits[1, i] - initial[i]))
+        _follow_path(work, treated, limits, tolerance)
+        for i in range(k):
+            write(weight[i], start, load(state[_WEIGHT, i]))
+
+
+@routine
+def _follow_path(work: _Work, treated: Floats, limits: Floats, tolerance: float) -> None:
+    """Lower the barrier as the gap closes. A step that went far past the best point on its line is cut back."""
+    state, k = work.state, len(work.hessian)
+    barrier, caution, promise = spread(np.inf), spread(0.2), spread(np.inf)
+    for i in range(k):
+        store(state[_MOVE, i], 0.0)
+    for _ in range(_MOST_STEPS):
+        _differentiate(work, treated)
+        gap = _duality_gap(state, limits)
+        if not anywhere(gap > tolerance):
+            break
+        slope = _slope(state, limits, least(barrier, 1.0))
+        overshot = where((gap > tolerance) & (slope < -promise - 1e-15), 1.0, 0.0)
+        barrier = where(overshot > 0.0, barrier, least(caution * gap / k, barrier))
+        length = _step(state, work.hessian, limits, barrier, where(gap > tolerance, 1.0 - overshot, 0.0))
+        caution = where(overshot > 0.0, 0.5, least(most((1.0 - length) * (1.0 - length), 0.03), 0.5))
+        for i in range(k):
+            back = overshot * 0.5 * load(state[_MOVE, i])
+            store(state[_WEIGHT, i], load(state[_WEIGHT, i]) - back)
+            store(state[_MOVE, i], where(overshot > 0.0, back, load(state[_STEP, i])))
+        promise = where(overshot > 0.0, 0.5 * promise, _slope(state, limits, barrier))
+        for i in range(k):
+            store(state[_WEIGHT, i], load(state[_WEIGHT, i]) + load(state[_STEP, i]))
+
+
+@routine
+def _slope(state: Floats, limits: Floats, barrier: Lanes) -> Lanes:
+    """Of the criterion plus the barrier, along the last move."""
+    level = slope = spread(0.0)
+    for i in range(state.shape[1]):
+        level += load(state[_WEIGHT, i]) * load(state[_SENSITIVITY, i])
+    for i in range(state.shape[1]):
+        weight = load(state[_WEIGHT, i])
+        push = barrier * (1.0 / (weight - limits[0, i]) - 1.0 / (limits[1, i] - weight))
+        slope += (load(state[_SENSITIVITY, i]) - level + push) * load(state[_MOVE, i])
+    return slope
+
+
+@routine
+def _differentiate(work: _Work, treated: Floats) -> None:
+    """The criterion's gradient by the weights, which is the sensitivity, and minus its Hessian.
+
+    With vᵢ = M^(−1/2)·gᵢ, D gives |vᵢ|²/p and (vᵢ·vⱼ)²/p. With tᵢ the part of vᵢ along M^(−1/2)·c, a target gives
+    tᵢ² and 2·tᵢtⱼ·vᵢ·vⱼ − tᵢ²tⱼ².
+    """
+    state, hessian = work.state, work.hessian
+    columns, upper, inverse_norm = work.factors
+    p, k, rows = len(inverse_norm), len(hessian), work.gradients.shape[2]
+    for i in range(k):
+        store(state[_ROOT, i], sqrt(load(state[_WEIGHT, i])))
+        store(state[_STEP, i], 1.0 / load(state[_ROOT, i]))
+        store(state[_SENSITIVITY, i], 0.0)
+        for m in range(i + 1):
+            store(hessian[i, m], 0.0)
+    for atom in range(len(work.atoms)):
+        for row in range(rows):
+            root = load(state[_ROOT, row]) if row < k else spread(np.sqrt(treated[1, row - k]))
+            for j in range(p):
+                store(columns[j, row], root * load(work.gradients[atom, j, row]))
+        for j in range(p):
+            for row in range(p):
+                store(columns[j, rows + row], RIDGE if row == j else 0.0)
+        orthogonalise(columns, upper, inverse_norm)
+        variance = spread(0.0)
+        for j in range(p):
+            part = load(work.atoms[atom, j + 1])
+            for before in range(j):
+                part -= load(upper[before, j]) * load(upper[before, before])
+            store(upper[j, j], part)  # the diagonal is free
+            scale = sqrt(load(inverse_norm[j]))
+            store(work.aim[j], part * scale)
+            variance += part * part * load(inverse_norm[j])
+            for i in range(k):
+                store(columns[j, i], load(columns[j, i]) * scale * load(state[_STEP, i]))
+        share = load(work.atoms[atom, 0])
+        for_d, for_target = where(variance > 0.0, 0.0, share / p), where(variance > 0.0, share, 0.0)
+        unit = where(variance > 0.0, 1.0 / sqrt(variance), 0.0)
+        for i in range(k):
+            along = spread(0.0)
+            for j in range(p):
+                along += load(columns[j, i]) * load(work.aim[j])
+            along *= unit
+            store(state[_ALONG, i], along)
+            inner = spread(0.0)
+            for m in range(i + 1):
+                inner = spread(0.0)
+                for j in range(p):
+                    inner += load(columns[j, i]) * load(columns[j, m])
+                both = along * load(state[_ALONG, m])
+                bend = for_d * inner * inner + for_target * both * (2.0 * inner - both)
+                store(hessian[i, m], load(hessian[i, m]) + bend)
+            store(state[_SENSITIVITY, i], load(state[_SENSITIVITY, i]) + for_d * inner + for_target * along * along)
+
+
+@routine
+def _duality_gap(state: Floats, limits: Floats) -> Lanes:
+    """A bound on what any allowed weights could gain, since the criterion is concave."""
+    level = spread(-np.inf)
+    for i in range(state.shape[1]):
+        level = most(load(state[_SENSITIVITY, i]) - load(state[_CEILING_PRICE, i]), level)
+    gap = spread(0.0)
+    for i in range(state.shape[1]):
+        weight, excess = load(state[_WEIGHT, i]), load(state[_SENSITIVITY, i]) - level
+        gap += where(excess > 0.0, excess * (min(limits[1, i], 1.0) - weight), excess * (limits[0, i] - weight))
+    return gap
+
+
+@routine
+def _step(state: Floats, hessian: Floats, limits: Floats, barrier: Lanes, going: Lanes) -> Lanes:
+    """Plan a Newton step to this barrier's centre, and move the prices. Returns the share that the limits allow."""
+    k, level = len(hessian), spread(0.0)
+    for i in range(k):
+        level += load(state[_WEIGHT, i]) * load(state[_SENSITIVITY, i])
+    for i in range(k):
+        weight = load(state[_WEIGHT, i])
+        floor, ceiling = 1.0 / (weight - limits[0, i]), 1.0 / (limits[1, i] - weight)
+        stiffness = load(state[_FLOOR_PRICE, i]) * floor + load(state[_CEILING_PRICE, i]) * ceiling
+        store(hessian[i, i], load(hessian[i, i]) * (1 + 1e-14) + stiffness)
+        store(state[_STEP, i], load(state[_SENSITIVITY, i]) - level + barrier * (floor - ceiling))
+        store(state[_UNIFORM, i], 1.0)
+    _solve(hessian, state[_STEP], state[_UNIFORM])
+    drift = norm = spread(0.0)
+    for i in range(k):
+        drift, norm = drift + load(state[_STEP, i]), norm + load(state[_UNIFORM, i])
+    primal = dual = spread(0.0)  # the largest share of its distance to a limit that any variable would go
+    for i in range(k):
+        weight, step = load(state[_WEIGHT, i]), load(state[_STEP, i]) - drift / norm * load(state[_UNIFORM, i])
+        floor, ceiling = 1.0 / (weight - limits[0, i]), 1.0 / (limits[1, i] - weight)
+        low, high = load(state[_FLOOR_PRICE, i]), load(state[_CEILING_PRICE, i])
+        low_step, high_step = (barrier - low * step) * floor - low, (barrier + high * step) * ceiling - high
+        primal = most(most(-step * floor, step * ceiling), primal)
+        dual = most(-low_step / low, most(-high_step / high, dual))
+        store(state[_STEP, i], step)
+        store(state[_ALONG, i], low_step)
+        store(state[_ROOT, i], high_step)
+    primal, dual = least(0.99 / (primal + 1e-9), 1.0), least(0.99 / (dual + 1e-9), 1.0)
+    moving = (going > 0.0) & (abs(drift / norm) < np.inf)
+    for i in range(k):
+        store(state[_STEP, i], where(moving, primal * load(state[_STEP, i]), 0.0))
+        for row, change in ((_FLOOR_PRICE, _ALONG), (_CEILING_PRICE, _ROOT)):
+            store(state[row, i], load(state[row, i]) + where(moving, dual * load(state[change, i]), 0.0))
+    return least(primal, dual)
+
+
+@routine
+def _solve(matrix: Floats, first: Floats, second: Floats) -> None:
+    """Solve for two right-hand sides in place, by Cholesky's method on the lower triangle."""
+    k = len(matrix)
+    for i in range(k):
+        a, b, diagonal = load(first[i]), load(second[i]), load(matrix[i, i])
+        rest = diagonal
+        for m in range(i):
+            entry = load(matrix[i, m])
+            for j in range(m):
+                entry -= load(matrix[i, j]) * load(matrix[m, j])
+            entry *= load(matrix[m, m])
+            store(matrix[i, m], entry)
+            rest, a, b = rest - entry * entry, a - entry * load(first[m]), b - entry * load(second[m])
+        scale = 1.0 / sqrt(most(rest, 1e-15 * diagonal))
+        store(matrix[i, i], scale)
+        store(first[i], a * scale)
+        store(second[i], b * scale)
+    for i in range(k - 1, -1, -1):
+        a, b = load(first[i]), load(second[i])
+        for m in range(i + 1, k):
+            a, b = a - load(matrix[m, i]) * load(first[m]), b - load(matrix[m, i]) * load(second[m])
+        store(first[i], a * load(matrix[i, i]))
+        store(second[i], b * load(matrix[i, i]))

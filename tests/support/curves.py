@@ -1,0 +1,53 @@
+"""Each built-in curve in plain NumPy, written from its published formula, and an ordinary θ for doses up to 150."""
+
+import numpy as np
+
+
+def _beta(x, e0, emax, delta1, delta2, scale=180):
+    peak = (delta1 + delta2) ** (delta1 + delta2) / (delta1**delta1 * delta2**delta2)
+    return e0 + emax * peak * (x / scale) ** delta1 * (1 - x / scale) ** delta2
+
+
+CURVES = {
+    "emax": (lambda x, e0, emax, ed50: e0 + emax * x / (x + ed50), {"e0": 2, "emax": 0.5, "ed50": 25}),
+    "sigmoid_emax": (
+        lambda x, e0, emax, ed50, hill: e0 + emax * x**hill / (x**hill + ed50**hill),
+        {"e0": 2, "emax": 0.5, "ed50": 35, "hill": 2},
+    ),
+    "logistic": (
+        lambda x, e0, emax, ed50, delta: e0 + emax / (1 + np.exp((ed50 - x) / delta)),
+        {"e0": 2, "emax": 0.5, "ed50": 50, "delta": 15},
+    ),
+    "exponential": (lambda x, e0, e1, delta: e0 + e1 * np.expm1(x / delta), {"e0": 2, "e1": 0.1, "delta": 85}),
+    "beta": (_beta, {"e0": 2, "emax": 0.5, "delta1": 0.8, "delta2": 1.2}),
+    "linear": (lambda x, e0, slope: e0 + slope * x, {"e0": 2, "slope": 0.003}),
+    "log_linear": (lambda x, e0, slope: e0 + slope * np.log(x + 1.5), {"e0": 2, "slope": 0.1}),
+    "quadratic": (lambda x, e0, b1, b2: e0 + b1 * x + b2 * x**2, {"e0": 2, "b1": 0.01, "b2": -5e-5}),
+}
+SIX_DOSES = [0, 10, 25, 50, 100, 150]
+
+
+def mean(name, dose, theta=None):
+    function, ordinary = CURVES[name]
+    return function(np.asarray(dose, dtype=float), *(ordinary.values() if theta is None else theta))
+
+
+def gradient(name, dose, theta=None):
+    """[dose, parameter], by the complex step, which is exact to rounding."""
+    theta = np.array(list(CURVES[name][1].values()) if theta is None else theta, dtype=float)
+    return np.stack([mean(name, dose, theta + 1e-30j * unit).imag * 1e30 for unit in np.eye(theta.size)], axis=-1)
+
+
+def built(name, **model):
+    from service.analyses.read_model import read_curve
+    from service.schemas.inputs import Model
+
+    return read_curve(Model(name=name, **model), 150.0)
+
+
+def random_theta(curve, random, size):
+    """Anywhere in the box, and now and then on its edge."""
+    start, end = curve.position_box
+    phi = curve.phi(start + (end - start) * random.uniform(-0.1, 1.1, (len(start), size)))
+    ordinary = np.array([CURVES[curve.family.name][1][name] for name in curve.parameters])
+    return curve.theta(phi, ordinary[curve.linear, None] * random.uniform(0.5, 2, (curve.linear.size, size)))

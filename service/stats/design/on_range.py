@@ -30,14 +30,19 @@ class _Care(NamedTuple):
     ladder_until: float  # the ladder stays in down to this step, so that a point that was missed can still appear
 
 
-_ONE_DESIGN = _Care(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4)
-_BATCH = _Care(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0)
+# By whether it is one design and not a batch, and whether it is for one θ and not on average.
+_CARE = {
+    (True, True): _Care(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4),
+    (True, False): _Care(1000, 48, 1e-5, 24, 1e-10, 1e-5, 3e-4),
+    (False, True): _Care(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0),
+    (False, False): _Care(128, 20, 2.5e-3, 4, 1e-4, 1e-3, 1.0),
+}
 _RUNGS = column([-2, -1, 0, 1, 2])
 
 
 def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> Designs:
     """`saturated` allows only as many doses as the curve has parameters, beside the overflow from a capped one."""
-    care, p = _ONE_DESIGN if atoms.theta.shape[2] == 1 else _BATCH, curve.size
+    care, p = _CARE[atoms.theta.shape[2] == 1, len(atoms.weight) == 1], curve.size
     if saturated:
         points = max(p - sum(share.least > 0 for share in space.shares), 1)
     else:

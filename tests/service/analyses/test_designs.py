@@ -77,7 +77,8 @@ def test_support_points_are_where_scipy_puts_them(client, name):
         bounds=[(0, 150)] * doses.size,
         options={"xatol": 1e-6, "fatol": 1e-13, "maxfev": 5000},
     )
-    assert doses == pytest.approx(np.sort(best.x), rel=1e-4, abs=1e-6)
+    assert doses[1:] == pytest.approx(np.sort(best.x)[1:], rel=1e-4)
+    assert doses[0] == 0 == pytest.approx(best.x.min(), abs=1e-3)  # a sigmoid is too flat there for SciPy to reach 0
 
 
 @pytest.mark.parametrize("criterion", [{"kind": "D"}, {"kind": "td", "effect": 0.2}])

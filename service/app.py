@@ -54,6 +54,7 @@ def create_app(settings: Settings) -> FastAPI:
         # FastAPI's own telemetry would record validation failures and exception messages.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
+    app.state.settings = settings
     for router in (analyses.router, simulate.router, health.router):
         app.include_router(router)
     app.add_api_route("/", _to_docs, include_in_schema=False)

@@ -27,6 +27,8 @@ class Settings(BaseSettings):
     redis_url: str | None = Field(default=None, repr=False)
     data_dir: Path = Field(default_factory=_default_data_dir)
     lease_seconds: float = Field(default=15, gt=0, le=3600)
+    max_queued_jobs: int = Field(default=100, ge=1)
+    retention_days: float | None = Field(default=None, gt=0, le=36_500)
 
     @field_validator("redis_url")
     @classmethod

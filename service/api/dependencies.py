@@ -16,5 +16,11 @@ async def _waker(request: Request) -> Waker:
     return cast(Waker, request.app.state.waker)
 
 
+async def _owner(request: Request) -> str:
+    return cast(str, request.scope.get("owner", ""))
+
+
+# Whose jobs these are: a stable hash of the caller's key, or "" where no keys are configured.
+Owner = Annotated[str, Depends(_owner)]
 Store = Annotated[JobStore, Depends(_store)]
 WorkerWaker = Annotated[Waker, Depends(_waker)]

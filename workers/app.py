@@ -4,11 +4,12 @@ import sys
 import warnings
 from collections.abc import Callable
 
-from celery import signals
+from celery import bootsteps, signals
 from celery.exceptions import SecurityWarning
 
 from service.jobs.connection import Connection
-from service.jobs.wake_ups import WAKE_TASK, Waker, celery_app
+from service.jobs.store import JobStore
+from service.jobs.wake_ups import WAKE_TASK, celery_app
 from service.jobs.work import WorkQueue
 from service.local.children import exit_with_supervisor
 from service.logs import configure_logging
@@ -33,14 +34,20 @@ def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_
     with Connection(url) as connection, celery_app(url) as app:
         queue = WorkQueue(connection, tally_version=tally_version, lease_seconds=settings.lease_seconds)
         runner = Runner(queue, build)
-        reconciler = Reconciler(queue, runner, Waker(app))
+        reconciler = Reconciler(queue, JobStore(connection), runner, settings)
 
         @app.task(name=WAKE_TASK)
         def wake() -> None:
             runner.drain()
 
+        class StartReconciler(bootsteps.StartStopStep):
+            """Runs once Celery handles signals, and before it waits for its connection."""
+
+            def start(self, parent: object) -> None:
+                reconciler.start()
+
+        app.steps["worker"].add(StartReconciler)
         signals.setup_logging.connect(lambda **_: configure_logging(sees_patient_data=False), weak=False)
-        signals.worker_ready.connect(lambda **_: reconciler.start(), weak=False)
         signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
         # Celery's advice against root names an option that this command lacks.
         warnings.simplefilter("ignore", SecurityWarning)

@@ -1,13 +1,18 @@
 """What a woken worker does: claim, compute, commit, until nothing is due."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Protocol
 
-from service.jobs.errors import StoreUnavailableError
+from service.jobs.errors import JobNotFoundError, StoreUnavailableError
 from service.jobs.work import ChunkClaim, Claim, FoldClaim, Outcome, Tally, WorkQueue
+
+# How long finished work is kept for a store that is away. After that it is left to be done again.
+_PATIENCE_SECONDS = 60
 
 logger = logging.getLogger(__name__)
 
@@ -33,30 +38,51 @@ class Runner:
         self._queue = queue
         self._workload = lru_cache(maxsize=8)(lambda job_id: build(queue.spec(job_id)))
         self._stopping = False
-        self.busy = False
+        self._draining = threading.Lock()
+        self.in_hand: Claim | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._draining.locked()
 
     def drain(self) -> None:
-        """Work until nothing is due, or until asked to stop."""
-        self.busy = True
+        """Work until nothing is due, or until asked to stop. Returns at once if another thread is doing so."""
+        if not self._draining.acquire(blocking=False):
+            return
         try:
             claim = None if self._stopping else self._queue.claim()
             while claim is not None:
-                outcome = self._compute(claim) if isinstance(claim, ChunkClaim) else self._fold(claim)
-                claim = self._commit(outcome)
+                claim = self._commit(self._work_on(claim))
         except StoreUnavailableError:
-            pass  # The lease runs out, and a reconciler wakes a worker once the store is back.
+            pass  # The reconciler finds what is due once the store is back.
         finally:
-            self.busy = False
+            self._draining.release()
 
     def stop(self) -> None:
         """Commit the work in hand and claim no more. Safe to call from a signal handler."""
         self._stopping = True
 
+    def _work_on(self, claim: Claim) -> Outcome:
+        self.in_hand = claim
+        try:
+            return self._compute(claim) if isinstance(claim, ChunkClaim) else self._fold(claim)
+        finally:
+            self.in_hand = None
+
     def _commit(self, outcome: Outcome) -> Claim | None:
-        if self._stopping:
-            self._queue.commit(outcome)
-            return None
-        return self._queue.claim(committing=outcome)
+        if not self._stopping:
+            with suppress(StoreUnavailableError):
+                return self._queue.claim(committing=outcome)
+        # These tries claim nothing: a frozen Redis runs them all when it thaws, with nobody left to do the work.
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            try:
+                self._queue.commit(outcome)
+                return None
+            except StoreUnavailableError:
+                if self._stopping or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.25)
 
     def _compute(self, claim: ChunkClaim) -> Outcome:
         tallies: list[Tally] = []
@@ -85,6 +111,7 @@ class Runner:
 
 
 def _reason(claim: Claim, error: Exception) -> str:
-    logger.error("Work on job %s failed.", claim.job_id, exc_info=error)
+    if not isinstance(error, JobNotFoundError):  # deleting a running job is no fault
+        logger.error("Work on job %s failed.", claim.job_id, exc_info=error)
     # A simulation holds no patient data, so the exception's message may be shown.
     return f"{type(error).__name__}: {error}"[:500]

@@ -5,6 +5,7 @@ from fastapi import APIRouter
 from service import __version__
 from service.api.dependencies import Store
 from service.api.problems import documented
+from service.jobs.deadline import promptly
 from service.jobs.errors import NoWorkerError, StoreUnavailableError
 from service.schemas.jobs import Health, Readiness
 
@@ -22,9 +23,9 @@ async def health() -> Health:
     summary="Can it run a simulation now?",
     responses=documented(StoreUnavailableError, NoWorkerError),
 )
-def ready(store: Store) -> Readiness:
+async def ready(store: Store) -> Readiness:
     """Succeeds when the job store and at least one worker answer."""
-    workers = store.live_workers()
+    workers = await promptly(store.live_workers)
     if workers == 0:
         raise NoWorkerError(
             "No worker has answered lately. Simulations are accepted, but wait until one is started with "

@@ -1,23 +1,29 @@
-"""Simulation jobs: submit, follow, fetch, cancel."""
+"""Simulation jobs: submit, list, follow, fetch, cancel, delete."""
 
 from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, BackgroundTasks, Body, Path, Response
+from fastapi import APIRouter, BackgroundTasks, Body, Header, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from service.analyses.study import accept
-from service.api.dependencies import Store, WorkerWaker
+from service.api.dependencies import Owner, Store, WorkerWaker
 from service.api.problems import documented
+from service.errors import InvalidInputError, LimitExceededError
+from service.jobs.deadline import promptly
 from service.jobs.errors import (
     JobEndedError,
     JobNotFoundError,
+    KeyReusedError,
     NewerFormatError,
     NoResultError,
+    QueueFullError,
     StoreUnavailableError,
 )
-from service.jobs.store import Job, JobStore
+from service.jobs.records import Job
+from service.jobs.store import Idempotency, JobStore
 from service.jobs.wake_ups import Waker
-from service.schemas.jobs import JobLinks, JobStatus, Progress
+from service.schemas.jobs import JobLinks, JobList, JobStatus, Progress
 from service.schemas.simulation import SIMULATION_EXAMPLES, SimulationRequest, SimulationResult
 
 router = APIRouter(prefix="/simulate", tags=["Simulation"])
@@ -25,7 +31,20 @@ router = APIRouter(prefix="/simulate", tags=["Simulation"])
 JobId = Annotated[
     str, Path(alias="id", description="Run `POST /simulate` first, and paste the `id` from its answer here.")
 ]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Any text unique to this submission. Sent again with the same body, it returns the same "
+        "simulation, so a request that got no answer or a 503 is safe to repeat.",
+    ),
+]
+Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$", description="The `next_cursor` of the page before.")]
+Limit = Annotated[int, Query(ge=1, le=200, description="The most simulations on a page.")]
 
+_SUBMIT_ERRORS = (InvalidInputError, LimitExceededError, KeyReusedError, NewerFormatError, QueueFullError)
 _LOOKUP_ERRORS = (JobNotFoundError, NewerFormatError, StoreUnavailableError)
 _ACCEPTED = {
     "description": "The simulation is stored and will be run.",
@@ -37,31 +56,55 @@ _ACCEPTED = {
     "",
     status_code=202,
     summary="Does adapting beat staying with the first design?",
-    responses={202: _ACCEPTED, **documented(StoreUnavailableError)},
+    responses={202: _ACCEPTED, **documented(*_SUBMIT_ERRORS, StoreUnavailableError)},
 )
-def simulate(
+async def simulate(
     request: Annotated[SimulationRequest, Body(openapi_examples=SIMULATION_EXAMPLES)],
+    http: Request,
     response: Response,
     after_reply: BackgroundTasks,
     store: Store,
     waker: WorkerWaker,
+    owner: Owner,
+    key: IdempotencyKey = None,
 ) -> JobStatus:
     """Simulate the whole two-stage trial many times, under each scenario and each rule.
 
     The answer comes at once, with an `id`. Follow the simulation at `GET /simulate/{id}`, and fetch
     `GET /simulate/{id}/result` when it has succeeded. The same request and seed give the same result.
     """
-    study = accept(request)
-    status = _status(store.submit(spec=study.spec, seed=study.seed, chunks=study.chunks, trials=study.trials))
+    study = await run_in_threadpool(accept, request)
+    job = await promptly(
+        store.submit,
+        spec=study.spec,
+        seed=study.seed,
+        chunks=study.chunks,
+        trials=study.trials,
+        owner=owner,
+        idempotency=Idempotency(key, request.model_dump(mode="json", exclude_defaults=True)) if key else None,
+        most_active=http.app.state.settings.max_queued_jobs,
+    )
+    status = _status(job)
     after_reply.add_task(_wake_workers, store, waker, study.chunks)
     response.headers["Location"] = status.links.self
     return status
 
 
+@router.get(
+    "",
+    summary="Which simulations are there?",
+    responses=documented(InvalidInputError, NewerFormatError, StoreUnavailableError),
+)
+async def list_simulations(store: Store, owner: Owner, cursor: Cursor = None, limit: Limit = 50) -> JobList:
+    """Those submitted with your API key, newest first."""
+    page = await promptly(store.page, limit=limit, cursor=cursor, owner=owner)
+    return JobList(jobs=[_status(job) for job in page.jobs], next_cursor=page.next_cursor)
+
+
 @router.get("/{id}", summary="How far has the simulation got?", responses=documented(*_LOOKUP_ERRORS))
-def simulation_status(job_id: JobId, store: Store) -> JobStatus:
+async def simulation_status(job_id: JobId, store: Store, owner: Owner) -> JobStatus:
     """The number of trials simulated so far, and an estimate of the time left."""
-    return _status(store.get(job_id))
+    return _status(await promptly(store.get, job_id, owner=owner))
 
 
 @router.get(
@@ -70,15 +113,21 @@ def simulation_status(job_id: JobId, store: Store) -> JobStatus:
     response_model=SimulationResult,
     responses=documented(NoResultError, *_LOOKUP_ERRORS),
 )
-def simulation_result(job_id: JobId, store: Store) -> Response:
+async def simulation_result(job_id: JobId, store: Store, owner: Owner) -> Response:
     """Each rule's error, bias and efficiency in each scenario, with their Monte Carlo errors."""
-    return Response(store.result(job_id), media_type="application/json")
+    return Response(await promptly(store.result, job_id, owner=owner), media_type="application/json")
 
 
 @router.post("/{id}/cancel", summary="Stop the simulation", responses=documented(JobEndedError, *_LOOKUP_ERRORS))
-def cancel_simulation(job_id: JobId, store: Store) -> JobStatus:
+async def cancel_simulation(job_id: JobId, store: Store, owner: Owner) -> JobStatus:
     """The trials simulated so far are discarded. Cancelling twice does no harm."""
-    return _status(store.cancel(job_id))
+    return _status(await promptly(store.cancel, job_id, owner=owner))
+
+
+@router.delete("/{id}", status_code=204, summary="Remove the simulation", responses=documented(*_LOOKUP_ERRORS))
+async def delete_simulation(job_id: JobId, store: Store, owner: Owner) -> None:
+    """Its result and its `Idempotency-Key` go with it. If it is still running, it stops."""
+    await promptly(store.delete, job_id, owner=owner)
 
 
 def _wake_workers(store: JobStore, waker: Waker, chunks: int) -> None:

@@ -51,10 +51,7 @@ class Connection:
             if not self._failing:
                 logger.warning("The job store is unavailable: %s", error)
             self._failing = True
-            raise StoreUnavailableError(
-                "Redis is down, full or not answering. Accepted simulations will resume when it is back, "
-                "and the analyses do not need it. Try again shortly."
-            ) from error
+            raise StoreUnavailableError from error
         self._failing = False
         return reply
 

@@ -27,10 +27,28 @@ class NewerFormatError(MidcourseError):
     title = "The simulation was stored by a newer version"
 
 
+class KeyReusedError(MidcourseError):
+    status = 422
+    code = "idempotency_key_reused"
+    title = "The Idempotency-Key belongs to another request"
+
+
+class QueueFullError(MidcourseError):
+    status = 429
+    code = "queue_full"
+    title = "Too many simulations are waiting"
+
+
 class StoreUnavailableError(MidcourseError):
     status = 503
     code = "store_unavailable"
     title = "The job store is unavailable"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "Redis is down, full or not answering. Accepted simulations will resume when it is back, "
+            "and the analyses do not need it. Try again shortly."
+        )
 
 
 class NoWorkerError(MidcourseError):

@@ -1,49 +1,84 @@
-"""The API's side of the job store: submit a job, follow it, fetch its result, cancel it."""
+"""The API's side of the job store. A job exists only for its `owner`, which is "" where there are no API keys."""
 
+import hashlib
+import json
 import secrets
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Literal, cast
+from typing import cast
 
-from service.jobs.connection import FORMAT, Connection
-from service.jobs.errors import JobEndedError, JobNotFoundError, NewerFormatError, NoResultError
-
-Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+from service.jobs.connection import Connection
+from service.jobs.errors import JobEndedError, KeyReusedError, NoResultError, QueueFullError
+from service.jobs.records import Job, read_job
 
 
 @dataclass(frozen=True)
-class Job:
-    """A job at one moment. `done` and `total` count simulated trials."""
+class Idempotency:
+    """A caller's name for a submission, and the request as JSON values, before any seed was drawn for it."""
 
-    id: str
-    status: Status
-    seed: int
-    done: int
-    total: int
-    eta_seconds: float | None
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
-    error: str | None
+    key: str
+    request: object
+
+
+@dataclass(frozen=True)
+class Page:
+    jobs: list[Job]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of the whole store. `chunks_due` counts those of active jobs that are not yet done, leased or not."""
+
+    jobs_active: int
+    chunks_due: int
+    chunks_done_total: int
+    chunk_retries_total: int
+    workers: int
 
 
 class JobStore:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def submit(self, *, spec: bytes, seed: int, chunks: int, trials: int) -> Job:
-        """Store a job. Once this returns it will be run, whether or not any wake-up arrives."""
+    def submit(
+        self,
+        *,
+        spec: bytes,
+        seed: int,
+        chunks: int,
+        trials: int,
+        owner: str = "",
+        idempotency: Idempotency | None = None,
+        most_active: int | None = None,
+    ) -> Job:
+        """Store a job, or find the one that this repeats. It will be run whether or not any wake-up arrives."""
         if chunks < 1:
             raise ValueError("A job needs at least one chunk.")
-        job_id = secrets.token_hex(16)
-        return _job(job_id, *self._connection.run("submit", job_id, spec, seed, chunks, trials))
+        job = (secrets.token_hex(16), spec, seed, chunks, trials)
+        repeat = (_digest([owner, idempotency.key]), _digest(idempotency.request)) if idempotency else ()
+        reply = self._connection.run("submit", owner, *job, "" if most_active is None else most_active, *repeat)
+        if reply == b"key reused":
+            raise KeyReusedError(
+                "This Idempotency-Key was first sent with a different body. Send that body again to get its "
+                "simulation, or use a new key for a new one."
+            )
+        if reply == b"queue full":
+            raise QueueFullError(
+                f"The limit is {most_active:,} simulations queued or running. Wait for one to end, or cancel one."
+            )
+        return read_job(*reply)
 
-    def get(self, job_id: str) -> Job:
-        return _job(job_id, *self._connection.run("read", job_id))
+    def get(self, job_id: str, *, owner: str = "") -> Job:
+        return read_job(*self._connection.run("read", owner, job_id))
 
-    def result(self, job_id: str) -> bytes:
-        now, fields, result = self._connection.run("read", job_id, "result")
-        job = _job(job_id, now, fields)
+    def page(self, *, limit: int, cursor: str | None = None, owner: str = "") -> Page:
+        """Jobs, newest first. Those submitted or deleted between pages make no other be skipped or repeated."""
+        jobs, position = self._connection.run("list", owner, cursor or "+inf", limit)
+        return Page([read_job(*job) for job in jobs], str(int(float(position))) if position else None)
+
+    def result(self, job_id: str, *, owner: str = "") -> bytes:
+        *record, result = self._connection.run("read", owner, job_id, "with result")
+        job = read_job(*record)
         if job.status == "succeeded":
             return cast(bytes, result)
         if job.status == "failed":
@@ -55,51 +90,27 @@ class JobStore:
             "Ask again when its status is `succeeded`."
         )
 
-    def cancel(self, job_id: str) -> Job:
+    def cancel(self, job_id: str, *, owner: str = "") -> Job:
         """Cancel a job. Cancelling it again changes nothing."""
-        job = _job(job_id, *self._connection.run("cancel", job_id))
+        job = read_job(*self._connection.run("cancel", owner, job_id))
         if job.status != "cancelled":
             raise JobEndedError(f"The simulation has already {job.status}, so there is nothing to cancel.")
         return job
 
+    def delete(self, job_id: str, *, owner: str = "") -> Job:
+        """Delete a job, ended or not, with its result and its idempotency key. Returns what it was."""
+        return read_job(*self._connection.run("delete", owner, job_id))
+
+    def expire(self, *, days: float) -> None:
+        """Delete some of the jobs that ended this long ago. Call it regularly."""
+        self._connection.run("expire", days * 86_400_000)
+
     def live_workers(self) -> int:
         return int(self._connection.run("count_workers"))
 
-
-def _job(job_id: str, now: int, fields: list[bytes]) -> Job:
-    record = {name.decode(): value for name, value in zip(fields[::2], fields[1::2], strict=True)}
-    if not record:
-        raise JobNotFoundError("No simulation has this id. Use the `id` that `POST /simulate` returned.")
-    if (stored := int(record["format"])) > FORMAT:
-        raise NewerFormatError(
-            f"The simulation is stored in format {stored}, and this version of midcourse reads up to "
-            f"format {FORMAT}. Upgrade midcourse to use it."
-        )
-    return Job(
-        id=job_id,
-        status=cast(Status, record["status"].decode()),
-        seed=int(record["seed"]),
-        done=int(record["done"]),
-        total=int(record["trials"]),
-        eta_seconds=_eta_seconds(record, now),
-        created_at=_time(record["created_at"]),
-        started_at=_time(record["started_at"]) if "started_at" in record else None,
-        finished_at=_time(record["finished_at"]) if "finished_at" in record else None,
-        error=record["error"].decode() if "error" in record else None,
-    )
+    def statistics(self) -> Statistics:
+        return Statistics(*self._connection.run("statistics"))
 
 
-def _eta_seconds(record: dict[str, bytes], now: int) -> float | None:
-    """The trials that are left, at the rate of the last 10 to 20 seconds."""
-    if record["status"] != b"running":
-        return None
-    done = int(record["done"])
-    recent = done - int(record["rate_done"])
-    if recent <= 0:
-        return None
-    seconds = max(0, now - int(record["rate_at"])) / 1000
-    return round((int(record["trials"]) - done) * seconds / recent, 2)
-
-
-def _time(milliseconds: bytes) -> datetime:
-    return datetime.fromtimestamp(int(milliseconds) / 1000, UTC)
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

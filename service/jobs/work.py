@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from service.jobs.connection import Argument, Connection
+from service.jobs.errors import JobNotFoundError
 
 # How long after checking in a worker still counts as alive.
 ALIVE_SECONDS = 5
@@ -88,8 +89,15 @@ class WorkQueue:
     def commit(self, outcome: Outcome) -> None:
         self._connection.run("exchange", self._tally_version, 0, *outcome.arguments)
 
+    def renew(self, claim: Claim) -> None:
+        """Start the claim's lease afresh, so that slow work is not taken for lost."""
+        units: Sequence[Argument] = claim.chunks if isinstance(claim, ChunkClaim) else ["fold"]
+        self._connection.run("renew", self._lease_ms, claim.job_id, *units)
+
     def spec(self, job_id: str) -> bytes:
-        return cast(bytes, self._connection.run("read", job_id, "spec")[2])
+        if (spec := self._connection.run("read_spec", job_id)) is None:
+            raise JobNotFoundError("The simulation has been deleted.")
+        return cast(bytes, spec)
 
     def check_in(self) -> bool:
         """Count this worker as alive, and tell whether any work is due for it."""

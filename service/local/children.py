@@ -38,6 +38,14 @@ class Child:
             return None
         return f"was ended by signal {-code}" if code < 0 else f"stopped with exit code {code}"
 
+    def gave_up(self) -> bool:
+        """Whether the process has ended with an error of its own, as opposed to being killed."""
+        return (self.process.poll() or 0) > 0
+
+    def close_lifeline(self) -> None:
+        if self.process.stdin:
+            self.process.stdin.close()
+
 
 def stop(children: Sequence[Child]) -> None:
     """Ask all to stop, and kill those that have not within the grace period."""

@@ -1,4 +1,4 @@
-"""`midcourse serve`: start the job store, the API and the workers, watch them, and stop them in order."""
+"""`midcourse serve`: start the job store, the API and the workers, keep them running, and stop them in order."""
 
 import json
 import signal
@@ -7,11 +7,13 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from http.client import HTTPConnection, HTTPException
 from typing import NoReturn
 
 from service.local.children import Child, python_module, stop
 from service.local.folder import locked_folder
+from service.local.keeper import Keeper
 from service.local.listener import address_of, listen
 from service.local.valkey import embedded_valkey
 from service.settings import CommandError, Settings
@@ -23,24 +25,26 @@ def serve(settings: Settings, *, host: str, port: int, workers: int) -> None:
     """Run until asked to stop. Nothing is left running afterwards."""
     _on_stop_signal_interrupt()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        listener = stack.enter_context(listen(host, port))
-        servers: list[Child] = []
+        # The API of a `serve` that has just been killed may hold the port a moment longer.
+        listener = stack.enter_context(listen(host, port, patience_seconds=3))
+        servers: list[Keeper] = []
         url = settings.redis_url
         if url is None:
             folder = stack.enter_context(locked_folder(settings.data_dir))
             valkey = stack.enter_context(embedded_valkey(folder))
             print(f"Starting midcourse. Simulation jobs are kept in {folder}", flush=True)
-            servers.append(valkey.child)
+            servers.append(Keeper(valkey.child, valkey.start_again))
             url = valkey.url
 
         # Registered after Valkey, so stopped before it: the workers commit what they hold first.
-        clients: list[Child] = []
-        stack.callback(stop, clients)
-        clients.append(_start_api(listener, url))
-        clients.extend(_start_worker(url) for _ in range(workers))
+        clients: list[Keeper] = []
+        stack.callback(lambda: stop([keeper.child for keeper in clients]))
+        for start in (partial(_start_api, listener, url), *[partial(_start_worker, url)] * workers):
+            clients.append(Keeper(start(), start))
 
-        threading.Thread(target=_announce, args=(address_of(listener), workers), daemon=True).start()
-        _watch([*servers, *clients])
+        starting = threading.Thread(target=_announce, args=(address_of(listener), workers), daemon=True)
+        starting.start()
+        _watch([*servers, *clients], starting)
 
 
 def _start_api(listener: socket.socket, redis_url: str) -> Child:
@@ -52,12 +56,14 @@ def _start_worker(redis_url: str) -> Child:
     return Child("A worker", python_module("workers.app"), environment={"MIDCOURSE_REDIS_URL": redis_url})
 
 
-def _watch(children: Sequence[Child]) -> NoReturn:
+def _watch(keepers: Sequence[Keeper], starting: threading.Thread) -> NoReturn:
     while True:
-        for child in children:
-            if ending := child.ending():
-                raise CommandError(f"{child.name} {ending}. Start again, and unfinished jobs will resume.")
-        time.sleep(0.1)
+        for keeper in keepers:
+            # What cannot start once will not start the next time either.
+            if starting.is_alive() and keeper.child.gave_up():
+                raise CommandError(f"{keeper.child.name} {keeper.child.ending()} while starting.")
+            keeper.tend()
+        time.sleep(0.05)
 
 
 def _announce(address: str, workers: int) -> None:

@@ -7,7 +7,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 from urllib.parse import quote
@@ -24,25 +23,33 @@ _LONGEST_SOCKET_PATH = 100
 _SOCKET_NAME = "valkey.sock"
 
 
-@dataclass(frozen=True)
 class Valkey:
-    child: Child
-    url: str
+    """A server that keeps its address when it is started again."""
+
+    def __init__(self, folder: Path, socket_path: Path) -> None:
+        self._folder, self._socket_path = folder, socket_path
+        self.url = f"unix://{quote(str(socket_path))}"
+        self.child = _start(folder, socket_path)
+
+    def start_again(self) -> Child:
+        """Replace the process, without waiting for the new one to load its data."""
+        self.child = _start(self._folder, self._socket_path)
+        return self.child
 
 
 @contextmanager
 def embedded_valkey(folder: Path) -> Iterator[Valkey]:
     """Run a server on `folder`, which the caller has locked, and wait until it has loaded its data."""
     with _socket_path(folder) as path:
-        child = _start(folder, path)
+        server = Valkey(folder, path)
         try:
             while not _answers(path):
-                if ending := child.ending():
+                if ending := server.child.ending():
                     raise CommandError(f"Valkey {ending} while starting. See {folder / 'valkey.log'}.")
                 time.sleep(0.005)
-            yield Valkey(child, f"unix://{quote(str(path))}")
+            yield server
         finally:
-            stop([child])
+            stop([server.child])
 
 
 def server_binary() -> str:
@@ -66,6 +73,7 @@ def _start(folder: Path, socket_path: Path) -> Child:
         "loglevel": "warning",
         "appendonly": "yes",
         "appendfsync": "always",
+        "aof-load-truncated": "yes",  # a write torn by a crash was never acknowledged
         "save": "",
         "maxmemory-policy": "noeviction",
     }
@@ -84,7 +92,8 @@ def _stop_orphan(lock: IO[str], pid_file: Path) -> None:
         if try_lock(lock):
             return
         with suppress(OSError, ValueError):
-            os.kill(int(pid_file.read_text()), request)
+            # The whole group, since a process forked to rewrite the append-only file holds the lock too.
+            os.killpg(int(pid_file.read_text()), request)
         deadline = time.monotonic() + 5
         while not try_lock(lock) and time.monotonic() < deadline:
             time.sleep(0.01)

@@ -38,6 +38,13 @@ class JobStatus(ResponsePart):
     links: JobLinks
 
 
+class JobList(ResponsePart):
+    """One page of your simulations, newest first."""
+
+    jobs: list[JobStatus]
+    next_cursor: str | None = Field(description="Send this as `cursor` for the next page. Null on the last one.")
+
+
 class Health(ResponsePart):
     status: Literal["ok"]
     version: str

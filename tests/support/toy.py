@@ -58,9 +58,9 @@ class Toy:
             wait_for((self.folder / "go on").exists)
 
 
-def submit_toy(store, chunks, faults=None, folder=""):
+def submit_toy(store, chunks, faults=None, folder="", **options):
     spec = json.dumps({"chunks": chunks, "faults": faults or {}, "folder": str(folder)}).encode()
-    return store.submit(spec=spec, seed=1, chunks=chunks, trials=chunks * TRIALS_A_CHUNK).id
+    return store.submit(spec=spec, seed=1, chunks=chunks, trials=chunks * TRIALS_A_CHUNK, **options).id
 
 
 def toy_result(chunks):
@@ -68,7 +68,7 @@ def toy_result(chunks):
     return b"|".join(b"".join(b"%d," % index for index in piece) for piece in pieces)
 
 
-def start_toy_worker(processes, redis_url, *, lease_seconds=60):
+def start_toy_worker(processes, redis_url, *, lease_seconds=60, **variables):
     return processes.start(
         sys.executable,
         "-m",
@@ -76,6 +76,7 @@ def start_toy_worker(processes, redis_url, *, lease_seconds=60):
         PYTHONPATH=ROOT,
         MIDCOURSE_REDIS_URL=redis_url,
         MIDCOURSE_LEASE_SECONDS=lease_seconds,
+        **variables,
     )
 
 

@@ -1,8 +1,10 @@
 #!lua flags=allow-oom
 -- Cancel a job that has not ended. Whatever the workers still commit for it is ignored.
 
-local job = open_job(ARGV[1])
+local owner, id = unpack(ARGV)
+
+local job = owns(owner, id) and open_job(id)
 if job then
   end_job(job, 'cancelled')
 end
-return describe(ARGV[1])
+return describe(owner, id)

@@ -2,7 +2,8 @@
 -- Commit what a worker has done and lease it the next work, in one round trip and one write to disk.
 -- ARGV: tally version, lease in ms (0 claims nothing), then optionally an outcome: kind, job id, its values.
 
-local MOST_ATTEMPTS = 5
+local MOST_ERRORS = 5
+local MOST_LOSSES = 20     -- a lost lease is seldom the unit's fault, so it takes many to convict it
 local TURN_MS = 200        -- quick chunks are leased several at a time, to fill a turn of about this long
 local MOST_IN_A_TURN = 64
 local MOST_IN_A_FOLD = 128
@@ -13,6 +14,7 @@ local tally_version, lease_ms = tonumber(ARGV[1]), tonumber(ARGV[2])
 local function release(job, unit)
   redis.call('ZREM', key('leases', job.id), unit)
   redis.call('HDEL', key('attempts', job.id), unit)
+  redis.call('HDEL', key('losses', job.id), unit)
   redis.call('HDEL', key('reasons', job.id), unit)
 end
 
@@ -28,6 +30,7 @@ function commit.chunks(job, values)
     if tonumber(index) >= job.folded and redis.call('HSETNX', tallies, index, values[i + 2]) == 1 then
       done = done + values[i + 1]
       release(job, index)
+      redis.call('HINCRBY', TOTALS, 'chunks_done', 1)
     end
   end
   while redis.call('HEXISTS', tallies, committed) == 1 do
@@ -70,8 +73,7 @@ end
 function commit.failure(job, values)
   for i = 2, #values do
     if redis.call('ZSCORE', key('leases', job.id), values[i]) then
-      -- The unit that failed goes first: if it fails for good, the others need not run.
-      redis.call('ZADD', key('leases', job.id), i == 2 and 0 or 1, values[i])
+      redis.call('ZADD', key('leases', job.id), i == 2 and FAILED or HANDED_BACK, values[i])
       if i == 2 then
         redis.call('HSET', key('reasons', job.id), values[i], values[1])
       end
@@ -123,16 +125,44 @@ function claim.fold(job)
   return {'fold', job.id, job.folded, redis.call('GET', key('state', job.id)), tallies, pieces}
 end
 
+-- Of the units that are due again, the one to settle first: if it fails for good, the others need not run.
+local function prime_suspect(job)
+  local lapsed = redis.call('ZRANGE', key('leases', job.id), '-inf', now, 'BYSCORE', 'WITHSCORES')
+  local suspect, its_lease, most = nil, nil, -1
+  for i = 1, #lapsed, 2 do
+    local unit, lease = lapsed[i], tonumber(lapsed[i + 1])
+    if lease == FAILED then
+      return unit, lease
+    end
+    local losses = tonumber(redis.call('HGET', key('losses', job.id), unit)) or 0
+    if losses > most then
+      suspect, its_lease, most = unit, lease, losses
+    end
+  end
+  return suspect, its_lease
+end
+
+-- Count a setback against a unit. Returns why its job must fail, if that was one too many.
+local function blame(job, unit, lease)
+  local what = unit == FOLD and 'Merging the chunks' or 'Chunk ' .. unit
+  if lease == FAILED and redis.call('HINCRBY', key('attempts', job.id), unit, 1) >= MOST_ERRORS then
+    return what .. ' failed ' .. MOST_ERRORS .. ' times: ' .. redis.call('HGET', key('reasons', job.id), unit)
+  elseif lease > HANDED_BACK and redis.call('HINCRBY', key('losses', job.id), unit, 1) >= MOST_LOSSES then
+    return what .. ' failed ' .. MOST_LOSSES .. ' times: its worker died each time, perhaps for lack of memory.'
+  end
+end
+
 -- Lease again a unit that failed or whose lease ran out. It goes alone, so that the blame is its own.
 function claim.retry(job)
-  local unit = redis.call('ZRANGE', key('leases', job.id), 0, 0)[1]
-  if redis.call('HINCRBY', key('attempts', job.id), unit, 1) < MOST_ATTEMPTS then
-    return unit == FOLD and claim.fold(job) or lease_chunks(job, tonumber(unit), 1)
+  local unit, lease = prime_suspect(job)
+  local verdict = blame(job, unit, lease)
+  if verdict then
+    update(job, {error = verdict})
+    end_job(job, 'failed')
+    return nil
   end
-  local what = unit == FOLD and 'Merging the chunks' or 'Chunk ' .. unit
-  local reason = redis.call('HGET', key('reasons', job.id), unit) or 'its worker died or ran out of time.'
-  update(job, {error = what .. ' failed ' .. MOST_ATTEMPTS .. ' times: ' .. reason})
-  end_job(job, 'failed')
+  redis.call('HINCRBY', TOTALS, 'chunk_retries', 1)
+  return unit == FOLD and claim.fold(job) or lease_chunks(job, tonumber(unit), 1)
 end
 
 --------------------------------------------------------------------------------------------------------------

@@ -1,10 +1,10 @@
 #!lua flags=no-writes
--- A job's record, followed by its 'spec' or its 'result' if one is asked for.
+-- A job's record, followed by its result if that is asked for.
 
-local id, part = unpack(ARGV)
+local owner, id, with_result = unpack(ARGV)
 
-local reply = describe(id)
-if part then
-  table.insert(reply, redis.call('GET', key(part, id)))
+local reply = describe(owner, id)
+if with_result then
+  table.insert(reply, owns(owner, id) and redis.call('GET', key('result', id)))
 end
 return reply

@@ -1,10 +1,14 @@
 -- Definitions that every script starts with. docs/architecture.md describes the keys.
 
-local ALL_JOBS, ACTIVE_JOBS, WORKERS = 'midcourse:jobs', 'midcourse:active', 'midcourse:workers'
+local ACTIVE_JOBS, ENDED_JOBS = 'midcourse:active', 'midcourse:ended'
+local WORKERS, TOTALS = 'midcourse:workers', 'midcourse:totals'
 
 local FOLD = 'fold'      -- the name of a job's fold among its leases; a chunk's name is its index
 local FOLD_EVERY = 32    -- chunks
 local MOST_AHEAD = 1024  -- chunks handed out beyond the fold cursor, which bounds the stored tallies
+
+-- A lease is the time at which it runs out, or one of these: its unit raised an error, or was leased with one that did.
+local FAILED, HANDED_BACK = 0, 1
 
 -- Milliseconds on Redis's clock, so that the workers' clocks do not matter.
 local clock = redis.call('TIME')
@@ -18,8 +22,17 @@ local function live_workers()
   return redis.call('ZCOUNT', WORKERS, now, '+inf')
 end
 
-local function describe(id)
-  return {now, redis.call('HGETALL', key('job', id))}
+local function field(id, name)
+  return redis.call('HGET', key('job', id), name)
+end
+
+local function owns(owner, id)
+  return field(id, 'owner') == owner
+end
+
+-- To anyone but its owner, a job looks like one that does not exist.
+local function describe(owner, id)
+  return {id, now, owns(owner, id) and redis.call('HGETALL', key('job', id)) or {}}
 end
 
 -- The job's record, or nil if it has ended or is in a format that this code must not touch.
@@ -45,7 +58,7 @@ local function update(job, changes)
 end
 
 local function discard_partial_work(id)
-  for _, kind in ipairs({'leases', 'attempts', 'reasons', 'tallies', 'state', 'pieces'}) do
+  for _, kind in ipairs({'leases', 'attempts', 'losses', 'reasons', 'tallies', 'state', 'pieces'}) do
     redis.call('UNLINK', key(kind, id))
   end
 end
@@ -53,7 +66,24 @@ end
 local function end_job(job, status)
   update(job, {status = status, finished_at = now})
   redis.call('LREM', ACTIVE_JOBS, 1, job.id)
+  redis.call('ZADD', ENDED_JOBS, now, job.id)
   discard_partial_work(job.id)
+end
+
+-- Remove every trace of a job, unless it is in a format that this code must not touch.
+local function delete_job(id)
+  if tonumber(field(id, 'format')) ~= FORMAT then
+    return
+  end
+  local idempotency = field(id, 'idempotency')
+  if idempotency then
+    redis.call('DEL', key('idempotency', idempotency))
+  end
+  redis.call('ZREM', key('jobs', field(id, 'owner')), id)
+  redis.call('ZREM', ENDED_JOBS, id)
+  redis.call('LREM', ACTIVE_JOBS, 1, id)
+  discard_partial_work(id)
+  redis.call('DEL', key('job', id), key('spec', id), key('result', id))
 end
 
 -- What a worker with this tally version could do for the job now: 'start', 'retry', 'fold', 'chunks' or nil.

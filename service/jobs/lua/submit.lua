@@ -1,13 +1,27 @@
 #!lua
 -- Store a job and make all its chunks due. This is the one script that a full server refuses.
 
-local id, spec, seed, chunks, trials = unpack(ARGV)
+local owner, id, spec, seed, chunks, trials, most_active, idempotency, fingerprint = unpack(ARGV)
+
+local earlier = idempotency and redis.call('GET', key('idempotency', idempotency))
+if earlier then
+  return field(earlier, 'fingerprint') == fingerprint and describe(owner, earlier) or 'key reused'
+elseif most_active ~= '' and redis.call('LLEN', ACTIVE_JOBS) >= tonumber(most_active) then
+  return 'queue full'
+end
 
 update({id = id}, {
-  format = FORMAT, status = 'queued', created_at = now, seed = seed, chunks = chunks, trials = trials, done = 0,
+  format = FORMAT, owner = owner, status = 'queued', created_at = now,
+  seed = seed, chunks = chunks, trials = trials, done = 0,
   tally_version = -1,  -- older than any worker's, so the first to come starts the job
 })
+if idempotency then
+  update({id = id}, {idempotency = idempotency, fingerprint = fingerprint})
+  redis.call('SET', key('idempotency', idempotency), id)
+end
 redis.call('SET', key('spec', id), spec)
-redis.call('ZADD', ALL_JOBS, now, id)
+-- Positions in the list only ever rise, even within a millisecond, so one of them can serve as a cursor.
+local newest = redis.call('ZRANGE', key('jobs', owner), -1, -1, 'WITHSCORES')[2]
+redis.call('ZADD', key('jobs', owner), math.max(now, (newest or 0) + 1), id)
 redis.call('RPUSH', ACTIVE_JOBS, id)
-return describe(id)
+return describe(owner, id)

@@ -6,9 +6,12 @@ import pytest
 from redis import Redis
 
 from service.jobs.errors import JobEndedError
+from service.jobs.store import Idempotency, Statistics
 from service.jobs.work import ChunkClaim, FoldClaim, Tally, WorkQueue
 from tests.support.processes import wait_for
 from tests.support.toy import TRIALS_A_CHUNK, Toy, submit_toy, toy_result
+
+LONG_AGO = 1000  # as the end of a lease, in milliseconds since 1970
 
 
 @pytest.fixture
@@ -51,7 +54,7 @@ def test_a_job_ends_in_its_result_and_leaves_no_partial_work(store, queue, valke
     assert job.created_at <= job.started_at <= job.finished_at
     assert store.result(job_id) == toy_result(chunks)
     kinds = {key.split(b":")[1] for key in Redis.from_url(valkey.url).keys()}  # noqa: SIM118
-    assert kinds == {b"jobs", b"job", b"spec", b"result"}
+    assert kinds == {b"jobs", b"ended", b"totals", b"job", b"spec", b"result"}
     with pytest.raises(JobEndedError):
         store.cancel(job_id)
 
@@ -103,7 +106,7 @@ def test_outcomes_dropped_delayed_and_repeated_at_random_give_the_same_result(st
         if not claim:
             leases = f"midcourse:leases:{job_id}"
             if held := redis.zrange(leases, 0, -1):
-                redis.zadd(leases, dict.fromkeys(held, 0))  # their time is up
+                redis.zadd(leases, dict.fromkeys(held, LONG_AGO))
 
     assert store.result(job_id) == toy_result(200)
     assert store.get(job_id).done == 200 * TRIALS_A_CHUNK
@@ -113,7 +116,57 @@ def test_a_chunk_that_keeps_losing_its_worker_fails_the_job(store, fleeting):
     job_id = submit_toy(store, 1)
     wait_for(lambda: not fleeting.claim() and store.get(job_id).status == "failed")
 
-    assert store.get(job_id).error == "Chunk 0 failed 5 times: its worker died or ran out of time."
+    assert store.get(job_id).error == "Chunk 0 failed 20 times: its worker died each time, perhaps for lack of memory."
+
+
+def test_many_lost_workers_do_not_fail_a_healthy_job(store, queue, valkey):
+    job_id, redis = submit_toy(store, 3), Redis.from_url(valkey.url)
+    for chunk in range(3):
+        for _ in range(19):
+            assert queue.claim().chunks == range(chunk, chunk + 1)
+            redis.zadd(f"midcourse:leases:{job_id}", {chunk: LONG_AGO})
+        queue.commit(outcome_of(queue, queue.claim()))
+    drain(queue)
+
+    assert store.result(job_id) == toy_result(3)
+    assert store.statistics().chunk_retries_total == 3 * 19
+
+
+def test_a_chunk_is_not_blamed_for_the_errors_of_one_leased_with_it(store, queue):
+    job_id = submit_toy(store, 10)
+    claim = queue.claim(committing=outcome_of(queue, queue.claim(), seconds=0.001))
+    queue.commit(claim.failed("broken", chunk=4))
+    queue.renew(claim)  # too late, so it must not put off the retry
+    while claim := queue.claim():
+        assert claim.chunks == range(4, 5)
+        queue.commit(claim.failed("broken"))
+
+    assert store.get(job_id).error == "Chunk 4 failed 5 times: broken"
+
+
+def test_statistics_follow_the_work_and_the_totals_outlast_the_job(store, queue):
+    job_id = submit_toy(store, 50)
+    queue.check_in()
+    queue.commit(outcome_of(queue, queue.claim()))
+    assert store.statistics() == Statistics(
+        jobs_active=1, chunks_due=49, chunks_done_total=1, chunk_retries_total=0, workers=1
+    )
+
+    drain(queue)
+    store.delete(job_id)
+    after = store.statistics()
+    assert (after.jobs_active, after.chunks_due, after.chunks_done_total) == (0, 0, 50)
+
+
+def test_a_job_deleted_while_it_runs_is_not_brought_back_by_a_late_commit(store, queue, valkey):
+    job_id = submit_toy(store, 100, idempotency=Idempotency("key", {}))
+    claim = queue.claim(committing=outcome_of(queue, queue.claim()))
+    outcome = outcome_of(queue, claim)
+    store.delete(job_id)
+    queue.renew(claim)
+
+    assert queue.claim(committing=outcome) is None
+    assert Redis.from_url(valkey.url).keys() == [b"midcourse:totals"]
 
 
 def test_jobs_take_turns(store, queue):

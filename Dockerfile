@@ -19,4 +19,5 @@ RUN ["python", "-c", "from service.kernels import load_kernels; load_kernels()"]
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
     CMD ["python", "-c", "from http.client import HTTPConnection as C; c = C('127.0.0.1', 8000, 3); c.request('GET', '/health'); assert c.getresponse().status == 200"]
+# This listens beyond loopback, so it starts only with a key: docker run -e MIDCOURSE_API_KEYS ...
 CMD ["midcourse", "serve", "--host", "0.0.0.0", "--port", "8000"]

@@ -1,17 +1,26 @@
 """The HTTP application, and the server that runs it."""
 
 import asyncio
+import gc
 import socket
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from ipaddress import ip_address
 
 import uvicorn
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from service import __version__
-from service.api import analyses, health, problems, simulate
+from service.api import analyses, document, health, metrics, problems, simulate
+from service.api.access import BrowserGuard, KeyGuard
+from service.api.bodies import BodyLanes, guard_bodies
+from service.api.lanes import Lanes
+from service.api.observer import REQUEST_ID, Observer
+from service.api.public import DOCS_ASSETS
 from service.jobs.connection import Connection
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker, celery_app
@@ -29,7 +38,7 @@ Patient data lives for one request: it is never stored or logged. Errors are RFC
 """
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
     """Build the application. Redis is first contacted when a job route needs it."""
 
     @asynccontextmanager
@@ -49,24 +58,29 @@ def create_app(settings: Settings) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        static_url=DOCS_ASSETS,
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
         # FastAPI's own telemetry would record validation failures and exception messages.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.settings = settings
-    for router in (analyses.router, simulate.router, health.router):
-        app.include_router(router)
+    app.state.lanes, app.state.body_lanes = Lanes(), BodyLanes()
+    app.state.metrics = metrics.RequestMetrics()
+    for router in (analyses.router, simulate.router, health.router, metrics.router):
+        app.include_router(guard_bodies(router))
     app.add_api_route("/", _to_docs, include_in_schema=False)
     problems.install(app)
+    document.install(app)
+    _add_middleware(app, settings, on_loopback)
     return app
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Answer requests on `listener` until SIGINT or SIGTERM."""
-    configure_logging(sees_patient_data=True)
+    configure_logging(sees_patient_data=True, level=settings.log_level)
     config = uvicorn.Config(
-        create_app(settings),
+        create_app(settings, on_loopback=ip_address(listener.getsockname()[0]).is_loopback),
         lifespan="on",
         ws="none",
         log_config=None,
@@ -74,7 +88,30 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         server_header=False,
         timeout_graceful_shutdown=5,
     )
+    # A thread that parses a large body keeps the event loop waiting this long, several times a request.
+    sys.setswitchinterval(0.001)
+    # A full collection stops every thread, so spare it all that was made at start-up.
+    gc.freeze()
     uvicorn.Server(config).run(sockets=[listener])
+
+
+def _add_middleware(app: FastAPI, settings: Settings, on_loopback: bool) -> None:
+    """From the innermost out. CORS is outside the key's guard, since a browser's preflight carries no key."""
+    if settings.api_keys:
+        app.add_middleware(KeyGuard, keys=settings.api_keys)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", REQUEST_ID],
+            expose_headers=["Location", "Retry-After", REQUEST_ID],
+        )
+    if not settings.api_keys:
+        app.add_middleware(BrowserGuard, settings=settings, on_loopback=on_loopback)
+    # `add_middleware` would put it inside the handler of unexpected errors, and a 500 needs its id most.
+    build = app.build_middleware_stack
+    app.build_middleware_stack = lambda: Observer(build(), app.state.metrics)  # type: ignore[method-assign]
 
 
 async def _to_docs() -> RedirectResponse:

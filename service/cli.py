@@ -5,12 +5,13 @@ import os
 import socket
 import sys
 from collections.abc import Callable
+from ipaddress import ip_address
 from pathlib import Path
 
 from service import __version__
 from service.local.children import exit_with_supervisor, python_module
 from service.local.listener import address_of, listen
-from service.settings import CommandError, load_settings
+from service.settings import CommandError, Settings, load_settings
 
 
 def main() -> None:
@@ -29,6 +30,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     from service.local.supervisor import serve
 
     settings = load_settings()
+    check_exposure(arguments.host, settings, allow_no_key=arguments.allow_no_key)
     if arguments.data_dir is not None:
         settings = settings.model_copy(update={"data_dir": arguments.data_dir})
     serve(settings, host=arguments.host, port=arguments.port, workers=arguments.workers)
@@ -39,6 +41,7 @@ def _api(arguments: argparse.Namespace) -> None:
     settings = load_settings()
     settings.required_redis_url()
     if arguments.socket_fd is None:
+        check_exposure(arguments.host, settings, allow_no_key=arguments.allow_no_key)
         listener = listen(arguments.host, arguments.port)
         print(f"Starting the API. Swagger UI: {address_of(listener)}/docs", flush=True)
     else:
@@ -69,6 +72,22 @@ def _openapi(_: argparse.Namespace) -> None:
     sys.stdout.buffer.write(f"{document}\n".encode())
 
 
+def check_exposure(host: str, settings: Settings, *, allow_no_key: bool) -> None:
+    """Refuse to let other machines in without a key, unless that was asked for."""
+    if settings.api_keys or allow_no_key:
+        return
+    try:
+        # An empty host means every address.
+        addresses = socket.getaddrinfo(host or None, 0, flags=socket.AI_PASSIVE)
+    except (OSError, UnicodeError):
+        raise CommandError(f"Cannot listen on {host}: no such address is known.") from None
+    if not all(ip_address(address[0]).is_loopback for *_, address in addresses):
+        raise CommandError(
+            f"On {host or 'every address'}, anyone who can reach this machine could use the service. "
+            "Set MIDCOURSE_API_KEYS, or pass --allow-no-key if something else controls access."
+        )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="midcourse", description="A REST service for two-stage adaptive dose-finding trials."
@@ -93,6 +112,9 @@ def _parser() -> argparse.ArgumentParser:
             type=_whole_number(0, 65535),
             default=8000,
             help="port to listen on; 0 picks a free one (default: %(default)s)",
+        )
+        server.add_argument(
+            "--allow-no-key", action="store_true", help="listen beyond loopback although MIDCOURSE_API_KEYS is not set"
         )
     serve.add_argument(
         "--data-dir", type=Path, help="where jobs are kept (default: MIDCOURSE_DATA_DIR, or your data folder)"

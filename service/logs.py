@@ -1,13 +1,37 @@
-"""Logging for the API and the workers."""
+"""Logging for the API and the workers: one JSON object a line, on standard error."""
 
+import json
 import logging
 import traceback
+from contextvars import ContextVar
+from datetime import UTC, datetime
 from types import TracebackType
 
 _ExceptionInfo = tuple[type[BaseException], BaseException, TracebackType | None] | tuple[None, None, None]
 
+request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
-class DiscreetFormatter(logging.Formatter):
+
+class JsonFormatter(logging.Formatter):
+    """Adds the current request's id, and whatever a caller passes as `extra={"fields": {...}}`."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "process": record.process,
+            "message": record.getMessage().strip(),
+            **getattr(record, "fields", {}),
+        }
+        if current := request_id.get():
+            entry["request_id"] = current
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+class DiscreetFormatter(JsonFormatter):
     """Logs an exception's type and place but not its message, which may quote patient data."""
 
     def formatException(self, ei: _ExceptionInfo) -> str:
@@ -16,9 +40,10 @@ class DiscreetFormatter(logging.Formatter):
         return f"Traceback (most recent call last):\n{frames}{kind.__name__ if kind else ''}"
 
 
-def configure_logging(*, sees_patient_data: bool) -> None:
-    """Send warnings and errors to standard error."""
+def configure_logging(*, sees_patient_data: bool, level: str = "warning") -> None:
+    """`level` is for the service's own entries. Libraries log only warnings and errors, whatever it is."""
     handler = logging.StreamHandler()
-    formatter = DiscreetFormatter if sees_patient_data else logging.Formatter
-    handler.setFormatter(formatter("%(asctime)s %(levelname)s %(name)s[%(process)d]: %(message)s"))
+    handler.setFormatter(DiscreetFormatter() if sees_patient_data else JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("service").setLevel(level.upper())
+    logging.captureWarnings(True)

@@ -1,12 +1,14 @@
 """The `MIDCOURSE_*` environment variables."""
 
 import os
+import re
 import sys
 from pathlib import Path
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import Field, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from service.errors import MidcourseError
 
@@ -21,6 +23,17 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "midcourse"
 
 
+def _split(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if not (entries := tuple(filter(None, map(str.strip, value.split(","))))):
+        raise ValueError("it is set, but lists nothing")
+    return entries
+
+
+CommaSeparated = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="MIDCOURSE_", env_ignore_empty=True, frozen=True)
 
@@ -29,6 +42,36 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(default=15, gt=0, le=3600)
     max_queued_jobs: int = Field(default=100, ge=1)
     retention_days: float | None = Field(default=None, gt=0, le=36_500)
+    api_keys: CommaSeparated = Field(default=(), repr=False)
+    allowed_hosts: CommaSeparated = ()
+    cors_origins: CommaSeparated = ()
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("api_keys")
+    @classmethod
+    def _check_keys(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[!-~]+", key) for key in keys):
+            raise ValueError("separate keys with commas, and use only ASCII letters, digits and punctuation")
+        return keys
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _check_hosts(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[\w.-]+", host) for host in hosts):
+            raise ValueError("give names such as trials.example.org, with no scheme, port or wildcard")
+        return tuple(host.lower() for host in hosts)
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _check_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"https?://[\w.:\[\]-]+/?", origin) for origin in origins):
+            raise ValueError("give origins such as https://trials.example.org, with no path or wildcard")
+        return tuple(origin.lower().removesuffix("/") for origin in origins)
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: str) -> str:
+        return level.lower()
 
     @field_validator("redis_url")
     @classmethod
@@ -47,7 +90,7 @@ class Settings(BaseSettings):
 
 
 def load_settings() -> Settings:
-    """Read the environment. A bad value is never repeated, since a URL may hold a password."""
+    """Read the environment. A bad value is never repeated, since it may hold a key or a password."""
     try:
         return Settings()
     except ValidationError as error:

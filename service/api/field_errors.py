@@ -51,13 +51,15 @@ def explain(error: Mapping[str, Any], body_type: object) -> FieldError:
     """Explain one of pydantic's errors about a request body of type `body_type`."""
     location, context = list(error["loc"][1:]), error.get("ctx", {})
     if error["type"] == "extra_forbidden":
-        detail = _unknown_field(str(location[-1]), _type_at(body_type, location[:-1]))
+        detail = _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
     elif error["type"] == "missing" and not location:
         detail = "The request has no body. Send a JSON object."
     elif error["type"] in _WORDING:
         detail = _WORDING[error["type"]].format_map({name: _shown(value) for name, value in context.items()})
     else:
         detail = error["msg"].removeprefix("Value error, ")
+    if error["loc"][0] != "body":
+        return FieldError(pointer="", detail=f"The {error['loc'][0]} parameter `{location[0]}`: {detail}")
     if location[-1:] == ["[key]"]:
         location.pop()
     if "field" in context:  # a validator of a whole object blames one of its fields
@@ -68,7 +70,7 @@ def explain(error: Mapping[str, Any], body_type: object) -> FieldError:
 def is_over_a_limit(error: Mapping[str, Any], body_type: object) -> bool:
     if error["type"] == "too_long":
         # A third number in a pair such as a dose range is a mistake of form, and no limit's doing.
-        container = _type_at(body_type, error["loc"][1:])
+        container = type_at(body_type, error["loc"][1:])
         return get_origin(container) is not tuple or ... in get_args(container)
     return error["type"] in ("limit_exceeded", "string_too_long")
 
@@ -82,23 +84,23 @@ def _unknown_field(name: str, owner: object) -> str:
     return f"There is no such field. Did you mean `{nearest}`? The fields here are {listed}."
 
 
-def _type_at(annotation: object, location: Location) -> object:
+def type_at(annotation: object, location: Location) -> object:
     """The declared type of the value at `location`, or None if the schema has no such place."""
-    annotation = _bare(annotation)
+    annotation = bare(annotation)
     if not location:
         return annotation
     step, arguments = location[0], [each for each in get_args(annotation) if each is not ...]
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
-        return _type_at(fields.get(str(step)), location[1:])
+        return type_at(fields.get(str(step)), location[1:])
     # The last argument of a list or a dict is the type of its values.
-    return _type_at(arguments[-1], location[1:]) if arguments else None
+    return type_at(arguments[-1], location[1:]) if arguments else None
 
 
-def _bare(annotation: object) -> object:
+def bare(annotation: object) -> object:
     """The type without its `Annotated` and `| None` wrappers."""
     if get_origin(annotation) in (Annotated, Union, UnionType):
-        return _bare(next(each for each in get_args(annotation) if each is not NoneType))
+        return bare(next(each for each in get_args(annotation) if each is not NoneType))
     return annotation
 
 

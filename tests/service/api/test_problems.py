@@ -10,7 +10,9 @@ from fastapi.testclient import TestClient
 from pydantic import Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from service.api import problems
+from service.api import document, problems
+from service.api.bodies import BodyLanes, guard_bodies
+from service.api.lanes import Lanes
 from service.errors import InvalidInputError
 from service.logs import DiscreetFormatter
 from service.schemas.base import RequestPart
@@ -51,9 +53,15 @@ def api():
             raise InvalidInputError("/rule", "Use `local`.")
         raise KeyError(trial.arms[0].dose)
 
+    @router.post("/file")
+    def file(file: Annotated[bytes, Body(media_type="application/octet-stream")], sheet: int = 1):
+        return file.hex()
+
     app = FastAPI()
-    app.include_router(router)
+    app.state.lanes, app.state.body_lanes = Lanes(), BodyLanes()
+    app.include_router(guard_bodies(router))
     problems.install(app)
+    document.install(app)
     return TestClient(app)
 
 
@@ -145,6 +153,21 @@ def test_another_content_type_is_told_the_right_one(api, content_type):
     assert "Content-Type: application/json" in problem["detail"]
 
 
+@pytest.mark.parametrize("content_type", ["text/csv", "application/json", "application/x-www-form-urlencoded", ""])
+def test_a_file_reaches_its_route_untouched_whatever_its_content_type(api, content_type):
+    assert api.post("/file", content=b"\xff{,", headers={"Content-Type": content_type}).json() == "ff7b2c"
+
+
+def test_a_bad_query_parameter_is_named(api):
+    problem = problem_in(api.post(f"/file?sheet=x{PRIVATE}", content=b"1"), 422, "invalid_request")
+
+    assert problem["detail"] == "The query parameter `sheet`: This must be a whole number."
+
+
+def test_json_with_a_byte_order_mark_is_read(api):
+    assert send(api, '{"rule": "fixed"}'.encode("utf-8-sig")).json()["detail"] == "Use `local`."
+
+
 def test_an_unknown_path_and_a_wrong_method_are_problems(api):
     problem_in(api.get(f"/{PRIVATE}"), 404, "not_found")
     problem_in(wrong := api.get("/trial"), 405, "method_not_allowed")
@@ -167,7 +190,7 @@ def test_the_openapi_document_describes_the_problems_that_are_sent(api):
     document = api.get("/openapi.json").json()
     responses = document["paths"]["/trial"]["post"]["responses"]
 
-    assert list(responses) == ["200", "400", "415", "422"]
+    assert list(responses) == ["200", "400", "401", "403", "408", "413", "415", "422", "503"]
     assert list(responses["422"]["content"]) == ["application/problem+json"]
     assert "HTTPValidationError" not in json.dumps(document)
     assert api.app.openapi() == document

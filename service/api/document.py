@@ -1,0 +1,69 @@
+"""What the OpenAPI document says beyond the routes' own signatures. None of it depends on the settings."""
+
+from typing import Any
+
+from fastapi import FastAPI
+
+from service.api import errors
+from service.api.problems import documented
+from service.api.public import is_public
+from service.errors import InvalidInputError, LimitExceededError, MidcourseError
+from service.schemas.problems import Problem
+
+_KEY = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "One of `MIDCOURSE_API_KEYS`. A service that has no keys needs none.",
+}
+
+
+def install(app: FastAPI) -> None:
+    generate = app.openapi
+    app.openapi = lambda: _completed(generate())  # type: ignore[method-assign]
+
+
+def _completed(document: dict[str, Any]) -> dict[str, Any]:
+    """Add the key, and replace FastAPI's account of validation errors with the problems that are really sent."""
+    components = document.setdefault("components", {})
+    schemas = components.setdefault("schemas", {})
+    if "Problem" in schemas:
+        return document
+    for stock in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(stock, None)
+    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+    schemas.update(problem.pop("$defs"), Problem=problem)
+    components["securitySchemes"] = {"key": _KEY}
+
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            if not is_public(path):
+                operation["security"] = [{"key": []}]
+            _add_problems(operation)
+    return document
+
+
+def _add_problems(operation: dict[str, Any]) -> None:
+    responses = operation["responses"]
+    if "application/json" in responses.get("422", {}).get("content", {}):
+        del responses["422"]
+    for status, response in documented(*_refusals(operation)).items():
+        if own := responses.get(str(status)):
+            kinds = f"{response['description']}\n\n{own['description']}".split("\n\n")
+            own["description"] = "\n\n".join(dict.fromkeys(kinds))
+        else:
+            responses[str(status)] = response
+    operation["responses"] = dict(sorted(responses.items()))
+
+
+def _refusals(operation: dict[str, Any]) -> list[type[MidcourseError]]:
+    refusals: list[type[MidcourseError]] = [errors.ForeignHostError, errors.ForeignOriginError]
+    if "security" in operation:
+        refusals.append(errors.UnauthorizedError)
+    body = operation.get("requestBody")
+    if body or any(parameter["in"] != "path" for parameter in operation.get("parameters", ())):
+        refusals += [InvalidInputError, LimitExceededError]
+    if body:
+        refusals += [errors.IncompleteBodyError, errors.BodyTooLargeError, errors.BusyError]
+        if "application/json" in body["content"]:
+            refusals += [errors.MalformedJsonError, errors.UnsupportedMediaTypeError]
+    return refusals

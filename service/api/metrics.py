@@ -1,0 +1,65 @@
+"""Prometheus metrics: this process's requests, and the state of the job store that all processes share."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+from prometheus_client.registry import Collector
+
+from service.api.dependencies import Store
+from service.jobs.errors import StoreUnavailableError
+from service.jobs.store import JobStore
+
+router = APIRouter(tags=["Service"])
+
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+@router.get("/metrics", summary="How busy is the service?", response_class=PlainTextResponse)
+def metrics(request: Request, store: Store) -> Response:
+    """Requests, latency, queue depth, chunks and retries, for Prometheus. It answers without the job store too."""
+    text = generate_latest(request.app.state.metrics.registry) + generate_latest(_StoreMetrics(store))
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+class RequestMetrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        count = Counter(
+            "midcourse_requests", "Requests answered.", ("method", "route", "status"), registry=self.registry
+        )
+        latency = Histogram(
+            "midcourse_request_seconds",
+            "Time to answer.",
+            ("method", "route"),
+            buckets=_BUCKETS,
+            registry=self.registry,
+        )
+        self._count, self._latency = cache(count.labels), cache(latency.labels)
+
+    def observe(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._count(method, route, status).inc()
+        self._latency(method, route).observe(seconds)
+
+
+class _StoreMetrics(Collector):
+    def __init__(self, store: JobStore) -> None:
+        self._store = store
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            now = self._store.statistics()
+        except StoreUnavailableError:
+            now = None
+        yield GaugeMetricFamily("midcourse_store_up", "Whether the job store answers.", int(now is not None))
+        if now is not None:
+            yield GaugeMetricFamily("midcourse_jobs_active", "Jobs queued or running.", now.jobs_active)
+            yield GaugeMetricFamily("midcourse_chunks_due", "Queue depth: chunks still to compute.", now.chunks_due)
+            yield GaugeMetricFamily("midcourse_workers", "Workers that have answered lately.", now.workers)
+            yield CounterMetricFamily("midcourse_chunks_done", "Chunks computed.", now.chunks_done_total)
+            yield CounterMetricFamily("midcourse_chunk_retries", "Work handed out again.", now.chunk_retries_total)

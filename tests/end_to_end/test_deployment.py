@@ -31,15 +31,21 @@ def separate_server(processes):
     port = free_port()
     command = outside_docker(SERVICES["redis"]["command"])
     processes.start(*command, "--bind", "127.0.0.1", "--port", port).wait_for_output("Ready to accept")
-    assert SERVICES["api"]["environment"] == SERVICES["worker"]["environment"]
-    environment = SERVICES["api"]["environment"]
-    return {name: value.replace("redis:6379", f"127.0.0.1:{port}") for name, value in environment.items()}
+    url = SERVICES["api"]["environment"]["MIDCOURSE_REDIS_URL"]
+    assert url == SERVICES["worker"]["environment"]["MIDCOURSE_REDIS_URL"]
+    return {"MIDCOURSE_REDIS_URL": url.replace("redis:6379", f"127.0.0.1:{port}"), "MIDCOURSE_API_KEYS": "a-key"}
+
+
+def test_compose_asks_for_a_key_and_publishes_only_the_api():
+    assert SERVICES["api"]["environment"]["MIDCOURSE_API_KEYS"].startswith("${MIDCOURSE_API_KEYS:?")
+    assert [name for name, service in SERVICES.items() if "ports" in service] == ["api"]
 
 
 def test_the_compose_services_give_the_result_that_serve_gives(stack, processes, separate_server):
     api = processes.start(*outside_docker(SERVICES["api"]["command"]), **separate_server)
     worker = processes.start(*outside_docker(SERVICES["worker"]["command"]), **separate_server)
     client = api.client()
+    client.headers["Authorization"] = "Bearer a-key"
     wait_for(lambda: client.get("/ready").is_success)
 
     assert simulate(client, study()) == simulate(stack, study())

@@ -4,10 +4,9 @@ from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, BackgroundTasks, Body, Header, Path, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from service.analyses.study import accept
-from service.api.dependencies import Owner, Store, WorkerWaker
+from service.api.dependencies import Owner, Runner, Store, WorkerWaker
 from service.api.problems import documented
 from service.errors import InvalidInputError, LimitExceededError
 from service.jobs.deadline import promptly
@@ -65,6 +64,7 @@ async def simulate(
     after_reply: BackgroundTasks,
     store: Store,
     waker: WorkerWaker,
+    runner: Runner,
     owner: Owner,
     key: IdempotencyKey = None,
 ) -> JobStatus:
@@ -73,7 +73,7 @@ async def simulate(
     The answer comes at once, with an `id`. Follow the simulation at `GET /simulate/{id}`, and fetch
     `GET /simulate/{id}/result` when it has succeeded. The same request and seed give the same result.
     """
-    study = await run_in_threadpool(accept, request)
+    study = await runner.run(accept, request)
     job = await promptly(
         store.submit,
         spec=study.spec,

@@ -38,6 +38,8 @@ def celery_app(redis_url: str) -> Celery:
         task_ignore_result=True,
         task_publish_retry=False,
         worker_prefetch_multiplier=1,
+        # It concerns only tasks acknowledged late, which ours is not. Unset, it warns at every outage.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
         worker_enable_remote_control=False,
     )
     return app

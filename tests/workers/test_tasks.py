@@ -1,4 +1,4 @@
-"""Real Celery workers on a real Valkey. Unless a test sends a wake-up, only the reconciler does."""
+"""Real Celery workers on a real Valkey. Unless a test sends a wake-up, the reconciler finds the work."""
 
 import signal
 
@@ -73,6 +73,43 @@ def test_a_job_survives_workers_killed_in_a_chunk_a_fold_and_the_finish(store, v
 
     assert ended(store, job_id).done == 100 * TRIALS_A_CHUNK
     assert store.result(job_id) == toy_result(100)
+
+
+def test_a_chunk_slower_than_its_lease_is_done_once(store, valkey, processes, tmp_path):
+    job_id, redis = submit_toy(store, 1, {"chunk 0": "wait"}, tmp_path), Redis.from_url(valkey.url)
+    start_toy_worker(processes, valkey.url, lease_seconds=1)
+    wait_for((tmp_path / "reached chunk 0").exists)
+    first_lease = redis.zscore(f"midcourse:leases:{job_id}", 0)
+    wait_for(lambda: redis.zscore(f"midcourse:leases:{job_id}", 0) > first_lease + 1000)
+    (tmp_path / "go on").touch()
+
+    assert ended(store, job_id).status == "succeeded"
+    assert store.statistics().chunk_retries_total == 0
+
+
+def test_a_worker_takes_wake_ups_and_deletes_ended_jobs_only_when_told_to(store, valkey, processes):
+    redis = Redis.from_url(valkey.url)
+    with celery_app(valkey.url) as app:
+        Waker(app).wake(2)
+    start_toy_worker(processes, valkey.url)
+    wait_for(lambda: not redis.exists("midcourse:celery:wake-ups"))
+    old = ended(store, submit_toy(store, 3)).id
+    redis.zadd("midcourse:ended", {old: 0})  # it ended in 1970
+    recent = ended(store, submit_toy(store, 3)).id
+    assert store.result(old) == toy_result(3)
+
+    start_toy_worker(processes, valkey.url, MIDCOURSE_RETENTION_DAYS=30)
+    wait_for(lambda: [job.id for job in store.page(limit=9).jobs] == [recent])
+
+
+def test_an_accepted_job_is_finished_although_redis_is_too_full_for_messages(store, valkey, processes):
+    job_id = submit_toy(store, 100)
+    Redis.from_url(valkey.url).config_set("maxmemory", 1)
+    worker = start_toy_worker(processes, valkey.url)
+
+    assert ended(store, job_id).status == "succeeded"
+    worker.terminate()
+    assert worker.wait(30) == 0
 
 
 def test_a_worker_told_to_stop_commits_what_it_holds_and_claims_no_more(store, valkey, processes, tmp_path):

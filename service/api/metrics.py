@@ -11,8 +11,9 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.registry import Collector
 
 from service.api.dependencies import Store
+from service.jobs.deadline import promptly
 from service.jobs.errors import StoreUnavailableError
-from service.jobs.store import JobStore
+from service.jobs.store import Statistics
 
 router = APIRouter(tags=["Service"])
 
@@ -20,9 +21,13 @@ _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 
 
 @router.get("/metrics", summary="How busy is the service?", response_class=PlainTextResponse)
-def metrics(request: Request, store: Store) -> Response:
+async def metrics(request: Request, store: Store) -> Response:
     """Requests, latency, queue depth, chunks and retries, for Prometheus. It answers without the job store too."""
-    text = generate_latest(request.app.state.metrics.registry) + generate_latest(_StoreMetrics(store))
+    try:
+        statistics = await promptly(store.statistics)
+    except StoreUnavailableError:
+        statistics = None
+    text = generate_latest(request.app.state.metrics.registry) + generate_latest(_StoreMetrics(statistics))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
@@ -48,14 +53,11 @@ class RequestMetrics:
 
 
 class _StoreMetrics(Collector):
-    def __init__(self, store: JobStore) -> None:
-        self._store = store
+    def __init__(self, statistics: Statistics | None) -> None:
+        self._statistics = statistics
 
     def collect(self) -> Iterator[Metric]:
-        try:
-            now = self._store.statistics()
-        except StoreUnavailableError:
-            now = None
+        now = self._statistics
         yield GaugeMetricFamily("midcourse_store_up", "Whether the job store answers.", int(now is not None))
         if now is not None:
             yield GaugeMetricFamily("midcourse_jobs_active", "Jobs queued or running.", now.jobs_active)

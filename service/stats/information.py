@@ -54,7 +54,7 @@ def cox_snell_bias(curve: Curve, dose: Floats, n: Floats, theta: Floats, varianc
     hessian = curve.hessian(dose, theta).reshape(curve.size, curve.size, len(dose), -1)
     traces = n * np.einsum("jkb,jkab->ab", inverse, hessian)
     pull = np.einsum("jab,ab->jb", curve.gradient(dose, theta), traces)
-    bias: Floats = -variance / 2 * np.einsum("ijb,jb->ib", inverse, pull)
+    bias: Floats = 0.0 - variance / 2 * np.einsum("ijb,jb->ib", inverse, pull)
     return bias
 
 

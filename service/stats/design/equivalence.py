@@ -65,7 +65,7 @@ def prove(objective: Objective, design: Designs) -> Proof:
     """By concavity, no design gains more than it would at today's sensitivities, which bounds the efficiency."""
     space, dose, weight = objective.space, design.dose[:, 0], design.weight[:, 0]
     proofs = [_proof(objective, dose, weight)]
-    if space.target is None or proofs[0].bound > 0.9999:
+    if space.target is None or len(objective.weight) > 1 or proofs[0].bound > 0.9999:
         return proofs[0]
     # A singular design has no one sensitivity. A regular design close by has, and bounds the optimum just as well.
     value, pins = criterion(objective, dose, weight), [share.dose for share in space.shares]

@@ -28,7 +28,7 @@ def on_list(objective: Objective) -> Designs:
 
 
 def _weights(objective: Objective, dose: Floats, limits: Floats) -> Floats:
-    return best_weights(objective, dose, limits, 1e-12 if objective.size == 1 else 1e-10)
+    return best_weights(objective, dose, limits, 1e-12 if objective.size == len(objective.weight) == 1 else 1e-10)
 
 
 def _on_long_list(objective: Objective, doses: Floats, limits: Floats) -> tuple[Floats, Floats, Floats]:
@@ -44,14 +44,14 @@ def _on_long_list(objective: Objective, doses: Floats, limits: Floats) -> tuple[
         return np.hstack([limits[:, pinned], np.tile([[0.0], [1.0]], rows)])
 
     tried, stride, before = ladder, max(free.size // 24, 1), None
-    for _ in range(60 if careful else stride.bit_length() + 4):
+    for _ in range(stride.bit_length() + (24 if careful else 4)):
         weight = _weights(objective, stacked(pins, free[tried]), with_limits(len(tried)))
         total = np.bincount(
             (tried + free.size * np.arange(size)).ravel(), weight[len(pins) :].ravel(), size * free.size
         )
         total = total.reshape(size, free.size)
         best = np.sort(np.argpartition(-total, keep - 1, axis=1)[:, :keep], axis=1).T
-        used = total > 1e-8
+        used = total > 1e-5
         if before is not None and np.array_equal(used, before):
             break
         before = used if stride == 1 else None

@@ -98,8 +98,9 @@ class _Search:
         care, size, which = self.care, step.size, np.arange(step.size)
         pinned, weight = np.empty((len(self.space.shares), size)), np.empty_like(place)
         for _ in range(care.rounds):
+            used = 1 + int((np.diff(place, axis=0) > 0).sum(axis=0).max())  # spare points repeat the last
             # A dose with a share may be standing in for a better one close by.
-            centres = place if self.saturated else np.vstack([place, path.place_of(self._pins)])
+            centres = place if self.saturated else np.vstack([place[:used], path.place_of(self._pins)])
             rungs = np.clip(centres[:, None, which] + _RUNGS * step[which], 0, 1).reshape(-1, which.size)
             if step.max() > care.ladder_until and not self.saturated:
                 rungs = stacked(rungs, self._ladder)

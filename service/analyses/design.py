@@ -10,12 +10,19 @@ from service.analyses.read_model import read_curve, require
 from service.analyses.read_plan import check_placeable, read_space, top_dose
 from service.errors import InvalidInputError
 from service.schemas.analyses import DesignRequest, DesignResponse
+from service.schemas.outputs import Caution
 from service.stats.arrays import Floats
 from service.stats.curve import Curve
 from service.stats.design.optimal import best_on_average
 from service.stats.design.space import Atoms, Space
 from service.stats.posterior import condensed, prior_belief
 from service.stats.rules import Rule
+
+_PRIOR_UNUSED = Caution(
+    code="prior_unused",
+    message="The plan has a prior, but only the `posterior` rule uses one, so this design is optimal at the guess "
+    "alone. Set `plan.rule` to `posterior` for a design that is robust to a poor guess.",
+)
 
 
 @np.errstate(all="ignore")
@@ -33,7 +40,11 @@ def design(request: DesignRequest) -> DesignResponse:
     return DesignResponse(
         design=placement.describe(),
         compared_efficiency=_compare(request, placement),
-        warnings=[*about_guess(curve, guess), *placement.cautions("this design")],
+        warnings=[
+            *about_guess(curve, guess),
+            *placement.cautions("this design"),
+            *([_PRIOR_UNUSED] if plan.prior and not rule.prior else []),
+        ],
         provenance=present.provenance(request),
     )
 

@@ -9,7 +9,7 @@ from service.analyses import present
 from service.analyses.read_aims import read_targets
 from service.schemas.analyses import DataRequest, Intervals
 from service.schemas.inputs import TARGET_FIELDS
-from service.schemas.outputs import Caution, TargetResult
+from service.schemas.outputs import Caution, Interval, TargetResult
 from service.stats.arrays import Flags, Floats
 from service.stats.estimands import Estimands
 from service.stats.estimate import Estimate
@@ -27,6 +27,7 @@ class Inference:
     estimands: Estimands
     reference: Reference
     gaps: Flags
+    limited: Flags  # the sides of the profile intervals that some bound sets
     limits: dict[str, Floats] = field(default_factory=dict)
 
     @property
@@ -47,14 +48,17 @@ class Inference:
         pairs = zip(self.estimands.targets, values, strict=True)
         return [np.nan if self.fitted.flat and target.kind != "effect" else value for target, value in pairs]
 
+    def _intervals(self, method: str) -> list[Interval]:
+        return present.intervals(self.limits[method], self.estimands.box, self.limited & (method == "profile"))
+
     def intervals(self) -> Intervals:
         return {
-            method: dict(zip(self.fitted.curve.parameters, present.intervals(limits, self.estimands.box), strict=False))
-            for method, limits in self.limits.items()
+            method: dict(zip(self.fitted.curve.parameters, self._intervals(method), strict=False))
+            for method in self.limits
         }
 
     def targets(self) -> list[TargetResult]:
-        found = {method: present.intervals(limits, self.estimands.box) for method, limits in self.limits.items()}
+        found = {method: self._intervals(method) for method in self.limits}
         return [
             TargetResult(
                 kind=target.kind,
@@ -66,7 +70,34 @@ class Inference:
         ]
 
     def cautions(self) -> list[Caution]:
-        return [*self._about_gaps(), *self._about_targets()]
+        return [*self._about_gaps(), *self._about_no_effect(), *self._about_targets(), *self._about_signs()]
+
+    def _about_no_effect(self) -> Iterator[Caution]:
+        fitted, level = self.fitted, self.reference.level
+        if not (fitted.curve.nonlinear.size and fitted.sigma > 0):
+            return
+        if fitted.flat_p(1) < 1 - level <= fitted.flat_p(fitted.curve.size - 1):
+            yield Caution(
+                code="effect_uncertain",
+                message="The intervals exclude a flat curve, but a test that allows for the freedom of the curve's "
+                f"shape does not (p = {fitted.flat_p(fitted.curve.size - 1):.2g}). Where a drug does nothing, they "
+                "exclude it too often. Do not read them as proof of an effect.",
+            )
+
+    def _about_signs(self) -> Iterator[Caution]:
+        curve = self.fitted.curve
+        for target in self.estimands.targets:
+            if target.kind == "ed" and not curve.family.monotone and not self.fitted.flat:
+                means = curve.mean(np.linspace(0, target.top, 200)[None], self.fitted.theta)[0, 0]
+                up, down = means.max() - means[0], means[0] - means.min()
+                if min(up, down) > 0.2 * max(up, down):
+                    yield Caution(
+                        code="effect_changes_sign",
+                        message=f"The fitted effect is as high as {up:.4g} and as low as {-down:.4g}. An `ed` refers "
+                        f"to the larger in size, here the {'rise' if up > down else 'fall'}, and its symmetric "
+                        "intervals ignore the other. Ask for a `td`, whose sign you choose.",
+                    )
+                return
 
     def _about_gaps(self) -> Iterator[Caution]:
         if self.gaps.any():
@@ -126,12 +157,13 @@ def spell_target(target: Target) -> str:
 def infer(fitted: Estimate, request: DataRequest, top: float) -> Inference:
     reference = Reference(request.level, fitted.df if fitted.known_sigma is None else None)
     estimands = Estimands(fitted.curve, read_targets(request.targets, top))
-    found = Inference(fitted, estimands, reference, np.zeros(estimands.box.shape[1], dtype=bool))
+    count = estimands.box.shape[1]
+    found = Inference(fitted, estimands, reference, np.zeros(count, dtype=bool), np.zeros((2, count), dtype=bool))
     found.limits.update(wald=found.nothing, profile=found.nothing)
     if found.symmetric_possible:
         found.limits["wald"] = wald(estimands, fitted.arms, fitted.theta, fitted.variance, reference)
     if fitted.sigma > 0:
-        found.limits["profile"], found.gaps[:] = profile_one(
+        found.limits["profile"], found.gaps[:], found.limited[:] = profile_one(
             estimands, fitted.grid, fitted.arms, fitted.fits, fitted.variance, reference
         )
     return found

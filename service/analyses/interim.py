@@ -38,8 +38,13 @@ def interim(request: InterimRequest) -> InterimResponse:
         warnings=[
             *cautions.about_fit(fitted, stage2.cost_of_trust(chosen, fitted, guess)),
             *about_guess(curve, guess),
-            *stage2.about_rule(chosen.rule, fitted),
+            *stage2.about_rule(chosen.rule, fitted, plan),
             *chosen.cautions("stage 2"),
+            *(
+                caution
+                for caution in (alternative.cautions("the alternative") if alternative else ())
+                if caution.code == "design_inefficient"
+            ),
             *(inference.cautions() if inference else []),
         ],
         provenance=present.provenance(request),

@@ -91,6 +91,13 @@ class Placement:
                 "parameters. It must be analysed together with other data. To keep a dose in, give it a `min` in "
                 "`plan.shares`.",
             )
+        if self.rule.name == "posterior" and space.doses is None and self.proof.bound < 0.8:
+            yield Caution(
+                code="design_inefficient",
+                message=f"The curves that remain plausible differ widely, and {name} may be only "
+                f"{self.proof.bound:.0%} as efficient over them as the best. Give a list of `doses`, on which the rule "
+                "can use as many as it needs, or a narrower `prior`.",
+            )
         if objective.space.doses is None and objective.space.zones.size:
             yield Caution(
                 code="cap_on_range",

@@ -6,6 +6,7 @@ import platform
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from pydantic import BaseModel
 
 from service import __version__
 from service.schemas import outputs
-from service.stats.arrays import Floats
+from service.stats.arrays import Flags, Floats
 from service.stats.curve import Curve
 from service.stats.estimate import Estimate
 from service.stats.posterior import Prior
@@ -66,17 +67,14 @@ def fit(fitted: Estimate) -> outputs.Fit:
     )
 
 
-def intervals(limits: Floats, box: Floats) -> list[outputs.Interval]:
-    """One for each estimand of a single data set."""
-    found = []
-    for (lower, upper), (least, most) in zip(limits[:, :, 0].T.tolist(), box[:, :, 0].T.tolist(), strict=True):
-        limited: list[Literal["lower", "upper"]] = []
-        if -math.inf < least >= lower:
-            limited.append("lower")
-        if math.inf > most <= upper:
-            limited.append("upper")
-        found.append(outputs.Interval(lower=number(lower), upper=number(upper), limited_by_bounds=limited))
-    return found
+def intervals(limits: Floats, box: Floats, held: Flags | bool) -> list[outputs.Interval]:
+    """One for each estimand of a single data set. `held` marks sides that another parameter's bound sets."""
+    limited = np.stack([limits[0] <= box[0], limits[1] >= box[1]])[:, :, 0] & np.isfinite(box[:, :, 0]) | held
+    sides: tuple[Literal["lower"], Literal["upper"]] = ("lower", "upper")
+    return [
+        outputs.Interval(lower=number(lower), upper=number(upper), limited_by_bounds=list(compress(sides, flags)))
+        for (lower, upper), flags in zip(limits[:, :, 0].T.tolist(), limited.T.tolist(), strict=True)
+    ]
 
 
 def provenance(request: BaseModel, seed: int | None = None) -> outputs.Provenance:

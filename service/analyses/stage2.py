@@ -26,7 +26,7 @@ def place_stage2(name: str, plan: FinalPlan, space: Space, fitted: Estimate, gue
     rule = applied = Rule(name, curve, space, sigma and sigma**2, prior)
     theta = fitted.theta
     if fitted.flat and name != "posterior":  # there is no estimate to trust or to correct, so the guess stands
-        theta = curve.theta(_anchor(fitted, guess), 0.0)
+        theta = curve.theta(_anchor(fitted, guess), np.nan_to_num(guess[curve.linear]))
         applied = replace(rule, name="local") if rule.adapts else rule
     return Placement(rule, applied.design(pilot, theta), applied.atoms(pilot, theta))
 
@@ -73,7 +73,16 @@ def cost_of_trust(placement: Placement, fitted: Estimate, guess: Floats) -> str:
     )
 
 
-def about_rule(rule: Rule, fitted: Estimate) -> Iterator[Caution]:
+def about_rule(rule: Rule, fitted: Estimate, plan: FinalPlan) -> Iterator[Caution]:
+    stated = plan.guess.keys() | {name for name, prior in plan.prior.items() if prior.median}
+    unstated = [name for name in rule.curve.bounds if name in rule.curve.family.bounds and name not in stated]
+    if rule.prior and len(unstated) > 1:
+        centre = spell(rule.curve, rule.curve.theta(rule.prior.median))
+        yield Caution(
+            code="prior_implied",
+            message=f"The plan has no guess, so the prior is centred on {centre}, read off the pilot's doses. "
+            "For several parameters that is a rough reading, and a small pilot leans on it. Give a `guess`.",
+        )
     if rule.lacks_sigma(fitted.arms):
         instead = "rests on the prior alone" if rule.name == "posterior" else "is that of the uncorrected estimate"
         yield Caution(

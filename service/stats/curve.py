@@ -7,9 +7,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, floats
+from service.stats.arrays import Flags, Floats, Integers, floats
 from service.stats.compiled.program import Program, assemble
-from service.stats.expression import DOSE, ZERO, Expression, derivative, substitute
+from service.stats.expression import ZERO, Expression, Op, derivative, substitute
 from service.stats.models.family import Family
 
 
@@ -90,6 +90,13 @@ class Curve:
         """[parameter, data set]: −1 at the lower bound, 1 at the upper, and 0 between."""
         return floats(theta >= self.box[1]) - floats(theta <= self.box[0])
 
+    def on_edge(self, theta: Floats) -> Flags:
+        """[data set]: whether any parameter is at a bound."""
+        found = np.zeros(theta.shape[1], dtype=bool)
+        for j in self.searched:
+            found |= (theta[j] <= self.box[0, j, 0]) | (theta[j] >= self.box[1, j, 0])
+        return found
+
     def needed_for_design(self, kind: str) -> list[int]:
         """The parameters that the design for D, `ed` or `td` depends on."""
         mean = substitute(self.family.mean, {name: ZERO for name, value in self.fixed.items() if value == 0})
@@ -139,6 +146,11 @@ class Curve:
         return self._forms.curvature.holding(self.fixed)
 
     @property
+    def is_level_plus_shape(self) -> bool:
+        """Whether η = β₁·level + β₂·f(x, φ), as every built-in nonlinear curve is."""
+        return self.intercept is not None and self.linear.size == 2 and not self._forms.has_offset
+
+    @property
     def intercept(self) -> int | None:
         """A linear parameter that moves every dose's mean alike, if there is one."""
         return self._forms.intercept
@@ -152,11 +164,12 @@ class _Forms:
     ) -> None:
         names = free + fixed
         slope = {name: derivative(mean, name) for name in free}
-        level = [name for name in free if name not in searched and not slope[name].symbols & DOSE.symbols]
+        level = [name for name in free if name not in searched and slope[name].op is Op.NUMBER]
         linear = [*level, *(name for name in free if name not in (*searched, *level))]
         self.linear, self.intercept = linear, free.index(level[0]) if level else None
         bend = {(a, b): derivative(slope[a], b) for a in free for b in free}
         offset = substitute(mean, dict.fromkeys(linear, ZERO))
+        self.has_offset = offset is not ZERO
         self.mean = assemble([mean], names)
         self.mean_and_slope = assemble([mean, derivative(mean, "dose")], names)
         self.gradient = assemble(list(slope.values()), names)

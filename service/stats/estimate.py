@@ -116,6 +116,15 @@ class Estimate:
             return float(special.fdtrc(between, within, lack / between / (self.arms.within[0] / within)))
         return math.nan
 
+    def flat_p(self, df: int) -> float:
+        """The test of a level line against the curve, if the curve is taken to have `df` parameters more."""
+        arms = self.arms
+        if self.curve.intercept is None:
+            return math.nan
+        between = float(np.sum(arms.n * (arms.mean - np.average(arms.mean, weights=arms.n)) ** 2))
+        gain = max(between - float(self.fits.lack_of_fit[0]), 0) / self.sigma**2
+        return float(special.chdtrc(df, gain) if self.known_sigma else special.fdtrc(df, self.df, gain / df))
+
     @property
     def known_sigma_p(self) -> float:
         """The chance of this much scatter or more, were the given σ right."""

@@ -1,5 +1,7 @@
 """A tiny trial that calls every kernel once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from service.stats.arms import summarise
@@ -11,6 +13,7 @@ from service.stats.design.space import Space
 from service.stats.estimands import Estimands
 from service.stats.estimate import estimate
 from service.stats.fitting.linear import solve_linear
+from service.stats.fitting.search import fit
 from service.stats.intervals.mixture import Trial, mixture
 from service.stats.intervals.reference import Reference
 from service.stats.models import FAMILIES
@@ -28,6 +31,7 @@ def exercise_kernels() -> None:
     fitted = estimate(curve, pilot, None)
     estimands = Estimands(curve, (Target("ed", 0.5, 4.0),))
     rule = Rule("posterior", curve, Space(30, 0.0, 4.0), prior=Prior(np.ones((1, 1)), np.ones((1, 1))))
+    fit(fitted.grid, replace(pilot, mean=np.tile(pilot.mean, 2)))
     solve_linear(curve, pilot, fitted.theta[curve.searched])
     whole_patients(rule.design(pilot, fitted.theta).weight, 30)
     locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))

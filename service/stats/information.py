@@ -18,12 +18,8 @@ class Information:
     """M = Σ wᵢ∇ηᵢ∇ηᵢᵀ. Matrices are [parameter, parameter, data set]."""
 
     matrix: Floats
-    root: Floats  # M⁻¹ = root·rootᵀ, and it is triangular; NaN where M is singular
-
-    @property
-    def inverse(self) -> Floats:
-        inverse: Floats = np.einsum("ikb,jkb->ijb", self.root, self.root)
-        return inverse
+    inverse: Floats  # NaN where M is singular
+    root: Floats  # triangular, with root·rootᵀ the inverse
 
     @property
     def log_determinant(self) -> Floats:
@@ -41,10 +37,10 @@ class Information:
 def information(curve: Curve, dose: Floats, weight: Floats, theta: Floats) -> Information:
     """With patients for weights, this is the information of the whole trial, times σ²."""
     p, size = curve.size, max(dose.shape[1], weight.shape[1], theta.shape[1])
-    result = Information(np.empty((p, p, size)), np.empty((p, p, size)))
+    result = Information(*np.empty((3, p, p, size)))
     factors = make_factors(pivots=p, columns=p + 1, arms=len(dose))
     data = floats(dose), floats(weight), floats(theta)
-    _information(curve.gradient.machine(), factors, scratch(p), *data, result.matrix, result.root)
+    _information(curve.gradient.machine(), factors, scratch(p, p), *data, result.matrix, result.inverse, result.root)
     return result
 
 
@@ -67,6 +63,7 @@ def _information(
     weight: Floats,
     theta: Floats,
     matrix: Floats,
+    inverse: Floats,
     root: Floats,
 ) -> None:
     columns, upper, inverse_norm = factors
@@ -89,6 +86,11 @@ def _information(
         for k in range(p):
             for j in range(p):
                 store(upper[j, p], sqrt(load(inverse_norm[k])) if j == k else spread(0.0))
-            back_substitute(upper, p, solution)
-            for j in range(p):
-                write(root[j, k], start, regular * load(solution[j]))
+            back_substitute(upper, p, solution[k])
+        for j in range(p):
+            for k in range(p):
+                write(root[j, k], start, regular * load(solution[k, j]))
+                total = spread(0.0)
+                for direction in range(max(j, k), p):
+                    total += load(solution[direction, j]) * load(solution[direction, k])
+                write(inverse[j, k], start, regular * total)

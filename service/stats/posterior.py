@@ -9,7 +9,7 @@ from service.stats.arms import Arms
 from service.stats.arrays import Floats, pick, widen
 from service.stats.curve import Curve
 from service.stats.fitting.grid import lattice
-from service.stats.fitting.linear import scan
+from service.stats.fitting.scan import scan
 
 # Nodes an axis, by the number of searched parameters.
 _NODES_FOR_ONE, _NODES_FOR_BATCH = (1, 513, 65, 25), (1, 48, 32, 10)

@@ -27,6 +27,13 @@ def _total(values: Lanes) -> float:
 @kernel
 def _add_pairs(sums: Floats, first: Floats, second: Floats, size: int, lanes: Floats) -> None:
     for row in range(len(sums)):
+        if first.shape[1] == second.shape[1] == 1:  # the same for every replicate
+            x, y = first[row, 0], second[row, 0]
+            if not np.isnan(x + y):
+                for index, term in enumerate((1.0, x, y, x * x, y * y, x * y)):
+                    sums[row, index] += size * term
+                sums[row, PEAK] = max(sums[row, PEAK], abs(x))
+            continue
         count = sum_a = sum_b = sum_aa = sum_bb = sum_ab = peak = spread(0.0)
         for start in range(0, size, WIDTH):
             a, b = read(first[row], start), read(second[row], start)

@@ -4,9 +4,11 @@ A table of errors has a row for each estimand, then one for the log of each para
 of squared errors has one more, the paper's total.
 """
 
+from functools import cache
+
 import numpy as np
 
-from service.stats.arrays import Floats, widen
+from service.stats.arrays import Floats, Integers
 from service.stats.curve import Curve
 from service.stats.information import information
 from workers.simulation.scales import Scales
@@ -27,7 +29,8 @@ def record(tally: Tally, scales: Scales, batch: Batch) -> None:
         baseline = squares if baseline is None else baseline
         tally.add(f"{name}/errors", errors, size)
         tally.add(f"{name}/squares", squares, size)
-        tally.add(f"{name}/against_fixed", squares, size, baseline)
+        if squares is not baseline:
+            tally.add(f"{name}/against_fixed", squares, size, baseline)
         tally.add(f"{name}/at_bound", _at_bound(curve, outcome.theta), size)
         tally.add(f"{name}/fell_back", outcome.designs.fell_back[None].astype(float), size)
         _record_covariances(tally, name, scales, outcome, errors[: curve.size])
@@ -39,24 +42,33 @@ def record(tally: Tally, scales: Scales, batch: Batch) -> None:
 
 
 def _errors(curve: Curve, values: Floats, truth: Floats) -> Floats:
-    errors = np.concatenate([values - truth, np.log(values[curve.logged] / truth[curve.logged])])
+    errors = np.empty((len(values) + curve.logged.size, values.shape[1]))
+    np.subtract(values, truth, out=errors[: len(values)])
+    for row, j in enumerate(curve.logged, len(values)):
+        np.log(values[j] * (1 / truth[j]), out=errors[row])
     if not np.isfinite(errors[: curve.size].sum()):
         errors[:, ~np.isfinite(errors[: curve.size]).all(axis=0)] = np.nan
     return errors
 
 
 def _at_bound(curve: Curve, theta: Floats) -> Floats:
-    phi, (lower, upper) = theta[curve.searched], curve.box[:, curve.searched]
-    return np.where(np.isnan(theta[0]), np.nan, ((phi <= lower) | (phi >= upper)).any(axis=0))[None]
+    return curve.on_edge(theta) + 0 * theta[:1]  # NaN for a failed fit
 
 
 def _record_covariances(tally: Tally, name: str, scales: Scales, outcome: Outcome, errors: Floats) -> None:
     curve, size = scales.estimands.curve, errors.shape[1]
-    rows, columns = np.triu_indices(curve.size)
+    rows, columns = triangle(curve.size)
     designs = scales.case.space.informing(outcome.designs, scales.case.pilot)
     stage2 = information(curve, designs.dose, designs.weight, scales.case.truth)
     tally.add(f"{name}/products", errors[rows], size, errors[columns])
     tally.add(f"{name}/information", stage2.matrix[rows, columns], size, stage2.inverse[rows, columns])
+
+
+@cache
+def triangle(size: int) -> tuple[Integers, Integers]:
+    """The rows and columns of a symmetric matrix that are tallied."""
+    rows, columns = np.triu_indices(size)
+    return rows, columns
 
 
 def _record_coverage(tally: Tally, name: str, scales: Scales, limits: Floats) -> None:
@@ -72,11 +84,17 @@ def _record_coverage(tally: Tally, name: str, scales: Scales, limits: Floats) ->
 
 
 def _record_doses(tally: Tally, name: str, scales: Scales, outcome: Outcome, size: int) -> None:
-    space, dose = scales.case.space, outcome.stage2.dose
-    members = max(dose.shape[1], outcome.stage2.n.shape[1])
-    n, inner = widen(outcome.stage2.n, members), (dose > space.low) & (dose < space.high)
-    shares = [(n * (dose == named)).sum(axis=0) for named in scales.named_doses]
-    tally.add(f"{name}/doses", np.vstack([*shares, (n * inner).sum(axis=0)]) / space.n, size)
-    given = inner & (n > 0)
-    ratios = np.log(widen(dose, members)[given] / scales.middle_dose)
-    tally.sketch(f"{name}/doses", ratios[None], n[given] * (size // members))
+    space, stage2, named = scales.case.space, outcome.stage2, scales.named_doses
+    members = max(stage2.dose.shape[1], stage2.n.shape[1])
+    patients = np.zeros((named.size + 1, members))  # the last row is for all doses between the ends
+    for dose, n in zip(stage2.dose, stage2.n, strict=True):
+        least, most = dose.min(), dose.max()
+        for row in range(np.searchsorted(named, least), np.searchsorted(named, most, side="right")):
+            patients[row] += n if least == most else n * (dose == named[row])
+        if most > space.low and least < space.high:
+            given = n * ((dose > space.low) & (dose < space.high))
+            patients[-1] += given
+            ratios = np.where(given > 0, np.log(dose / scales.middle_dose), np.nan)
+            tally.sketch(f"{name}/doses", ratios[None], given * (size // given.size))
+    tally.sketch(f"{name}/doses", np.empty((1, 0)))  # it must exist even if no dose was between the ends
+    tally.add(f"{name}/doses", patients * (1 / space.n), size)

@@ -11,6 +11,7 @@ from service.stats.arrays import Floats
 from service.stats.intervals.mixture import invert
 from service.stats.sums import COUNT, A, B
 from workers.simulation.figures import NO_FIGURE, covariances, heavy_tailed, means, quantiles, ratios
+from workers.simulation.record import triangle
 from workers.simulation.scales import Scales
 from workers.simulation.tally import Tally
 from workers.simulation.trials import Experiment
@@ -45,7 +46,8 @@ class _RuleSummary:
         logs = [f"log_{study.curve.parameters[j]}" for j in study.curve.logged]
         rows = own | {name: row for row, name in enumerate(logs, count)}
         squared = {"total": -1} | rows
-        mse, efficiency = means(self._sums("squares")), ratios(self._sums("against_fixed"))
+        mse = means(self._sums("squares"))
+        efficiency = ratios(self._sums("squares" if self.rule == "fixed" else "against_fixed"))
         bias, heavy = means(self._sums("errors")), heavy_tailed(self._sums("squares"))
         coverage = {method: self._coverage(method) for method in study.intervals}
         estimated = self._sums("errors")[:, COUNT].astype(int)
@@ -124,9 +126,9 @@ class _RuleSummary:
     def _covariances(self) -> schemas.Covariances:
         case, study, information = self.experiment.case, self.experiment.study, self._sums("information")
 
-        def square(triangle: Floats) -> Floats:
-            matrix, (rows, columns) = np.empty((study.curve.size,) * 2), np.triu_indices(study.curve.size)
-            matrix[rows, columns] = matrix[columns, rows] = triangle
+        def square(entries: Floats) -> Floats:
+            matrix, (rows, columns) = np.empty((study.curve.size,) * 2), triangle(study.curve.size)
+            matrix[rows, columns] = matrix[columns, rows] = entries
             return matrix
 
         # One singular design makes the expectation of M⁻¹ infinite.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from service.stats.arrays import Floats
-from service.stats.compiled.jit import inline, routine
+from service.stats.compiled.jit import inline, kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, spread, store, with_lane
 
 
@@ -13,8 +13,13 @@ def scratch(*shape: int) -> Floats:
     """Room for an array of `Lanes`, aligned to cache lines."""
     size = math.prod(shape) * WIDTH
     room = np.zeros(size + 8)
-    skip = -room.ctypes.data % 64 // 8
-    return room[skip : skip + size].reshape(*shape, WIDTH)
+    skip = _to_cache_line(room)
+    return room[skip : skip + size].reshape((*shape, WIDTH))
+
+
+@kernel
+def _to_cache_line(room: Floats) -> int:
+    return int(-np.int64(room.ctypes.data) % 64 // 8)
 
 
 @inline

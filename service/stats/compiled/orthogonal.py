@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from service.stats.arrays import Floats
 from service.stats.compiled.blocks import scratch
-from service.stats.compiled.jit import inline, routine
+from service.stats.compiled.jit import inline
 from service.stats.compiled.lanes import Lanes, load, spread, store, where
 
 # A column with less than 1e-10 of its length left is rounding error, and counts as no column.
-_DEPENDENT = 1e-20
+DEPENDENT = 1e-20
 
 
 class Factors(NamedTuple):
@@ -33,7 +33,7 @@ def dot(a: Floats, b: Floats) -> Lanes:
     return total
 
 
-@routine
+@inline
 def project_out(columns: Floats, upper: Floats, inverse_norm: Floats, pivots: int, target: int) -> Lanes:
     """Leave in a column what the pivots cannot explain, and return its sum of squares."""
     for j in range(pivots):
@@ -44,12 +44,12 @@ def project_out(columns: Floats, upper: Floats, inverse_norm: Floats, pivots: in
     return dot(columns[target], columns[target])
 
 
-@routine
+@inline
 def orthogonalise(columns: Floats, upper: Floats, inverse_norm: Floats) -> None:
     for j in range(len(inverse_norm)):
         before = dot(columns[j], columns[j])
         after = project_out(columns, upper, inverse_norm, j, j) if j else before
-        store(inverse_norm[j], where(after > before * _DEPENDENT + 1e-280, 1.0 / after, 0.0))
+        store(inverse_norm[j], where(after > before * DEPENDENT + 1e-280, 1.0 / after, 0.0))
 
 
 @inline

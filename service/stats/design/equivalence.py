@@ -65,22 +65,25 @@ def prove(objective: Objective, design: Designs) -> Proof:
     """By concavity, no design gains more than it would at today's sensitivities, which bounds the efficiency."""
     space, dose, weight = objective.space, design.dose[:, 0], design.weight[:, 0]
     proofs = [_proof(objective, dose, weight)]
-    if space.target is None or len(objective.weight) > 1 or proofs[0].bound > 0.9999:
+    averaged = len(objective.weight) > 1
+    if proofs[0].bound > (0.95 if averaged else 0.9999) or not (space.target or averaged):
         return proofs[0]
-    # A singular design has no one sensitivity. A regular design close by has, and bounds the optimum just as well.
+    # A design that is singular, or nearly so at one atom, has a wild sensitivity. A nearly optimal regular design
+    # bounds the optimum just as well, and this one can then be compared with it.
+    rungs = 40 if averaged else 16
     value, pins = criterion(objective, dose, weight), [share.dose for share in space.shares]
-    ladder = trace(objective, space.nodes(1000)).dose_at(column(np.linspace(0, 1, 16)))[:, 0]
+    ladder = trace(objective, space.nodes(1000)).dose_at(column(np.linspace(0, 1, rungs)))[:, 0]
     tried = np.concatenate([dose[weight > 0], ladder if space.doses is None else []])
-    tried = tried if space.doses is None else np.append(tried, space.doses[:: -(-space.doses.size // 16)])
-    for _ in range(30):
+    tried = tried if space.doses is None else np.append(tried, space.doses[:: -(-space.doses.size // rungs)])
+    for _ in range(4 if averaged else 30):
         near = np.append(pins, np.setdiff1d(space.cleared(tried), pins))
         limits = np.tile([[0.0], [1.0]], near.size)
         limits[:, : len(pins)] = np.reshape([share[1:] for share in space.shares], (-1, 2)).T
-        witness = best_weights(objective, column(near), limits, 1e-7)[:, 0]
+        witness = best_weights(objective, column(near), limits, 1e-4 if averaged else 1e-7)[:, 0]
         proof = _proof(objective, near, witness, RIDGE)  # a ridge only raises the optimum
         bound = min(proof.bound * np.exp(value - criterion(objective, near, witness, RIDGE)), 1.0)
         proofs.append(Proof(proof.doses, proof.sensitivity, proof.level, bound))
-        if proof.bound > 1 - 1e-5:
+        if proof.bound > (0.99 if averaged else 1 - 1e-5):
             break
         tried = np.append(tried, proof.doses[np.argmax(np.where(np.isin(proof.doses, near), 0, proof.sensitivity))])
     return max(proofs, key=lambda proof: proof.bound)

@@ -22,8 +22,7 @@ def on_list(objective: Objective) -> Designs:
         dose, weight = column(space.doses), _weights(objective, column(space.doses), limits)
     else:
         dose, weight, limits = _on_long_list(objective, space.doses, limits)
-    # A singular design may need its smallest weight, or the target cannot be estimated at all.
-    weight = np.clip(np.where(weight > (1e-7 if space.target else 1e-5), weight, 0), *limits[:, :, None])
+    weight = np.clip(np.where(weight > space.negligible, weight, 0), *limits[:, :, None])
     return Designs(dose, weight / weight.sum(axis=0), limits, objective.fell_back)
 
 

@@ -33,7 +33,7 @@ class _Care(NamedTuple):
 # By whether it is one design and not a batch, and whether it is for one θ and not on average.
 _CARE = {
     (True, True): _Care(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4),
-    (True, False): _Care(1000, 48, 1e-5, 24, 1e-10, 1e-5, 3e-4),
+    (True, False): _Care(1000, 48, 1e-4, 14, 1e-9, 1e-5, 3e-4),
     (False, True): _Care(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0),
     (False, False): _Care(128, 20, 2.5e-3, 4, 1e-4, 1e-3, 1.0),
 }
@@ -46,7 +46,7 @@ def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> De
     if saturated:
         points = max(p - sum(share.least > 0 for share in space.shares), 1)
     else:
-        points = p + 1 if len(atoms.weight) == 1 else 3 * p + 4
+        points = p + 1 if len(atoms.weight) == 1 else care.ladder
     capped = sum(share.most < 1 for share in space.shares)
     objective = make_objective(curve, space.uncapped, atoms)
     dose, weight = _Search(space.uncapped, care, saturated, points).run(objective)
@@ -77,9 +77,20 @@ class _Search:
         path, size = trace(objective, self.space.nodes(self.care.probes)), objective.size
         step = np.full(size, 1 / (self.care.ladder - 1))
         place = self._round(objective, path, widen(self._ladder, size), step / 4)[1]
-        if not self.saturated or size > 1:
+        if size > 1 or len(objective.weight) == 1:
             return self._refine(objective, path, place, step / (1.5 if self.saturated else 2.5))
-        # With few doses there are local optima. One design leaves the other lanes free for other starts.
+        if self.saturated:
+            return self._best_of_many(objective, path, place, step)
+        # A wide prior on a steep curve wants doses everywhere. Merging rungs then does harm, and the ladder is kept.
+        pinned, rungs, weight = self._round(objective, path, self._ladder, 0 * step)
+        weight = np.vstack([pinned, np.where(weight > self.space.negligible, weight, 0)])
+        found = [(self._doses(path, rungs), weight / weight.sum())]
+        if np.count_nonzero(weight) <= 4 * objective.curve.size:
+            found.insert(0, self._refine(objective, path, place, step / 2.5))
+        return max(found, key=lambda design: criterion(objective, *design))
+
+    def _best_of_many(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
+        """With few doses there are local optima. One design leaves the other lanes free for other starts."""
         dose = self._doses(path, self._ladder)
         mass = best_weights(objective, dose, _limits(self.space, len(dose)), 1e-4)[len(self.space.shares) :, 0]
         shares = np.arange(self.points)[:, None] + np.random.default_rng(0).uniform(size=(self.points, WIDTH - 1))
@@ -113,7 +124,7 @@ class _Search:
             which = np.flatnonzero(step > care.finest)
             if not which.size:
                 break
-        weight = np.vstack([pinned, weight])
+        weight = np.vstack([pinned, np.where(weight > self.space.negligible, weight, 0)])
         return self._doses(path, place), weight / weight.sum(axis=0)
 
     @property

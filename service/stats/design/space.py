@@ -99,6 +99,11 @@ class Space:
         """Whether the best design might not fit the curve by itself."""
         return self.treated is not None or self.target is not None
 
+    @property
+    def negligible(self) -> float:
+        """A weight that is not worth a patient. A singular design may need its smallest, or it estimates nothing."""
+        return 1e-7 if self.target and not self.treated else max(min(0.02 / self.n, 2e-4), 1e-5)
+
     def informing(self, designs: Designs, pilot: Arms) -> Designs:
         """The design whose information the mixture uses: stage 2's, or both stages' where that could be singular."""
         if not self.may_be_singular:

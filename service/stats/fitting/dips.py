@@ -1,62 +1,106 @@
-"""The nodes of a scanned grid that are lower than all their neighbours."""
+"""Where to start refining: the nodes of a scanned grid that are lower than all their neighbours."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from service.stats.arrays import Floats, Integers
-from service.stats.compiled.blocks import read, scratch, write
+from service.stats.compiled.blocks import read, scratch
 from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
+from service.stats.fitting.grid import Grid
 
-NONE = -1.0
+
+class Starts(NamedTuple):
+    """Each data set's lowest dip, in their order, then all the other dips."""
+
+    owner: Integers  # [start]: its data set
+    position: Floats  # [searched parameter, start]
+    reach: Floats  # the grid's spacing there
 
 
-def lowest_dips(table: Floats, neighbours: Integers, count: int, slack: float) -> Floats:
-    """[rank, data set]: the node of each of the lowest dips, or `NONE`.
-
-    A dip is passed over if it is above the lowest node by more than `slack` times the highest.
-    """
-    nodes = np.empty((count, table.shape[1]))
-    _lowest_dips(table, neighbours, slack, scratch(len(table)), scratch(2, count), nodes)
-    return nodes
+def find_starts(grid: Grid, table: Floats) -> Starts:
+    q, room = len(grid.axes), grid.starts * table.shape[1]
+    starts = Starts(np.empty(room, dtype=np.int64), np.empty((q, room)), np.empty((q, room)))
+    nodes = grid.positions, grid.spacing, grid.neighbours
+    count = _find_starts(table, *nodes, grid.slack, scratch(len(table)), scratch(2, grid.starts), starts)
+    return Starts(starts.owner[:count], starts.position[:, :count], starts.reach[:, :count])
 
 
 @kernel
-def _lowest_dips(
-    table: Floats, neighbours: Integers, slack: float, block: Floats, ranking: Floats, nodes: Floats
-) -> None:
-    for start in range(0, table.shape[1], WIDTH):
-        lowest, highest = spread(np.inf), spread(0.0)
-        for node in range(len(table)):
-            height = read(table[node], start)
-            store(block[node], height)
-            lowest, highest = least(height, lowest), most(height, highest)
-        ceiling = lowest + slack * highest
-        for rank in range(len(nodes)):
-            store(ranking[0, rank], np.inf)
-            store(ranking[1, rank], NONE)
-        for node in range(len(table)):
-            height = load(block[node])
-            if not anywhere(height <= ceiling):
-                continue
-            earlier = later = spread(np.inf)
-            for other in neighbours[node]:
-                if other < node:
-                    earlier = least(earlier, load(block[other]))
-                else:
-                    later = least(later, load(block[other]))
-            # Strict on one side, so that a plateau gives one dip and not many.
-            dip = (height < earlier) & (height <= later) & (height <= ceiling)
-            if anywhere(dip):
-                _rank(ranking, where(dip, height, np.inf), spread(node))
-        for rank in range(len(nodes)):
-            write(nodes[rank], start, load(ranking[1, rank]))
+def _find_starts(
+    table: Floats,
+    positions: Floats,
+    spacing: Floats,
+    neighbours: Integers,
+    slack: float,
+    block: Floats,
+    ranking: Floats,
+    starts: Starts,
+) -> int:
+    count: int = table.shape[1]
+    for first in range(0, table.shape[1], WIDTH):
+        _rank_dips(table, first, neighbours, slack, block, ranking)
+        for at in range(min(WIDTH, table.shape[1] - first)):
+            for rank in range(ranking.shape[1]):
+                if rank and ranking[0, rank, at] == np.inf:
+                    break
+                node, start = np.uint64(ranking[1, rank, at]), np.uint64(count if rank else first + at)
+                count += rank > 0
+                starts.owner[start] = first + at
+                for k in range(len(positions)):
+                    starts.position[k, start], starts.reach[k, start] = positions[k, node], spacing[k, node]
+                if len(positions) == 1:
+                    starts.position[0, start] += _to_vertex(positions[0], block, int(node), at)
+    return count
 
 
 @inline
-def _rank(ranking: Floats, height: Lanes, node: Lanes) -> None:
+def _rank_dips(table: Floats, first: int, neighbours: Integers, slack: float, block: Floats, ranking: Floats) -> None:
+    """A dip is passed over if it is above the lowest node by more than `slack` times the highest."""
+    lowest, highest = spread(np.inf), spread(0.0)
+    for node in range(len(table)):
+        height = read(table[node], first)
+        store(block[node], height)
+        lowest, highest = least(height, lowest), most(height, highest)
+    ceiling = lowest + slack * highest
+    for rank in range(ranking.shape[1]):
+        store(ranking[0, rank], np.inf)
+        store(ranking[1, rank], 0.0)
+    for node in range(len(table)):
+        height = load(block[node])
+        if not anywhere(height <= ceiling):
+            continue
+        earlier, later = spread(np.inf), ceiling
+        for index in range(neighbours.shape[1]):
+            other = np.uint64(neighbours[node, index])
+            if other < np.uint64(node):
+                earlier = least(earlier, load(block[other]))
+            else:
+                later = least(later, load(block[other]))
+        # Strict on one side, so that a plateau gives one dip and not many.
+        dip = (height < earlier) & (height <= later)
+        if anywhere(dip):
+            _insert(ranking, where(dip, height, np.inf), spread(node))
+
+
+@inline
+def _insert(ranking: Floats, height: Lanes, node: Lanes) -> None:
     for rank in range(ranking.shape[1]):
         held_height, held_node = load(ranking[0, rank]), load(ranking[1, rank])
         lower = height < held_height
         store(ranking[0, rank], where(lower, height, held_height))
         store(ranking[1, rank], where(lower, node, held_node))
         height, node = where(lower, held_height, height), where(lower, held_node, node)
+        if not anywhere(height < np.inf):
+            break
+
+
+@inline
+def _to_vertex(axis: Floats, block: Floats, node: int, at: int) -> float:
+    """From a dip to the bottom of the parabola through it and its two neighbours. That saves a Newton step."""
+    before, after = max(node - 1, 0), min(node + 1, len(axis) - 1)
+    back, ahead = axis[node] - axis[before], axis[after] - axis[node]
+    pull_back, pull_ahead = back * (block[after, at] - block[node, at]), ahead * (block[before, at] - block[node, at])
+    move: float = (ahead * pull_ahead - back * pull_back) / (2 * (pull_back + pull_ahead))
+    return move if -back < move < ahead else 0.0

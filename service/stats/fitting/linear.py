@@ -9,7 +9,7 @@ from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import inline, kernel
-from service.stats.compiled.lanes import WIDTH, Lanes, load, most, spread, sqrt, store, where
+from service.stats.compiled.lanes import WIDTH, Lanes, load, spread, sqrt, store, where
 from service.stats.compiled.orthogonal import (
     Factors,
     back_substitute,
@@ -52,23 +52,9 @@ def solve_linear(curve: Curve, arms: Arms, phi: Floats) -> LinearFit:
     return fit
 
 
-def scan(curve: Curve, arms: Arms, phi: Floats) -> Floats:
-    """The lack of fit [node, data set] at φ [searched parameter, node, data set]."""
-    nodes = phi.shape[1]
-    if arms.size == phi.shape[2] == 1:  # the lanes would idle, so give them the nodes
-        return scan_each(curve, arms, phi.reshape(len(phi), 1, nodes), nodes).reshape(nodes, 1)
-    if not arms.shared or phi.shape[2] > 1:
-        return scan_each(curve, arms, phi, max(arms.size, phi.shape[2]))
-    # One design: factorise once for each node, and a data set costs only a few products.
-    directions = floats(orthonormal_basis(curve, arms.dose, arms.n, phi[:, :, 0]).transpose(2, 0, 1))
-    mean = arms.mean if curve.intercept is None else arms.mean - arms.mean[0]
-    table = np.empty((nodes, arms.size))
-    _scan_shared(directions, np.sqrt(arms.n[:, 0]), mean, scratch(len(mean)), table)
-    return table
-
-
-def scan_each(curve: Curve, arms: Arms, phi: Floats, size: int) -> Floats:
-    table = np.empty((phi.shape[1], size))
+def lack_of_fit(curve: Curve, arms: Arms, phi: Floats) -> Floats:
+    """[node, data set], at φ [searched parameter, node, data set]."""
+    table = np.empty((phi.shape[1], max(arms.size, phi.shape[2])))
     _scan_each(make_problem(curve, len(arms.dose)), arms.dose, arms.n, arms.mean, floats(phi), table)
     return table
 
@@ -92,12 +78,12 @@ def solve_block(problem: Problem) -> Lanes:
             store(columns[j, arm], root_n * output(problem.basis, j))
         store(columns[pivots, arm], root_n * (load(problem.data[2, arm]) - output(problem.basis, pivots)))
     orthogonalise(columns, upper, inverse_norm)
-    lack_of_fit = project_out(columns, upper, inverse_norm, pivots, pivots)
-    return where(lack_of_fit < np.inf, lack_of_fit, np.inf)  # NaN counts as the worst fit
+    lack = project_out(columns, upper, inverse_norm, pivots, pivots)
+    return where(lack < np.inf, lack, np.inf)  # NaN counts as the worst fit
 
 
 @inline
-def _read_arms(data: Floats, dose: Floats, n: Floats, mean: Floats, start: int) -> None:
+def read_arms(data: Floats, dose: Floats, n: Floats, mean: Floats, start: int) -> None:
     for arm in range(len(dose)):
         store(data[0, arm], read(dose[arm], start))
         store(data[1, arm], sqrt(read(n[arm], start)))
@@ -106,7 +92,7 @@ def _read_arms(data: Floats, dose: Floats, n: Floats, mean: Floats, start: int) 
 
 @inline
 def _solve_at(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Floats, start: int) -> Lanes:
-    _read_arms(problem.data, dose, n, mean, start)
+    read_arms(problem.data, dose, n, mean, start)
     for k in range(len(phi)):
         set_parameter(problem.basis, problem.searched[k], read(phi[k], start))
     return solve_block(problem)
@@ -155,27 +141,8 @@ def _orthonormal_basis(
 @kernel
 def _scan_each(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Floats, table: Floats) -> None:
     for start in range(0, table.shape[1], WIDTH):
-        _read_arms(problem.data, dose, n, mean, start)
+        read_arms(problem.data, dose, n, mean, start)
         for node in range(len(table)):
             for k in range(len(phi)):
                 set_parameter(problem.basis, problem.searched[k], read(phi[k, node], start))
             write(table[node], start, solve_block(problem))
-
-
-@kernel
-def _scan_shared(directions: Floats, root_n: Floats, mean: Floats, response: Floats, table: Floats) -> None:
-    pivots = directions.shape[1] - 1
-    for start in range(0, table.shape[1], WIDTH):
-        for arm in range(len(mean)):
-            store(response[arm], root_n[arm] * read(mean[arm], start))
-        for node in range(len(table)):
-            lack_of_fit = spread(0.0)
-            for arm in range(len(mean)):
-                value = load(response[arm]) - directions[node, pivots, arm]
-                lack_of_fit += value * value
-            for j in range(pivots):
-                along = spread(0.0)
-                for arm in range(len(mean)):
-                    along += directions[node, j, arm] * load(response[arm])
-                lack_of_fit -= along * along
-            write(table[node], start, where(lack_of_fit < np.inf, most(lack_of_fit, 0.0), np.inf))

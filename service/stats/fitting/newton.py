@@ -1,7 +1,6 @@
 """Newton's method on the lack of fit as a function of φ alone (variable projection), inside the box.
 
-The Hessian is exact, not Gauss–Newton's, because noisy pilots leave large residuals. Each lane follows one
-start, and takes the next as soon as its own has converged.
+The Hessian is exact, not Gauss–Newton's, because noisy pilots leave large residuals.
 """
 
 from typing import NamedTuple
@@ -10,57 +9,77 @@ import numpy as np
 
 from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, floats
-from service.stats.compiled.blocks import member, scratch
+from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
-from service.stats.compiled.jit import inline, kernel, routine
-from service.stats.compiled.lanes import WIDTH, Lanes, least, load, most, spread, store, where
+from service.stats.compiled.jit import inline, kernel
+from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
 from service.stats.compiled.orthogonal import back_substitute, dot, project_out
 from service.stats.compiled.program import Machine, output, run, set_parameter
 from service.stats.curve import Curve
-from service.stats.fitting.linear import Problem, make_problem, solve_block
+from service.stats.fitting.dips import Starts
+from service.stats.fitting.linear import Problem, make_problem, read_arms, solve_block
 
-_MOST_STEPS = 200
+# Steps in each pass. Most starts end in the first, and the rest are packed together for the next.
+_PASSES = (3, 3, 4, 6, 10, 16, 30, 128)
 # Rows of `Search.axes`. A step is in units of REACH, the grid's spacing at the start; 0 holds an axis still.
 _BEST, _REACH, _STEP, _TRIAL, _PHI, _GRADIENT, _NEWTON, _RATE = range(8)
-# Rows of `Search.state`. GAIN is the fall in the lack of fit that the step promises.
-_LACK, _GAIN, _ENOUGH, _RADIUS, _STEPS, _TASK = range(6)
-
-
-class Starts(NamedTuple):
-    owner: Integers  # [start]: its data set
-    position: Floats  # [searched parameter, start]
-    reach: Floats
+# Rows of `Search.state`. GAIN is the fall in the lack of fit that the step promises, and ENOUGH is too little.
+_LACK, _GAIN, _RADIUS, _ENOUGH = range(4)
 
 
 class Search(NamedTuple):
     curvature: Machine
     linear: Integers
     limits: Floats  # [searched parameter]: the bounds as positions, then as values
-    axes: Floats
+    kept: Floats  # what lasts from pass to pass: the next three, as far as the rows _STEP of `axes`
     state: Floats
     theta: Floats  # at the best position so far
+    axes: Floats
     bends: Floats  # the second derivatives of η, summed against the residuals
     hessian: Floats
 
 
 def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float) -> tuple[Floats, Floats]:
     """θ [parameter, start] and the lack of fit, at the local minimum below each start."""
-    q = curve.searched.size
+    search, problem = _make_search(curve), make_problem(curve, len(arms.dose), extra_columns=curve.searched.size)
+    axes, q, size = _ENOUGH + 1 + curve.size, curve.searched.size, starts.owner.size
+    progress = np.empty((len(search.kept), size))
+    progress[: _ENOUGH + 1], progress[_ENOUGH + 1 : axes] = [[np.inf], [np.inf], [0.5], [0.0]], np.nan
+    progress[axes : axes + q], progress[axes + q : axes + 2 * q] = starts.position, starts.reach
+    progress[axes + 2 * q :] = 0.0
+    # The first starts are the data sets themselves, in order, so their data need no gathering.
+    ordered = arms.size if arms.size > 1 else size
+    _descend(problem, search, arms.dose, arms.n, arms.mean, tolerance, _steps(0, size), progress, ordered)
+    for turn in range(1, len(_PASSES)):
+        going = np.flatnonzero(progress[_GAIN] > progress[_ENOUGH])
+        if not going.size:
+            break
+        some, part = arms.take(starts.owner[going]), np.take(progress, going, axis=1)
+        _descend(problem, search, some.dose, some.n, some.mean, tolerance, _steps(turn, going.size), part, going.size)
+        progress[:, going] = part
+    return progress[_ENOUGH + 1 : axes], progress[_LACK]
+
+
+def _steps(turn: int, starts: int) -> int:
+    """A few blocks are not worth packing again."""
+    return _PASSES[turn] if starts > 2 * WIDTH else sum(_PASSES)
+
+
+def _make_search(curve: Curve) -> Search:
+    q, axes = curve.searched.size, _ENOUGH + 1 + curve.size
     limits = floats(np.concatenate([curve.position_box, curve.box[:, curve.searched]])[:, :, 0].T)
-    search = Search(
+    room = scratch(axes + 8 * q)
+    return Search(
         curve.curvature.machine(),
         curve.linear,
         limits,
-        scratch(8, q),
-        scratch(6),
-        scratch(curve.size),
+        room[: axes + (_STEP + 1) * q],
+        room[: _ENOUGH + 1],
+        room[_ENOUGH + 1 : axes],
+        room[axes:].reshape(8, q, WIDTH),
         scratch(curve.curvature.outputs.size - q),
         scratch(q, q),
     )
-    theta, lack = np.empty((curve.size, starts.owner.size)), np.empty(starts.owner.size)
-    problem = make_problem(curve, len(arms.dose), extra_columns=q)
-    _descend(problem, search, arms.dose, np.sqrt(arms.n), arms.mean, starts, tolerance, theta, lack)
-    return theta, lack
 
 
 @kernel
@@ -68,48 +87,31 @@ def _descend(
     problem: Problem,
     search: Search,
     dose: Floats,
-    root_n: Floats,
+    n: Floats,
     mean: Floats,
-    starts: Starts,
     tolerance: float,
-    theta: Floats,
-    lack: Floats,
+    steps: int,
+    progress: Floats,
+    count: int,
 ) -> None:
-    state, axes, data = search.state, search.axes, problem.data
-    begun = ended = 0
-    state[_TASK, :] = -1.0
-    while True:
-        for at in range(WIDTH):
-            task = int(state[_TASK, at])
-            if task >= 0:
-                if state[_GAIN, at] > state[_ENOUGH, at] and state[_STEPS, at] < _MOST_STEPS:
-                    continue
-                lack[task] = state[_LACK, at]
-                for j in range(len(theta)):
-                    theta[j, task] = search.theta[j, at] if lack[task] < np.inf else np.nan
-                state[_TASK, at] = -1.0
-                ended += 1
-            if begun < lack.size:
-                owner, size = starts.owner[begun], 0.0
-                for arm in range(len(dose)):
-                    data[0, arm, at] = member(dose[arm], owner)
-                    data[1, arm, at] = member(root_n[arm], owner)
-                    data[2, arm, at] = member(mean[arm], owner)
-                    size += (data[1, arm, at] * data[2, arm, at]) ** 2
-                for k in range(axes.shape[1]):
-                    axes[_BEST, k, at] = starts.position[k, begun]
-                    axes[_REACH, k, at] = starts.reach[k, begun]
-                    axes[_STEP, k, at] = 0.0
-                state[_LACK, at], state[_RADIUS, at], state[_STEPS, at] = np.inf, 0.5, 0.0
-                state[_ENOUGH, at] = tolerance + 1e-30 * size  # no step can beat the rounding of the data
-                state[_TASK, at] = begun
-                begun += 1
-        if ended == lack.size:
-            return
-        _iterate(problem, search)
+    for start in range(0, count, WIDTH):
+        read_arms(problem.data, dose, n, mean, start)
+        for row in range(len(progress)):
+            store(search.kept[row], read(progress[row, :count], start))
+        size = spread(0.0)
+        for arm in range(len(dose)):
+            weighted = load(problem.data[1, arm]) * load(problem.data[2, arm])
+            size += weighted * weighted
+        store(search.state[_ENOUGH], tolerance + 1e-30 * size)  # no step can beat the rounding of the data
+        for _ in range(steps):
+            _iterate(problem, search)
+            if not anywhere(load(search.state[_GAIN]) > load(search.state[_ENOUGH])):
+                break
+        for row in range(len(progress)):
+            write(progress[row, :count], start, load(search.kept[row]))
 
 
-@routine
+@inline
 def _iterate(problem: Problem, search: Search) -> None:
     """Try each lane's step. Where it went down, keep it and plan the next; elsewhere shorten it."""
     axes, state = search.axes, search.state
@@ -117,7 +119,8 @@ def _iterate(problem: Problem, search: Search) -> None:
     lack = solve_block(problem)
     back_substitute(problem.factors.upper, len(problem.beta), problem.beta)
     _differentiate(problem, search)
-    kept = lack <= load(state[_LACK]) * (1 + 1e-13) + load(state[_ENOUGH])
+    going = load(state[_GAIN]) > load(state[_ENOUGH])
+    kept = going & (lack < load(state[_LACK]) * (1 + 1e-13) + load(state[_ENOUGH]))
     length = spread(0.0)
     for k in range(axes.shape[1]):
         length = most(abs(load(axes[_STEP, k])), length)
@@ -131,9 +134,8 @@ def _iterate(problem: Problem, search: Search) -> None:
     for k in range(axes.shape[1]):
         store(axes[_STEP, k], where(kept, load(axes[_NEWTON, k]), 0.25 * load(axes[_STEP, k])))
     store(state[_LACK], where(kept, lack, load(state[_LACK])))
-    store(state[_GAIN], where(kept, gain, 0.25 * load(state[_GAIN])))
+    store(state[_GAIN], where(kept, gain, where(load(state[_LACK]) < np.inf, 0.25 * load(state[_GAIN]), 0.0)))
     store(state[_RADIUS], radius)
-    store(state[_STEPS], load(state[_STEPS]) + 1.0)
 
 
 @inline
@@ -191,7 +193,7 @@ def _differentiate(problem: Problem, search: Search) -> None:
             index += 1
 
 
-@routine
+@inline
 def _newton_step(axes: Floats, hessian: Floats, limits: Floats, radius: Lanes) -> Lanes:
     """Fill in a step that goes downhill and stays in the box, and return the fall that it promises."""
     q = len(hessian)

@@ -8,10 +8,10 @@ import numpy as np
 from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, widen
 from service.stats.compiled.lanes import WIDTH
-from service.stats.fitting.dips import NONE, lowest_dips
+from service.stats.fitting.dips import find_starts
 from service.stats.fitting.grid import Grid
-from service.stats.fitting.linear import scan
-from service.stats.fitting.newton import Starts, descend
+from service.stats.fitting.newton import descend
+from service.stats.fitting.scan import scan
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,14 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         phi = widen(grid.phi[:, :, None], size).copy()
         phi[list(held)] = grid.curve.phi(position)[list(held), None]
     table = scan(grid.curve, arms, phi)
-    dips = lowest_dips(table, grid.neighbours, grid.starts, grid.slack)
-    dips[0] = np.maximum(dips[0], 0)
-    found = np.flatnonzero(dips != NONE)  # rank by rank, so each data set's lowest dip comes first
-    owner, node = found % size, dips.ravel()[found].astype(np.int64)
-    starts = Starts(owner, np.take(grid.positions, node, axis=1), np.take(grid.spacing, node, axis=1))
+    starts = find_starts(grid, table)
+    owner = starts.owner
     for axis, values in (held or {}).items():
         starts.position[axis] = values[owner]
     theta, lack = descend(grid.curve, arms, starts, tolerance)
 
     best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
-    better = np.flatnonzero(lack < best_lack[owner])
+    better = size + np.flatnonzero(lack[size:] < best_lack[owner[size:]])
     better = better[np.argsort(-lack[better], kind="stable")]  # of repeated indices, the last is kept
     best_theta[:, owner[better]], best_lack[owner[better]] = theta[:, better], lack[better]
     return Fits(best_theta, best_lack, table, owner, theta, lack)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from service.stats.arrays import Floats, column
+from service.stats.arrays import Flags, Floats, column
 from service.stats.curve import Curve
 from service.stats.estimands import Estimands
 from service.stats.fitting.linear import LinearFit
@@ -31,6 +31,24 @@ def reach(estimands: Estimands, phi: Floats, fit: LinearFit, room: Floats, zooms
             found[:, row] = np.linalg.norm(along, axis=0) + target.value(curve, theta) * [[-1], [1]]
         else:
             found[:, row] = _dose_reach(curve, target, centre[: curve.size], axes, zooms)
+    return found
+
+
+def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:
+    """[estimand]: whether it jumps on one ellipsoid, as an `ed` does where a trough outgrows a peak."""
+    curve, found = estimands.curve, np.zeros(estimands.box.shape[1], dtype=bool)
+    if curve.family.monotone or curve.size < 2:
+        return found
+    points = np.repeat(theta, 8192, axis=1)
+    points[curve.linear] += axes[:, :, 0] @ _directions(curve.size, 8192)
+    for row, target in enumerate(estimands.targets, curve.size):
+        doses = target.value(curve, points)
+        doses = np.sort(doses[np.isfinite(doses)])
+        found[row] = (
+            target.kind != "effect"
+            and doses.size > 100
+            and np.diff(doses).max() > 0.2 * np.ptp(doses) > 1e-9 * target.top
+        )
     return found
 
 

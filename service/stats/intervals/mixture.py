@@ -80,7 +80,7 @@ def mixture(
         designs = rule.space.informing(designs, trial.pilot)
         stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
         errors[:, start : start + step] = np.sqrt(noise / trial.patients * stage2.variance(pick(gradients, owner)))
-        at_bound += int(curve.at_bound(estimates).any(axis=0).sum())
+        at_bound += int(curve.on_edge(estimates).sum())
         sums += [widen(matrix, owner.size).sum(axis=2) for matrix in (stage2.inverse, stage2.matrix)]
     mean_inverse, mean_matrix = sums / (size * draws)
     return Mixture(

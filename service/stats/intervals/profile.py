@@ -15,9 +15,9 @@ from service.stats.arms import Arms
 from service.stats.arrays import Flags, Floats, Integers
 from service.stats.estimands import Estimands
 from service.stats.fitting.grid import Grid
-from service.stats.fitting.linear import scan_each, solve_linear
+from service.stats.fitting.linear import lack_of_fit, solve_linear
 from service.stats.fitting.search import Fits, fit
-from service.stats.intervals.ellipsoid import reach
+from service.stats.intervals.ellipsoid import jumps, reach
 from service.stats.intervals.lines import climb, last_inside
 from service.stats.intervals.reference import Reference
 
@@ -32,6 +32,12 @@ class Care(NamedTuple):
 # By the number of searched parameters.
 _ONE_DATA_SET = (Care(0, 0, 24, 0), Care(65, 8, 16, 1e-10), Care(41, 5, 10, 1e-9), Care(17, 3, 6, 1e-7))
 _BATCH = (Care(0, 0, 8, 0), Care(13, 2, 4, 1e-4), Care(13, 2, 3, 1e-4), Care(9, 1, 2, 1e-4))
+
+
+class Profile(NamedTuple):
+    limits: Floats
+    gaps: Flags  # [estimand]: whether its accepted values have a gap
+    limited: Flags  # [lower or upper, estimand]: whether some parameter is on a bound at that limit
 
 
 @dataclass(frozen=True)
@@ -66,20 +72,26 @@ def profile_batch(
 
 def profile_one(
     estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, variance: Floats, reference: Reference
-) -> tuple[Floats, Flags]:
-    """The limits, and for each estimand whether its accepted set has a gap.
-
-    Each axis has a turn at being swept first, since only the first shows where the region falls apart.
-    """
-    q, whole = len(grid.axes), _Points(np.zeros(1, dtype=np.int64), ())
-    extents, gaps = [], np.zeros(estimands.box.shape[1], dtype=bool)
-    for first in range(max(q, 1)):
+) -> Profile:
+    """Each axis has a turn at being swept first, since only the first shows where the region falls apart."""
+    q, whole, room = len(grid.axes), _Points(np.zeros(1, dtype=np.int64), ()), variance * reference.critical**2
+    extent, on_faces = np.full((2, 2, estimands.box.shape[1]), -np.inf)
+    gaps = np.zeros(extent.shape[1], dtype=bool)
+    if not q:
+        extent = _extent(_Region(estimands, grid, arms, fits, room, _ONE_DATA_SET[0], ()), whole)[:, :, 0]
+        gaps = jumps(estimands, fits.theta, solve_linear(grid.curve, arms, np.empty((0, 1))).root * np.sqrt(room))
+    for first in range(q):
         order = tuple((first + k) % q for k in range(q))
-        region = _Region(estimands, grid, arms, fits, variance * reference.critical**2, _ONE_DATA_SET[q], order)
-        pieces = _pieces(region, whole)[1] if q else _extent(region, whole)
-        extents.append(pieces.max(axis=2, initial=-np.inf))
+        region = _Region(estimands, grid, arms, fits, room, _ONE_DATA_SET[q], order)
+        pieces = _pieces(region, whole)[1]
+        extent = np.maximum(extent, pieces.max(axis=2, initial=-np.inf))
         gaps |= [_has_gap(-lower, upper) for lower, upper in zip(*pieces, strict=True)]
-    return _limits(estimands, np.max(extents, axis=0)[:, :, None]), gaps
+        faces = whole.then(np.zeros(2, dtype=np.int64), grid.axes[first][[0, -1]])
+        on_faces = np.maximum(on_faces, _extent(region, faces).max(axis=2))
+    extent = np.maximum(extent, on_faces)
+    width = np.nan_to_num(extent.sum(axis=0), posinf=0.0)
+    limited = (on_faces >= extent - 1e-9 * width) & (on_faces > -np.inf)
+    return Profile(_limits(estimands, extent[:, :, None]), gaps, limited)
 
 
 def _limits(estimands: Estimands, extent: Floats) -> Floats:
@@ -195,7 +207,7 @@ def _least(region: _Region, points: _Points) -> Floats:
     if len(points.held) < len(region.order):
         return _fit_rest(region, points).lack_of_fit
     phi = _phi(region, points)[:, None]
-    return np.asarray(scan_each(region.grid.curve, region.arms.take(points.owner), phi, points.owner.size)[0])
+    return np.asarray(lack_of_fit(region.grid.curve, region.arms.take(points.owner), phi)[0])
 
 
 def _fit_rest(region: _Region, points: _Points) -> Fits:

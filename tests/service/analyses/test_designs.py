@@ -173,3 +173,27 @@ def test_a_plan_that_cannot_be_met_is_refused_by_name(client, plan, pointer, wor
     error = refusal(client, "/design", {"guess": CURVES["emax"][1], "plan": LIST | plan})
     assert error["pointer"] == pointer
     assert words in error["detail"]
+
+
+def test_a_robust_pilot_for_a_steep_curve_beats_evenly_spread_doses(client):
+    even = [{"dose": dose, "n": 1} for dose in range(0, 151, 10)]
+    found = design(client, RANGE | {"rule": "posterior"}, "logistic", {"ed50": 50, "delta": 10}, compare=even)
+    assert found["compared_efficiency"] < 1
+    assert found["design"]["efficiency_bound"] > 0.8 or "design_inefficient" in codes(found)
+
+
+def test_a_prior_without_its_rule_is_warned_of(client):
+    assert codes(design(client, RANGE | {"prior": {"ed50": {"log_sd": 2}}})) == ["prior_unused"]
+
+
+def test_a_flat_pilot_keeps_the_target_design_of_a_full_guess(client):
+    plan = RANGE | {"criterion": {"kind": "td", "effect": 0.5}, "guess": {"emax": 1, "ed50": 25}}
+    found = answer(client, "/interim", {"stage1": arms(SIX_DOSES, [1] * 6), "plan": plan})
+    assert placed(found["design"]) == (pytest.approx([0, 25], rel=1e-5), [50, 50])  # the target dose against placebo
+
+
+def test_a_negligible_weight_gets_no_patient(client):
+    stage1 = arms(SIX_DOSES, [-0.37, 0.19, 0.02, 0.58, 0.9, 0.99], 8, 0.7)
+    plan = LIST | {"n": 30, "include_stage1": True, "rule": "posterior", "guess": {"ed50": 0.15, "delta": 30}}
+    found = answer(client, "/interim", {"model": {"name": "logistic"}, "stage1": stage1, "plan": plan})
+    assert min(weights(found)) > 2e-4

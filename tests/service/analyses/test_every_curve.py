@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from tests.support.curves import CURVES, SIX_DOSES, gradient, mean
-from tests.support.trials import answer, arms, ends, placed, refusal, simulate_here
+from tests.support.trials import answer, arms, codes, ends, placed, refusal, simulate_here
 
 TARGETS = [{"kind": "ed", "fraction": 0.8}, {"kind": "td", "effect": 0.2}, {"kind": "effect", "dose": 70}]
 NOISE = np.random.default_rng(0).normal(0, 0.02, 6)
@@ -179,3 +179,26 @@ def test_any_parameter_can_be_held_as_in_scipy(client, fixed):
 )
 def test_a_bad_model_is_refused_at_its_field(client, model, pointer):
     assert refusal(client, "/fit", {"model": model, "data": arms(SIX_DOSES, NOISE)})["pointer"] == pointer
+
+
+@pytest.mark.parametrize("name", ["logistic", "sigmoid_emax"])
+def test_with_no_guess_the_prior_stays_among_the_pilots_doses_and_says_so(client, name):
+    stage1 = arms(SIX_DOSES, [0.18, -0.16, -0.02, 0.9, 1.03, 0.93], 8, 0.7)
+    plan = {"n": 120, "doses": SIX_DOSES, "rule": "posterior"}
+    found = answer(client, "/interim", {"model": {"name": name}, "stage1": stage1, "plan": plan})
+    assert 10 <= found["design"]["prior"]["ed50"]["median"] <= 100
+    assert "prior_implied" in codes(found)
+
+
+def test_a_pilot_that_is_optimal_for_two_values_implies_them(client):
+    model, guess, plan = {"name": "sigmoid_emax"}, {"ed50": 35, "hill": 2}, {"n": 40, "dose_range": [0, 150]}
+    doses, _ = placed(answer(client, "/design", {"model": model, "guess": guess, "plan": plan})["design"])
+    body = {"model": model, "stage1": arms(doses, mean("sigmoid_emax", doses)), "plan": plan | {"rule": "posterior"}}
+    prior = answer(client, "/interim", body)["design"]["prior"]
+    assert {key: each["median"] for key, each in prior.items()} == pytest.approx(guess, rel=0.02)
+
+
+def test_an_ed_that_may_lie_on_the_rise_or_on_the_fall_has_a_gap(client):
+    data = arms(SIX_DOSES, [0, 0.2, 0.45, 0.6, 0.3, -0.55], 20, 0.5)
+    found = answer(client, "/fit", {"model": {"name": "quadratic"}, "data": data, "targets": [TARGETS[0]]})
+    assert codes(found) == ["profile_has_gap", "effect_changes_sign"]

@@ -4,9 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from pydantic import ValidationError
 
-from service.errors import InvalidInputError
 from tests.support.extremes import extreme_request
 from tests.support.trials import simulate_here
 
@@ -37,10 +35,14 @@ def check(client, route, body):
     for design in filter(None, [found.get("design"), found.get("alternative")]):
         check_design(design, body["plan"])
     if "fit" in found:
-        assert found["warnings"] or "null" not in json.dumps([found["fit"], found.get("intervals", {}), found["targets"]])
+        assert found["warnings"] or "null" not in json.dumps(
+            [found["fit"], found.get("intervals", {}), found["targets"]]
+        )
         for by_name in found.get("intervals", {}).values():
             for name, interval in by_name.items():
-                ordered = [x for x in (interval["lower"], found["fit"]["estimates"][name], interval["upper"]) if x is not None]
+                ordered = [
+                    x for x in (interval["lower"], found["fit"]["estimates"][name], interval["upper"]) if x is not None
+                ]
                 assert ordered == pytest.approx(sorted(ordered), rel=1e-9), name
     return True
 

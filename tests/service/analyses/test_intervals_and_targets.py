@@ -144,3 +144,21 @@ def test_a_mixture_far_wider_than_the_profile_is_explained(client):
 )
 def test_a_bad_target_is_refused_at_its_field(client, target, field):
     assert refusal(client, "/final", REQUEST | {"targets": [target]})["pointer"] == f"/targets/0/{field}"
+
+
+def test_a_limit_that_another_parameters_bound_sets_says_so(client):
+    data = arms([0, 10, 25, 50, 100, 150], [0, 0.2, 0.3, 0.5, 0.6, 0.8], 10, 0.6)
+    found = answer(client, "/fit", {"model": {"bounds": {"ed50": [5, 100]}}, "data": data, "targets": TARGETS[:1]})
+    interval = found["targets"][0]["intervals"]["profile"]
+    assert ends(interval) == pytest.approx([closed_forms(0, 1, ed50)[0] for ed50 in (5, 100)])
+    assert interval["limited_by_bounds"] == ["lower", "upper"]
+    assert found["intervals"]["profile"]["emax"]["limited_by_bounds"][-1] == "upper"
+
+
+@pytest.mark.parametrize(("statistic", "warned"), [(3.5, False), (4.2, True), (5.7, True), (6.3, False)])
+def test_an_effect_that_only_one_degree_of_freedom_would_prove_is_warned_of(client, statistic, warned):
+    # The 95% points of χ² are 3.84 on one degree of freedom and 5.99 on two.
+    means = emax([0, 20, 150])
+    sigma = np.sqrt(27 * means.var() / statistic)
+    found = answer(client, "/fit", {"data": arms([0, 20, 150], means), "sigma": sigma})
+    assert ("effect_uncertain" in codes(found)) is warned

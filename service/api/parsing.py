@@ -21,6 +21,7 @@ MOST_VALUES = 2_500_000
 MOST_FIELDS = 100
 
 _STEP = 250
+_COLONS_IN_TEXT = 100  # an allowance, in objects' worth
 
 
 def parse_at_once(body: bytes, schema: type[BaseModel]) -> BaseModel | None:
@@ -46,6 +47,9 @@ def _load(body: bytes) -> object:
         raise LimitExceededError(
             "", f"The limit is {MOST_VALUES:,} values in a body, and {MOST_PATIENTS:,} patients. Send fewer."
         )
+    # `_narrow` sees an object only once it is built, which for a vast one stalls the other threads.
+    if body.count(b":") > MOST_FIELDS * (body.count(b"{") + _COLONS_IN_TEXT):
+        raise _too_wide()
     try:
         return json.loads(body, object_hook=_narrow)
     except json.JSONDecodeError as error:
@@ -57,8 +61,12 @@ def _load(body: bytes) -> object:
 def _narrow(fields: dict[str, Any]) -> dict[str, Any]:
     """Called for each object. Being Python, it also gives the other threads their turn."""
     if len(fields) > MOST_FIELDS:
-        raise LimitExceededError("", f"An object has too many fields. The limit is {MOST_FIELDS}.")
+        raise _too_wide()
     return fields
+
+
+def _too_wide() -> LimitExceededError:
+    return LimitExceededError("", f"An object has too many fields. The limit is {MOST_FIELDS}.")
 
 
 def _validate_long_lists(value: object, declared: object, location: Location) -> None:

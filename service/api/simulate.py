@@ -1,12 +1,15 @@
 """Simulation jobs: submit, list, follow, fetch, cancel, delete."""
 
+import json
 from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, BackgroundTasks, Body, Header, Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 
 from service.analyses.study import accept
 from service.api.dependencies import Owner, Runner, Store, WorkerWaker
+from service.api.errors import BusyError
 from service.api.problems import documented
 from service.errors import InvalidInputError, LimitExceededError
 from service.jobs.deadline import promptly
@@ -22,6 +25,7 @@ from service.jobs.errors import (
 from service.jobs.records import Job
 from service.jobs.store import Idempotency, JobStore
 from service.jobs.wake_ups import Waker
+from service.reports.tidy import tidy_csv
 from service.schemas.jobs import JobLinks, JobList, JobStatus, Progress
 from service.schemas.simulation import SIMULATION_EXAMPLES, SimulationRequest, SimulationResult
 
@@ -49,6 +53,7 @@ _ACCEPTED = {
     "description": "The simulation is stored and will be run.",
     "headers": {"Location": {"description": "Where to follow it.", "schema": {"type": "string"}}},
 }
+_TABLE = {"description": "The table, in UTF-8.", "content": {"text/csv": {"schema": {"type": "string"}}}}
 
 
 @router.post(
@@ -118,6 +123,23 @@ async def simulation_result(job_id: JobId, store: Store, owner: Owner) -> Respon
     return Response(await promptly(store.result, job_id, owner=owner), media_type="application/json")
 
 
+@router.get(
+    "/{id}/result.csv",
+    summary="The same findings as a table",
+    response_class=StreamingResponse,
+    responses={200: _TABLE, **documented(NoResultError, BusyError, *_LOOKUP_ERRORS)},
+)
+async def simulation_table(job_id: JobId, store: Store, runner: Runner, owner: Owner) -> StreamingResponse:
+    """One row for each scenario, rule and figure, with its `value` and Monte Carlo `se`."""
+    result = await runner.run(json.loads, await promptly(store.result, job_id, owner=owner))
+    # The response takes each piece of a plain iterator in a thread.
+    return StreamingResponse(
+        tidy_csv(result),
+        media_type="text/csv",
+        headers={"Content-Disposition": f'attachment; filename="simulation-{job_id}.csv"'},
+    )
+
+
 @router.post("/{id}/cancel", summary="Stop the simulation", responses=documented(JobEndedError, *_LOOKUP_ERRORS))
 async def cancel_simulation(job_id: JobId, store: Store, owner: Owner) -> JobStatus:
     """The trials simulated so far are discarded. Cancelling twice does no harm."""
@@ -147,5 +169,12 @@ def _status(job: Job) -> JobStatus:
         started_at=job.started_at,
         finished_at=job.finished_at,
         error=job.error,
-        links=JobLinks(self=path, result=f"{path}/result", cancel=f"{path}/cancel"),
+        links=JobLinks(
+            self=path,
+            result=f"{path}/result",
+            csv=f"{path}/result.csv",
+            report=f"{path}/report",
+            plot=f"{path}/plot",
+            cancel=f"{path}/cancel",
+        ),
     )

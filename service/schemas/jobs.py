@@ -18,6 +18,9 @@ class Progress(ResponsePart):
 class JobLinks(ResponsePart):
     self: str = Field(description="GET this for the current status.")
     result: str = Field(description="GET this once the status is `succeeded`.")
+    csv: str = Field(description="The result as a tidy table.")
+    report: str = Field(description="The result as a printable page.")
+    plot: str = Field(description="The result as a picture.")
     cancel: str = Field(description="POST to this to stop the simulation.")
 
 

@@ -43,7 +43,7 @@ def tidy_csv(result: Json) -> Iterator[bytes]:
             *(scenario.get(part, {}).get(name) for part, name in named),
             scenario.get("sigma"),
             sum(arm["n"] for arm in scenario.get("stage1", ())) or None,
-            result.get("stage2_n"),
+            scenario.get("stage2_n"),
             result.get("replicates"),
         ]
         yield _lines(

@@ -55,7 +55,7 @@ def test_rows_are_labelled_with_their_scenario_and_figure(job):
         (row,) = (row for row in rows if row["figure"] == name and labels.items() <= row.items())
         return {column: float(row[column]) for column in ("value", "se") if row[column]}
 
-    setting = {"truth_ed50": 25, "guess_ed50": 50, "sigma": 0.25, "n1": 27, "replicates": 200}
+    setting = {"truth_ed50": 25, "guess_ed50": 50, "sigma": 0.25, "n1": 27, "n2": 270, "replicates": 200}
     assert {column: float(rows[0][column]) for column in setting} == setting
     assert figure("efficiency", quantity="log_ed50") == local["efficiency"]["log_ed50"]
     assert figure("quantiles", quantity="ed50", percent="95") == local["quantiles"]["ed50"]["95"]
@@ -80,13 +80,6 @@ def test_a_result_of_another_version_opens():
         ("regret.worst", "0.5", "0.1", ""),
         ("regret.steps.1", "7", "", ""),
     ]
-
-
-def test_the_stage_sizes_are_columns():
-    scenario = {"truth": {"a": 1}, "stage1": [{"n": 4}, {"n": 5}], "rules": {"fixed": {"failed": 0}}}
-    (row,) = read(b"".join(tidy_csv({"stage2_n": 90, "scenarios": [scenario]})))
-
-    assert (row["n1"], row["n2"]) == ("9", "90")
 
 
 def test_the_unreliable_errors_are_flagged():

@@ -1,8 +1,10 @@
 """One trial over HTTP, from the pilot's design to the final intervals, and a simulation of it.
 
 Start `midcourse serve`, then: uv run python examples/whole_trial.py [address]
+If the service has keys, set MIDCOURSE_API_KEY.
 """
 
+import os
 import random
 import sys
 import time
@@ -11,8 +13,10 @@ from typing import Any
 import httpx
 
 service = httpx.Client(base_url=sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:8000", timeout=60)
+if key := os.environ.get("MIDCOURSE_API_KEY"):
+    service.headers["Authorization"] = f"Bearer {key}"
 TRUTH, SIGMA = {"e0": 2.0, "emax": 0.467, "ed50": 50.0}, 0.1
-PLAN = {"n": 270, "dose_range": [0, 150], "guess": {"ed50": 25}}
+PLAN = {"n": 270, "dose_range": [0, 150], "guess": {"ed50": 25}, "rule": "posterior"}
 chance = random.Random(1)
 
 
@@ -37,17 +41,19 @@ job = post("/simulate", stage1={"n": 27}, plan=PLAN, scenarios=[{"truth": TRUTH,
 while service.get(job["links"]["self"]).json()["status"] in ("queued", "running"):
     time.sleep(0.1)
 rules = service.get(job["links"]["result"]).raise_for_status().json()["scenarios"][0]["rules"]
-gain = rules["local"]["efficiency"]["log_ed50"]
+gain = rules["posterior"]["efficiency"]["log_ed50"]
 print(f"Planning: adapting has efficiency {gain['value']:.2f} ± {gain['se']:.2f} for log ED50.")
 
 print("Stage 1:")
-stage1 = treat(post("/design", plan=PLAN | {"n": 27})["design"])
+stage1 = treat(post("/design", plan=PLAN | {"n": 27, "rule": "local"})["design"])
 
 interim = post("/interim", stage1=stage1, plan=PLAN)
 print(f"The pilot puts ED50 at {interim['fit']['estimates']['ed50']:.1f}. Stage 2:")
 stage2 = treat(interim["design"])
 
 final = post("/final", stage1=stage1, stage2=stage2, plan=PLAN)
-print(f"ED50 is {final['fit']['estimates']['ed50']:.1f}, and its 95% intervals are:")
-for method, intervals in final["intervals"].items():
-    print(f"  {method}: {intervals['ed50']['lower']:.1f} to {intervals['ed50']['upper']:.1f}")
+ed50, method = final["fit"]["estimates"]["ed50"], final["recommended"]
+interval = final["intervals"][method]["ed50"]
+print(
+    f"ED50 is {ed50:.1f}. The recommended 95% interval ({method}): {interval['lower']:.1f} to {interval['upper']:.1f}"
+)

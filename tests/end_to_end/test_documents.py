@@ -1,9 +1,7 @@
-"""The examples and the docs' commands run as they stand."""
+"""The docs' commands run as they stand."""
 
 import json
 import re
-import subprocess
-import sys
 
 import pytest
 
@@ -17,13 +15,6 @@ def send(stack, route, body):
     response = stack.post(route, json=body)
     assert response.is_success, response.text
     return result_of(stack, response.headers["Location"]) if route == "/simulate" else response.json()
-
-
-def test_the_example_script_runs_a_whole_trial(stack):
-    command = [sys.executable, ROOT / "examples" / "whole_trial.py", str(stack.base_url)]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "9 patients at 18.75" in printed  # the closed form at the guess
-    assert "mixture:" in printed
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from service.analyses.read_aims import about_guess, read_guess, read_prior
 from service.analyses.read_data import largest_dose, read_allocation
 from service.analyses.read_model import read_curve, require
 from service.analyses.read_plan import check_placeable, read_space, top_dose
+from service.analyses.workings import Workings
 from service.errors import InvalidInputError
 from service.schemas.analyses import DesignRequest, DesignResponse
 from service.schemas.outputs import Caution
@@ -25,8 +26,12 @@ _PRIOR_UNUSED = Caution(
 )
 
 
-@np.errstate(all="ignore")
 def design(request: DesignRequest) -> DesignResponse:
+    return work_out_design(request).response
+
+
+@np.errstate(all="ignore")
+def work_out_design(request: DesignRequest) -> Workings[DesignResponse]:
     plan, treated = request.plan, read_allocation(request.allocated, "/allocated")
     top = largest_dose("/plan", top_dose(plan), treated.dose if treated else 0.0)
     curve = read_curve(request.model, top)
@@ -37,7 +42,7 @@ def design(request: DesignRequest) -> DesignResponse:
     rule, atoms = _aim(request, curve, space, guess)
 
     placement = Placement(rule, best_on_average(curve, space, atoms, saturated=False), atoms)
-    return DesignResponse(
+    response = DesignResponse(
         design=placement.describe(),
         compared_efficiency=_compare(request, placement),
         warnings=[
@@ -47,6 +52,7 @@ def design(request: DesignRequest) -> DesignResponse:
         ],
         provenance=present.provenance(request),
     )
+    return Workings(response, placement=placement)
 
 
 def _aim(request: DesignRequest, curve: Curve, space: Space, guess: Floats) -> tuple[Rule, Atoms]:

@@ -17,12 +17,14 @@ from service.analyses.read_data import (
 from service.analyses.read_model import read_curve
 from service.analyses.read_plan import read_space, top_dose
 from service.analyses.stage2 import place_stage2
+from service.analyses.workings import Workings
 from service.errors import LimitExceededError
 from service.schemas import outputs
 from service.schemas.analyses import FinalRequest, FinalResponse
 from service.schemas.inputs import FinalPlan
 from service.schemas.outputs import Caution
 from service.stats.arms import Arms, pool
+from service.stats.arrays import Floats
 from service.stats.cost import draw_seconds
 from service.stats.estimate import estimate
 from service.stats.fitting.grid import BATCH, make_grid
@@ -40,8 +42,12 @@ _PLAN_ASSUMED = Caution(
 )
 
 
-@np.errstate(all="ignore")
 def final(request: FinalRequest) -> FinalResponse:
+    return work_out_final(request).response
+
+
+@np.errstate(all="ignore")
+def work_out_final(request: FinalRequest) -> Workings[FinalResponse]:
     pilot, stage2 = read_stage(request.stage1, "/stage1"), read_stage(request.stage2, "/stage2")
     check_patients(pilot.patients + stage2.patients, "/stage2")
     arms = pool(pilot, stage2)
@@ -60,8 +66,8 @@ def final(request: FinalRequest) -> FinalResponse:
     planned = place_stage2(plan.rule, plan, space, estimate(curve, pilot, request.sigma), guess)
     rule = planned.rule
     trial = Trial(rule, pilot, grid, arms.patients)
-    summary = _add_mixture(inference, trial, draws, request.seed)
-    return FinalResponse(
+    summary, errors = _add_mixture(inference, trial, draws, request.seed)
+    response = FinalResponse(
         fit=present.fit(fitted),
         intervals=inference.intervals(),
         targets=inference.targets(),
@@ -77,6 +83,7 @@ def final(request: FinalRequest) -> FinalResponse:
         ],
         provenance=present.provenance(request, request.seed),
     )
+    return Workings(response, {"Stage 1": pilot, "Stage 2": stage2}, fitted, inference, mixture_errors=errors)
 
 
 def _read_draws(request: FinalRequest, each: float) -> int:
@@ -90,7 +97,7 @@ def _read_draws(request: FinalRequest, each: float) -> int:
     return draws
 
 
-def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> outputs.Mixture:
+def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> tuple[outputs.Mixture, Floats | None]:
     fitted, estimands = inference.fitted, inference.estimands
     prior = present.prior(fitted.curve, trial.rule.prior)
     if not inference.symmetric_possible:
@@ -102,7 +109,7 @@ def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> o
             fell_back=None,
             asymptotic_covariance=None,
             inverse_information=None,
-        )
+        ), None
     redrawn = mixture(trial, estimands, fitted.theta, fitted.variance, draws, np.random.default_rng(seed))
     inference.limits["mixture"] = redrawn.interval(estimands, fitted.theta, inference.reference)
     return outputs.Mixture(
@@ -112,7 +119,7 @@ def _add_mixture(inference: Inference, trial: Trial, draws: int, seed: int) -> o
         fell_back=redrawn.fell_back,
         asymptotic_covariance=present.matrix(redrawn.asymptotic_covariance),
         inverse_information=present.matrix(redrawn.inverse_information),
-    )
+    ), redrawn.errors[:, 0]
 
 
 def _about_nulls(inference: Inference, summary: outputs.Mixture) -> list[Caution]:

@@ -6,22 +6,28 @@ from service.analyses import cautions, present
 from service.analyses.inference import infer
 from service.analyses.read_data import check_fittable, largest_dose, read_stage
 from service.analyses.read_model import read_curve
+from service.analyses.workings import Workings
 from service.schemas.analyses import FitRequest, FitResponse
 from service.stats.estimate import estimate
 
 
-@np.errstate(all="ignore")
 def fit(request: FitRequest) -> FitResponse:
+    return work_out_fit(request).response
+
+
+@np.errstate(all="ignore")
+def work_out_fit(request: FitRequest) -> Workings[FitResponse]:
     arms = read_stage(request.data, "/data")
     top = largest_dose("/data", arms.dose)
     curve = read_curve(request.model, top)
     check_fittable(curve, arms.dose, "/data", "the data set")
     fitted = estimate(curve, arms, request.sigma)
     inference = infer(fitted, request, top)
-    return FitResponse(
+    response = FitResponse(
         fit=present.fit(fitted),
         intervals=inference.intervals(),
         targets=inference.targets(),
         warnings=[*cautions.about_fit(fitted), *inference.cautions()],
         provenance=present.provenance(request),
     )
+    return Workings(response, {"Data": arms}, fitted, inference)

@@ -48,17 +48,16 @@ class Inference:
         pairs = zip(self.estimands.targets, values, strict=True)
         return [np.nan if self.fitted.flat and target.kind != "effect" else value for target, value in pairs]
 
-    def _intervals(self, method: str) -> list[Interval]:
+    def of(self, method: str) -> list[Interval]:
         return present.intervals(self.limits[method], self.estimands.box, self.limited & (method == "profile"))
 
     def intervals(self) -> Intervals:
         return {
-            method: dict(zip(self.fitted.curve.parameters, self._intervals(method), strict=False))
-            for method in self.limits
+            method: dict(zip(self.fitted.curve.parameters, self.of(method), strict=False)) for method in self.limits
         }
 
     def targets(self) -> list[TargetResult]:
-        found = {method: self._intervals(method) for method in self.limits}
+        found = {method: self.of(method) for method in self.limits}
         return [
             TargetResult(
                 kind=target.kind,

@@ -8,12 +8,17 @@ from service.analyses.read_aims import about_guess, read_guess
 from service.analyses.read_data import check_fittable, largest_dose, read_stage
 from service.analyses.read_model import read_curve
 from service.analyses.read_plan import check_placeable, check_repeatable, read_space, top_dose
+from service.analyses.workings import Workings
 from service.schemas.analyses import InterimRequest, InterimResponse
 from service.stats.estimate import estimate
 
 
-@np.errstate(all="ignore")
 def interim(request: InterimRequest) -> InterimResponse:
+    return work_out_interim(request).response
+
+
+@np.errstate(all="ignore")
+def work_out_interim(request: InterimRequest) -> Workings[InterimResponse]:
     plan, pilot = request.plan, read_stage(request.stage1, "/stage1")
     top = largest_dose("/plan", pilot.dose, top_dose(plan))
     curve = read_curve(request.model, top)
@@ -30,7 +35,7 @@ def interim(request: InterimRequest) -> InterimResponse:
     doubtful = fitted.status != "interior" and plan.rule != "posterior"
     alternative = stage2.place_stage2("posterior", plan, space, fitted, guess) if doubtful else None
     inference = infer(fitted, request, top) if request.targets else None
-    return InterimResponse(
+    response = InterimResponse(
         fit=present.fit(fitted),
         design=chosen.describe(),
         alternative=alternative.describe() if alternative else None,
@@ -49,3 +54,4 @@ def interim(request: InterimRequest) -> InterimResponse:
         ],
         provenance=present.provenance(request),
     )
+    return Workings(response, {"Stage 1": pilot}, fitted, inference, chosen, alternative)

@@ -13,6 +13,7 @@ Intervals = dict[str, dict[str, Interval]]
 
 
 class ModelRequest(RequestPart):
+    title: str | None = Field(None, max_length=200, description="Shown in the report and the plot, as text.")
     model: Model = Model()
 
 

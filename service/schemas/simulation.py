@@ -1,6 +1,6 @@
 """The request and the result of a simulation."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -131,6 +131,7 @@ class ScenarioResult(ResponsePart):
     guess: dict[str, float]
     sigma: float
     stage1: list[PilotArm]
+    stage2_n: int | None = None
     prior: Priors = Field(description="What the `posterior` rule used.")
     rules: dict[str, RuleResult]
 
@@ -142,3 +143,4 @@ class SimulationResult(Answer):
     mixture_draws: int | None = Field(description="Null unless the mixture interval was asked for.")
     seed: int
     scenarios: list[ScenarioResult]
+    request: dict[str, Any] = Field({}, description="With its seed and defaults: send it again for the same result.")

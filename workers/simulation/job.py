@@ -72,6 +72,7 @@ class Simulation:
             mixture_draws=study.request.mixture_draws if "mixture" in study.intervals else None,
             seed=self._seed,
             scenarios=[piece.result for piece in finished],
+            request=study.request.model_dump(mode="json", exclude_none=True),
             warnings=[warning for piece in finished for warning in piece.warnings],
             provenance=present.provenance(study.request, self._seed),
         )

@@ -25,6 +25,7 @@ def summarise_case(experiment: Experiment, scales: Scales, index: int, tally: Ta
         guess=request.plan.guess | scenario.guess,
         sigma=scenario.sigma,
         stage1=[schemas.PilotArm(dose=dose, n=int(n)) for dose, n in zip(pilot.dose[:, 0], pilot.n[:, 0], strict=True)],
+        stage2_n=experiment.case.space.n,
         prior=present.prior(experiment.study.curve, posterior.prior if posterior else None),
         rules={name: _RuleSummary(experiment, scales, tally, name).result() for name in experiment.rules},
     )

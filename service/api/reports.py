@@ -1,0 +1,131 @@
+"""Each analysis and each finished simulation as a page to read, or as a picture."""
+
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Depends, Header, Query, Response
+from fastapi.responses import HTMLResponse
+
+from service.analyses.design import work_out_design
+from service.analyses.final import work_out_final
+from service.analyses.fit import work_out_fit
+from service.analyses.interim import work_out_interim
+from service.api.dependencies import Owner, Runner, Store
+from service.api.problems import documented
+from service.api.simulate import JobId
+from service.errors import InvalidInputError
+from service.jobs.deadline import promptly
+from service.jobs.errors import JobNotFoundError, NewerFormatError, NoResultError, StoreUnavailableError
+from service.reports.documents import Analysis, Format, study_page, study_picture, trial_page, trial_picture
+from service.schemas import analyses as schemas
+from service.schemas import examples
+
+router = APIRouter(tags=["Reports and plots"])
+
+_MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
+_PICTURE: dict[int | str, dict[str, Any]] = {200: {"content": {media: {} for media in _MEDIA_TYPES.values()}}}
+_JOB_ERRORS = documented(InvalidInputError, JobNotFoundError, NewerFormatError, NoResultError, StoreUnavailableError)
+# Whatever a title holds, a browser runs no script and fetches nothing.
+_INERT = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+async def _format(
+    asked: Annotated[Format | None, Query(alias="format", description="SVG by default.")] = None,
+    accept: Annotated[str, Header(include_in_schema=False)] = "",
+) -> Format:
+    return asked or ("png" if accept.startswith("image/png") else "svg")
+
+
+PictureFormat = Annotated[Format, Depends(_format)]
+Panel = Annotated[
+    str | None,
+    Query(
+        max_length=40,
+        description="One part alone: `fit`, `design`, `middle_dose`, `intervals` or `density` of an analysis; "
+        "`efficiency` or `coverage` of a simulation.",
+    ),
+]
+FigureKey = Annotated[
+    str | None,
+    Query(max_length=60, description="A key of `mse`, such as `total`. By default the first `log_` key."),
+]
+
+
+def _job(work: Callable[..., bytes], *settings: Any) -> Callable[[Any], bytes]:
+    """The runner queues work by its name."""
+    return update_wrapper(partial(work, *settings), work)
+
+
+def _add_routes(name: str, what: str, analysis: Analysis, body: Any) -> None:
+    @router.post(
+        f"/{name}/report", name=f"{name}_report", summary=f"{what}, as a page to print", response_class=HTMLResponse
+    )
+    async def report(request: body, runner: Runner) -> Response:
+        """Takes the same request as the analysis. The page is self-contained, and gives the conclusion first."""
+        return HTMLResponse(await runner.run(_job(trial_page, analysis), request), headers=_INERT)
+
+    @router.post(
+        f"/{name}/plot",
+        name=f"{name}_plot",
+        summary=f"{what}, as a picture",
+        response_class=Response,
+        responses=_PICTURE,
+    )
+    async def plot(request: body, runner: Runner, form: PictureFormat, panel: Panel = None) -> Response:
+        """Takes the same request as the analysis."""
+        picture = await runner.run(_job(trial_picture, analysis, panel, form), request)
+        return Response(picture, headers=_INERT, media_type=_MEDIA_TYPES[form])
+
+
+for _name, _what, _analysis, _request, _examples in (
+    ("design", "The pilot's doses", work_out_design, schemas.DesignRequest, examples.DESIGN_EXAMPLES),
+    (
+        "interim",
+        "The pilot's fit and the next doses",
+        work_out_interim,
+        schemas.InterimRequest,
+        examples.INTERIM_EXAMPLES,
+    ),
+    ("final", "The final fit and its intervals", work_out_final, schemas.FinalRequest, examples.FINAL_EXAMPLES),
+    ("fit", "One data set's fit", work_out_fit, schemas.FitRequest, examples.FIT_EXAMPLES),
+):
+    _add_routes(_name, _what, _analysis, Annotated[_request, Body(openapi_examples=_examples)])
+
+
+@router.get(
+    "/simulate/{id}/report",
+    summary="Does adapting pay? As a page to print",
+    response_class=HTMLResponse,
+    responses=_JOB_ERRORS,
+)
+async def simulation_report(
+    job_id: JobId, store: Store, owner: Owner, runner: Runner, figure: FigureKey = None
+) -> Response:
+    """A self-contained page that gives the conclusion first."""
+    stored = await promptly(store.result, job_id, owner=owner)
+    return HTMLResponse(await runner.run(_job(study_page, figure), stored), headers=_INERT)
+
+
+@router.get(
+    "/simulate/{id}/plot",
+    summary="Does adapting pay? As a picture",
+    response_class=Response,
+    responses=_PICTURE | _JOB_ERRORS,
+)
+async def simulation_plot(
+    job_id: JobId,
+    store: Store,
+    owner: Owner,
+    runner: Runner,
+    form: PictureFormat,
+    figure: FigureKey = None,
+    panel: Panel = None,
+) -> Response:
+    """Efficiency against the guess, with a panel for each truth and σ; and coverage, if it was asked for."""
+    stored = await promptly(store.result, job_id, owner=owner)
+    picture = await runner.run(_job(study_picture, figure, panel, form), stored)
+    return Response(picture, headers=_INERT, media_type=_MEDIA_TYPES[form])

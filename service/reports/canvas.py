@@ -1,0 +1,118 @@
+"""One look for every plot. Series differ in marker and line as well as colour, so they survive print."""
+
+import io
+import math
+import textwrap
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from service.reports.digits import printable
+from service.stats.arrays import Floats
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+SERIES: tuple[dict[str, Any], ...] = (
+    {"color": "#0072B2", "marker": "o", "linestyle": "-"},
+    {"color": "#D55E00", "marker": "s", "linestyle": "--"},
+    {"color": "#009E73", "marker": "^", "linestyle": "-."},
+    {"color": "#CC79A7", "marker": "D", "linestyle": (0, (4, 1, 1, 1, 1, 1))},
+    {"color": "#444444", "marker": "x", "linestyle": ":"},
+)
+GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.9, "zorder": 1}
+
+_STYLE: Any = {
+    "font.size": 9,
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.markersize": 4.5,
+    "text.parse_math": False,  # a user's "$" is a dollar sign
+    "svg.fonttype": "none",
+    "svg.hashsalt": "midcourse",
+}
+_WIDTH = 8.0
+_drawing = threading.Lock()  # matplotlib's settings are global
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Panels in a grid. Each is a function that draws on the axes that it is given."""
+
+    caption: str
+    panels: Sequence[Callable[[Axes], None]]
+    columns: int = 2
+    row_height: float = 3.1
+    shared_legend: bool = False
+    share: dict[str, Any] = field(default_factory=dict)
+
+
+def render(plots: Sequence[Plot], title: str | None, form: Literal["svg", "png"]) -> bytes:
+    """The plots, one above the other."""
+    shapes = [(math.ceil(len(plot.panels) / plot.columns), min(plot.columns, len(plot.panels))) for plot in plots]
+    heights = [
+        rows * plot.row_height + 0.35 * plot.shared_legend for plot, (rows, _) in zip(plots, shapes, strict=True)
+    ]
+    heading = textwrap.fill(printable(title), 70)
+    with _drawing, mpl.rc_context(_STYLE), np.errstate(all="ignore"):
+        figure = Figure((_WIDTH, sum(heights) + 0.25 * len(heading.splitlines())), layout="constrained")
+        parts = figure.subfigures(len(plots), 1, height_ratios=heights, squeeze=False)[:, 0]
+        for plot, shape, part in zip(plots, shapes, parts, strict=True):
+            every = part.subplots(*shape, squeeze=False, **plot.share).ravel()
+            for panel, axes in zip(plot.panels, every, strict=False):
+                panel(axes)
+            for spare in every[len(plot.panels) :]:
+                spare.remove()
+            if plot.shared_legend:
+                part.legend(*every[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        if heading:
+            figure.suptitle(heading, fontsize=11)
+        file = io.BytesIO()
+        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type") if form == "svg" else ("Software",))
+        figure.savefig(file, format=form, dpi=150, metadata=unsigned)
+    return file.getvalue()
+
+
+def dose_axis(axes: Axes, doses: Floats, low: float, high: float) -> Floats:
+    """Scale the x axis so that these doses stand apart, and return points to draw a curve on."""
+    active = doses[doses > 0]
+    knee = max(float(active.min()), 1e-9 * high) if active.size else high
+    axes.set_xlabel("Dose")
+    if knee > 0.02 * high or doses.size > 100:
+        axes.xaxis.set_major_locator(MaxNLocator(6))
+        return np.union1d(np.linspace(low, high, 300), low + (high - low) * np.geomspace(1e-5, 1, 100))
+    knee = 10.0 ** math.floor(math.log10(knee))
+    decades = knee * 10.0 ** np.arange(0, math.log10(high / knee) + 1e-9, math.ceil(math.log10(high / knee) / 5))
+    axes.set_xscale("symlog", linthresh=knee, linscale=0.7)
+    axes.set_xticks([0, *decades] if low == 0 else decades)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.minorticks_off()
+    axes.set_xlabel(f"Dose (log scale above {knee:g})")
+    return np.union1d(np.linspace(low, knee, 40).clip(low), np.geomspace(max(knee, low), high, 300))
+
+
+def log_ticks(axis: Axis, ratio: float) -> None:
+    """Plain numbers on a log axis that spans this ratio."""
+    if ratio < 4:
+        axis.set_major_locator(MaxNLocator(4))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 120 else (1,), numticks=7))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def say(axes: Axes, text: str) -> None:
+    """In place of a panel that has nothing to show."""
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, textwrap.fill(text, 30), ha="center", va="center", transform=axes.transAxes)

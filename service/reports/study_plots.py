@@ -1,0 +1,136 @@
+"""The plots of a finished simulation, by the name that `panel` takes."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from service.reports.canvas import GUIDE, SERIES, Plot, log_ticks
+from service.reports.digits import number, values
+from service.schemas.simulation import Figure, RuleResult, ScenarioResult, SimulationResult
+from service.stats.arrays import Floats
+
+_STYLES = dict(zip(("local", "posterior", "bias_corrected", "oracle", "fixed"), SERIES, strict=True))
+_MOST_PANELS, _MOST_ROWS = 24, 60
+
+
+def parameter_of(result: SimulationResult, figure: str) -> str:
+    """Whose coverage goes with a figure."""
+    return next((name for name in result.parameters if figure in (name, f"log_{name}")), result.parameters[-1])
+
+
+def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list[str]:
+    """A label for each scenario, of what differs among them."""
+
+    def varying(each: Sequence[dict[str, float]]) -> list[dict[str, float]]:
+        names = [name for name in {k: 0 for one in each for k in one} if len({one.get(name) for one in each}) > 1]
+        return [{name: one[name] for name in names if name in one} for one in each]
+
+    labels = []
+    truths, guesses = varying([each.truth for each in scenarios]), varying([each.guess for each in scenarios])
+    sizes = varying([{"n₁": sum(arm.n for arm in each.stage1), "n₂": each.stage2_n or 0} for each in scenarios])
+    for scenario, truth, guessed, size in zip(scenarios, truths, guesses, sizes, strict=True):
+        parts = [truth and f"true {values(truth)}", guess and guessed and f"guess {values(guessed)}"]
+        labels.append("; ".join(str(part) for part in (*parts, f"σ {number(scenario.sigma)}", values(size)) if part))
+    return labels
+
+
+def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
+    plots = {"efficiency": _efficiency_plot(result, figure)}
+    methods = list(result.scenarios[0].rules["fixed"].coverage)
+    if methods:
+        name = parameter_of(result, figure)
+        level = result.request.get("level", 0.95)
+        plots["coverage"] = Plot(
+            f"Coverage of the {100 * level:g}% intervals for {name}, ± 2 Monte Carlo standard errors.",
+            [partial(_coverage, result.scenarios, method, name, level) for method in methods],
+            columns=1 if len(result.scenarios) > 6 else 3,
+            row_height=2.2,
+            shared_legend=True,
+            share={"sharey": True},
+        )
+    return plots
+
+
+def _efficiency_plot(result: SimulationResult, figure: str) -> Plot:
+    scenarios = result.scenarios
+    caption = (
+        f"Efficiency over not adapting, on the MSE of {figure}, ± 2 Monte "
+        f"Carlo standard errors. Above 1, adapting pays."
+    )
+    groups: dict[str, list[ScenarioResult]] = {}
+    for label, scenario in zip(settings(scenarios, guess=False), scenarios, strict=True):
+        groups.setdefault(label, []).append(scenario)
+    guessed = [name for name in result.parameters if len({each.guess.get(name) for each in scenarios}) > 1]
+    if len(guessed) == 1 and len(groups) < len(scenarios) and all(guessed[0] in each.guess for each in scenarios):
+        panels = [partial(_against_guess, label, group, guessed[0], figure) for label, group in groups.items()]
+        cut = f" The first {_MOST_PANELS} of {len(panels)} settings are shown." * (len(panels) > _MOST_PANELS)
+        return Plot(caption + cut, panels[:_MOST_PANELS], 2 if len(panels) <= 8 else 3, 2.5, shared_legend=True)
+    shown = scenarios[:_MOST_ROWS]
+    cut = f" The first {_MOST_ROWS} of {len(scenarios)} scenarios are shown." * (len(scenarios) > _MOST_ROWS)
+    panel = partial(_by_scenario, shown, settings(scenarios)[:_MOST_ROWS], figure)
+    return Plot(caption + cut, [panel], 1, 0.9 + 0.24 * len(shown), shared_legend=True)
+
+
+def _series(
+    scenarios: Sequence[ScenarioResult], rule: str, read: Callable[[RuleResult], Figure]
+) -> tuple[Floats, Floats]:
+    found = [read(each.rules[rule]) for each in scenarios]
+    return np.array([each.value for each in found], dtype=float), 2 * np.array([each.se for each in found], dtype=float)
+
+
+def _adaptive(scenarios: Sequence[ScenarioResult]) -> list[str]:
+    return [rule for rule in scenarios[0].rules if rule != "fixed"] or ["fixed"]
+
+
+def _against_guess(label: str, group: list[ScenarioResult], name: str, figure: str, axes: Axes) -> None:
+    group = sorted(group, key=lambda each: each.guess[name])
+    x, reach = np.array([each.guess[name] for each in group]), [1.0]
+    for rule in _adaptive(group):
+        y, error = _series(group, rule, lambda found: found.efficiency[figure])
+        low = np.maximum(y - error, y / 3)  # a log scale has no room for a band that reaches 0
+        axes.plot(x, y, label=rule, markersize=3.5, **_STYLES[rule])
+        axes.fill_between(x, low, y + error, color=_STYLES[rule]["color"], alpha=0.2, linewidth=0)
+        reach += [*low[y > 0], *(y + error)[y > 0]]
+    axes.axhline(1, **GUIDE)
+    if x[0] <= group[0].truth.get(name, np.nan) <= x[-1]:
+        axes.axvline(group[0].truth[name], linestyle=":", **GUIDE)
+    if x[0] > 0 and x[-1] > 20 * x[0]:
+        axes.set_xscale("log")
+        log_ticks(axes.xaxis, x[-1] / x[0] * 4)
+    axes.set(title=textwrap.fill(label, 34), xlabel=f"Guess of {name}", ylabel="Efficiency", yscale="log")
+    log_ticks(axes.yaxis, np.nanmax(reach) / np.nanmin(reach))
+
+
+def _by_scenario(scenarios: Sequence[ScenarioResult], labels: list[str], figure: str, axes: Axes) -> None:
+    rules, reach = _adaptive(scenarios), [1.0]
+    for index, rule in enumerate(rules):
+        x, error = _series(scenarios, rule, lambda found: found.efficiency[figure])
+        rows = np.arange(len(scenarios)) + 0.5 * (index + 0.5) / len(rules) - 0.25
+        axes.errorbar(
+            x, rows, xerr=[np.minimum(error, 2 * x / 3), error], label=rule, **_STYLES[rule] | {"linestyle": "none"}
+        )
+        reach += list(x[x > 0])
+    axes.axvline(1, **GUIDE)
+    names = [f"{index}: {textwrap.shorten(label, 56, placeholder='…')}" for index, label in enumerate(labels)]
+    axes.set_yticks(range(len(scenarios)), names, fontsize=8)
+    axes.set(xlabel=f"Efficiency for {figure}", xscale="log", ylim=(len(scenarios) - 0.5, -0.5))
+    axes.grid(axis="y", color="#EEEEEE")
+    log_ticks(axes.xaxis, max(reach) / min(reach))
+
+
+def _coverage(scenarios: Sequence[ScenarioResult], method: str, name: str, level: float, axes: Axes) -> None:
+    rules = list(scenarios[0].rules)
+    for index, rule in enumerate(rules):
+        y, error = _series(scenarios, rule, lambda found: found.coverage[method][name])
+        x = np.arange(len(scenarios)) + 0.6 * (index + 0.5) / len(rules) - 0.3
+        look = _STYLES[rule] | {"linestyle": "none", "markersize": 4 if len(scenarios) < 25 else 2.5, "elinewidth": 0.6}
+        axes.errorbar(x, y, error if len(scenarios) <= 100 else None, label=rule, **look)
+    axes.axhline(level, **GUIDE)
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
+    axes.set(
+        title=f"{method} interval for {name}", xlabel="Scenario", ylabel="Coverage", xlim=(-0.6, len(scenarios) - 0.4)
+    )

@@ -1,0 +1,92 @@
+"""What the report of a simulation says."""
+
+from collections.abc import Iterator
+
+from service.reports import wording
+from service.reports.digits import number, with_error
+from service.reports.page import Report, Table
+from service.reports.study_plots import parameter_of, settings, study_plots
+from service.schemas.simulation import Figure, RuleResult, SimulationResult
+
+
+def study_report(result: SimulationResult, figure: str) -> Report:
+    first = result.scenarios[0].rules
+    return Report(
+        kind="Simulation of a two-stage trial",
+        title=result.request.get("title"),
+        conclusion=list(_conclusion(result, figure)),
+        plots=study_plots(result, figure).values(),
+        tables=list(_tables(result, figure)),
+        method=[
+            wording.about_model(result.model),
+            wording.about_rules(first),
+            f"Each scenario has {result.replicates:,} simulated trials, and every rule meets the same random numbers. "
+            "Efficiency is the mean squared error without adapting over that with the rule: 1.2 is worth 20% more "
+            "patients. Every ± in a table is one Monte Carlo standard error.",
+            *(wording.INTERVALS[method] for method in first["fixed"].coverage),
+        ],
+        answer=result,
+        request=result.request,
+    )
+
+
+def _range(figures: list[Figure]) -> str:
+    known = [each.value for each in figures if each.value is not None]
+    if len(known) < 2:
+        return with_error(figures[0])
+    return f"{number(min(known), 0.1)} to {number(max(known), 0.1)}"
+
+
+def _conclusion(result: SimulationResult, figure: str) -> Iterator[str]:
+    count, rules = len(result.scenarios), result.scenarios[0].rules
+    real = [rule for rule in rules if rule not in ("fixed", "oracle")]
+    verdicts = {}
+    for rule in real:
+        found = [each.rules[rule].efficiency[figure] for each in result.scenarios]
+        scores = [((each.value or 1) - 1) / (each.se or 1e-300) for each in found]
+        verdicts[rule] = sum(score > 2 for score in scores), sum(score < -2 for score in scores), _range(found)
+    safe = [f"`{rule}`" for rule, (wins, losses, _) in verdicts.items() if wins and not losses]
+    if not real:
+        yield "No adaptive rule was simulated, so this says nothing on whether adapting pays."
+    elif safe:
+        yield f"Adapting pays with {' and with '.join(safe)}: it gains, and loses in no scenario."
+    elif any(wins for wins, _, _ in verdicts.values()):
+        yield "Whether adapting pays depends on the scenario: no rule gains without also losing somewhere."
+    else:
+        yield "Adapting does not pay here: no rule is clearly better than keeping the first design."
+    for rule, (wins, losses, spread) in verdicts.items():
+        close = f", and {count - wins - losses} within Monte Carlo error" * (count > wins + losses)
+        yield (
+            f"On the error of {figure}, `{rule}` has efficiency {spread}. "
+            f"Of {count} scenario{'s' * (count > 1)}: {wins} better than not adapting, {losses} worse{close}."
+        )
+    name = parameter_of(result, figure)
+    for method in rules["fixed"].coverage:
+        covered: list[Figure] = [
+            each.rules[rule].coverage[method][name] for each in result.scenarios for rule in real or rules
+        ]
+        yield f"The {method} interval holds the true {name} in a share of {_range(covered)} of the trials."
+
+
+def _tables(result: SimulationResult, figure: str) -> Iterator[Table]:
+    labels = [f"{index}: {label}" for index, label in enumerate(settings(result.scenarios))]
+    captions = list(_tabled(result, figure, result.scenarios[0].rules["fixed"]))
+    cells = [[_tabled(result, figure, found) for found in each.rules.values()] for each in result.scenarios]
+    for caption in captions:
+        rows = [[label, *(with_error(cell[caption]) for cell in row)] for label, row in zip(labels, cells, strict=True)]
+        yield Table(caption, ["Scenario", *result.scenarios[0].rules], rows)
+
+
+def _tabled(result: SimulationResult, figure: str, found: RuleResult) -> dict[str, Figure]:
+    """One rule's cell in each table, by its caption."""
+    name = parameter_of(result, figure)
+    cells = {
+        f"Efficiency for {figure}": found.efficiency[figure],
+        f"Mean squared error of {figure}": found.mse[figure],
+        "Share of final estimates at a bound": found.final_at_bound,
+    }
+    cells |= {f"Coverage of the {method} interval for {name}": each[name] for method, each in found.coverage.items()}
+    for target in found.targets:
+        cells[f"{wording.target_name(target)}: mean squared error"] = target.mse
+        cells |= {f"{wording.target_name(target)}: {method} coverage": each for method, each in target.coverage.items()}
+    return cells

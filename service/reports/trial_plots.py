@@ -1,0 +1,193 @@
+"""The plots of one trial's analyses, by the name that `panel` takes."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from service.analyses.inference import Inference, spell_target
+from service.analyses.placement import Placement
+from service.analyses.workings import Workings
+from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
+from service.stats.arrays import Floats
+from service.stats.design.optimal import has_closed_form, locally_optimal
+from service.stats.estimate import Estimate
+from service.stats.intervals.reference import Reference
+
+
+def trial_plots(work: Workings[Any], level: float) -> dict[str, Plot]:
+    plots = {}
+    if work.fitted:
+        caption = f"Arm means with their {100 * level:g}% intervals, and the fitted curve with its pointwise Wald band."
+        plots["fit"] = Plot(caption, [partial(_fit, work, work.fitted, level)], 1)
+    if placement := work.placement:
+        plots["design"] = Plot(
+            "The doses and their patients, and the sensitivity. A design is optimal if no allowed dose rises above the "
+            "line, bar doses that a `max` share holds back.",
+            [partial(_doses, placement, work.alternative), partial(_sensitivity, placement)],
+        )
+        if has_closed_form(placement.rule.curve, placement.rule.space):
+            plots["middle_dose"] = Plot(
+                "The best middle dose for each ED50.", [partial(_middle_dose, placement)], 1, 2.7
+            )
+    if (inference := work.inference) and not placement:
+        panels = [partial(_intervals, inference, row) for row in range(len(inference.names))]
+        columns = 2 if len(panels) in (2, 4) else 3
+        plots["intervals"] = Plot("The intervals. An arrow marks a side that a bound sets.", panels, columns, 1.55)
+        if work.mixture_errors is not None:
+            row = int(next(iter(inference.fitted.curve.nonlinear), inference.fitted.curve.size - 1))
+            plots["density"] = Plot(
+                "The estimate's error as the mixture describes it, against the normal density of the design that was "
+                "run. The log scale shows the tails.",
+                [partial(_density, inference, work.mixture_errors[row], row, scale) for scale in ("linear", "log")],
+                row_height=2.6,
+                shared_legend=True,
+            )
+    return plots
+
+
+def _fit(work: Workings[Any], fitted: Estimate, level: float, axes: Axes) -> None:
+    curve, doses = fitted.curve, fitted.arms.dose[:, 0]
+    high = max(doses.max(), work.placement.rule.space.high if work.placement else 0)
+    x = dose_axis(axes, doses, doses.min(), high)
+    y = curve.mean(x[None], fitted.theta)[0, 0]
+    critical = Reference(level, None if fitted.known_sigma else fitted.df).critical * np.sqrt(fitted.variance[0])
+    axes.plot(x, y, color="black", linewidth=1.4, label=f"{curve.family.title} fit")
+    for style, (name, arms) in zip(SERIES, work.stages.items(), strict=False):
+        many = len(arms.dose) > 60
+        errors = critical / np.sqrt(arms.n[:, 0]) if np.isfinite(critical) and not many else None
+        look = style | {
+            "linestyle": "none",
+            "markersize": 2 if many else 5,
+            "markerfacecolor": "white" if style is SERIES[0] else None,
+        }
+        axes.errorbar(arms.dose[:, 0], arms.mean[:, 0], errors, capsize=3, label=name, **look)
+    if fitted.regular and np.isfinite(critical):
+        bottom, top = axes.get_ylim()
+        half = critical * np.sqrt(
+            fitted.information.variance(curve.gradient(x[None], fitted.theta).transpose(2, 0, 1))[:, 0]
+        )
+        axes.fill_between(x, y - half, y + half, color="#DDDDDD", zorder=0, label=f"{100 * level:g}% band")
+        # At a bound the band can be so wide that it would flatten the data.
+        axes.set_ylim(
+            max(axes.get_ylim()[0], 1.5 * bottom - 0.5 * top), min(axes.get_ylim()[1], 1.5 * top - 0.5 * bottom)
+        )
+    axes.set_ylabel("Response")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> None:
+    designs = [each for each in (placement, alternative) if each]
+    arms = [each.arms(each.rule.space.n) for each in designs]
+    labels = [[f"{dose:.4g}" for dose in each[0]] for each in arms]
+    ticks = sorted({label for each in labels for label in each}, key=float)
+    width = 0.8 / len(designs)
+    for index, (design, found, own) in enumerate(zip(designs, arms, labels, strict=True)):
+        places = np.array([ticks.index(label) for label in own]) + width * (index - (len(designs) - 1) / 2)
+        name = f"alternative ({design.rule.name})" if index else design.rule.name
+        bars = axes.bar(
+            places, found[2], width, color=SERIES[index]["color"], hatch="///" * index, edgecolor="white", label=name
+        )
+        if len(ticks) <= 12:
+            axes.bar_label(bars, fmt="%.0f", fontsize=8)
+    step = -(-len(ticks) // 20)
+    axes.set_xticks(range(0, len(ticks), step), ticks[::step], rotation=0 if sum(map(len, ticks)) < 26 else 90)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.set(xlabel="Dose", ylabel="Patients", title="Design")
+    axes.margins(y=0.28 if alternative else 0.12)
+    if alternative:
+        axes.legend(ncols=2, loc="upper center", columnspacing=0.8, handlelength=1.2)
+
+
+def _sensitivity(placement: Placement, axes: Axes) -> None:
+    proof, space, support = placement.proof, placement.rule.space, placement.arms(placement.rule.space.n)[0]
+    dose_axis(axes, support, space.low, space.high)
+    listed = space.doses is not None and space.doses.size <= 60
+    axes.plot(
+        proof.doses, proof.sensitivity, color=SERIES[0]["color"], marker="." * listed, linestyle="" if listed else "-"
+    )
+    given = support[(support >= space.low) & (support <= space.high)]
+    axes.plot(
+        given, np.interp(given, proof.doses, proof.sensitivity), "o", color="black", fillstyle="none", markersize=7
+    )
+    # With no constraint the line is the design's own mean sensitivity, which is 1.
+    axes.axhline(proof.level if space.shares or space.treated else 1, linestyle="--", **GUIDE)
+    axes.set(ylabel="Sensitivity", title="Sensitivity; circles are doses given", ylim=(0, 1.08 * axes.get_ylim()[1]))
+
+
+def _middle_dose(placement: Placement, axes: Axes) -> None:
+    curve, space, atoms = placement.rule.curve, placement.rule.space, placement.atoms
+    j = int(curve.nonlinear[0])
+    used = float(np.exp(atoms.weight[:, 0] @ np.log(atoms.theta[j, :, 0])))
+    wide = not 0.02 * space.high < used < space.high
+    ed50 = (
+        np.geomspace(min(used, curve.box[0, j, 0]), max(used, curve.box[1, j, 0]), 300)
+        if wide
+        else np.linspace(0, space.high, 300)
+    )
+    theta = np.ones((curve.size, ed50.size))
+    theta[j] = ed50
+    axes.plot(ed50, locally_optimal(curve, space, theta).dose[1], color=SERIES[0]["color"], label="D-optimal")
+    if len(placement.design.dose) == 3:
+        axes.plot(used, placement.design.dose[1, 0], "s", color=SERIES[1]["color"], label="This design")
+    if wide:
+        axes.set_xscale("log")
+        log_ticks(axes.xaxis, ed50[-1] / ed50[0])
+    axes.set(xlabel="ED50", ylabel="Middle dose")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _intervals(inference: Inference, row: int, axes: Axes) -> None:
+    curve, methods = (
+        inference.fitted.curve,
+        [each for each in ("wald", "mixture", "profile") if each in inference.limits],
+    )
+    target = inference.estimands.targets[row - curve.size] if row >= curve.size else None
+    estimate = inference.target_estimates[row - curve.size] if target else inference.fitted.theta[row, 0]
+    axes.set_title(
+        inference.names[row] if target is None or target.kind == "effect" else f"dose for {spell_target(target)}",
+        fontsize=8.5,
+    )
+    ends = np.array([inference.limits[method][:, row, 0] for method in methods])
+    if not np.isfinite(ends).all(axis=1).any():
+        return say(axes, "No interval")
+    for place, (method, style) in enumerate(zip(methods, SERIES, strict=False)):
+        limited = inference.of(method)[row].limited_by_bounds
+        axes.plot(ends[place], [place] * 2, color=style["color"], linewidth=3 if method == "profile" else 1.5)
+        for end, arrow, side in zip(ends[place], "<>", ("lower", "upper"), strict=True):
+            axes.plot(end, place, arrow if side in limited else "|", color=style["color"], markersize=7)
+    if np.isfinite(estimate) and not inference.fitted.flat:
+        axes.axvline(estimate, **GUIDE)
+    least, most = np.nanmin(ends), np.nanmax(ends)
+    if least > 0 and most > 30 * least and np.isfinite(most):
+        axes.set_xscale("log")
+        log_ticks(axes.xaxis, most / least * 4)
+        axes.xaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.set_yticks(range(len(methods)), methods)
+    axes.set_ylim(len(methods) - 0.5, -0.5)
+    axes.margins(x=0.1)
+    return None
+
+
+def _density(inference: Inference, errors: Floats, row: int, scale: str, axes: Axes) -> None:
+    normal = np.sqrt(inference.fitted.covariance[row, row])
+    x = (
+        np.linspace(-1, 1, 301)
+        * max(normal, np.nan_to_num(np.median(errors), posinf=0.0))
+        * (4 if scale == "linear" else 8)
+    )
+    components = np.sort(errors)[((np.arange(2000) + 0.5) / 2000 * errors.size).astype(int), None]
+    for style, name, spread in zip(SERIES, ("Mixture", "Normal"), (components, np.array([[normal]])), strict=False):
+        density = np.mean(np.exp(-0.5 * (x / spread) ** 2) / spread, axis=0) / np.sqrt(2 * np.pi)
+        axes.plot(x, density, label=name, **style | {"marker": ""})
+    axes.set(
+        xlabel=f"Error in {inference.names[row]}", ylabel="Density" + ", log scale" * (scale == "log"), yscale=scale
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    if scale == "log":
+        axes.set_ylim(1e-6 / normal, 1 / normal)
+        log_ticks(axes.yaxis, 1e6)

@@ -1,0 +1,170 @@
+"""What the report of an analysis says."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from service.analyses import present
+from service.analyses.workings import Workings
+from service.reports import wording
+from service.reports.digits import number, percent, span
+from service.reports.page import Report, Table
+from service.reports.trial_plots import trial_plots
+from service.schemas.analyses import DesignResponse, FinalResponse, FitResponse, InterimResponse, ModelRequest
+from service.schemas.outputs import Design, Fit, Interval, TargetResult
+
+_KINDS: dict[type, str] = {
+    DesignResponse: "Design of a pilot",
+    FitResponse: "Dose-response fit",
+    InterimResponse: "Interim analysis",
+    FinalResponse: "Final analysis",
+}
+_MOST_ARMS = 100
+
+
+def trial_report(request: ModelRequest, work: Workings[Any]) -> Report:
+    level = getattr(request, "level", 0.95)
+    conclusion = list(_conclusion(work.response, level))
+    if count := len(work.response.warnings):
+        conclusion.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before acting on this.")
+    return Report(
+        kind=_KINDS[type(work.response)],
+        title=request.title,
+        conclusion=conclusion,
+        plots=trial_plots(work, level).values(),
+        tables=list(_tables(work, level)),
+        method=list(_method(work)),
+        answer=work.response,
+        request=request.model_dump(mode="json", exclude={"title", "data", "stage1", "stage2"}, exclude_none=True),
+    )
+
+
+def _doses(design: Design) -> str:
+    if len(design.arms) > 8:
+        return f"the {len(design.arms)} doses in the table below"
+    *first, last = (f"{arm.n:,} at dose {number(arm.dose)}" for arm in design.arms)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _with_interval(estimate: float | None, interval: Interval, level: float) -> str:
+    if interval.lower is None:
+        return f"{number(estimate)}, with no interval"
+    bounded = "; a bound of the model, not the data, sets the starred limit" * bool(interval.limited_by_bounds)
+    return f"{number(estimate)} ({100 * level:g}% interval {span(interval)}{bounded})"
+
+
+def _conclusion(answer: Any, level: float) -> Iterator[str]:
+    if isinstance(answer, InterimResponse) and answer.alternative:
+        yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
+    if isinstance(answer, DesignResponse | InterimResponse):
+        design, patients = answer.design, sum(arm.n for arm in answer.design.arms)
+        yield f"The `{design.rule}` rule places the {patients:,} patients as follows: {_doses(design)}."
+    if isinstance(answer, DesignResponse):
+        yield (
+            f"If the {'prior' if design.prior else 'guess'} is right, this is at least "
+            f"{percent(design.efficiency_bound)} as "
+            "efficient as the best design that the plan allows, and whole patients keep "
+            f"{percent(design.rounding_efficiency)} of that."
+        )
+        if answer.compared_efficiency is not None:
+            yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
+        return
+    yield _about_fit(answer.fit, answer.intervals["profile"] if isinstance(answer, FitResponse) else {}, level)
+    if isinstance(answer, InterimResponse) and answer.alternative:
+        yield f"A design that does not trust this pilot wholly is {_doses(answer.alternative)}."
+    for target in answer.targets:
+        name, interval = wording.target_name(target), target.intervals["profile"]
+        found = (
+            "not reached by the fitted curve"
+            if target.estimate is None
+            else _with_interval(target.estimate, interval, level)
+        )
+        yield f"{name}: {found}."
+
+
+def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
+    if None in fit.estimates.values():
+        return f"The {fit.n:,} patients show no change of response with dose, so the curve's shape is unknown."
+    names = list(fit.model.bounds) or fit.parameters[1:] or fit.parameters
+    parts = [
+        f"{name} at "
+        f"{_with_interval(fit.estimates[name], intervals[name], level) if intervals else number(fit.estimates[name])}"
+        for name in names
+    ]
+    doubt = {
+        "interior": "",
+        "at_bound": " An estimate is at a bound of the model: these data do not pin the curve down.",
+        "not_identified": " Other values fit just as well: these data do not pin the curve down.",
+    }
+    return f"The {fit.n:,} patients put {' and '.join(parts)}.{doubt[fit.status]}"
+
+
+def _tables(work: Workings[Any], level: float) -> Iterator[Table]:
+    answer = work.response
+    for caption, design in (
+        ("Design", getattr(answer, "design", None)),
+        ("Alternative", getattr(answer, "alternative", None)),
+    ):
+        if design:
+            rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
+            note = (
+                f"Efficiency at least {percent(design.efficiency_bound)}; rounding "
+                f"keeps {percent(design.rounding_efficiency)}."
+            )
+            yield Table(f"{caption}, by the `{design.rule}` rule", ["Dose", "Patients", "Weight"], rows, note)
+    if work.fitted:
+        yield _estimates(answer.fit, getattr(answer, "intervals", {}), level)
+        yield _targets(answer.targets, level)
+    for name, arms in work.stages.items():
+        spread = float(arms.mean.std()) / 10
+        rows = [
+            [number(dose), f"{n:,.0f}", number(mean, spread)]
+            for dose, n, mean in zip(arms.dose[:, 0], arms.n[:, 0], arms.mean[:, 0], strict=True)
+        ]
+        note = f"The first {_MOST_ARMS} of {len(rows):,} doses." * (len(rows) > _MOST_ARMS)
+        yield Table(name, ["Dose", "Patients", "Mean response"], rows[:_MOST_ARMS], note)
+
+
+def _estimates(fit: Fit, intervals: dict[str, dict[str, Interval]], level: float) -> Table:
+    methods = [method for method in ("profile", "mixture", "wald") if method in intervals]
+    rows = [
+        [
+            name,
+            number(fit.estimates[name], error),
+            number(error and float(f"{error:.3g}")),
+            *(span(intervals[method][name]) for method in methods),
+        ]
+        for name, error in fit.standard_errors.items()
+    ]
+    note = (
+        f"σ = {number(fit.sigma)}, on {fit.df:,} degrees of freedom; "
+        f"AIC {number(fit.aic, 1)}. A star marks a limit that a bound sets."
+    )
+    return Table(
+        "Estimates", ["Parameter", "Estimate", "SE", *(f"{100 * level:g}% {each}" for each in methods)], rows, note
+    )
+
+
+def _targets(targets: list[TargetResult], level: float) -> Table:
+    methods = [method for method in ("profile", "mixture", "wald") if targets and method in targets[0].intervals]
+    rows = [
+        [wording.target_name(each), number(each.estimate), *(span(each.intervals[method]) for method in methods)]
+        for each in targets
+    ]
+    return Table("Targets", ["Target", "Estimate", *(f"{100 * level:g}% {each}" for each in methods)], rows)
+
+
+def _method(work: Workings[Any]) -> Iterator[str]:
+    curve = work.fitted.curve if work.fitted else work.placement.rule.curve if work.placement else None
+    assert curve is not None
+    sigma = " σ was given." if work.fitted and work.fitted.known_sigma else ""
+    yield wording.about_model(present.model(curve)) + sigma
+    for design in filter(None, (getattr(work.response, "design", None), getattr(work.response, "alternative", None))):
+        aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
+        yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."
+    if work.inference:
+        yield " ".join(wording.INTERVALS[method] for method in work.inference.limits)
+    if isinstance(work.response, FinalResponse) and (mixture := work.response.mixture).draws:
+        yield (
+            f"The mixture rests on {mixture.draws:,} redrawn pilots, of which "
+            f"{percent(mixture.pilot_at_bound)} ended on a bound."
+        )

@@ -25,9 +25,9 @@ def test_every_route_has_a_summary_of_its_own(operations):
         assert operation["summary"] != operation["operationId"].replace("_", " ").title(), path
 
 
-def test_every_request_body_has_examples_that_run_as_they_stand(stack, operations):
+def test_every_json_body_has_examples_that_run_as_they_stand(stack, operations):
     for path, operation in operations:
-        if "requestBody" not in operation:
+        if "application/json" not in operation.get("requestBody", {}).get("content", {}):
             continue
         examples = operation["requestBody"]["content"]["application/json"]["examples"]
         assert examples, path
@@ -36,3 +36,9 @@ def test_every_request_body_has_examples_that_run_as_they_stand(stack, operation
             assert response.is_success, (path, name, response.text)
             if response.status_code == 202:
                 assert result_of(stack, response.headers["Location"])["scenarios"]
+
+
+def test_the_import_body_is_declared_as_swagger_ui_needs_for_a_file_picker(operations):
+    content = dict(operations)["/import"]["requestBody"]["content"]
+
+    assert content["application/octet-stream"]["schema"]["format"] == "binary"

@@ -1,0 +1,33 @@
+"""Table files in, stages out."""
+
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Query, Response
+
+from service.api.dependencies import Runner
+from service.api.problems import documented
+from service.schemas.tables import ImportOptions, ImportResponse
+from service.tables.errors import AmbiguousTableError, UnreadableTableError
+from service.tables.importing import import_table
+
+router = APIRouter(tags=["Data"])
+
+_FILE = "application/octet-stream"
+
+
+@router.post(
+    "/import",
+    summary="Which arms does this CSV, Excel or SAS transport file hold?",
+    response_model=ImportResponse,
+    responses=documented(AmbiguousTableError, UnreadableTableError),
+    # Swagger UI offers a file picker for the format `binary`.
+    openapi_extra={"requestBody": {"required": True, "content": {_FILE: {"schema": {"format": "binary"}}}}},
+)
+async def import_file(
+    options: Annotated[ImportOptions, Query()],
+    runner: Runner,
+    file: Annotated[bytes, Body(media_type=_FILE)] = b"",
+) -> Response:
+    """One row a patient, or one row an arm. Send no parameters at first: a refusal names the one that it needs."""
+    return await runner.answer(partial(import_table, options=options), file)

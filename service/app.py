@@ -15,7 +15,7 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from service import __version__
-from service.api import analyses, document, health, metrics, problems, reports, simulate
+from service.api import analyses, document, health, metrics, problems, reports, simulate, tables
 from service.api.access import BrowserGuard, KeyGuard
 from service.api.bodies import BodyLanes, guard_bodies
 from service.api.lanes import Lanes
@@ -67,7 +67,7 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
     app.state.settings = settings
     app.state.lanes, app.state.body_lanes = Lanes(), BodyLanes()
     app.state.metrics = metrics.RequestMetrics()
-    for router in (analyses.router, reports.router, simulate.router, health.router, metrics.router):
+    for router in (analyses.router, tables.router, reports.router, simulate.router, health.router, metrics.router):
         app.include_router(guard_bodies(router))
     app.add_api_route("/", _to_docs, include_in_schema=False)
     problems.install(app)

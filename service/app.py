@@ -60,7 +60,7 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
         redoc_url=None,
         static_url=DOCS_ASSETS,
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
+        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
         # FastAPI's own telemetry would record validation failures and exception messages.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )

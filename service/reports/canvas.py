@@ -55,6 +55,7 @@ class Plot:
     columns: int = 2
     row_height: float = 3.1
     shared_legend: bool = False
+    hint: str | None = None  # above the shared legend, for a picture that stands without its caption
     share: dict[str, Any] = field(default_factory=dict)
 
 
@@ -62,7 +63,7 @@ def render(plots: Sequence[Plot], title: str | None, form: Literal["svg", "png"]
     """The plots, one above the other."""
     shapes = [(math.ceil(len(plot.panels) / plot.columns), min(plot.columns, len(plot.panels))) for plot in plots]
     heights = [
-        rows * plot.row_height + 0.35 * plot.shared_legend for plot, (rows, _) in zip(plots, shapes, strict=True)
+        rows * plot.row_height + 0.45 * plot.shared_legend for plot, (rows, _) in zip(plots, shapes, strict=True)
     ]
     heading = textwrap.fill(printable(title), 70)
     with _drawing, mpl.rc_context(_STYLE), np.errstate(all="ignore"):
@@ -75,7 +76,13 @@ def render(plots: Sequence[Plot], title: str | None, form: Literal["svg", "png"]
             for spare in every[len(plot.panels) :]:
                 spare.remove()
             if plot.shared_legend:
-                part.legend(*every[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+                part.legend(
+                    *every[0].get_legend_handles_labels(),
+                    loc="outside lower center",
+                    ncols=5,
+                    title=plot.hint,
+                    title_fontsize=8.5,
+                )
         if heading:
             figure.suptitle(heading, fontsize=11)
         file = io.BytesIO()
@@ -104,8 +111,10 @@ def dose_axis(axes: Axes, doses: Floats, low: float, high: float) -> Floats:
 
 def log_ticks(axis: Axis, ratio: float) -> None:
     """Plain numbers on a log axis that spans this ratio."""
-    if ratio < 4:
-        axis.set_major_locator(MaxNLocator(4))
+    if ratio < 2:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    elif ratio < 6:
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 120 else (1,), numticks=7))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

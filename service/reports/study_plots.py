@@ -14,6 +14,7 @@ from service.schemas.simulation import Figure, RuleResult, ScenarioResult, Simul
 from service.stats.arrays import Floats
 
 _STYLES = dict(zip(("local", "posterior", "bias_corrected", "oracle", "fixed"), SERIES, strict=True))
+_HINT = "Mean squared error without adapting, over that with the rule. Above 1, adapting pays."
 _MOST_PANELS, _MOST_ROWS = 24, 60
 
 
@@ -68,11 +69,13 @@ def _efficiency_plot(result: SimulationResult, figure: str) -> Plot:
     if len(guessed) == 1 and len(groups) < len(scenarios) and all(guessed[0] in each.guess for each in scenarios):
         panels = [partial(_against_guess, label, group, guessed[0], figure) for label, group in groups.items()]
         cut = f" The first {_MOST_PANELS} of {len(panels)} settings are shown." * (len(panels) > _MOST_PANELS)
-        return Plot(caption + cut, panels[:_MOST_PANELS], 2 if len(panels) <= 8 else 3, 2.5, shared_legend=True)
+        return Plot(
+            caption + cut, panels[:_MOST_PANELS], 2 if len(panels) <= 8 else 3, 2.5, shared_legend=True, hint=_HINT
+        )
     shown = scenarios[:_MOST_ROWS]
     cut = f" The first {_MOST_ROWS} of {len(scenarios)} scenarios are shown." * (len(scenarios) > _MOST_ROWS)
     panel = partial(_by_scenario, shown, settings(scenarios)[:_MOST_ROWS], figure)
-    return Plot(caption + cut, [panel], 1, 0.9 + 0.24 * len(shown), shared_legend=True)
+    return Plot(caption + cut, [panel], 1, 0.9 + 0.24 * len(shown), shared_legend=True, hint=_HINT)
 
 
 def _series(
@@ -101,7 +104,7 @@ def _against_guess(label: str, group: list[ScenarioResult], name: str, figure: s
     if x[0] > 0 and x[-1] > 20 * x[0]:
         axes.set_xscale("log")
         log_ticks(axes.xaxis, x[-1] / x[0] * 4)
-    axes.set(title=textwrap.fill(label, 34), xlabel=f"Guess of {name}", ylabel="Efficiency", yscale="log")
+    axes.set(title=textwrap.fill(label, 34), xlabel=f"Guess of {name}", ylabel=f"Efficiency, {figure}", yscale="log")
     log_ticks(axes.yaxis, np.nanmax(reach) / np.nanmin(reach))
 
 

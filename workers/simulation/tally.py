@@ -11,7 +11,7 @@ from service.stats.sketch import Sketch
 from service.stats.sums import PEAK, add_pairs
 
 # Raise this with any change to what a chunk computes or how it is stored: unfinished jobs then start again.
-TALLY_VERSION = 1
+TALLY_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import analyses, scaling, simulation
+from benchmarks import analyses, formulas, scaling, simulation
 from benchmarks.rig import describe_machine
 
 BENCHMARKS = {
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "posterior": simulation.posterior,
     "listed": simulation.listed,
     "curves": analyses.curves,
+    "formulas": formulas.formulas,
     "scaling": scaling.scaling,
     "final": analyses.final,
 }

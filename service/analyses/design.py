@@ -5,9 +5,9 @@ import numpy as np
 from service.analyses import present
 from service.analyses.placement import Placement
 from service.analyses.read_aims import about_guess, read_guess, read_prior
-from service.analyses.read_data import largest_dose, read_allocation
+from service.analyses.read_data import read_allocation
 from service.analyses.read_model import read_curve, require
-from service.analyses.read_plan import check_placeable, read_space, top_dose
+from service.analyses.read_plan import check_placeable, read_space, read_span
 from service.analyses.workings import Workings
 from service.errors import InvalidInputError
 from service.schemas.analyses import DesignRequest, DesignResponse
@@ -33,8 +33,8 @@ def design(request: DesignRequest) -> DesignResponse:
 @np.errstate(all="ignore")
 def work_out_design(request: DesignRequest) -> Workings[DesignResponse]:
     plan, treated = request.plan, read_allocation(request.allocated, "/allocated")
-    top = largest_dose("/plan", top_dose(plan), treated.dose if treated else 0.0)
-    curve = read_curve(request.model, top)
+    low, top = read_span("/plan", plan, treated)
+    curve = read_curve(request.model, low, top)
     space = read_space(plan, curve, plan.n, top, treated)
     check_placeable(curve, space, "/plan/n")
     read_guess(request.model, curve, plan.guess, "/plan/guess")

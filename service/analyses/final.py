@@ -11,11 +11,10 @@ from service.analyses.read_data import (
     check_draws,
     check_fittable,
     check_patients,
-    largest_dose,
     read_stage,
 )
 from service.analyses.read_model import read_curve
-from service.analyses.read_plan import read_space, top_dose
+from service.analyses.read_plan import read_space, read_span
 from service.analyses.stage2 import place_stage2
 from service.analyses.workings import Workings
 from service.errors import LimitExceededError
@@ -52,8 +51,8 @@ def work_out_final(request: FinalRequest) -> Workings[FinalResponse]:
     check_patients(pilot.patients + stage2.patients, "/stage2")
     arms = pool(pilot, stage2)
     check_distinct_doses(arms, "/stage2")
-    top = largest_dose("/stage1", arms.dose, top_dose(request.plan) if request.plan else 0.0)
-    curve = read_curve(request.model, top)
+    low, top = read_span("/stage1", request.plan, arms, targeted=bool(request.targets))
+    curve = read_curve(request.model, low, top)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
     plan = request.plan or FinalPlan(dose_range=(float(arms.dose.min()), top))
     space = read_space(plan, curve, plan.n or stage2.patients, top, pilot if plan.include_stage1 else None)

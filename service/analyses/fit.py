@@ -4,8 +4,9 @@ import numpy as np
 
 from service.analyses import cautions, present
 from service.analyses.inference import infer
-from service.analyses.read_data import check_fittable, largest_dose, read_stage
+from service.analyses.read_data import check_fittable, read_stage
 from service.analyses.read_model import read_curve
+from service.analyses.read_plan import read_span
 from service.analyses.workings import Workings
 from service.schemas.analyses import FitRequest, FitResponse
 from service.stats.estimate import estimate
@@ -18,8 +19,8 @@ def fit(request: FitRequest) -> FitResponse:
 @np.errstate(all="ignore")
 def work_out_fit(request: FitRequest) -> Workings[FitResponse]:
     arms = read_stage(request.data, "/data")
-    top = largest_dose("/data", arms.dose)
-    curve = read_curve(request.model, top)
+    low, top = read_span("/data", None, arms, targeted=bool(request.targets))
+    curve = read_curve(request.model, low, top)
     check_fittable(curve, arms.dose, "/data", "the data set")
     fitted = estimate(curve, arms, request.sigma)
     inference = infer(fitted, request, top)

@@ -5,9 +5,9 @@ import numpy as np
 from service.analyses import cautions, present, stage2
 from service.analyses.inference import infer
 from service.analyses.read_aims import about_guess, read_guess
-from service.analyses.read_data import check_fittable, largest_dose, read_stage
+from service.analyses.read_data import check_fittable, read_stage
 from service.analyses.read_model import read_curve
-from service.analyses.read_plan import check_placeable, check_repeatable, read_space, top_dose
+from service.analyses.read_plan import check_placeable, check_repeatable, read_space, read_span
 from service.analyses.workings import Workings
 from service.schemas.analyses import InterimRequest, InterimResponse
 from service.stats.estimate import estimate
@@ -20,8 +20,8 @@ def interim(request: InterimRequest) -> InterimResponse:
 @np.errstate(all="ignore")
 def work_out_interim(request: InterimRequest) -> Workings[InterimResponse]:
     plan, pilot = request.plan, read_stage(request.stage1, "/stage1")
-    top = largest_dose("/plan", pilot.dose, top_dose(plan))
-    curve = read_curve(request.model, top)
+    low, top = read_span("/plan", plan, pilot, targeted=bool(request.targets))
+    curve = read_curve(request.model, low, top)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
     space = read_space(plan, curve, plan.n, top, pilot if plan.include_stage1 else None)
     check_placeable(curve, space, "/plan/n")

@@ -33,7 +33,10 @@ def matrix(values: Floats) -> outputs.Matrix:
 
 
 def model(curve: Curve) -> outputs.ModelUsed:
-    return outputs.ModelUsed(name=curve.family.name, bounds=dict(curve.bounds), fixed=dict(curve.fixed))
+    formula = curve.family.formula if curve.family.name == "formula" else None
+    return outputs.ModelUsed(
+        name=curve.family.name, formula=formula, bounds=dict(curve.bounds), fixed=dict(curve.fixed)
+    )
 
 
 def prior(curve: Curve, used: Prior | None) -> outputs.Priors:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from service.analyses.read_model import check_names, child, read_values
+from service.analyses.names import check_names, child
+from service.analyses.read_model import read_values
 from service.errors import InvalidInputError
 from service.schemas.inputs import FinalPlan, Model, Target
 from service.schemas.outputs import Caution

@@ -60,13 +60,6 @@ def check_distinct_doses(arms: Arms, pointer: str) -> None:
         )
 
 
-def largest_dose(pointer: str, *doses: Floats | float) -> float:
-    top = max(float(np.max(dose)) for dose in doses)
-    if top < SMALLEST:
-        raise InvalidInputError(pointer, "Every dose is 0, and a curve needs several distinct doses. Add some.")
-    return top
-
-
 def check_fittable(curve: Curve, dose: Floats, pointer: str, what: str) -> None:
     title, count = curve.family.title, len(dose)
     if count < curve.size:

@@ -1,11 +1,12 @@
 """A request's model and parameter values, checked."""
 
-import difflib
 import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from service.analyses.names import check_names, child, choices
+from service.analyses.read_formula import MOST_SEARCHED, read_formula
 from service.errors import InvalidInputError
 from service.schemas.inputs import Model
 from service.schemas.numbers import SMALLEST
@@ -15,35 +16,14 @@ from service.stats.domain import undefined_at
 from service.stats.models import FAMILIES
 from service.stats.models.family import Family
 
-MOST_SEARCHED = 3
 
-
-def child(pointer: str, name: str) -> str:
-    return f"{pointer}/{name.replace('~', '~0').replace('/', '~1')}"
-
-
-def listing(names: Iterable[str]) -> str:
-    return ", ".join(f"`{name}`" for name in names)
-
-
-def check_names(given: Iterable[str], known: Iterable[str], pointer: str, what: str) -> None:
-    known = list(known)
-    for name in given:
-        if name not in known:
-            raise InvalidInputError(child(pointer, name), f"This is not {what}. {_choices(name, known)}")
-
-
-def _choices(name: str, known: list[str]) -> str:
-    if not known:
-        return "There are none, so leave it out."
-    nearest = difflib.get_close_matches(name.lower(), known, n=1)
-    hint = f"Did you mean `{nearest[0]}`? " if nearest else ""
-    return f"{hint}Choose from {listing(known)}."
-
-
-def read_curve(model: Model, top: float) -> Curve:
-    """`top` is the largest dose in the data or the plan, which scales the default bounds."""
-    family = _family(model)
+def read_curve(model: Model, low: float, top: float) -> Curve:
+    """The curve must be defined from dose `low` to `top`, which also scales the default bounds."""
+    for name, (lower, upper) in model.bounds.items():
+        if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
+            pointer = child("/model/bounds", name)
+            raise InvalidInputError(pointer, "The lower bound must be below the upper. Give [lower, upper].")
+    family = read_formula(model, low, top) if model.name == "formula" else _built_in(model)
     fixed = _read_fixed(model, family, top)
     check_names(model.bounds, family.parameters, "/model/bounds", f"a parameter of {family.title}")
     bounds = {
@@ -55,8 +35,6 @@ def read_curve(model: Model, top: float) -> Curve:
         pointer = child("/model/bounds", name)
         if name in fixed:
             raise InvalidInputError(pointer, f"`{name}` is also in `model.fixed`. Remove it from one of the two.")
-        if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
-            raise InvalidInputError(pointer, "The lower bound must be below the upper. Give [lower, upper].")
         if name in family.positive and lower < SMALLEST:
             raise InvalidInputError(pointer, f"`{name}` must be positive. Give a lower bound of {SMALLEST:g} or more.")
         bounds[name] = (lower, upper)
@@ -67,8 +45,8 @@ def read_curve(model: Model, top: float) -> Curve:
             "linearly: they are solved exactly, and need none.",
         )
     curve = Curve(family, fixed, {name: bounds[name] for name in family.parameters if name in bounds})
-    if model.bounds or model.fixed:
-        _check_defined(curve, top, "/model/bounds" if model.bounds else "/model/fixed")
+    if given := [field for field in ("formula", "bounds", "fixed") if getattr(model, field)]:
+        _check_defined(curve, low, top, f"/model/{given[0]}")
     return curve
 
 
@@ -89,12 +67,13 @@ def _check_positive(family: Family, values: Mapping[str, float], pointer: str) -
             raise InvalidInputError(child(pointer, name), f"`{name}` must be positive.")
 
 
-def _check_defined(curve: Curve, top: float, pointer: str) -> None:
-    if place := undefined_at(curve, top):
+def _check_defined(curve: Curve, low: float, top: float, pointer: str) -> None:
+    if place := undefined_at(curve, low, top):
         spelt = ", ".join(f"{name} = {value:.6g}" for name, value in place.items())
         raise InvalidInputError(
             pointer,
-            f"The curve or its derivatives are undefined or overflow at {spelt}. Keep the bounds away from there.",
+            f"The curve or its derivatives are undefined or overflow at {spelt}. Keep the bounds and the doses away "
+            "from there. Targets need dose 0.",
         )
 
 
@@ -103,9 +82,11 @@ def _times(multiple: float, top: float) -> float:
     return float(f"{multiple * top:.15g}")
 
 
-def _family(model: Model) -> Family:
+def _built_in(model: Model) -> Family:
+    if model.formula is not None:
+        raise InvalidInputError("/model/name", "To use `formula`, set the name to `formula` too.")
     if model.name not in FAMILIES:
-        raise InvalidInputError("/model/name", f"There is no such curve. {_choices(model.name, list(FAMILIES))}")
+        raise InvalidInputError("/model/name", f"There is no such curve. {choices(model.name, [*FAMILIES, 'formula'])}")
     return FAMILIES[model.name]
 
 

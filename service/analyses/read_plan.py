@@ -6,6 +6,7 @@ from service.analyses.read_aims import check_prior
 from service.analyses.read_data import check_patients
 from service.errors import InvalidInputError
 from service.schemas.inputs import FinalPlan
+from service.schemas.numbers import SMALLEST
 from service.stats.arms import Arms
 from service.stats.arrays import Floats, column
 from service.stats.curve import Curve
@@ -17,8 +18,15 @@ from service.stats.targets import Target
 _SHARES = "/plan/shares"
 
 
-def top_dose(plan: FinalPlan) -> float:
-    return max(plan.doses or plan.dose_range or ())
+def read_span(pointer: str, plan: FinalPlan | None, *data: Arms | None, targeted: bool = False) -> tuple[float, float]:
+    """The lowest and the largest dose in the plan and the data. A target is measured from dose 0."""
+    doses = np.concatenate(
+        [(plan.doses or plan.dose_range or ()) if plan else (), *(arms.dose[:, 0] for arms in data if arms)]
+    )
+    if doses.max() < SMALLEST:
+        raise InvalidInputError(pointer, "Every dose is 0, and a curve needs several distinct doses. Add some.")
+    from_zero = targeted or (plan is not None and plan.criterion.kind != "D")
+    return 0.0 if from_zero else float(doses.min()), float(doses.max())
 
 
 def read_space(plan: FinalPlan, curve: Curve, n: int, top: float, treated: Arms | None) -> Space:

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from service.analyses.read_aims import read_guess, read_prior, read_targets
-from service.analyses.read_data import check_draws, check_fittable, check_patients, largest_dose, read_allocation
+from service.analyses.read_data import check_draws, check_fittable, check_patients, read_allocation
 from service.analyses.read_model import read_curve, read_values, require
-from service.analyses.read_plan import check_informative, check_placeable, check_repeatable, read_space, top_dose
+from service.analyses.read_plan import check_informative, check_placeable, check_repeatable, read_space, read_span
 from service.errors import InvalidInputError, LimitExceededError
 from service.schemas.numbers import MOST_TRIALS
 from service.schemas.simulation import SimulationRequest
@@ -128,8 +128,8 @@ def read_study(request: SimulationRequest) -> Study:
     check_draws(request.mixture_draws, "/mixture_draws")
     check_patients(request.stage1.n or 0, "/stage1/n")
     given = read_allocation(request.stage1.arms or [], "/stage1/arms")
-    top = largest_dose("/plan", top_dose(plan), given.dose if given else 0.0)
-    curve = read_curve(request.model, top)
+    low, top = read_span("/plan", plan, given, targeted=bool(request.targets))
+    curve = read_curve(request.model, low, top)
     read_guess(request.model, curve, plan.guess, "/plan/guess")
     study = Study(
         request,

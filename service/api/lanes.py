@@ -93,7 +93,7 @@ def _kind(request: object) -> Hashable:
     model, plan = getattr(request, "model", None), getattr(request, "plan", None)
     stages = filter(None, (getattr(request, name, None) for name in ("data", "stage1", "stage2")))
     return (
-        model and model.name,
+        model and (model.name, len(model.bounds)),
         plan and (plan.rule, plan.criterion.kind, plan.include_stage1, bool(plan.shares)),
         plan and _magnitude(len(plan.doses or ())),
         _magnitude(sum(len(getattr(stage, "patients", None) or stage.arms or ()) for stage in stages)),

@@ -54,7 +54,7 @@ def _fit(work: Workings[Any], fitted: Estimate, level: float, axes: Axes) -> Non
     x = dose_axis(axes, doses, doses.min(), high)
     y = curve.mean(x[None], fitted.theta)[0, 0]
     critical = Reference(level, None if fitted.known_sigma else fitted.df).critical * np.sqrt(fitted.variance[0])
-    axes.plot(x, y, color="black", linewidth=1.4, label=f"{curve.family.title} fit")
+    axes.plot(x, y, color="black", linewidth=1.4, label=f"{curve.family.title}, fitted")
     for style, (name, arms) in zip(SERIES, work.stages.items(), strict=False):
         many = len(arms.dose) > 60
         errors = critical / np.sqrt(arms.n[:, 0]) if np.isfinite(critical) and not many else None

@@ -24,7 +24,7 @@ INTERVALS = {
 
 
 def about_model(model: ModelUsed) -> str:
-    formula = FAMILIES[model.name].formula
+    formula = model.formula or FAMILIES[model.name].formula
     bounds = "; ".join(
         f"{name} from {number(lower)} to {number(upper)}" for name, (lower, upper) in model.bounds.items()
     )

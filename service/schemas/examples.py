@@ -55,6 +55,12 @@ FIT_EXAMPLES = {
 }
 INTERIM_EXAMPLES = {
     "local": _example("The paper's rule", model=_MODEL, stage1=_STAGE1, plan=_PLAN),
+    "formula": _example(
+        "A curve of your own",
+        model={"name": "formula", "formula": "base + top * (1 - exp(-rate * dose))", "bounds": {"rate": [0.001, 1]}},
+        stage1=_STAGE1,
+        plan=_PLAN,
+    ),
     "posterior": _example(
         "The rule that is safest with a small pilot",
         stage1=_STAGE1,

@@ -35,7 +35,12 @@ def refuse(field: str, message: str) -> PydanticCustomError:
 class Model(RequestPart):
     """The dose-response curve. `GET /models` lists the curves, their parameters and default bounds."""
 
-    name: Name = "emax"
+    name: Name = Field("emax", description="A curve from `GET /models`, or `formula` for your own.")
+    formula: str | None = Field(
+        None,
+        max_length=500,
+        description="Arithmetic on `dose` and parameter names. Nonlinear parameters need `bounds`.",
+    )
     bounds: Annotated[dict[Name, tuple[Number, Number]], Field(max_length=32)] = Field(
         {}, description="Lower and upper limits of the search, by parameter."
     )

@@ -30,6 +30,7 @@ class ModelUsed(ResponsePart):
     """The model with every default filled in. It can be sent back as a request's `model`."""
 
     name: str
+    formula: str | None = Field(None, exclude_if=lambda value: value is None)
     bounds: dict[str, tuple[float, float]]
     fixed: dict[str, float]
 

@@ -10,6 +10,7 @@ import numpy as np
 from service.stats.curve import Curve
 from service.stats.design.on_list import SHORT_LIST
 from service.stats.design.optimal import has_closed_form
+from service.stats.design.table import can_tabulate
 from service.stats.estimands import Estimands
 from service.stats.expression import Op
 from service.stats.fitting.grid import Grid
@@ -29,7 +30,7 @@ def _evaluation(curve: Curve) -> float:
 
 def fit_seconds(grid: Grid, arms: int) -> float:
     points = int(grid.positions.shape[1]) + _NEWTON_EVALUATIONS[len(grid.axes)]
-    return 5e-8 + points * arms * _evaluation(grid.curve)
+    return 5e-8 + points * arms * _evaluation(grid.curve) * (0.5 if grid.curve.is_level_plus_shape else 1)
 
 
 def _stage2_arms(rule: Rule) -> int:
@@ -50,6 +51,8 @@ def rule_seconds(rule: Rule, arms: int) -> float:
         atoms, weighing = _POSTERIOR_ATOMS[q], _POSTERIOR_NODES[q] * (1e-8 * q + arms * _evaluation(curve))
     if has_closed_form(curve, space):
         return weighing
+    if rule.name != "posterior" and can_tabulate(curve, space):
+        return 2e-7
     short = space.doses is not None and space.doses.size <= SHORT_LIST
     k = _stage2_arms(rule) if short else 24 + len(space.shares)
     rows = k + (len(space.treated.dose) if space.treated else 0)

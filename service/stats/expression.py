@@ -5,10 +5,14 @@ Equal expressions are one object, so `is` compares them and a shared part is com
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from weakref import WeakValueDictionary
+
+import numpy as np
+
+from service.stats.arrays import Floats
 
 
 class Op(IntEnum):
@@ -61,6 +65,10 @@ class Expression:
 
 Term = Expression | float
 
+_PLAIN: dict[Op, np.ufunc] = dict(
+    zip(Op, (np.add, np.subtract, np.multiply, np.divide, np.exp, np.log, np.sqrt), strict=False)
+)
+
 _known: WeakValueDictionary[object, Expression] = WeakValueDictionary()
 _lock = threading.Lock()
 
@@ -111,6 +119,9 @@ def _simplified(op: Op, a: Expression, b: Expression) -> Expression | None:
             return number(a.number / b.number) if both_numbers else a if b is ONE or a is ZERO else None
         case Op.AT_ZERO if a is b:
             return a
+        case Op.EXP | Op.LOG | Op.SQRT if both_numbers:
+            with np.errstate(all="ignore"):
+                return number(float(_PLAIN[op](a.number)))
     return None
 
 
@@ -146,6 +157,25 @@ def substitute(root: Expression, values: dict[str, Expression]) -> Expression:
         if part not in new:
             new[part] = apply(part.op, *(new[a] for a in part.arguments)) if part.arguments else part
     return new[root]
+
+
+def evaluate(
+    root: Expression, values: Mapping[str, Floats], largest_exponent: float = math.inf
+) -> dict[Expression, Floats]:
+    """Every part's value, in plain NumPy. It is for checking a curve; the kernels do the computing."""
+    found = {symbol(name): value for name, value in values.items()}
+    with np.errstate(all="ignore"):
+        for part in in_order([root]):
+            arguments = [found[argument] for argument in part.arguments]
+            if part.op is Op.NUMBER:
+                found[part] = np.array(part.number)
+            elif part.op is Op.AT_ZERO:
+                found[part] = np.where(found[DOSE] > 0, arguments[1], arguments[0])
+            elif part.op is Op.EXP:
+                found[part] = np.exp(np.minimum(arguments[0], largest_exponent))
+            elif arguments:
+                found[part] = _PLAIN[part.op](*arguments)
+    return found
 
 
 def derivative(root: Expression, name: str) -> Expression:

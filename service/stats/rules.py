@@ -1,6 +1,7 @@
 """From a pilot to the design of stage 2. One implementation serves the interim, the mixture and simulation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from service.stats.arrays import Floats, floats, widen
 from service.stats.curve import Curve
 from service.stats.design.optimal import best_on_average, has_closed_form, locally_optimal
 from service.stats.design.space import Atoms, Designs, Space
+from service.stats.design.table import DesignTable, can_tabulate, tabulate
 from service.stats.fitting.linear import solve_linear
 from service.stats.information import cox_snell_bias
 from service.stats.posterior import Belief, Prior, condensed, posterior, prior_belief
@@ -44,7 +46,19 @@ class Rule:
             else:
                 atoms = self.atoms(pilots, estimates)
             return best_on_average(self.curve, self.space, atoms, saturated=True)
-        return locally_optimal(self.curve, self.space, self._trusted(pilots, estimates))
+        theta = self._trusted(pilots, estimates)
+        if pilots.size > 1 and self.adapts and self._table:
+            return self._table.at(theta)
+        return locally_optimal(self.curve, self.space, theta) if self.adapts else self._oracle
+
+    @cached_property
+    def _table(self) -> DesignTable | None:
+        return tabulate(self.curve, self.space) if can_tabulate(self.curve, self.space) else None
+
+    @cached_property
+    def _oracle(self) -> Designs:
+        assert self.truth is not None
+        return locally_optimal(self.curve, self.space, self.truth)
 
     def atoms(self, pilots: Arms, estimates: Floats) -> Atoms:
         """The values of θ for which the rule's design is meant."""
@@ -63,8 +77,6 @@ class Rule:
         return posterior(self.curve, self.prior, pilots, estimates, self.variance)
 
     def _trusted(self, pilots: Arms, estimates: Floats) -> Floats:
-        if self.truth is not None and self.name == "oracle":
-            return self.truth
         if self.name == "bias_corrected" and not self.lacks_sigma(pilots):
             return self._without_bias(pilots, estimates)
         return estimates

@@ -42,7 +42,7 @@ def built(name, **model):
     from service.analyses.read_model import read_curve
     from service.schemas.inputs import Model
 
-    return read_curve(Model(name=name, **model), 150.0)
+    return read_curve(Model(name=name, **model), 0.0, 150.0)
 
 
 def random_theta(curve, random, size):

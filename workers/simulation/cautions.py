@@ -1,6 +1,6 @@
 """Warnings about a scenario's figures."""
 
-from service.analyses.read_model import listing
+from service.analyses.names import listing
 from service.schemas.outputs import Caution
 from service.schemas.simulation import ScenarioResult
 

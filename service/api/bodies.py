@@ -27,6 +27,9 @@ _LARGE_BYTES = 2**20
 
 _JSON = re.compile(r"\s*application/([^;]*\+)?json\s*(;|$)", re.IGNORECASE)
 
+_SMALLER_JSON = "Send arms in place of patients: the answer is the same."
+_SMALLER_FILE = "Save a copy with only the rows and columns that the analysis needs, and send that."
+
 
 class BodyLanes:
     """Of one application. A 32 MB body takes about 400 MB while it is worked on."""
@@ -52,12 +55,13 @@ class BodyRoute(APIRoute):
         if self.body_field is None:
             return handle
         declared: Any = self.body_field.field_info.annotation
+        cure = _SMALLER_FILE if declared is bytes else _SMALLER_JSON
 
         async def read_and_handle(request: Request) -> Response:
             if int(request.headers.get("content-length", 0)) > MOST_BYTES:
-                raise _too_large()
+                raise _too_large(cure)
             async with AsyncExitStack() as places:
-                body = await _read(request, places)
+                body = await _read(request, places, cure)
                 value = body if declared is bytes else await _parse(request, body, declared)
                 return await handle(_ReadRequest(request, body, value))
 
@@ -78,13 +82,13 @@ class _ReadRequest(Request):
         return self._value
 
 
-async def _read(request: Request, places: AsyncExitStack) -> bytes:
+async def _read(request: Request, places: AsyncExitStack, cure: str) -> bytes:
     body, chunks = bytearray(), request.stream()
     if await _overflows(body, chunks, _LARGE_BYTES):
         # Meanwhile the rest is not read, so it stays with the sender and takes no memory here.
         await places.enter_async_context(request.app.state.body_lanes.large)
         if await _overflows(body, chunks, MOST_BYTES):
-            raise _too_large()
+            raise _too_large(cure)
     return bytes(body)
 
 
@@ -113,8 +117,5 @@ async def _parse(request: Request, body: bytes, schema: type[BaseModel]) -> Base
         return await lanes.aside(partial(parse_in_steps, body, schema))
 
 
-def _too_large() -> BodyTooLargeError:
-    return BodyTooLargeError(
-        f"The limit is {MOST_BYTES >> 20} MB ({MOST_BYTES:,} bytes) a body. "
-        "Send arms in place of patients: the answer is the same."
-    )
+def _too_large(cure: str) -> BodyTooLargeError:
+    return BodyTooLargeError(f"The limit is {MOST_BYTES >> 20} MB ({MOST_BYTES:,} bytes) a body. {cure}")

@@ -25,13 +25,16 @@ def patients(entries):
     return b'{"data": {"patients": [%s]}}' % b",".join(entries)
 
 
-def test_a_body_declared_too_large_is_refused_before_it_is_sent(stack):
+@pytest.mark.parametrize(("route", "cure"), [("/fit", "arms in place of patients"), ("/import", "rows and columns")])
+def test_a_body_declared_too_large_is_refused_before_it_is_sent(stack, route, cure):
     with connect(stack) as connection:
-        connection.request("POST", "/simulate", headers={**JSON, "Content-Length": str(MOST_BYTES + 1)})
+        connection.request("POST", route, headers={**JSON, "Content-Length": str(MOST_BYTES + 1)})
         response = connection.getresponse()
 
         assert response.status == 413
-        assert "32 MB" in json.load(response)["detail"]
+        detail = json.load(response)["detail"]
+        assert "32 MB" in detail
+        assert cure in detail
 
 
 def test_a_chunked_body_is_refused_as_it_passes_the_limit_without_waiting_for_its_end(stack):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "workers" / "validation" / "answers"
 
 WORKED = json.loads((DATA / "worked_example.json").read_text())
 PAPER_MODEL = {"name": "emax", "bounds": {"ed50": [0.015, 1500]}}

@@ -1,0 +1,1 @@
+"""`midcourse validate`: recompute known answers on this installation, and write a report."""

@@ -6,13 +6,21 @@ from benchmarks import analyses, formulas, scaling, simulation
 from benchmarks.rig import describe_machine
 
 BENCHMARKS = {
-    "paper": simulation.paper,
-    "posterior": simulation.posterior,
-    "listed": simulation.listed,
-    "curves": analyses.curves,
-    "formulas": formulas.formulas,
-    "scaling": scaling.scaling,
-    "final": analyses.final,
+    each.__name__: each
+    for each in (
+        simulation.paper,
+        simulation.listed,
+        simulation.posterior,
+        simulation.table,
+        simulation.workers,
+        simulation.memory,
+        analyses.interim,
+        analyses.final,
+        analyses.curves,
+        analyses.start,
+        formulas.formulas,
+        scaling.scaling,
+    )
 }
 
 

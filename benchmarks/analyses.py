@@ -1,9 +1,21 @@
 """How fast analyses answer over HTTP."""
 
+import statistics
+import time
 from collections.abc import Iterator
 
-from benchmarks.rig import Row, call_seconds, duration, service
+from benchmarks.rig import (
+    Row,
+    against_dosefinding,
+    call_seconds,
+    dosefinding_seconds,
+    duration,
+    median_seconds,
+    processes,
+    service,
+)
 from tests.support.curves import CURVES, SIX_DOSES, mean
+from tests.support.processes import serve
 from tests.support.trials import WORKED, arms, placed
 
 
@@ -38,3 +50,29 @@ def curves() -> Iterator[Row]:
                 f"default plan: {duration(times[0])}",
                 f"{max(times) / times[0]:.1f}×",
             )
+
+
+def interim() -> Iterator[Row]:
+    body = {"stage1": arms(SIX_DOSES, mean("emax", SIX_DOSES), sd=0.25), "plan": {"n": 270, "doses": SIX_DOSES}}
+    with service() as client:
+        ours, floor = call_seconds(client, "/interim", body, 501), median_seconds(lambda: client.get("/health"), 501)
+    yield against_dosefinding("`/interim` over HTTP, six listed doses", ours, dosefinding_seconds("interim", 500))
+    yield Row("The same", duration(ours), f"`/health`: {duration(floor)}", f"{ours / floor:.1f}× the floor")
+
+
+def start() -> Iterator[Row]:
+    with processes() as started:
+        times = []
+        for _ in range(4):
+            begun = time.perf_counter()
+            supervisor = serve(started, workers=2, MIDCOURSE_CACHE_DIR=started.folder / "kernels")
+            supervisor.client()
+            times.append(time.perf_counter() - begun)
+            supervisor.end()
+    later = statistics.median(times[1:])
+    yield Row(
+        "`serve` to ready with two workers",
+        duration(later),
+        f"the first time: {duration(times[0])}",
+        f"{times[0] / later:.0f}× faster",
+    )

@@ -99,4 +99,9 @@ def duration(seconds: float) -> str:
 def against_dosefinding(figure: str, ours: float, theirs: float | None) -> Row:
     if theirs is None:
         return Row(figure, duration(ours), "R's DoseFinding is not installed")
-    return Row(figure, duration(ours), f"DoseFinding: {duration(theirs)}", f"{theirs / ours:,.0f}× faster")
+    return Row(
+        figure,
+        duration(ours),
+        f"DoseFinding: {duration(theirs)}",
+        f"{theirs / ours:,.{int(theirs < 20 * ours)}f}× faster",
+    )

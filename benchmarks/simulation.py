@@ -3,9 +3,26 @@
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.rig import Row, against_dosefinding, dosefinding_seconds, duration, job_seconds, one_core, service
+import numpy as np
+import psutil
+
+from benchmarks.rig import (
+    Row,
+    against_dosefinding,
+    dosefinding_seconds,
+    duration,
+    job_seconds,
+    median_seconds,
+    one_core,
+    processes,
+    service,
+)
+from service.analyses.study import accept
+from service.schemas.simulation import SimulationRequest
 from tests.support.curves import SIX_DOSES
-from tests.support.trials import PAPER_MODEL, PAPER_PLAN, scenario
+from tests.support.processes import serve
+from tests.support.trials import DATA, PAPER_MODEL, PAPER_PLAN, rows, scenario
+from workers.simulation import Simulation
 
 
 def study(replicates: int, **changes: Any) -> dict[str, Any]:
@@ -21,6 +38,11 @@ def paper() -> Iterator[Row]:
             ours = job_seconds(client, study(replicates)) / replicates
         theirs = dosefinding_seconds("paper", 1000)
     yield against_dosefinding("One replicate of the paper's scenario, one core", ours, theirs)
+    random = np.random.default_rng(0)
+    floor = median_seconds(lambda: random.standard_normal((6, 8000)), 101) / 8000
+    yield Row(
+        "The same", duration(ours), f"its six random numbers: {duration(floor)}", f"{ours / floor:.0f}× the floor"
+    )
 
 
 def posterior() -> Iterator[Row]:
@@ -45,3 +67,58 @@ def listed() -> Iterator[Row]:
                 ours = job_seconds(client, study(replicates, scenarios=[{"truth": truth, "sigma": 0.25}], **changes))
             theirs = dosefinding_seconds(f"listed_{name}", 300)
         yield against_dosefinding(f"One replicate of `{name}` on six listed doses, one core", ours / replicates, theirs)
+
+
+def workers() -> Iterator[Row]:
+    """A long job on one worker and on two, against its chunks computed in this process with no queue at all."""
+    body = study(12_000_000)
+    times = []
+    for count in (1, 2):
+        with service(count) as client:
+            job_seconds(client, study(400_000), 1)
+            times.append(job_seconds(client, body))
+    yield Row(
+        "12,000,000 replicates on two workers",
+        duration(times[1]),
+        f"one: {duration(times[0])}",
+        f"{times[0] / times[1]:.2f}× faster",
+    )
+    accepted = accept(SimulationRequest.model_validate(body))
+    simulation = Simulation(accepted.spec)
+    simulation.compute(0)
+    alone = median_seconds(lambda: sum(len(simulation.compute(index)) for index in range(accepted.chunks)), 3)
+    yield Row(
+        "The same on one worker",
+        duration(times[0]),
+        f"its chunks alone: {duration(alone)}",
+        f"{1 - alone / times[0]:.1%} outside them",
+    )
+
+
+def table() -> Iterator[Row]:
+    printed = [row for row in rows(DATA / "paper_table.csv") if row["n2"] == "270"]
+    scenarios = [scenario(row["true_ed50"], row["guess_ed50"], row["sigma"]) for row in printed]
+    with service(2) as client:
+        ours, floor = (job_seconds(client, study(count, scenarios=scenarios), 7) for count in (10_000, 2))
+    yield Row(
+        "The paper's table at 10,000 replicates, two workers",
+        duration(ours),
+        f"2 replicates: {duration(floor)}",
+        f"{ours / floor:.1f}×",
+    )
+
+
+def memory() -> Iterator[Row]:
+    with processes() as started:
+        supervisor, sizes = serve(started), []
+        client = supervisor.client()
+        (worker,) = [child for child in psutil.Process(supervisor.pid).children() if "workers.app" in child.cmdline()]
+        for replicates in (1_000_000, 10_000_000):
+            job_seconds(client, study(replicates), 1)
+            sizes.append(worker.memory_info().rss / 1e6)
+    yield Row(
+        "A worker's memory after 10,000,000 replicates",
+        f"{sizes[1]:.0f} MB",
+        f"a tenth: {sizes[0]:.0f} MB",
+        f"{sizes[1] / sizes[0]:.2f}×",
+    )

@@ -136,7 +136,7 @@ def _about_nulls(inference: Inference, summary: outputs.Mixture) -> list[Caution
 
 def _about_departure(planned: Placement, stage2: Arms) -> list[Caution]:
     """Real trials round doses and lose patients, so allow 5% on a dose and a tenth of the patients."""
-    (doses, _, patients), given = planned.arms(stage2.patients), stage2.dose[:, 0]
+    (doses, _, patients), given = planned.arms_for(stage2.patients), stage2.dose[:, 0]
     nearest = np.searchsorted((doses[1:] + doses[:-1]) / 2, given)
     close = np.abs(given - doses[nearest]) <= 0.05 * doses[nearest]
     matched = np.bincount(nearest[close], stage2.n[close, 0], minlength=doses.size)

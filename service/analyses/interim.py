@@ -26,7 +26,7 @@ def work_out_interim(request: InterimRequest) -> Workings[InterimResponse]:
     space = read_space(plan, curve, plan.n, top, pilot if plan.include_stage1 else None)
     check_placeable(curve, space, "/plan/n")
     if plan.rule == "fixed":
-        check_repeatable(pilot, plan.n)
+        check_repeatable(pilot, plan.n, "/plan/n")
     guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
 
     fitted = estimate(curve, pilot, request.sigma)

@@ -41,7 +41,11 @@ class Placement:
         """Of another design, relative to this one before rounding."""
         return float(np.exp(criterion(self.objective, dose, weight) - self.value))
 
-    def arms(self, n: int) -> Floats:
+    @cached_property
+    def arms(self) -> Floats:
+        return self.arms_for(self.rule.space.n)
+
+    def arms_for(self, n: int) -> Floats:
         """[dose, weight or patients; arm], for the arms that have patients, by ascending dose."""
         patients = whole_patients(self.design.weight, n, self.design.limits)
         doses, arm = np.unique(self.design.dose[:, 0], return_inverse=True)
@@ -50,7 +54,7 @@ class Placement:
 
     def describe(self) -> Design:
         rule = self.rule
-        arms = self.arms(rule.space.n)
+        arms = self.arms
         after_rounding = self.efficiency_of(arms[0], arms[2] / rule.space.n)
         if after_rounding == 0:
             needed = np.count_nonzero(self.design.weight)
@@ -69,7 +73,7 @@ class Placement:
     def cautions(self, name: str) -> Iterator[Caution]:
         """`name` is what the messages call the design."""
         curve, space, objective = self.rule.curve, self.rule.space, self.objective
-        doses = self.arms(space.n)[0]
+        doses = self.arms[0]
         if self.rule.name == "fixed":
             if np.setdiff1d(doses, doses.clip(space.low, space.high) if space.doses is None else space.doses).size:
                 yield Caution(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,13 @@ from service.stats.models.family import Family
 
 def read_curve(model: Model, low: float, top: float) -> Curve:
     """The curve must be defined from dose `low` to `top`, which also scales the default bounds."""
+    return _curve(model.model_dump_json(), low, top)
+
+
+@lru_cache(maxsize=32)
+def _curve(stated: str, low: float, top: float) -> Curve:
+    """A trial's requests repeat one model, which holds nothing about patients."""
+    model = Model.model_validate_json(stated)
     for name, (lower, upper) in model.bounds.items():
         if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
             pointer = child("/model/bounds", name)

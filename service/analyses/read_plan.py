@@ -136,10 +136,10 @@ def check_placeable(curve: Curve, space: Space, pointer: str) -> None:
         )
 
 
-def check_repeatable(pilot: Arms, n: int) -> None:
+def check_repeatable(pilot: Arms, n: int, pointer: str) -> None:
     if n < len(pilot.dose):
         raise InvalidInputError(
-            "/plan/n",
+            pointer,
             f"The `fixed` rule repeats the {len(pilot.dose)} doses of stage 1, each with a patient. "
             f"Place at least {len(pilot.dose)}.",
         )

@@ -39,7 +39,7 @@ def _anchor(fitted: Estimate, guess: Floats) -> Floats:
 def check_shares_kept(placement: Placement) -> None:
     """The other rules optimise within the shares. `fixed` can only meet them or not."""
     space = placement.rule.space
-    doses, _, patients = placement.arms(space.n)
+    doses, _, patients = placement.arms
     for index, share in enumerate(space.shares):
         given = patients[doses == share.dose].sum() / space.n
         if not share.least - 1e-9 <= given <= share.most + 1e-9:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from service.reports.canvas import GUIDE, SERIES, Plot, log_ticks
 from service.reports.digits import number, values
+from service.reports.sweep import Sweep, pilot_size, sweep
 from service.schemas.simulation import Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.arrays import Floats
 
@@ -32,7 +33,7 @@ def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list
 
     labels = []
     truths, guesses = varying([each.truth for each in scenarios]), varying([each.guess for each in scenarios])
-    sizes = varying([{"n₁": sum(arm.n for arm in each.stage1), "n₂": each.stage2_n or 0} for each in scenarios])
+    sizes = varying([{"n₁": pilot_size(each), "n₂": each.stage2_n or 0} for each in scenarios])
     for scenario, truth, guessed, size in zip(scenarios, truths, guesses, sizes, strict=True):
         parts = [truth and f"true {values(truth)}", guess and guessed and f"guess {values(guessed)}"]
         labels.append("; ".join(str(part) for part in (*parts, f"σ {number(scenario.sigma)}", values(size)) if part))
@@ -40,7 +41,13 @@ def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list
 
 
 def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
-    plots = {"efficiency": _efficiency_plot(result, figure)}
+    plots = {}
+    if found := sweep(result, figure):
+        caption = (
+            f"The MSE of {figure} over the best option's, averaged over the settings, ± 2 Monte Carlo standard errors."
+        )
+        plots["sweep"] = Plot(caption, [partial(_pilot_sizes, found, figure)], 1, shared_legend=True)
+    plots["efficiency"] = _efficiency_plot(result, figure)
     methods = list(result.scenarios[0].rules["fixed"].coverage)
     if methods:
         name = parameter_of(result, figure)
@@ -54,6 +61,18 @@ def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
             share={"sharey": True},
         )
     return plots
+
+
+def _pilot_sizes(found: Sweep, figure: str, axes: Axes) -> None:
+    best = found.options[0]
+    for rule, style in _STYLES.items():
+        if options := sorted((each for each in found.options if each.rule == rule), key=lambda each: each.n1):
+            ratios = np.exp([each.log_mse - best.log_mse for each in options])
+            errors = 2 * ratios * [each.se for each in options]
+            axes.errorbar([each.n1 for each in options], ratios, errors, capsize=2, label=rule, **style)
+    axes.axhline(1, **GUIDE)
+    axes.set(xlabel="Patients in the pilot", ylabel=f"MSE of {figure} over the best", yscale="log")
+    log_ticks(axes.yaxis, float(np.exp(found.options[-1].log_mse - best.log_mse)))
 
 
 def _efficiency_plot(result: SimulationResult, figure: str) -> Plot:

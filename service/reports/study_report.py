@@ -6,17 +6,18 @@ from service.reports import wording
 from service.reports.digits import number, with_error
 from service.reports.page import Report, Table
 from service.reports.study_plots import parameter_of, settings, study_plots
+from service.reports.sweep import Option, Sweep, sweep
 from service.schemas.simulation import Figure, RuleResult, SimulationResult
 
 
 def study_report(result: SimulationResult, figure: str) -> Report:
-    first = result.scenarios[0].rules
+    first, found = result.scenarios[0].rules, sweep(result, figure)
     return Report(
         kind="Simulation of a two-stage trial",
         title=result.request.get("title"),
-        conclusion=list(_conclusion(result, figure)),
+        conclusion=[*(_about_sweep(found, figure) if found else ()), *_conclusion(result, figure)],
         plots=study_plots(result, figure).values(),
-        tables=list(_tables(result, figure)),
+        tables=[*([_sweep_table(found, figure)] if found else []), *_tables(result, figure)],
         method=[
             wording.about_model(result.model),
             wording.about_rules(first),
@@ -27,6 +28,41 @@ def study_report(result: SimulationResult, figure: str) -> Report:
         ],
         answer=result,
         request=result.request,
+    )
+
+
+def _option_name(option: Option) -> str:
+    return f"`{option.rule}` with a pilot of {option.n1:,}"
+
+
+def _about_sweep(found: Sweep, figure: str) -> Iterator[str]:
+    best, *others = found.options
+    over = f"Over {found.settings} setting{'s' * (found.settings > 1)}, the least error in {figure} is that of"
+    if tied := [_option_name(option) for option in others if option.ties(best)]:
+        more = f" and {len(tied) - 4} more" * (len(tied) > 4)
+        close = ", ".join(tied[:4]) + more
+        yield f"{over} {_option_name(best)}, but the difference is within Monte Carlo error for {close}."
+    else:
+        ratio = with_error(others[0].over(best))
+        yield f"{over} {_option_name(best)}. The next best, {_option_name(others[0])}, has {ratio} times its MSE."
+    if not found.same_total:
+        yield "The pilot sizes differ in their total number of patients too, which favours the larger totals."
+
+
+def _sweep_table(found: Sweep, figure: str) -> Table:
+    best = found.options[0]
+    rows = [
+        [
+            each.rule,
+            f"{each.n1:,}",
+            with_error(each.over(best)),
+            "best" if each is best else "within error" * each.ties(best),
+        ]
+        for each in found.options
+    ]
+    note = "Geometric means over the truths, guesses and σ. “Within error” is within two standard errors of the best."
+    return Table(
+        f"Pilot sizes and rules, by the MSE of {figure}", ["Rule", "Pilot", "MSE over the best", ""], rows, note
     )
 
 

@@ -80,7 +80,7 @@ def _fit(work: Workings[Any], fitted: Estimate, level: float, axes: Axes) -> Non
 
 def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> None:
     designs = [each for each in (placement, alternative) if each]
-    arms = [each.arms(each.rule.space.n) for each in designs]
+    arms = [each.arms for each in designs]
     labels = [[f"{dose:.4g}" for dose in each[0]] for each in arms]
     ticks = sorted({label for each in labels for label in each}, key=float)
     width = 0.8 / len(designs)
@@ -102,7 +102,7 @@ def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> N
 
 
 def _sensitivity(placement: Placement, axes: Axes) -> None:
-    proof, space, support = placement.proof, placement.rule.space, placement.arms(placement.rule.space.n)[0]
+    proof, space, support = placement.proof, placement.rule.space, placement.arms[0]
     dose_axis(axes, support, space.low, space.high)
     listed = space.doses is not None and space.doses.size <= 60
     axes.plot(

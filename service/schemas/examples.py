@@ -82,4 +82,18 @@ SIMULATION_EXAMPLES = {
         replicates=10000,
         seed=1,
     ),
+    "sweep": _example(
+        "Which pilot size and rule does best? See the report",
+        stage1={"n": 27},
+        plan=_PLAN,
+        rules=["local", "posterior"],
+        grid={
+            "truth": [{"e0": 2, "emax": 0.467, "ed50": ed50} for ed50 in (10, 25, 50)],
+            "guess": [{"ed50": 25}],
+            "sigma": [0.1, 0.25],
+            "n1": [15, 27, 60, 120],
+        },
+        replicates=5000,
+        seed=1,
+    ),
 }

@@ -31,6 +31,20 @@ class Scenario(RequestPart):
     truth: Values = Field(description="The true value of every parameter.")
     guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
     sigma: Positive = Field(description="The true SD of a response.")
+    n1: Count | None = Field(None, description="Overrides the pilot's size. Listed arms keep their proportions.")
+    n2: Count | None = Field(None, description="Overrides the plan's `n`.")
+
+
+class Grid(RequestPart):
+    """A scenario for every combination, with the last list varying fastest."""
+
+    truth: list[Values] = Field(min_length=1, max_length=MOST_SCENARIOS)
+    guess: list[Values] = Field([{}], min_length=1, max_length=MOST_SCENARIOS)
+    sigma: list[Positive] = Field(min_length=1, max_length=MOST_SCENARIOS)
+    n1: list[Count] = Field([], max_length=MOST_SCENARIOS, description="Pilot sizes. By default that of `stage1`.")
+    keep_total: StrictBool = Field(
+        True, description="Stage 2 gives up the patients that the pilot gains, so that pilot sizes compare fairly."
+    )
 
 
 class SimulationRequest(ModelRequest):
@@ -39,7 +53,8 @@ class SimulationRequest(ModelRequest):
     rules: Annotated[list[SimulatedRule], Field(max_length=16)] | None = Field(
         None, description="By default `fixed` and the plan's rule. `fixed` always runs."
     )
-    scenarios: list[Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)
+    scenarios: list[Scenario] = Field([], max_length=MOST_SCENARIOS)
+    grid: Grid | None = Field(None, description="More scenarios, which follow those listed.")
     replicates: Count = Field(10_000, description="Trials to simulate in each scenario.")
     seed: Seed | None = Field(None, description="Without one, a seed is drawn and reported.")
     intervals: Annotated[list[Literal["wald", "mixture", "profile"]], Field(max_length=16)] = Field(

@@ -12,6 +12,8 @@ from service.stats.compiled.program import Program, assemble
 from service.stats.expression import ZERO, Expression, Op, derivative, substitute
 from service.stats.models.family import Family
 
+_SHARES = np.random.default_rng(0).uniform(size=(16, 32))
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -85,6 +87,12 @@ class Curve:
         theta = np.empty((self.size, *phi.shape[1:]))
         theta[self.searched], theta[self.linear] = phi, beta
         return theta
+
+    @cached_property
+    def samples(self) -> Floats:
+        """Values of θ from all over the box, for asking what holds at an ordinary one."""
+        start, end = self.position_box
+        return self.theta(self.phi(start + (end - start) * _SHARES[self.searched]), 1 + _SHARES[self.linear])
 
     def at_bound(self, theta: Floats) -> Floats:
         """[parameter, data set]: −1 at the lower bound, 1 at the upper, and 0 between."""

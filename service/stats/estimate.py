@@ -74,12 +74,12 @@ class Estimate:
     def information(self) -> Information:
         return information(self.curve, self.arms.dose, self.arms.n, self.theta)
 
-    @property
+    @cached_property
     def regular(self) -> bool:
         """Whether the information matrix has an inverse."""
         return not self.flat and bool(np.isfinite(self.information.root).all())
 
-    @property
+    @cached_property
     def status(self) -> Status:
         if not self.flat and self.curve.at_bound(self.theta).any():
             return "at_bound"
@@ -140,8 +140,4 @@ def estimate(curve: Curve, arms: Arms, sigma: float | None) -> Estimate:
 
 def identifies(curve: Curve, dose: Floats) -> bool:
     """Whether data at these doses could tell the parameters apart, for an ordinary θ at least."""
-    random = np.random.default_rng(0)
-    start, end = curve.position_box
-    phi = curve.phi(start + (end - start) * random.uniform(size=(curve.searched.size, 32)))
-    theta = curve.theta(phi, random.uniform(1, 2, (curve.linear.size, 32)))
-    return bool(np.isfinite(information(curve, dose, np.ones_like(dose), theta).log_determinant).any())
+    return bool(np.isfinite(information(curve, dose, np.ones_like(dose), curve.samples).root[0, 0]).any())

@@ -12,9 +12,9 @@ from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Space
 from service.stats.estimands import Estimands
 from service.stats.estimate import estimate
-from service.stats.fitting.linear import solve_linear
 from service.stats.fitting.search import fit
 from service.stats.intervals.mixture import Trial, mixture
+from service.stats.intervals.profile import profile_batch
 from service.stats.intervals.reference import Reference
 from service.stats.models import FAMILIES
 from service.stats.posterior import Prior
@@ -32,7 +32,7 @@ def exercise_kernels() -> None:
     estimands = Estimands(curve, (Target("ed", 0.5, 4.0),))
     rule = Rule("posterior", curve, Space(30, 0.0, 4.0), prior=Prior(np.ones((1, 1)), np.ones((1, 1))))
     fit(fitted.grid, replace(pilot, mean=np.tile(pilot.mean, 2)))
-    solve_linear(curve, pilot, fitted.theta[curve.searched])
+    profile_batch(estimands, fitted.grid, pilot, fitted.fits, fitted.variance, Reference(0.95, None))
     whole_patients(rule.design(pilot, fitted.theta).weight, 30)
     locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))
     trial = Trial(rule, pilot, fitted.grid, 45)

@@ -126,7 +126,8 @@ def _log_density(curve: Curve, prior: Prior, pilots: Arms, position: Floats, var
 
 def _normalised(log_density: Floats, q: int, count: int) -> Floats:
     """Weights by the trapezoid rule."""
-    weight = np.exp(np.maximum(log_density - log_density.max(axis=0), -300))
+    weight = log_density - log_density.max(axis=0)
+    np.exp(np.maximum(weight, -300, out=weight), out=weight)
     grid = weight.reshape(*[count] * q, -1)
     for k in range(q):
         np.moveaxis(grid, k, 0)[:: count - 1] *= 0.5

@@ -32,7 +32,7 @@ class Simulation:
 
     def _prepared(self, index: int) -> tuple[Experiment, Scales]:
         if self._latest is None or self._latest[0] != index:
-            case = self._study.case(index)
+            case = self._study.case(self._study.settings[index])
             self._latest = index, Experiment(self._study, case), Scales(self._study.estimands, case)
         return self._latest[1:]
 

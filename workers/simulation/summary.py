@@ -18,11 +18,11 @@ from workers.simulation.trials import Experiment
 
 
 def summarise_case(experiment: Experiment, scales: Scales, index: int, tally: Tally) -> schemas.ScenarioResult:
-    request, pilot = experiment.study.request, experiment.case.pilot
-    scenario, posterior = request.scenarios[index], experiment.rules.get("posterior")
+    pilot = experiment.case.pilot
+    scenario, posterior = experiment.study.settings[index], experiment.rules.get("posterior")
     return schemas.ScenarioResult(
         truth=scenario.truth,
-        guess=request.plan.guess | scenario.guess,
+        guess=scenario.guess,
         sigma=scenario.sigma,
         stage1=[schemas.PilotArm(dose=dose, n=int(n)) for dose, n in zip(pilot.dose[:, 0], pilot.n[:, 0], strict=True)],
         stage2_n=experiment.case.space.n,

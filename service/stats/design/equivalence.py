@@ -32,23 +32,28 @@ class _Decomposed:
 def _decompose(objective: Objective, dose: Floats, weight: Floats, ridge: float) -> _Decomposed:
     if len(objective.weight) > 1:  # as in the search: being blind at a far-fetched atom costs much, but not all
         ridge = RIDGE
-    dose, weight = np.hstack([np.stack([dose.ravel(), weight.ravel()]), objective.treated])
-    rows = np.nan_to_num(objective.gradients(dose) * np.sqrt(weight)[:, None])
-    padding = np.tile(ridge * np.eye(objective.curve.size), (len(rows), 1, 1))
-    _, scales, axes = np.linalg.svd(np.concatenate([rows, padding], axis=1), full_matrices=False)
+    if objective.space.treated:
+        dose, weight = np.append(dose, objective.treated[0]), np.append(weight, objective.treated[1])
+    p = objective.curve.size
+    rows = np.empty((len(objective.weight), dose.size + p, p))
+    rows[:, :-p], rows[:, -p:] = objective.gradients(dose) * np.sqrt(weight).reshape(-1, 1), ridge * np.eye(p)
+    rows[~np.isfinite(rows)] = 0
+    _, scales, axes = np.linalg.svd(rows, full_matrices=False)
     return _Decomposed(scales, axes)
 
 
 def criterion(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> float:
     """−∞ if the design cannot estimate what the criterion is about."""
     found, aim = _decompose(objective, dose, weight, ridge), objective.aim[:, :, 0].T
-    parts, present = np.einsum("sad,sd->sa", found.axes, aim), found.present
+    present, share = found.present, objective.weight[:, 0]
     scales = np.where(present, found.scales, 1.0)
-    for_target = -np.log(np.sum(present * (parts / scales) ** 2, axis=1))
-    for_target[np.linalg.norm((1 - present) * parts, axis=1) > _OUT_OF_REACH] = -np.inf
-    for_d = np.where(present.all(axis=1), 2 * np.log(scales).mean(axis=1), -np.inf)
-    share = objective.weight[:, 0]
-    return float(share[share > 0] @ np.where(aim.any(axis=1), for_target, for_d)[share > 0])
+    values = np.where(present.all(axis=1), np.log(scales).sum(axis=1) * 2 / objective.curve.size, -np.inf)
+    if objective.space.target:
+        parts = np.einsum("sad,sd->sa", found.axes, aim)
+        for_target = -np.log(np.sum(present * (parts / scales) ** 2, axis=1))
+        for_target[np.linalg.norm((1 - present) * parts, axis=1) > _OUT_OF_REACH] = -np.inf
+        values = np.where(aim.any(axis=1), for_target, values)
+    return float(share[share > 0] @ values[share > 0])
 
 
 @dataclass(frozen=True)

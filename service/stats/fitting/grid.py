@@ -68,8 +68,8 @@ class Grid:
 
 
 def lattice(axes: tuple[Floats, ...]) -> Floats:
-    if not axes:
-        return np.empty((0, 1))
+    if len(axes) < 2:
+        return np.array(axes, dtype=float) if axes else np.empty((0, 1))
     return np.stack([mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")])
 
 

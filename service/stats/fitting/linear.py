@@ -46,7 +46,7 @@ class LinearFit:
 
 def solve_linear(curve: Curve, arms: Arms, phi: Floats) -> LinearFit:
     size, pivots = max(arms.size, phi.shape[1]), curve.linear.size
-    fit = LinearFit(np.empty(size), np.empty((pivots, size)), np.zeros((pivots, pivots, size)))
+    fit = LinearFit(np.empty(size), np.empty((pivots, size)), np.empty((pivots, pivots, size)))
     problem = make_problem(curve, len(arms.dose))
     _solve_each(problem, arms.dose, arms.n, arms.mean, floats(phi), fit.lack_of_fit, fit.beta, fit.root)
     return fit

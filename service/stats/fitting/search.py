@@ -62,4 +62,4 @@ def batch_size(grid: Grid) -> int:
 
     An odd number of blocks, since rows a power of two apart would compete for the same cache lines.
     """
-    return WIDTH * (min(125, 2**13 // int(grid.positions.shape[1])) | 1)
+    return WIDTH * (min(251, 2**14 // int(grid.positions.shape[1])) | 1)

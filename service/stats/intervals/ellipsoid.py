@@ -4,34 +4,67 @@ from functools import lru_cache
 
 import numpy as np
 
-from service.stats.arrays import Flags, Floats, column
+from service.stats.arms import Arms
+from service.stats.arrays import Flags, Floats, Integers, column, floats
+from service.stats.compiled.blocks import read, write
+from service.stats.compiled.jit import kernel
+from service.stats.compiled.lanes import WIDTH, most, spread, sqrt, where
 from service.stats.curve import Curve
 from service.stats.estimands import Estimands
-from service.stats.fitting.linear import LinearFit
+from service.stats.fitting.linear import solve_linear
 from service.stats.targets import Target
 
 
-def reach(estimands: Estimands, phi: Floats, fit: LinearFit, room: Floats, zooms: int) -> Floats:
-    """[−least or greatest, estimand, data set], where the sum of squares may rise by `room`.
+def reach(estimands: Estimands, arms: Arms, phi: Floats, least: Floats, room: Floats, zooms: int) -> Floats:
+    """[−least or greatest, estimand, data set], where the lack of fit may be `room` above `least`.
 
     The least is negated so that both sides are maxima, and −∞ stands for no value at all.
     """
-    curve = estimands.curve
-    axes = fit.root * np.sqrt(room)
-    centre, half = np.empty((2, estimands.box.shape[1], room.size))
-    centre[curve.searched], half[curve.searched] = phi, 0.0
-    centre[curve.linear], half[curve.linear] = fit.beta, np.sqrt(np.einsum("jkb,jkb->jb", axes, axes))
-    found = np.empty((2, *centre.shape))
-    np.subtract(half, centre, out=found[0])
-    np.add(centre, half, out=found[1])
+    curve, fit = estimands.curve, solve_linear(estimands.curve, arms, phi)
+    found, radius = np.empty((2, estimands.box.shape[1], room.size)), np.empty(room.size)
+    ellipsoid = fit.lack_of_fit, fit.beta, fit.root
+    _parameter_reach(curve.linear, curve.searched, floats(phi), *ellipsoid, floats(least), floats(room), radius, found)
+    if not estimands.targets:
+        return found
+    theta, axes = curve.theta(phi, fit.beta), fit.root * radius
     for row, target in enumerate(estimands.targets, curve.size):
         if target.kind == "effect":
-            theta = centre[: curve.size]
             along = np.einsum("jb,jkb->kb", target.gradient(curve, theta)[curve.linear], axes)
             found[:, row] = np.linalg.norm(along, axis=0) + target.value(curve, theta) * [[-1], [1]]
         else:
-            found[:, row] = _dose_reach(curve, target, centre[: curve.size], axes, zooms)
+            found[:, row] = _dose_reach(curve, target, theta, axes, zooms)
+    found[:, :, found[0, 0] == -np.inf] = -np.inf
     return found
+
+
+@kernel
+def _parameter_reach(
+    linear: Integers,
+    searched: Integers,
+    phi: Floats,
+    lack: Floats,
+    beta: Floats,
+    root: Floats,
+    least: Floats,
+    room: Floats,
+    radius: Floats,
+    found: Floats,
+) -> None:
+    for start in range(0, radius.size, WIDTH):
+        left = read(least, start) + read(room, start) - read(lack, start)
+        accepted, left = left >= -1e-9 * read(room, start), most(left, 0.0)
+        write(radius, start, sqrt(left))
+        for index in range(len(linear) + len(searched)):
+            variance = spread(0.0)
+            if index < len(linear):
+                row, centre = linear[index], read(beta[index], start)
+                for direction in range(index, len(linear)):
+                    variance += read(root[index, direction], start) * read(root[index, direction], start)
+            else:
+                row, centre = searched[index - len(linear)], read(phi[index - len(linear)], start)
+            half = sqrt(left * variance)
+            write(found[0, row], start, where(accepted, half - centre, -np.inf))
+            write(found[1, row], start, where(accepted, half + centre, -np.inf))
 
 
 def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:

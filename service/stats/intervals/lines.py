@@ -1,7 +1,4 @@
-"""Roots and maxima of many functions of one variable at once.
-
-Each takes `function(which, x)`, the values at x of the functions numbered `which`.
-"""
+"""Roots and maxima of many functions of one variable at once."""
 
 from collections.abc import Callable
 
@@ -9,12 +6,13 @@ import numpy as np
 
 from service.stats.arrays import Floats, Integers
 
-Function = Callable[[Integers, Floats], Floats]
 
-
-def last_inside(function: Function, inside: Floats, outside: Floats, tolerance: float) -> Floats:
+def last_inside(
+    function: Callable[[Integers, Floats], Floats], inside: Floats, outside: Floats, tolerance: float
+) -> Floats:
     """A point where the function is within the tolerance below zero, by the Anderson–Björck method.
 
+    `function(which, x)` gives the values at x of the functions numbered `which`.
     `inside` and `outside` are [point or value, function], with values at most and above zero.
     """
     found, which = inside[0].copy(), np.arange(inside.shape[1])
@@ -39,7 +37,7 @@ def last_inside(function: Function, inside: Floats, outside: Floats, tolerance: 
     return np.asarray(found)
 
 
-def climb(function: Function, nodes: Floats, values: Floats, rounds: int) -> Floats:
+def climb(function: Callable[[Floats], Floats], nodes: Floats, values: Floats, rounds: int) -> Floats:
     """The maximum of each function, from its `values` [node, function] and a few steps of parabolic search."""
     which, best = np.arange(values.shape[1]), values.argmax(axis=0)
     trio = [np.maximum(best - 1, 0), best, np.minimum(best + 1, nodes.size - 1)]
@@ -50,7 +48,7 @@ def climb(function: Function, nodes: Floats, values: Floats, rounds: int) -> Flo
         move = (ahead * pull_ahead - back * pull_back) / (2 * (pull_back + pull_ahead))
         golden = 0.382 * np.where(ahead > back, ahead, -back)
         point = middle + np.where(np.abs(move) > 1e-3 * np.minimum(back, ahead), move, golden)
-        value = function(which, point)
+        value = function(point)
         better, onward = value > top, point > middle
         # Whichever of the two is lower becomes the end on its side.
         loser, loser_value, on_left = np.where(better, middle, point), np.where(better, top, value), better == onward

@@ -31,7 +31,7 @@ class Care(NamedTuple):
 
 # By the number of searched parameters.
 _ONE_DATA_SET = (Care(0, 0, 24, 0), Care(65, 8, 16, 1e-10), Care(41, 5, 10, 1e-9), Care(17, 3, 6, 1e-7))
-_BATCH = (Care(0, 0, 8, 0), Care(13, 2, 4, 1e-4), Care(13, 2, 3, 1e-4), Care(9, 1, 2, 1e-4))
+_BATCH = (Care(0, 0, 8, 0), Care(9, 2, 4, 1e-4), Care(13, 2, 3, 1e-4), Care(9, 1, 2, 1e-4))
 
 
 class Profile(NamedTuple):
@@ -44,21 +44,27 @@ class Profile(NamedTuple):
 class _Region:
     estimands: Estimands
     grid: Grid
-    arms: Arms
     fits: Fits
-    room: Floats  # [data set]: how far the sum of squares may rise
     care: Care
     order: tuple[int, ...]  # in which the axes are swept
 
 
 class _Points(NamedTuple):
-    """Places in the region, with the first axes of its order held."""
+    """Places in the region, with the first axes of its order held. Each carries what it needs of its data set."""
 
-    owner: Integers  # [point]: its data set
-    held: tuple[Floats, ...]
+    arms: Arms
+    least: Floats  # the lack of fit at the estimate
+    room: Floats  # how far it may rise
+    held: tuple[Floats, ...] = ()
 
-    def then(self, which: Integers, position: Floats) -> "_Points":
-        return _Points(self.owner[which], (*(axis[which] for axis in self.held), position))
+    def take(self, which: Integers) -> "_Points":
+        return _Points(
+            self.arms.take(which), self.least[which], self.room[which], tuple(axis[which] for axis in self.held)
+        )
+
+    def at(self, position: Floats) -> "_Points":
+        """Hold the next axis too."""
+        return self._replace(held=(*self.held, position))
 
 
 def profile_batch(
@@ -66,27 +72,28 @@ def profile_batch(
 ) -> Floats:
     order = tuple(range(len(grid.axes)))
     room = np.broadcast_to(variance * reference.critical**2, arms.size)
-    region = _Region(estimands, grid, arms, fits, room, _BATCH[len(order)], order)
-    return _limits(estimands, _extent(region, _Points(np.arange(arms.size), ())))
+    region = _Region(estimands, grid, fits, _BATCH[len(order)], order)
+    return _limits(estimands, _extent(region, _Points(arms, fits.lack_of_fit, room)))
 
 
 def profile_one(
     estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, variance: Floats, reference: Reference
 ) -> Profile:
     """Each axis has a turn at being swept first, since only the first shows where the region falls apart."""
-    q, whole, room = len(grid.axes), _Points(np.zeros(1, dtype=np.int64), ()), variance * reference.critical**2
+    q, room = len(grid.axes), variance * reference.critical**2
+    whole = _Points(arms, fits.lack_of_fit, room)
     extent, on_faces = np.full((2, 2, estimands.box.shape[1]), -np.inf)
     gaps = np.zeros(extent.shape[1], dtype=bool)
     if not q:
-        extent = _extent(_Region(estimands, grid, arms, fits, room, _ONE_DATA_SET[0], ()), whole)[:, :, 0]
+        extent = _extent(_Region(estimands, grid, fits, _ONE_DATA_SET[0], ()), whole)[:, :, 0]
         gaps = jumps(estimands, fits.theta, solve_linear(grid.curve, arms, np.empty((0, 1))).root * np.sqrt(room))
     for first in range(q):
         order = tuple((first + k) % q for k in range(q))
-        region = _Region(estimands, grid, arms, fits, room, _ONE_DATA_SET[q], order)
+        region = _Region(estimands, grid, fits, _ONE_DATA_SET[q], order)
         pieces = _pieces(region, whole)[1]
         extent = np.maximum(extent, pieces.max(axis=2, initial=-np.inf))
         gaps |= [_has_gap(-lower, upper) for lower, upper in zip(*pieces, strict=True)]
-        faces = whole.then(np.zeros(2, dtype=np.int64), grid.axes[first][[0, -1]])
+        faces = whole.take(np.zeros(2, dtype=np.int64)).at(grid.axes[first][[0, -1]])
         on_faces = np.maximum(on_faces, _extent(region, faces).max(axis=2))
     extent = np.maximum(extent, on_faces)
     width = np.nan_to_num(extent.sum(axis=0), posinf=0.0)
@@ -109,17 +116,12 @@ def _extent(region: _Region, points: _Points) -> Floats:
     """[−least or greatest, estimand, point] over the part of the region at each point; −∞ where it has none."""
     if len(points.held) < len(region.order):
         which, pieces = _pieces(region, points)
-        found = np.full((*pieces.shape[:2], points.owner.size), -np.inf)
+        found = np.full((*pieces.shape[:2], points.room.size), -np.inf)
         first = np.diff(which, prepend=-1) > 0
         found[:, :, which[first]] = pieces[:, :, first]
         np.maximum.at(found.T, which[~first], pieces.T[~first])
         return found
-    phi, room = _phi(region, points), region.room[points.owner]
-    linear = solve_linear(region.grid.curve, region.arms.take(points.owner), phi)
-    left = region.fits.lack_of_fit[points.owner] + room - linear.lack_of_fit
-    found = reach(region.estimands, phi, linear, np.maximum(left, 0), region.care.zooms)
-    found[:, :, ~(left >= -1e-9 * room)] = -np.inf
-    return found
+    return reach(region.estimands, points.arms, _phi(region, points), points.least, points.room, region.care.zooms)
 
 
 def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
@@ -128,45 +130,49 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
     if not which.size:
         return which, np.empty((2, region.estimands.box.shape[1], 0))
 
-    def extent_at(stretch: Integers, angle: Floats) -> Floats:
-        # The ellipsoid closes like a square root at the ends of a stretch, and is smooth in this angle.
-        share = (1 - np.cos(angle)) / 2
-        position = start[stretch] * (1 - share) + end[stretch] * share
-        return _extent(region, points.then(which[stretch], position))
+    along, length = points.take(which), end - start
 
-    angles, every = np.linspace(0, np.pi, region.care.nodes), np.arange(which.size)
-    if which.size * angles.size < 20_000:
-        table = extent_at(np.tile(every, angles.size), np.repeat(angles, which.size))
-        table = table.reshape(2, -1, angles.size, which.size).transpose(2, 0, 1, 3)
-    else:  # a node at a time stays in the processor's cache
-        table = np.stack([extent_at(every, angle) for angle in angles[:, None]])
+    def extents(steps: Floats) -> Floats:
+        """[try, side, estimand, stretch], at steps [try, stretch] from 0 to 1."""
+        # The ellipsoid closes like a square root at the ends of a stretch, and is smooth in the step.
+        position = np.where(steps < 1, start + length * (steps * steps * (3 - 2 * steps)), end)
+        if which.size < 500:
+            together = _extent(region, along.take(np.arange(position.size) % which.size).at(position.ravel()))
+            return together.reshape(2, -1, *position.shape).transpose(2, 0, 1, 3)
+        found = np.empty((len(steps), 2, region.estimands.box.shape[1], which.size))
+        for index, each in enumerate(position):  # one at a time, a large batch needs no copies of its data
+            found[index] = _extent(region, along.at(each))
+        return found
+
+    nodes = np.linspace(0, 1, region.care.nodes)
+    table = extents(nodes[:, None])
     pieces = table.max(axis=0)
     settled = region.grid.curve.searched[list(region.order[: len(points.held) + 1])]
-    moving = np.setdiff1d(np.arange(pieces.shape[1]), settled)
-    side, row, stretch = (axis.ravel() for axis in np.meshgrid([0, 1], moving, every, indexing="ij"))
-    if moving.size:
-        pieces[side, row, stretch] = climb(
-            lambda task, angle: extent_at(stretch[task], angle)[side[task], row[task], np.arange(task.size)],
-            angles,
-            table[:, :, moving].reshape(angles.size, -1),
+    moving = [row for row in range(pieces.shape[1]) if row not in settled]
+    side, row = np.repeat([0, 1], len(moving)), np.array(moving * 2, dtype=np.int64)
+    if moving:
+        pieces[side, row] = climb(
+            lambda steps: extents(steps.reshape(row.size, -1))[np.arange(row.size), side, row].ravel(),
+            nodes,
+            table[:, side, row].reshape(nodes.size, -1),
             region.care.rounds,
-        )
+        ).reshape(row.size, -1)
     return which, pieces
 
 
 def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floats]:
     """Each accepted stretch of the next axis: its point, its start and its end."""
-    axis, size, curve = region.order[len(points.held)], points.owner.size, region.grid.curve
+    axis, size, curve = region.order[len(points.held)], points.room.size, region.grid.curve
     nodes = region.grid.axes[axis]
     fits = _fit_rest(region, points) if points.held else region.fits
     if len(points.held) + 1 == len(region.order):
         lack = fits.table.copy()
     else:
-        every = points.then(np.tile(np.arange(size), nodes.size), np.repeat(nodes, size))
+        every = points.take(np.tile(np.arange(size), nodes.size)).at(np.repeat(nodes, size))
         lack = _least(region, every).reshape(nodes.size, size)
     # A stretch may be narrower than the grid, but it holds a local minimum. Each moves its nearest node.
     position = np.repeat(nodes[:, None], size, axis=1)
-    cutoff = (region.fits.lack_of_fit + region.room)[points.owner]
+    cutoff = points.least + points.room
     seeds = np.flatnonzero(fits.local_lack_of_fit <= cutoff[fits.local_owner])
     seeds = seeds[np.argsort(-fits.local_lack_of_fit[seeds], kind="stable")]
     place = curve.position(fits.local_theta[curve.searched][:, seeds])[axis]
@@ -184,21 +190,20 @@ def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floa
     crossing = np.flatnonzero((outer >= 0) & (outer < nodes.size))
     point = which[crossing]
 
-    def excess(task: Integers, lack: Floats) -> Floats:
+    def excess(some: _Points, lack: Floats) -> Floats:
         """The root of the test statistic is close to linear, so a few steps find its crossing."""
-        owner = points.owner[point[task]]
-        return np.sqrt(np.maximum(lack - region.fits.lack_of_fit[owner], 0) / region.room[owner]) - 1
+        return np.sqrt(np.maximum(lack - some.least, 0) / some.room) - 1
 
+    def excess_at(task: Integers, x: Floats) -> Floats:
+        some = crossers.take(task) if task.size < point.size else crossers
+        return excess(some, _least(region, some.at(x)))
+
+    crossers = points.take(point)
     inside, outside = (
-        np.stack([position[node, point], excess(np.arange(point.size), lack[node, point])])
+        np.stack([position[node, point], excess(crossers, lack[node, point])])
         for node in (inner[crossing], outer[crossing])
     )
-    ends[crossing] = last_inside(
-        lambda task, x: excess(task, _least(region, points.then(point[task], x))),
-        inside,
-        outside,
-        region.care.tolerance,
-    )
+    ends[crossing] = last_inside(excess_at, inside, outside, region.care.tolerance)
     return which[::2], ends[::2], ends[1::2]
 
 
@@ -207,17 +212,17 @@ def _least(region: _Region, points: _Points) -> Floats:
     if len(points.held) < len(region.order):
         return _fit_rest(region, points).lack_of_fit
     phi = _phi(region, points)[:, None]
-    return np.asarray(lack_of_fit(region.grid.curve, region.arms.take(points.owner), phi)[0])
+    return np.asarray(lack_of_fit(region.grid.curve, points.arms, phi)[0])
 
 
 def _fit_rest(region: _Region, points: _Points) -> Fits:
-    tolerance = 1e-3 * region.care.tolerance * float(np.nanmin(region.room))
+    tolerance = 1e-3 * region.care.tolerance * float(np.fmin.reduce(points.room, initial=np.inf))
     held = dict(zip(region.order, points.held, strict=False))
-    return fit(region.grid, region.arms.take(points.owner), tolerance=tolerance, held=held)
+    return fit(region.grid, points.arms, tolerance=tolerance, held=held)
 
 
 def _phi(region: _Region, points: _Points) -> Floats:
-    position = np.empty((len(region.order), points.owner.size))
+    position = np.empty((len(region.order), points.room.size))
     for axis, held in zip(region.order, points.held, strict=True):
         position[axis] = held
     return region.grid.curve.phi(position)

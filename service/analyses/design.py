@@ -14,6 +14,7 @@ from service.schemas.analyses import DesignRequest, DesignResponse
 from service.schemas.outputs import Caution
 from service.stats.arrays import Floats
 from service.stats.curve import Curve
+from service.stats.design.needs import needed_for_design
 from service.stats.design.optimal import best_on_average
 from service.stats.design.space import Atoms, Space
 from service.stats.posterior import condensed, prior_belief
@@ -61,8 +62,8 @@ def _aim(request: DesignRequest, curve: Curve, space: Space, guess: Floats) -> t
     theta = guess.copy()
     if prior:
         theta[curve.searched] = prior.median
-    require(curve, theta, curve.needed_for_design(request.plan.criterion.kind), "/guess", "the best doses depend on it")
-    theta = np.nan_to_num(theta, nan=1.0)
+    require(curve, theta, needed_for_design(curve, space), "/guess", "the best doses depend on it")
+    theta = curve.completed(theta)
     if prior is None:
         return Rule("local", curve, space), Atoms.at(theta)
     belief = condensed(curve, prior_belief(curve, prior))

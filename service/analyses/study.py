@@ -2,7 +2,6 @@
 
 import secrets
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from pydantic import BaseModel
@@ -19,6 +18,7 @@ from service.stats.arms import Arms, unobserved
 from service.stats.arrays import Floats, column
 from service.stats.cost import replicate_seconds
 from service.stats.curve import Curve
+from service.stats.design.needs import needed_for_design
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Designs, Space
@@ -74,16 +74,18 @@ class Study:
         require(curve, truth, range(curve.size), pointers["truth"], "the simulated responses depend on it")
         guess = read_guess(self.request.model, curve, setting.guess, pointers["guess"])
         if self.given_pilot is None:
-            require(curve, guess, self._needed, pointers["guess"], "the pilot is placed on it")
+            require(
+                curve,
+                guess,
+                needed_for_design(curve, self.pilot_space(setting)),
+                pointers["guess"],
+                "the pilot is placed on it",
+            )
         if not setting.sigma >= 1e-9 * np.abs(curve.mean(column([self.space.low, self.space.high]), truth)).max():
             raise InvalidInputError(
                 pointers["sigma"], "This noise would be lost in rounding. Give at least 1e-9 of the size of the means."
             )
         return truth, guess
-
-    @cached_property
-    def _needed(self) -> list[int]:
-        return self.curve.needed_for_design("D")
 
     def pilot_space(self, setting: Setting) -> Space:
         return replace(self.space, n=setting.n1, target=None, treated=None)
@@ -94,7 +96,7 @@ class Study:
         if given := self.given_pilot:
             design = Designs(given.dose, given.n / given.patients)
         else:
-            design = locally_optimal(self.curve, self.pilot_space(setting), np.nan_to_num(guess, nan=1.0))
+            design = locally_optimal(self.curve, self.pilot_space(setting), self.curve.completed(guess))
         pilot = unobserved(design.dose[:, 0], whole_patients(design.weight, setting.n1, design.limits)[:, 0])
         space = replace(self.space, n=setting.n2, treated=pilot if self.request.plan.include_stage1 else None)
         return Case(truth, guess, setting.sigma, pilot, space)

@@ -46,7 +46,7 @@ Panel = Annotated[
     Query(
         max_length=40,
         description="One part alone: `fit`, `design`, `middle_dose`, `intervals` or `density` of an analysis; "
-        "`efficiency` or `coverage` of a simulation.",
+        "`sweep`, `efficiency` or `coverage` of a simulation.",
     ),
 ]
 FigureKey = Annotated[

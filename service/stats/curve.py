@@ -12,6 +12,7 @@ from service.stats.compiled.program import Program, assemble
 from service.stats.expression import ZERO, Expression, Op, derivative, substitute
 from service.stats.models.family import Family
 
+_PRIMES = np.array([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29])
 _SHARES = np.random.default_rng(0).uniform(size=(16, 32))
 
 
@@ -83,10 +84,20 @@ class Curve:
             phi[k][position[k] >= end] = upper
         return phi
 
-    def theta(self, phi: Floats, beta: Floats | float = 1.0) -> Floats:
+    @cached_property
+    def stand_ins(self) -> Floats:
+        """Values for linear parameters whose size does not matter. They differ, or `top − bottom` would vanish."""
+        return floats(np.sqrt(_PRIMES[: self.size, None]))
+
+    def theta(self, phi: Floats, beta: Floats | None = None) -> Floats:
         theta = np.empty((self.size, *phi.shape[1:]))
-        theta[self.searched], theta[self.linear] = phi, beta
+        theta[self.searched] = phi
+        theta[self.linear] = self.stand_ins[self.linear].reshape(-1, *[1] * (phi.ndim - 1)) if beta is None else beta
         return theta
+
+    def completed(self, guess: Floats) -> Floats:
+        """With stand-ins for what is NaN."""
+        return np.where(np.isnan(guess), self.stand_ins, guess)
 
     @cached_property
     def samples(self) -> Floats:
@@ -104,21 +115,6 @@ class Curve:
         for j in self.searched:
             found |= (theta[j] <= self.box[0, j, 0]) | (theta[j] >= self.box[1, j, 0])
         return found
-
-    def needed_for_design(self, kind: str) -> list[int]:
-        """The parameters that the design for D, `ed` or `td` depends on."""
-        mean = substitute(self.family.mean, {name: ZERO for name, value in self.fixed.items() if value == 0})
-        linear = {name for name in self.parameters if name not in self.family.bounds}
-        shaping = {name for name in linear if "dose" in derivative(mean, name).symbols}
-        without = dict.fromkeys(linear, ZERO)
-        needed = set(self.parameters) - linear
-        # One linear parameter that only scales a gradient, or the whole effect, drops out.
-        for slope in [derivative(mean, name) for name in needed]:
-            if len(slope.symbols & linear) > 1 or substitute(slope, without) is not ZERO:
-                needed |= slope.symbols & linear
-        if kind == "td" or (kind == "ed" and (len(shaping) > 1 or "dose" in substitute(mean, without).symbols)):
-            needed |= shaping
-        return [j for j, name in enumerate(self.parameters) if name in needed]
 
     @cached_property
     def _forms(self) -> "_Forms":

@@ -29,9 +29,9 @@ def undefined_at(curve: Curve, low: float, top: float) -> dict[str, float] | Non
     points = np.stack(np.broadcast_arrays(doses, *phi[:, None])).reshape(q + 1, -1)
 
     def parts(at: Floats, cap: float = LARGEST_EXPONENT) -> dict[Expression, Floats]:
-        ones = {name: np.ones(at.shape[1]) for name in curve.parameters}
+        usual = dict(zip(curve.parameters, np.repeat(curve.stand_ins, at.shape[1], axis=1), strict=True))
         values = (
-            ones | {name: np.array(value) for name, value in curve.fixed.items()} | dict(zip(names, at, strict=True))
+            usual | {name: np.array(value) for name, value in curve.fixed.items()} | dict(zip(names, at, strict=True))
         )
         return evaluate(curve.family.mean, values, cap)
 

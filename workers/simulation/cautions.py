@@ -12,8 +12,8 @@ def about_scenario(index: int, result: ScenarioResult) -> list[Caution]:
             Caution(
                 code="heavy_tails",
                 message=f"In {place} a few extreme replicates rule the MSE of {'; '.join(heavy)}. Those figures, the "
-                "efficiencies made from them, and their standard errors are unreliable. Judge by the `log_` "
-                "figures, tighten the bounds, or run more replicates.",
+                "efficiencies made from them, and their standard errors are unreliable. Judge by the quantiles, "
+                "or by a `log_` figure that is not named here, or run more replicates.",
             )
         )
     if failed := [f"{rule.failed:,} under `{name}`" for name, rule in rules if rule.failed]:

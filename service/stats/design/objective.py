@@ -10,6 +10,7 @@ import numpy as np
 
 from service.stats.arrays import Flags, Floats, Integers, column, floats, pick
 from service.stats.curve import Curve
+from service.stats.design.needs import needed_for_design
 from service.stats.design.space import Atoms, Space
 from service.stats.fitting.grid import lattice
 from service.stats.information import Information, information
@@ -59,15 +60,15 @@ def make_objective(curve: Curve, space: Space, atoms: Atoms) -> Objective:
     p, shape = curve.size, atoms.theta.shape[1:]
     asked = floats(atoms.theta).reshape(p, -1)
     theta = np.nan_to_num(asked)
-    # A linear parameter of 0 would hide the shape from the design, and only scales it otherwise.
-    theta[curve.linear] = np.where(theta[curve.linear] == 0, 1.0, theta[curve.linear])
+    if space.target is None:  # a flat curve would hide its shape from the design
+        idle = [j for j in curve.linear if j not in needed_for_design(curve, space)]
+        theta[idle] = curve.stand_ins[idle]
     reference = np.union1d(space.nodes(48), space.treated.dose if space.treated else [])
     root, moved = _regularise(curve, column(reference), theta)
     aim = np.zeros((p, theta.shape[1]))
     if space.target:
         exists = np.isfinite(space.target.value(curve, asked))
-        # With a linear parameter of exactly 0, c is taken at the stand-in, where M is.
-        aim = np.einsum("jb,jkb->kb", space.target.gradient(curve, np.where(moved, theta, asked)), root)
+        aim = np.einsum("jb,jkb->kb", space.target.gradient(curve, theta), root)
         aim = np.nan_to_num(aim / np.linalg.norm(aim, axis=0) * exists, posinf=0.0, neginf=0.0)
     return Objective(
         curve,
@@ -90,6 +91,15 @@ def _regularise(curve: Curve, doses: Floats, theta: Floats) -> tuple[Floats, Fla
     root, moved = first.root, ~_is_regular(first)
     left = np.flatnonzero(moved)
     if not left.size or not curve.searched.size:
+        return root, moved
+    # Where the curve is merely flat, any other linear parameters show its shape.
+    tilted = curve.theta(theta[curve.searched][:, left])
+    flat = np.ptp(curve.mean(doses, theta[:, left])[0], axis=0) == 0
+    theta[:, left[flat]] = tilted[:, flat]
+    again = information(curve, doses, equal, theta[:, left])
+    root[:, :, left], moved[left] = again.root, ~_is_regular(again)
+    left = np.flatnonzero(moved)
+    if not left.size:
         return root, moved
     start, end = curve.position_box
     corners = start + (end - start) * lattice((np.linspace(0, 1, 9),) * curve.searched.size)

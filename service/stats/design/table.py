@@ -9,6 +9,7 @@ import numpy as np
 
 from service.stats.arrays import Floats
 from service.stats.curve import Curve
+from service.stats.design.needs import needed_for_design
 from service.stats.design.optimal import has_closed_form, locally_optimal
 from service.stats.design.space import Designs, Space
 
@@ -17,7 +18,7 @@ _NODES = 512
 
 def can_tabulate(curve: Curve, space: Space) -> bool:
     searched_for = space.doses is None and space.target is None and not has_closed_form(curve, space)
-    return searched_for and curve.searched.size <= 1 and set(curve.needed_for_design("D")) <= set(curve.searched)
+    return searched_for and curve.searched.size <= 1 and set(needed_for_design(curve, space)) <= set(curve.searched)
 
 
 @dataclass(frozen=True)

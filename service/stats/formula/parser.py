@@ -70,6 +70,8 @@ class _Parser:
             self.start += 1
         if found := _TOKEN.match(self._text, self.start):
             self.kind, self.token = found.lastgroup or "", found[0]
+        elif self._text[self.start : self.start + 1] == "=":
+            raise self.error("Give only what follows the `=`")
         elif self.start == len(self._text):
             self.kind, self.token = "end", ""
         else:
@@ -121,6 +123,8 @@ class _Parser:
             if self.token != "(":
                 raise self.error(f"The function `{word}` needs `(`")
             return self._checked(FUNCTIONS[word](self._bracketed()), start)
+        if word == "e" and self.token in ("^", "**"):
+            raise self.error("Write exp(…) for the power of e", start)
         if len(word) > 36:
             raise self.error("A name may have 36 characters, and a longer one is", start)
         if self.token == "(":

@@ -116,6 +116,33 @@ def test_at_dose_0_a_formula_takes_its_limit_with_its_derivatives(model, at_zero
     assert curve.gradient(column([0]), theta).ravel() == pytest.approx(slopes, abs=1e-6)
 
 
+TOP_AND_BOTTOM = formula("bottom + (top - bottom) * dose / (ed50 + dose)", ed50=[0.015, 1500])
+
+
+@pytest.mark.parametrize("guess", [{}, {"bottom": 0, "top": 1}, {"bottom": 1, "top": 0}, {"bottom": 1, "top": 1}])
+@pytest.mark.parametrize("criterion", [{"kind": "D"}, TARGETS[0]])
+def test_linear_parameters_that_could_cancel_still_give_emaxs_design(client, guess, criterion):
+    plan = {"n": 30, "dose_range": [0, 150], "criterion": criterion}
+    found = answer(client, "/design", {"model": TOP_AND_BOTTOM, "guess": guess | {"ed50": 25}, "plan": plan})
+    assert placed(found["design"])[0] == pytest.approx([0, 18.75, 150], rel=1e-4)  # the closed form
+
+
+@pytest.mark.parametrize("means", [[2.03, 2.18, 2.37], [2, 2, 2]])
+@pytest.mark.parametrize("rule", ["local", "posterior"])
+def test_linear_parameters_that_could_cancel_still_give_emaxs_interim(client, means, rule):
+    body = {"stage1": arms([0, 18.75, 150], means), "plan": {"n": 90, "dose_range": [0, 150], "rule": rule}}
+    ours, theirs = (
+        placed(answer(client, "/interim", body | {"model": each})["design"]) for each in (TOP_AND_BOTTOM, {})
+    )
+    assert ours == (pytest.approx(theirs[0], rel=0.01), theirs[1])
+
+
+def test_linear_parameters_that_do_shape_the_design_must_be_guessed(client):
+    model = formula("a * exp(-k * dose) + b * dose * exp(-2 * k * dose)", k=[0.001, 0.1])
+    body = {"model": model, "guess": {"k": 0.01}, "plan": {"n": 30, "dose_range": [0, 150]}}
+    assert refusal(client, "/design", body)["pointer"] == "/guess/a"
+
+
 def test_a_formula_with_no_limit_works_away_from_dose_0(client):
     body = {"model": formula("a + b * log(dose)"), "data": arms([1, 10, 100], [1, 2, 3])}
     assert answer(client, "/fit", body)["fit"]["estimates"] == pytest.approx({"a": 1, "b": 1 / math.log(10)})
@@ -161,6 +188,8 @@ def test_interpolated_designs_lose_under_a_thousandth(shares):
     [
         (formula("a + * dose"), "formula", "position 5"),
         (formula("a * (dose"), "formula", "`)` is missing at position 10"),
+        (formula("y = a * dose"), "formula", "follows the `=`"),
+        (formula("a * e^dose"), "formula", "exp("),
         (formula("2 dose"), "formula", "`*` is missing at position 3"),
         (formula("a * dose; import os"), "formula", "position 9"),
         (formula("a * open(dose)"), "formula", "The functions are"),

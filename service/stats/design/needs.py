@@ -1,0 +1,42 @@
+"""Which parameters a design depends on."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from service.stats.arrays import Floats, column
+from service.stats.curve import Curve
+from service.stats.design.space import Space
+from service.stats.information import information
+from service.stats.targets import Target
+
+
+def needed_for_design(curve: Curve, space: Space) -> list[int]:
+    """The nonlinear parameters, and those linear ones that do more than scale a gradient."""
+    return _needed(curve, 0.0 if space.low == space.high or space.target else space.low, space.high, space.target)
+
+
+@lru_cache(maxsize=64)
+def _needed(curve: Curve, low: float, high: float, target: Target | None) -> list[int]:
+    """Found by trying: does changing a parameter change how two designs compare, at θ all over the box?"""
+    doses = column(Space(1, low, high).nodes(32))
+    weights = np.ones_like(doses), column(np.linspace(1, 30, doses.size))
+
+    def comparison(theta: Floats) -> Floats:
+        first, second = (information(curve, doses, weight, theta) for weight in weights)
+        if target is None:
+            return first.log_determinant - second.log_determinant
+        if target.kind == "td":  # it may be out of reach at every sample, so ask whether the effect changes
+            return np.asarray(np.log(np.ptp(curve.mean(doses, theta)[0], axis=0)))
+        gradient = target.gradient(curve, theta)[None]
+        return np.asarray(np.log(first.variance(gradient) / second.variance(gradient))[0])
+
+    needed = set(curve.nonlinear.tolist()) | set(_needed(curve, low, high, None) if target else ())
+    before = comparison(curve.samples)
+    for j in set(range(curve.size)) - needed:
+        changed = curve.samples.copy()
+        changed[j] *= 1.7
+        gaps = np.abs(comparison(changed) - before)
+        if np.count_nonzero(gaps > 1e-6) > np.count_nonzero(gaps <= 1e-6):
+            needed.add(j)
+    return sorted(needed)

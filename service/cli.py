@@ -63,6 +63,12 @@ def _worker(_: argparse.Namespace) -> None:
     os.execv(sys.executable, python_module("workers.app"))
 
 
+def _validate(arguments: argparse.Namespace) -> None:
+    # The checks need the simulation, which is in `workers`: this process becomes them.
+    output = [] if arguments.output is None else [str(arguments.output)]
+    os.execv(sys.executable, python_module("workers.validation", *output))
+
+
 def _openapi(_: argparse.Namespace) -> None:
     import json
 
@@ -104,6 +110,7 @@ def _parser() -> argparse.ArgumentParser:
     api = command("api", _api, "run the API alone, against MIDCOURSE_REDIS_URL")
     command("worker", _worker, "run one simulation worker, on one core, against MIDCOURSE_REDIS_URL")
     command("openapi", _openapi, "print the OpenAPI document")
+    validate = command("validate", _validate, "check this installation against known answers, and write a report")
 
     for server in (serve, api):
         server.add_argument("--host", default="127.0.0.1", help="address to listen on (default: %(default)s)")
@@ -126,6 +133,9 @@ def _parser() -> argparse.ArgumentParser:
         help="simulation workers (default: one a core, at most 8)",
     )
     api.add_argument("--socket-fd", type=int, help=argparse.SUPPRESS)
+    validate.add_argument(
+        "--output", type=Path, help="a new file for the Markdown report (default: a dated name in this folder)"
+    )
     return parser
 
 

@@ -1,4 +1,4 @@
-"""Installed outside the checkout, it compiles once, serves and simulates. Needs uv and the package index."""
+"""Installed outside the checkout, it compiles once, serves, simulates and validates. Needs uv and the package index."""
 
 import subprocess
 import sys
@@ -38,7 +38,7 @@ def from_a_git_url(folder):
 
 
 @pytest.mark.parametrize("install", [from_a_wheel, from_a_git_url])
-def test_an_installed_copy_serves_and_simulates(install, processes, tmp_path):
+def test_an_installed_copy_serves_simulates_and_validates(install, processes, tmp_path):
     uv("venv", "--python", sys.executable, folder=tmp_path)
     install(tmp_path)
     # A user's own folder of this name must not be imported in place of ours.
@@ -52,3 +52,8 @@ def test_an_installed_copy_serves_and_simulates(install, processes, tmp_path):
     assert server.output().count("Compiling") == 1
     assert client.get("/docs").is_success
     assert len(simulate(client, study())["scenarios"]) == 2
+
+    validation = processes.start(program, "validate", MIDCOURSE_CACHE_DIR=tmp_path / "cache")
+    assert validation.wait(600) == 0, validation.output()
+    (report,) = tmp_path.glob("midcourse-validation-*.md")
+    assert "**PASSED" in report.read_text()

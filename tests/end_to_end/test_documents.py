@@ -23,3 +23,18 @@ def send(stack, route, body):
 def test_every_request_in_the_docs_is_answered(stack, page):
     for route, body in CURL.findall((ROOT / "docs" / page).read_text()):
         assert "provenance" in send(stack, route, json.loads(body))
+
+
+def holds(whole, part):
+    if isinstance(part, dict):
+        return all(holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == (part if isinstance(part, str) else pytest.approx(part, rel=5e-4))
+
+
+def test_the_readmes_call_gives_the_answer_that_it_shows(stack):
+    readme = (ROOT / "README.md").read_text()
+    ((route, body),) = CURL.findall(readme)
+    shown = json.loads(re.search(r"```json\n(.*?)```", readme, re.S)[1])
+    assert holds(send(stack, route, json.loads(body)), shown)

@@ -17,7 +17,22 @@ def spell(curve: Curve, theta: Floats) -> str:
 
 def about_fit(fitted: Estimate, consequence: str = "") -> list[Caution]:
     """`consequence` says what an irregular fit costs the caller."""
-    return [*_about_status(fitted, consequence), *_about_sigma(fitted), *_about_agreement(fitted)]
+    return [
+        *_about_status(fitted, consequence),
+        *_about_sigma(fitted),
+        *_about_agreement(fitted),
+        *about_mirror(fitted, "The fit"),
+    ]
+
+
+def about_mirror(fitted: Estimate, whose: str) -> Iterator[Caution]:
+    if (mirror := fitted.mirror) is not None:
+        yield Caution(
+            code="labels_ambiguous",
+            message=f"{whose} has the same curve at {spell(fitted.curve, fitted.theta)} as at "
+            f"{spell(fitted.curve, mirror)}. A fit may land on either, so figures for single parameters mislead, "
+            "though those for targets hold. Give bounds that leave only one of the two.",
+        )
 
 
 def _about_status(fitted: Estimate, consequence: str) -> Iterator[Caution]:

@@ -12,7 +12,7 @@ _POINTER = "/model/formula"
 
 
 def read_formula(model: Model, low: float, top: float) -> Family:
-    parsed = _parse(model.formula)
+    parsed = _parse(model.formula, model.fixed)
     for field in ("bounds", "fixed"):
         check_names(getattr(model, field), parsed.parameters, f"/model/{field}", "a parameter of the formula")
     nonlinear = nonlinear_parameters(parsed, model.fixed, model.bounds)
@@ -41,11 +41,11 @@ def read_formula(model: Model, low: float, top: float) -> Family:
     return formula_family(model.formula or "", parsed, model.fixed, box, top)
 
 
-def _parse(text: str | None) -> Parsed:
+def _parse(text: str | None, fixed: dict[str, float]) -> Parsed:
     if text is None:
         raise InvalidInputError(_POINTER, "Give the formula, such as `base + top * (1 - exp(-rate * dose))`.")
     try:
-        parsed = parse(text)
+        parsed = parse(text, fixed)
     except FormulaError as error:
         raise InvalidInputError(_POINTER, str(error)) from None
     if "dose" not in parsed.expression.symbols or not parsed.parameters:

@@ -13,7 +13,7 @@ from service.stats.expression import ZERO, Expression, Op, derivative, substitut
 from service.stats.models.family import Family
 
 _PRIMES = np.array([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29])
-_SHARES = np.random.default_rng(0).uniform(size=(16, 32))
+_SHARES = np.random.default_rng(0).uniform(size=(16, 64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,12 @@ class Curve:
     def samples(self) -> Floats:
         """Values of θ from all over the box, for asking what holds at an ordinary one."""
         start, end = self.position_box
-        return self.theta(self.phi(start + (end - start) * _SHARES[self.searched]), 1 + _SHARES[self.linear])
+        phi = self.phi(start + (end - start) * _SHARES[self.searched])
+        for k, j in enumerate(self.searched):
+            if j not in self.logged:  # wide bounds that reach zero are mostly plateau, so look near zero too
+                origin = np.clip(0, *self.box[:, j, 0])
+                phi[k, ::2] = origin + (phi[k, ::2] - origin) * 1e-7 ** _SHARES[-1 - k, ::2]
+        return self.theta(phi, 1 + _SHARES[self.linear])
 
     def at_bound(self, theta: Floats) -> Floats:
         """[parameter, data set]: −1 at the lower bound, 1 at the upper, and 0 between."""

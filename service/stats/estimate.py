@@ -86,6 +86,18 @@ class Estimate:
         return "interior" if self.regular else "not_identified"
 
     @property
+    def mirror(self) -> Floats | None:
+        """Another θ in the box with the very same curve, as when two terms of a formula can swap their labels."""
+        if self.status != "interior" or self.fits.local_owner.size < 2:
+            return None
+        others, doses = self.fits.local_theta, np.linspace(self.arms.dose.min(), self.arms.dose.max(), 40)[:, None]
+        own = self.curve.mean(doses, self.theta)[0]
+        same = (np.abs(self.curve.mean(doses, others)[0] - own) <= 1e-7 * np.ptp(own)).all(axis=0)
+        apart = (np.abs(others - self.theta) > 0.01 * (np.abs(others) + np.abs(self.theta)))[self.curve.searched]
+        found = np.flatnonzero(same & apart.any(axis=0))
+        return others[:, found[:1]] if found.size else None
+
+    @property
     def covariance(self) -> Floats:
         return self.information.inverse[:, :, 0] * (self.variance if self.regular else np.nan)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from service.stats.arms import Arms
-from service.stats.arrays import Floats, pick, widen
+from service.stats.arrays import Flags, Floats, pick, widen
 from service.stats.curve import Curve
 from service.stats.fitting.grid import lattice
 from service.stats.fitting.scan import scan
@@ -47,28 +47,51 @@ def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, varia
     window, position = curve.position_box, _spread_over(curve.position_box, count)
     log_density = _log_density(curve, prior, pilots, position, variance)
     weight = _normalised(log_density, q, count)
-    which, part, peak = np.arange(pilots.size), weight, log_density.max(axis=0)
-    for _ in range(10 if q else 0):
-        margins = [_margin(part, q, count, k) for k in range(q)]
-        sharp = np.flatnonzero(np.max([margin.max(axis=0) for margin in margins], axis=0) > min(14 / count, 0.5))
-        if not sharp.size:
+    if not q:
+        return Belief(position, weight)
+    spike = curve.position(estimates[curve.searched])
+    summit = _log_density(curve, prior, pilots, spike[:, None], variance)[0]
+    which, part, to_beat = np.arange(pilots.size), weight, np.full(pilots.size, -np.inf)
+    for turn in range(16):
+        peak, margins = log_density.max(axis=0), [_margin(part, q, count, k) for k in range(q)]
+        heaviest = np.max([margin.max(axis=0) for margin in margins], axis=0)
+        # A spike at the estimate can hide between the nodes altogether.
+        sharp, hidden = heaviest > min(14 / count, 0.5), summit[which] > peak + 1
+        spilt = _spilt(curve, window, margins) if turn else np.zeros((2, q, 1), dtype=bool)
+        again = np.flatnonzero(sharp | hidden | spilt.any(axis=(0, 1)))
+        if not again.size:
             break
-        which, window = which[sharp], pick(window, sharp)
-        narrower = _around_mass(window, [margin[:, sharp] for margin in margins])
-        # A spike at the estimate can hide between the nodes.
-        some, spike = pilots.take(which), curve.position(estimates[curve.searched][:, which])
-        matters = _log_density(curve, prior, some, spike[:, None], variance)[0] > peak[sharp] - 10
-        margin = (window[1] - window[0]) / (count - 1)
-        narrower[0] = np.where(matters, np.minimum(narrower[0], spike - margin), narrower[0])
-        narrower[1] = np.where(matters, np.maximum(narrower[1], spike + margin), narrower[1])
-        window = np.clip(narrower, *curve.position_box)
+        which, window, spilt = which[again], pick(window, again), np.broadcast_to(spilt, (2, q, peak.size))[:, :, again]
+        width, centre = window[1] - window[0], spike[:, which]
+        near = np.stack([centre - 2 * width / count, centre + 2 * width / count])
+        around = _around_mass(window, [margin[:, again] for margin in margins]) + spilt * [[[-1]], [[1]]] * width
+        matters = summit[which] > peak[again] - 10
+        around = np.where(matters, [np.minimum(around[0], near[0]), np.maximum(around[1], near[1])], around)
+        # A spike on a wide plateau gets a window of its own, which then has to hold more mass than the plateau.
+        stuck = matters & sharp[again] & (around[1] - around[0] > 0.7 * width).all(axis=0) & ~spilt.any(axis=(0, 1))
+        apart = hidden[again] | stuck
+        plateau = _log_mass(peak[again], part[:, again], window) + np.log1p(-np.minimum(heaviest[again], 1))
+        to_beat[which] = np.where(apart, np.maximum(plateau, to_beat[which]), to_beat[which])
+        window = np.clip(np.where(apart, near, around), *curve.position_box)
         finer = _spread_over(window, count)
-        log_density = _log_density(curve, prior, some, finer, variance)
-        part, peak = _normalised(log_density, q, count), log_density.max(axis=0)
+        log_density = _log_density(curve, prior, pilots.take(which), finer, variance)
+        part = _normalised(log_density, q, count)
+        wins = _log_mass(log_density.max(axis=0), part, window) > to_beat[which]
         if position.shape[2] < pilots.size:
             position = widen(position, pilots.size).copy()
-        position[:, :, which], weight[:, which] = finer, part
+        position[:, :, which[wins]], weight[:, which[wins]] = finer[:, :, wins], part[:, wins]
     return Belief(position, weight)
+
+
+def _log_mass(peak: Floats, weight: Floats, window: Floats) -> Floats:
+    """The integral over a window, up to a constant, from the highest log density in it and its share."""
+    return np.asarray(peak - np.log(weight.max(axis=0)) + np.log(window[1] - window[0]).sum(axis=0))
+
+
+def _spilt(curve: Curve, window: Floats, margins: list[Floats]) -> Flags:
+    """[lower or upper, axis, data set]: where a window cuts off mass that the box would allow."""
+    edges = np.array([[margin[end] / margin.max(axis=0) for margin in margins] for end in (0, -1)])
+    return np.asarray((edges > 1e-3) & (window != curve.position_box))
 
 
 def condensed(curve: Curve, belief: Belief) -> Belief:

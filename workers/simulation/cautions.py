@@ -1,8 +1,26 @@
 """Warnings about a scenario's figures."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from service.analyses.cautions import about_mirror
 from service.analyses.names import listing
 from service.schemas.outputs import Caution
 from service.schemas.simulation import ScenarioResult
+from service.stats.arms import unobserved
+from service.stats.estimate import estimate
+from workers.simulation.trials import Experiment
+
+
+def about_truth(experiment: Experiment, index: int) -> Iterator[Caution]:
+    """Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them."""
+    curve, case = experiment.study.curve, experiment.case
+    if curve.family.name == "formula":
+        design = unobserved(np.linspace(case.space.low, case.space.high, 40), np.ones(40))
+        exact = replace(design, mean=curve.mean(design.dose, case.truth)[0])
+        yield from about_mirror(estimate(curve, exact, case.sigma), f"The truth of scenarios[{index}]")
 
 
 def about_scenario(index: int, result: ScenarioResult) -> list[Caution]:

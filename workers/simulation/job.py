@@ -7,7 +7,7 @@ from service.analyses import present
 from service.analyses.study import Spec, read_study
 from service.schemas.outputs import Caution
 from service.schemas.simulation import ScenarioResult, SimulationResult
-from workers.simulation.cautions import about_scenario
+from workers.simulation.cautions import about_scenario, about_truth
 from workers.simulation.record import record
 from workers.simulation.scales import Scales
 from workers.simulation.summary import summarise_case
@@ -59,7 +59,14 @@ class Simulation:
             case, place = divmod(index, self._chunks_per_case)
             if place == self._chunks_per_case - 1:
                 result = summarise_case(*self._prepared(case), case, running)
-                pieces.append(_Piece(result=result, warnings=about_scenario(case, result)).model_dump_json().encode())
+                pieces.append(
+                    _Piece(
+                        result=result,
+                        warnings=[*about_truth(self._prepared(case)[0], case), *about_scenario(case, result)],
+                    )
+                    .model_dump_json()
+                    .encode()
+                )
                 running = None
         return running.to_bytes() if running else None, pieces
 

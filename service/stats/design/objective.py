@@ -103,6 +103,7 @@ def _regularise(curve: Curve, doses: Floats, theta: Floats) -> tuple[Floats, Fla
         return root, moved
     start, end = curve.position_box
     corners = start + (end - start) * lattice((np.linspace(0, 1, 9),) * curve.searched.size)
+    corners = np.hstack([corners, curve.position(curve.samples[curve.searched])])
     safest = corners[:, [np.argmax(_independence(information(curve, doses, equal, curve.theta(curve.phi(corners)))))]]
     origin = np.nan_to_num(curve.position(theta[curve.searched]))
     for axes in (np.eye(len(origin)), np.ones((1, len(origin)))):

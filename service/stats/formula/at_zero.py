@@ -41,9 +41,10 @@ def with_limit(expression: Expression, samples: Mapping[str, Floats], top: float
         return expression
     if limit in _INFINITE or not finder.singular:
         return expression
-    if finder.order:
-        # Just above 0, a quotient such as (1 − exp(−x))/x is all rounding error. Stay as far off as balances the two.
-        floor = top * 10 ** (-16 / (finder.order + 1))
+    logged = [part.arguments[0] for part in in_order([expression]) if part.op in (Op.LOG, Op.SQRT)]
+    if finder.order or any(not finder.at(argument, 1e-30 * top).all() for argument in logged):
+        # Just above 0, a quotient such as (1 − exp(−x))/x is all rounding error, and a log is of 0. Stay clear.
+        floor = top * (10 ** (-16 / (finder.order + 1)) if finder.order else 1e-10)
         expression = substitute(expression, {"dose": apply(Op.SQRT, DOSE * DOSE + floor**2)})
     return at_zero(limit, expression)
 
@@ -61,11 +62,11 @@ class _Finder:
                 found[part] = ZERO if part is DOSE else part
                 continue
             value = self._combine(part, found[part.arguments[0]], found[part.arguments[-1]], depth)
-            found[part] = ZERO if not np.any(self._at(value, 0.0)) else value
+            found[part] = ZERO if not np.any(self.at(value, 0.0)) else value
             self.singular |= value in _INFINITE or (part.op is Op.SQRT and found[part] is ZERO)
         return found[root]
 
-    def _at(self, expression: Expression, dose: float) -> Floats:
+    def at(self, expression: Expression, dose: float) -> Floats:
         return evaluate(expression, {**self._samples, "dose": np.array(dose)})[expression]
 
     def _combine(self, part: Expression, a: Expression, b: Expression, depth: int) -> Expression:
@@ -87,8 +88,8 @@ class _Finder:
 
     def _infinity(self, part: Expression, a: Expression, b: Expression) -> Expression:
         """Its sign must be the same for every sample."""
-        zero = np.copysign(0.0, self._at(part.arguments[-1], 1e-9 * self._top))
-        values = [self._at(a, 0.0), zero if b is ZERO else self._at(b, 0.0)][-len(part.arguments) :]
+        zero = np.copysign(0.0, self.at(part.arguments[-1], 1e-9 * self._top))
+        values = [self.at(a, 0.0), zero if b is ZERO else self.at(b, 0.0)][-len(part.arguments) :]
         stand_ins = {name: np.asarray(value) for name, value in zip("ab", values, strict=False)}
         shape = apply(part.op, *(_STAND_INS[name] for name in stand_ins))
         result = evaluate(shape, stand_ins)[shape]
@@ -112,9 +113,7 @@ class _Finder:
 
     def _observed(self, part: Expression) -> Expression:
         """For powers and logs: follow the values down to the smallest doses at which they can be computed."""
-        values = np.array(
-            [self._at(part, self._top * 10.0**-digits).ravel() for digits in (4, 8, 16, 32, 64, 128, 256)]
-        )
+        values = np.array([self.at(part, self._top * 10.0**-digits).ravel() for digits in (4, 8, 16, 32, 64, 128, 256)])
         last = np.isfinite(values).cumprod(axis=0).sum(axis=0) - 1
         if (last < 1).any():
             raise _NoLimitError

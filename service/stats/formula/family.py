@@ -6,7 +6,7 @@ import numpy as np
 
 from service.stats.arrays import Floats, column
 from service.stats.curve import Curve
-from service.stats.expression import ZERO, Expression, derivative, substitute, symbol
+from service.stats.expression import DOSE, ZERO, Expression, derivative, in_order, substitute, symbol
 from service.stats.fitting.grid import lattice
 from service.stats.formula.at_zero import with_limit
 from service.stats.formula.parser import Parsed
@@ -38,16 +38,24 @@ def formula_family(text: str, parsed: Parsed, fixed: Mapping[str, float], box: B
 
 def _family(text: str, parsed: Parsed, mean: Expression, box: Box) -> Family:
     bounds = {name: Bounds(*ends) for name, ends in box.items()}
-    return Family("formula", "The formula", text, mean, parsed.parameters, bounds, monotone=False)
+    return Family(
+        "formula", "The formula", text, mean, parsed.parameters, bounds, monotone=_has_dose_once(parsed.expression)
+    )
+
+
+def _has_dose_once(expression: Expression) -> bool:
+    """Then the curve is monotone, since every operation is monotone in each argument wherever it is defined."""
+    uses: dict[Expression, int] = {}
+    for part in in_order([expression]):
+        uses[part] = int(part is DOSE) + sum(uses[argument] for argument in part.arguments)
+    return uses[expression] == 1
 
 
 def confounded(parsed: Parsed, fixed: Mapping[str, float], box: Box, low: float, top: float) -> list[str]:
     """Parameters that no data could tell apart: their gradients are dependent at every θ that was tried."""
-    curve, random = Curve(_family("", parsed, parsed.expression, box), fixed, box), np.random.default_rng(0)
-    start, end = curve.position_box
-    phi = curve.phi(start + (end - start) * random.uniform(size=(len(box), 256)))
+    curve = Curve(_family("", parsed, parsed.expression, box), fixed, box)
     doses = column(low + (top - low) * np.union1d(np.linspace(0.02, 1, 30), np.geomspace(1e-5, 1, 20)))
-    gradients: Floats = curve.gradient(doses, curve.theta(phi, random.uniform(1, 2, (curve.linear.size, 256)))).T
+    gradients: Floats = curve.gradient(doses, curve.samples).T
     gradients = gradients[(np.abs(gradients) < 1e100).all(axis=(1, 2))]
     if not len(gradients):
         return []  # it is undefined, which another check reports

@@ -9,10 +9,10 @@ atom    = number | name | function "(" sum ")" | "(" sum ")"
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from service.stats.expression import ONE, ZERO, Expression, Op, apply, exp, log, number, symbol
+from service.stats.expression import ONE, ZERO, Expression, Op, apply, exp, log, number, substitute, symbol
 
 LONGEST, DEEPEST, MOST_PARAMETERS, LARGEST_CONSTANT = 500, 24, 10, 1e30
 
@@ -44,10 +44,11 @@ class Parsed:
     parameters: tuple[str, ...]  # in the order of their first appearance
 
 
-def parse(text: str) -> Parsed:
+def parse(text: str, fixed: Mapping[str, float] | None = None) -> Parsed:
+    """A fixed parameter in an exponent is read as its number, so that a whole one allows a negative base."""
     if len(text) > LONGEST:
         raise FormulaError(f"The limit is {LONGEST} characters. Shorten the formula.")
-    parser = _Parser(text)
+    parser = _Parser(text, {name: number(value) for name, value in (fixed or {}).items()})
     expression = parser.sum()
     if parser.kind != "end":
         raise parser.error("This `)` closes nothing" if parser.token == ")" else "An operator such as `*` is missing")
@@ -55,8 +56,8 @@ def parse(text: str) -> Parsed:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self._text, self._depth = text, 0
+    def __init__(self, text: str, fixed: dict[str, Expression]) -> None:
+        self._text, self._fixed, self._depth = text, fixed, 0
         self.parameters: dict[str, None] = {}
         self.kind, self.token, self.start = "", "", 0
         self._advance()
@@ -106,7 +107,7 @@ class _Parser:
             value = self._atom()
             if self.token in ("^", "**"):
                 start, _ = self.start, self._advance()
-                value = self._checked(_power(value, self._signed()), start)
+                value = self._checked(_power(value, substitute(self._signed(), self._fixed)), start)
         self._depth -= 1
         return value
 

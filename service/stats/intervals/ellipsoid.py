@@ -96,8 +96,15 @@ def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, zooms
         found = target.value(curve, points.reshape(curve.size, -1)).reshape(points.shape[1:])
         return np.where(np.isnan(found), np.inf, found)
 
-    if moving.size < 2:
-        tried = doses(np.linspace(-1, 1, 2 if curve.family.monotone else 9)[None, :, None][: moving.size])
+    if curve.family.monotone or moving.size < 2:
+        # β then only scales the effect, so the extremes lie on the line along which it does that fastest.
+        steepest = np.einsum(
+            "jb,jkb->kb", Target("effect", target.top, target.top).gradient(curve, theta)[moving], axes
+        )
+        steepest = (
+            np.nan_to_num(steepest / np.linalg.norm(steepest, axis=0)) if moving.size > 1 else np.ones((moving.size, 1))
+        )
+        tried = doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.family.monotone else 9)[:, None])
         return np.stack([-tried.min(axis=0), tried.max(axis=0)])
     directions = _directions(moving.size, 16 * moving.size**2)[:, :, None]
     tried, every, sides = doses(directions), np.arange(theta.shape[1]), []

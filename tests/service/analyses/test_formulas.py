@@ -19,7 +19,7 @@ from service.stats.design.table import tabulate
 from service.stats.formula.parser import FormulaError, parse
 from service.stats.models import FAMILIES
 from tests.support.curves import CURVES, SIX_DOSES, built, mean, random_theta
-from tests.support.trials import answer, arms, patients, placed, reference, refusal, rows, simulate_here
+from tests.support.trials import answer, arms, codes, ends, patients, placed, reference, refusal, rows, simulate_here
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NOISE = np.random.default_rng(0).normal(0, 0.02, 6)
@@ -141,6 +141,77 @@ def test_linear_parameters_that_do_shape_the_design_must_be_guessed(client):
     model = formula("a * exp(-k * dose) + b * dose * exp(-2 * k * dose)", k=[0.001, 0.1])
     body = {"model": model, "guess": {"k": 0.01}, "plan": {"n": 30, "dose_range": [0, 150]}}
     assert refusal(client, "/design", body)["pointer"] == "/guess/a"
+
+
+def saturating(x, k=0.03):
+    return 1 - np.exp(-k * np.asarray(x))
+
+
+@pytest.mark.parametrize("upper", [1, 100, 10_000])
+def test_the_posterior_is_found_however_wide_bounds_from_zero_are(client, upper):
+    model, dose = formula("a + b * (1 - exp(-k * dose))", k=[0, upper]), [0, 10, 40, 150]
+    plan = {"n": 90, "dose_range": [0, 150]}
+    body = {"model": model, "stage1": arms(dose, saturating(dose), sd=0.02)}
+    posterior, local = (
+        answer(client, "/interim", body | {"plan": plan | {"rule": rule}}) for rule in ("posterior", "local")
+    )
+    # So precise a pilot leaves the posterior at its estimate.
+    assert placed(posterior["design"])[0] == pytest.approx(placed(local["design"])[0], rel=0.01)
+    scenarios = [{"truth": {"a": 0, "b": 1, "k": 0.03}, "guess": {"k": 0.03}, "sigma": 0.02}]
+    rules = simulate_here(model=model, rules=["posterior"], scenarios=scenarios, replicates=200)["scenarios"][0][
+        "rules"
+    ]
+    assert rules["posterior"]["efficiency"]["k"]["value"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_spike_in_one_parameter_does_not_cut_off_the_other(client):
+    dose = np.array([0, 3, 9, 18, 33, 60, 97.5, 150])
+    body = {"stage1": arms(dose, 1 + dose / (20 + dose), 6, 0.08)}
+    body["plan"] = {"n": 99, "dose_range": [0, 150], "rule": "posterior", "guess": {"c": 20}}
+    wide, narrow = (
+        placed(
+            answer(
+                client,
+                "/interim",
+                body | {"model": formula("e * (1 + s * dose / (c + dose))", s=[-1, top], c=[0.1, 1000])},
+            )["design"]
+        )[0]
+        for top in (1000, 5)
+    )
+    assert wide == pytest.approx(narrow, rel=0.02)
+
+
+def test_terms_that_can_swap_their_labels_are_warned_of(client):
+    text, dose = "a * (exp(-k1 * dose) - exp(-k2 * dose))", np.array(SIX_DOSES)
+    data, truth = (
+        arms(dose, 1.5 * (np.exp(-0.01 * dose) - np.exp(-0.1 * dose)) + NOISE),
+        {"a": 1.5, "k1": 0.01, "k2": 0.1},
+    )
+    for k2, warned in (([0.001, 1], True), ([0.04, 1], False)):
+        model = formula(text, k1=[0.001, 1], k2=k2) if warned else formula(text, k1=[0.001, 0.03], k2=k2)
+        assert ("labels_ambiguous" in codes(answer(client, "/fit", {"model": model, "data": data}))) is warned
+        result = simulate_here(model=model, scenarios=[{"truth": truth, "guess": truth, "sigma": 0.03}], replicates=10)
+        assert ("labels_ambiguous" in codes(result)) is warned
+
+
+def test_a_power_of_something_that_rounds_to_zero_has_the_design_of_a_range_just_above_zero(client):
+    body = {"model": formula("a * (1 - exp(-k * dose))^p", k=[0.01, 0.1], p=[1, 3]), "guess": {"k": 0.03, "p": 2}}
+    ours, above = (answer(client, "/design", body | {"plan": {"n": 30, "dose_range": [low, 150]}}) for low in (0, 0.01))
+    assert placed(ours["design"])[0] == pytest.approx(placed(above["design"])[0], rel=1e-4)
+
+
+def test_a_fixed_whole_exponent_allows_a_negative_base(client):
+    model = formula("a * (dose - m)^b + c", m=[0, 150]) | {"fixed": {"b": 2}}
+    found = answer(client, "/fit", {"model": model, "data": arms(SIX_DOSES, mean("quadratic", SIX_DOSES))})
+    assert found["fit"]["estimates"]["m"] == pytest.approx(100)  # the vertex, −b1/(2·b2)
+
+
+def test_target_intervals_do_not_depend_on_how_the_linear_parameters_are_written(client):
+    body = {"data": arms(SIX_DOSES, mean("emax", SIX_DOSES) + NOISE), "targets": TARGETS}
+    model = formula("top + (bottom - top) / (1 + dose / ed50)", ed50=[0.015, 1500])
+    ours, theirs = (answer(client, "/fit", body | {"model": each})["targets"] for each in (model, {}))
+    for one, other in zip(ours, theirs, strict=True):
+        assert ends(one["intervals"]["profile"]) == pytest.approx(ends(other["intervals"]["profile"]), rel=1e-6)
 
 
 def test_a_formula_with_no_limit_works_away_from_dose_0(client):

@@ -54,7 +54,7 @@ def check_informative(curve: Curve, space: Space) -> None:
             f"{title} has {curve.size} parameters, and these {space.doses.size} distinct doses cannot tell them apart. "
             "Add doses, or hold a parameter with `model.fixed`.",
         )
-    if space.shares and not _identifies(curve, space, _open_doses(space, _share_limits(space), 1.0)):
+    if space.shares and not _identifies(curve, space, _open_doses(space, space.limits(), 1.0)):
         raise InvalidInputError(
             _SHARES, f"These shares leave too few doses for the {curve.size} parameters of {title}. Loosen them."
         )
@@ -63,10 +63,6 @@ def check_informative(curve: Curve, space: Space) -> None:
 def _identifies(curve: Curve, space: Space, doses: Floats) -> bool:
     doses = np.union1d(doses, space.treated.dose if space.treated else [])
     return doses.size >= curve.size and identifies(curve, column(doses))
-
-
-def _share_limits(space: Space) -> Floats:
-    return np.reshape([share[1:] for share in space.shares], (-1, 2)).T
 
 
 def _open_doses(space: Space, limits: Floats, total: float) -> Floats:
@@ -96,7 +92,7 @@ def _check_shares(space: Space) -> None:
             )
         if share.dose in [other.dose for other in space.shares[:index]]:
             raise InvalidInputError(f"{_SHARES}/{index}/dose", "This dose has a share already. Merge the two.")
-    least, most = _share_limits(space).sum(axis=1)
+    least, most = space.limits().sum(axis=1)
     if least > 1 + 1e-12:
         raise InvalidInputError(_SHARES, f"The `min` shares ({_spell(space, 'min')}) sum to more than 1. Lower them.")
     if _all_doses_have_shares(space) and most < 1 - 1e-12:
@@ -105,7 +101,7 @@ def _check_shares(space: Space) -> None:
 
 def check_placeable(curve: Curve, space: Space, pointer: str) -> None:
     """Whether whole patients can meet the shares and still fit the curve. `pointer` is the field for their number."""
-    n, limits = space.n, patient_limits(_share_limits(space), space.n)
+    n, limits = space.n, patient_limits(space.limits(), space.n)
     for index in np.flatnonzero(limits[0] > limits[1]):
         share = space.shares[index]
         raise InvalidInputError(

@@ -82,8 +82,7 @@ def prove(objective: Objective, design: Designs) -> Proof:
     tried = tried if space.doses is None else np.append(tried, space.doses[:: -(-space.doses.size // rungs)])
     for _ in range(4 if averaged else 30):
         near = np.append(pins, np.setdiff1d(space.cleared(tried), pins))
-        limits = np.tile([[0.0], [1.0]], near.size)
-        limits[:, : len(pins)] = np.reshape([share[1:] for share in space.shares], (-1, 2)).T
+        limits = space.limits(near.size - len(pins))
         witness = best_weights(objective, column(near), limits, 1e-4 if averaged else 1e-7)[:, 0]
         proof = _proof(objective, near, witness, RIDGE)  # a ridge only raises the optimum
         bound = min(proof.bound * np.exp(value - criterion(objective, near, witness, RIDGE)), 1.0)

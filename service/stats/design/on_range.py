@@ -52,18 +52,12 @@ def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> De
     dose, weight = _Search(space.uncapped, care, saturated, points).run(objective)
     dose = np.vstack([dose, np.repeat(space.cleared(dose[-1:]), capped, axis=0)])
     weight = np.vstack([weight, np.zeros((capped, objective.size))])
-    limits = _limits(space, len(dose))
+    limits = space.limits(len(dose) - len(space.shares))
     over = np.flatnonzero((weight > limits[1, :, None] + 1e-9).any(axis=0))
     if over.size:  # only a cap that binds keeps other doses away
         search = _Search(space, care, saturated, points + capped)
         dose[:, over], weight[:, over] = search.run(make_objective(curve, space, atoms.take(over)))
     return Designs(dose, weight, limits, objective.fell_back)
-
-
-def _limits(space: Space, rows: int) -> Floats:
-    limits = np.stack([np.zeros(rows), np.ones(rows)])
-    limits[:, : len(space.shares)] = np.reshape([share[1:] for share in space.shares], (-1, 2)).T
-    return limits
 
 
 @dataclass(frozen=True)
@@ -92,7 +86,7 @@ class _Search:
     def _best_of_many(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
         """With few doses there are local optima. One design leaves the other lanes free for other starts."""
         dose = self._doses(path, self._ladder)
-        mass = best_weights(objective, dose, _limits(self.space, len(dose)), 1e-4)[len(self.space.shares) :, 0]
+        mass = best_weights(objective, dose, self.space.limits(self.care.ladder), 1e-4)[len(self.space.shares) :, 0]
         shares = np.arange(self.points)[:, None] + np.random.default_rng(0).uniform(size=(self.points, WIDTH - 1))
         others = self._ladder[np.searchsorted(np.cumsum(mass), shares / self.points * mass.sum()), 0]
         everyone = np.zeros(WIDTH, dtype=np.int64)
@@ -141,7 +135,7 @@ class _Search:
             upward = (below < self.space.low) | ((place > (start + end) / 2) & (above <= self.space.high))
             place = np.where((place >= start) & (place <= end), np.where(upward, end, start), place)
         dose, shares = self._doses(path, place), self.space.shares
-        weight = best_weights(objective, dose, _limits(self.space, len(dose)), self.care.tolerance)
+        weight = best_weights(objective, dose, self.space.limits(len(place)), self.care.tolerance)
         pinned, free = weight[: len(shares)], weight[len(shares) :]
         for row, (share, own) in enumerate(zip(shares, path.place_of(self._pins), strict=True)):
             if share.most >= 1:  # a rung on top of such a dose is that dose

@@ -89,6 +89,10 @@ class Space:
     def uncapped(self) -> "Space":
         return replace(self, shares=tuple(share._replace(most=1.0) for share in self.shares))
 
+    def limits(self, others: int = 0) -> Floats:
+        """[least or most share, row]: for the doses that have shares, then for some that have none."""
+        return np.reshape([share[1:] for share in self.shares] + [(0.0, 1.0)] * others, (-1, 2)).T
+
     def met_by(self, design: Designs) -> "Space":
         """The space that one design lives in. On a range, only a cap that binds keeps other doses away."""
         filled = (design.weight[design.dose == share.dose].sum() > share.most - 1e-5 for share in self.shares)

@@ -15,6 +15,7 @@ BENCHMARKS = {
         simulation.posterior,
         simulation.table,
         simulation.workers,
+        simulation.overhead,
         simulation.memory,
         analyses.interim,
         analyses.final,

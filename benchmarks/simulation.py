@@ -70,7 +70,6 @@ def listed() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    """A long job on one worker and on two, against its chunks computed in this process with no queue at all."""
     body = study(12_000_000)
     times = []
     for count in (1, 2):
@@ -83,15 +82,25 @@ def workers() -> Iterator[Row]:
         f"one: {duration(times[0])}",
         f"{times[0] / times[1]:.2f}× faster",
     )
+
+
+def overhead() -> Iterator[Row]:
+    """A long job against its chunks computed here with no queue at all: on one core and in turns, as speeds drift."""
+    body = study(6_000_000)
     accepted = accept(SimulationRequest.model_validate(body))
     simulation = Simulation(accepted.spec)
-    simulation.compute(0)
-    alone = median_seconds(lambda: sum(len(simulation.compute(index)) for index in range(accepted.chunks)), 3)
+
+    def chunks() -> int:
+        return sum(len(simulation.compute(index)) for index in range(accepted.chunks))
+
+    with one_core(), service() as client:
+        turns = [(job_seconds(client, body, 1), median_seconds(chunks, 1)) for _ in range(6)][1:]
+    job, alone = sorted(turns, key=lambda turn: turn[1] / turn[0])[2]
     yield Row(
-        "The same on one worker",
-        duration(times[0]),
+        "6,000,000 replicates, one core",
+        duration(job),
         f"its chunks alone: {duration(alone)}",
-        f"{1 - alone / times[0]:.1%} outside them",
+        f"{1 - alone / job:.1%} outside them",
     )
 
 

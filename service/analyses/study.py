@@ -113,8 +113,10 @@ def accept(request: SimulationRequest) -> AcceptedStudy:
     study = read_study(request.model_copy(update={"seed": seed}))
     for setting in study.settings:
         study.values(setting)
-    _check_sizes(study)
-    each = _check_work(study, study.case(study.settings[0]))
+    _check_pilot_sizes(study)
+    first = study.case(study.settings[0])
+    _check_stage2_sizes(study, first)
+    each = _check_work(study, first)
     spec = Spec(request=study.request, chunk_replicates=max(1, int(_CHUNK / each)))
     return AcceptedStudy(
         spec=spec.model_dump_json().encode(),
@@ -151,7 +153,7 @@ def read_study(request: SimulationRequest) -> Study:
     return study
 
 
-def _check_sizes(study: Study) -> None:
+def _check_pilot_sizes(study: Study) -> None:
     curve, given, request = study.curve, study.given_pilot, study.request
     for setting in {each.n1: each for each in reversed(study.settings)}.values():
         pointer = setting.pointers["n1"]
@@ -166,10 +168,12 @@ def _check_sizes(study: Study) -> None:
                     pointer,
                     f"The `{name}` rule needs σ, and this pilot cannot estimate it. Enlarge it, or set `sigma_known`.",
                 )
-    first = study.case(study.settings[0])
+
+
+def _check_stage2_sizes(study: Study, first: Case) -> None:
     for setting in {each.n2: each for each in reversed(study.settings)}.values():
         check_patients(setting.n2, setting.pointers["n2"])
-        check_placeable(curve, replace(first.space, n=setting.n2), setting.pointers["n2"])
+        check_placeable(study.curve, replace(first.space, n=setting.n2), setting.pointers["n2"])
         check_repeatable(first.pilot, setting.n2, setting.pointers["n2"])
 
 

@@ -81,7 +81,7 @@ class Estimate:
 
     @cached_property
     def status(self) -> Status:
-        if not self.flat and self.curve.at_bound(self.theta).any():
+        if not self.flat and self.curve.on_edge(self.theta)[0]:
             return "at_bound"
         return "interior" if self.regular else "not_identified"
 

@@ -58,15 +58,10 @@ class Simulation:
             running = running.merge(chunk) if running else chunk
             case, place = divmod(index, self._chunks_per_case)
             if place == self._chunks_per_case - 1:
-                result = summarise_case(*self._prepared(case), case, running)
-                pieces.append(
-                    _Piece(
-                        result=result,
-                        warnings=[*about_truth(self._prepared(case)[0], case), *about_scenario(case, result)],
-                    )
-                    .model_dump_json()
-                    .encode()
-                )
+                experiment, scales = self._prepared(case)
+                result = summarise_case(experiment, scales, case, running)
+                warnings = [*about_truth(experiment, case), *about_scenario(case, result)]
+                pieces.append(_Piece(result=result, warnings=warnings).model_dump_json().encode())
                 running = None
         return running.to_bytes() if running else None, pieces
 

@@ -17,12 +17,11 @@ from benchmarks.rig import (
     processes,
     service,
 )
-from service.analyses.study import accept
+from service.analyses.simulate import Simulation, accept
 from service.schemas.simulation import SimulationRequest
 from tests.support.curves import SIX_DOSES
 from tests.support.processes import serve
 from tests.support.trials import DATA, PAPER_MODEL, PAPER_PLAN, rows, scenario
-from workers.simulation import Simulation
 
 
 def study(replicates: int, **changes: Any) -> dict[str, Any]:

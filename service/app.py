@@ -17,10 +17,10 @@ from fastapi_offline import FastAPIOffline
 from service import __version__
 from service.api import analyses, document, health, metrics, problems, reports, simulate, tables
 from service.api.access import BrowserGuard, KeyGuard
-from service.api.bodies import BodyLanes, guard_bodies
-from service.api.lanes import Lanes
+from service.api.bodies import BodyGates, guard_bodies
 from service.api.observer import REQUEST_ID, Observer
 from service.api.public import DOCS_ASSETS
+from service.api.scheduler import Scheduler
 from service.jobs.connection import Connection
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker, celery_app
@@ -65,7 +65,7 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.settings = settings
-    app.state.lanes, app.state.body_lanes = Lanes(), BodyLanes()
+    app.state.scheduler, app.state.body_gates = Scheduler(), BodyGates()
     app.state.metrics = metrics.RequestMetrics()
     for router in (analyses.router, tables.router, reports.router, simulate.router, health.router, metrics.router):
         app.include_router(guard_bodies(router))

@@ -64,9 +64,9 @@ def _worker(_: argparse.Namespace) -> None:
 
 
 def _validate(arguments: argparse.Namespace) -> None:
-    # The checks need the simulation, which is in `workers`: this process becomes them.
-    output = [] if arguments.output is None else [str(arguments.output)]
-    os.execv(sys.executable, python_module("workers.validation", *output))
+    from service.validation.command import validate
+
+    validate(arguments.output)
 
 
 def _openapi(_: argparse.Namespace) -> None:

@@ -4,19 +4,29 @@ import fcntl
 import gc
 from contextlib import ExitStack
 
-from service.stats.cache import cache_folder
-from service.stats.warm_up import is_compiled, warm_up
+from service.stats.compiled.cache import cache_folder
+
+
+def is_compiled() -> bool:
+    folder = cache_folder()
+    return folder is not None and (folder / "complete").exists()
 
 
 def load_kernels() -> None:
     """Load the kernels. Of the processes that find the cache empty, one compiles and the rest wait."""
     # Start-up makes many lasting objects, which the collector would otherwise scan again and again.
     gc.set_threshold(100_000)
+    folder = cache_folder()
     with ExitStack() as turn:
-        if not is_compiled() and (folder := cache_folder()):
+        if folder and not is_compiled():
             fcntl.flock(turn.enter_context((folder / "compile.lock").open("a")), fcntl.LOCK_EX)
         if is_compiled():
             turn.close()
         else:
             print("Compiling the statistical kernels. Only the first start has to wait for this.", flush=True)
+        # Imported here so that asking `is_compiled` does not load numba.
+        from service.stats.warm_up import warm_up
+
         warm_up()
+        if folder:
+            (folder / "complete").touch()

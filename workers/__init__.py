@@ -1,1 +1,1 @@
-"""The Celery workers, and the simulation that they run."""
+"""The Celery worker and its loop: claim, compute, commit."""

@@ -21,8 +21,9 @@ from workers.tasks import Runner, Workload
 def main() -> None:
     exit_with_supervisor()
 
+    from service.analyses.simulate import Simulation
     from service.kernels import load_kernels
-    from workers.simulation import TALLY_VERSION, Simulation
+    from service.stats.simulation.tally import TALLY_VERSION
 
     load_kernels()
     sys.exit(run_worker(load_settings(), Simulation, tally_version=TALLY_VERSION))

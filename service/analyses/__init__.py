@@ -1,1 +1,1 @@
-"""From a request to its response: check the input, call the statistics, and say what to beware of."""
+"""One file a route: read the request, call the statistics, and build the response with its warnings."""

@@ -2,33 +2,35 @@
 
 import numpy as np
 
-from service.analyses import cautions, present
-from service.analyses.inference import infer
-from service.analyses.read_data import check_fittable, read_stage
-from service.analyses.read_model import read_curve
-from service.analyses.read_plan import read_span
-from service.analyses.workings import Workings
+from service.analyses.analysis import Analysis
+from service.requests.data import check_fittable, read_stage
+from service.requests.model import read_curve
+from service.requests.plan import read_span
+from service.requests.targets import read_targets
+from service.responses import parts
+from service.responses.intervals import parameter_intervals, target_results
 from service.schemas.analyses import FitRequest, FitResponse
-from service.stats.estimate import estimate
-
-
-def fit(request: FitRequest) -> FitResponse:
-    return work_out_fit(request).response
+from service.stats.endpoints.normal import Normal
+from service.stats.fitting.estimate import estimate
+from service.stats.intervals.inference import infer
+from service.warnings.fit import about_fit
+from service.warnings.intervals import about_intervals
 
 
 @np.errstate(all="ignore")
-def work_out_fit(request: FitRequest) -> Workings[FitResponse]:
+def fit(request: FitRequest) -> Analysis[FitResponse]:
     arms = read_stage(request.data, "/data")
     low, top = read_span("/data", None, arms, targeted=bool(request.targets))
     curve = read_curve(request.model, low, top)
     check_fittable(curve, arms.dose, "/data", "the data set")
-    fitted = estimate(curve, arms, request.sigma)
-    inference = infer(fitted, request, top)
+
+    fitted = estimate(curve, arms, Normal(request.sigma))
+    inference = infer(fitted, read_targets(request.targets, top), request.level)
     response = FitResponse(
-        fit=present.fit(fitted),
-        intervals=inference.intervals(),
-        targets=inference.targets(),
-        warnings=[*cautions.about_fit(fitted), *inference.cautions()],
-        provenance=present.provenance(request),
+        fit=parts.fit(fitted),
+        intervals=parameter_intervals(inference),
+        targets=target_results(inference),
+        warnings=[*about_fit(fitted), *about_intervals(inference)],
+        provenance=parts.provenance(request),
     )
-    return Workings(response, {"Data": arms}, fitted, inference)
+    return Analysis(response, {"Data": arms}, fitted, inference)

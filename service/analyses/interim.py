@@ -2,56 +2,59 @@
 
 import numpy as np
 
-from service.analyses import cautions, present, stage2
-from service.analyses.inference import infer
-from service.analyses.read_aims import about_guess, read_guess
-from service.analyses.read_data import check_fittable, read_stage
-from service.analyses.read_model import read_curve
-from service.analyses.read_plan import check_placeable, check_repeatable, read_space, read_span
-from service.analyses.workings import Workings
+from service.analyses.analysis import Analysis
+from service.requests.data import check_fittable, read_stage
+from service.requests.guesses import read_guess
+from service.requests.model import read_curve
+from service.requests.plan import check_placeable, check_repeatable, read_space, read_span
+from service.requests.rules import check_rounding, check_shares_kept, read_rule
+from service.requests.targets import read_targets
+from service.responses import parts
+from service.responses.intervals import target_results
 from service.schemas.analyses import InterimRequest, InterimResponse
-from service.stats.estimate import estimate
-
-
-def interim(request: InterimRequest) -> InterimResponse:
-    return work_out_interim(request).response
+from service.stats.endpoints.normal import Normal
+from service.stats.fitting.estimate import estimate
+from service.stats.intervals.inference import infer
+from service.stats.rules import ALTERNATIVE, RULES
+from service.stats.rules.placement import place_stage2
+from service.warnings.design import about_design, about_guess, about_inefficiency, about_rule, cost_of_trust
+from service.warnings.fit import about_fit
+from service.warnings.intervals import about_intervals
 
 
 @np.errstate(all="ignore")
-def work_out_interim(request: InterimRequest) -> Workings[InterimResponse]:
-    plan, pilot = request.plan, read_stage(request.stage1, "/stage1")
+def interim(request: InterimRequest) -> Analysis[InterimResponse]:
+    plan, pilot, kind = request.plan, read_stage(request.stage1, "/stage1"), RULES[request.plan.rule]
     low, top = read_span("/plan", plan, pilot, targeted=bool(request.targets))
     curve = read_curve(request.model, low, top)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
     space = read_space(plan, curve, plan.n, top, pilot if plan.include_stage1 else None)
     check_placeable(curve, space, "/plan/n")
-    if plan.rule == "fixed":
+    if kind.repeats_pilot:
         check_repeatable(pilot, plan.n, "/plan/n")
     guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
 
-    fitted = estimate(curve, pilot, request.sigma)
-    chosen = stage2.place_stage2(plan.rule, plan, space, fitted, guess)
-    stage2.check_shares_kept(chosen)
-    doubtful = fitted.status != "interior" and plan.rule != "posterior"
-    alternative = stage2.place_stage2("posterior", plan, space, fitted, guess) if doubtful else None
-    inference = infer(fitted, request, top) if request.targets else None
+    fitted = estimate(curve, pilot, Normal(request.sigma))
+    chosen, alternative = place_stage2(read_rule(kind, plan, space, fitted, guess), fitted, guess), None
+    check_shares_kept(chosen)
+    inference = infer(fitted, read_targets(request.targets, top), request.level) if request.targets else None
+    check_rounding(chosen)
+    if fitted.status != "interior" and not kind.uses_prior:
+        alternative = place_stage2(read_rule(ALTERNATIVE, plan, space, fitted, guess), fitted, guess)
+        check_rounding(alternative)
     response = InterimResponse(
-        fit=present.fit(fitted),
-        design=chosen.describe(),
-        alternative=alternative.describe() if alternative else None,
-        targets=inference.targets() if inference else [],
+        fit=parts.fit(fitted),
+        design=parts.design(chosen),
+        alternative=parts.design(alternative) if alternative else None,
+        targets=target_results(inference) if inference else [],
         warnings=[
-            *cautions.about_fit(fitted, stage2.cost_of_trust(chosen, fitted, guess)),
+            *about_fit(fitted, cost_of_trust(chosen, fitted, guess)),
             *about_guess(curve, guess),
-            *stage2.about_rule(chosen.rule, fitted, plan),
-            *chosen.cautions("stage 2"),
-            *(
-                caution
-                for caution in (alternative.cautions("the alternative") if alternative else ())
-                if caution.code == "design_inefficient"
-            ),
-            *(inference.cautions() if inference else []),
+            *about_rule(chosen.rule, pilot, plan),
+            *about_design(chosen, "stage 2"),
+            *(about_inefficiency(alternative, "the alternative") if alternative else ()),
+            *(about_intervals(inference) if inference else ()),
         ],
-        provenance=present.provenance(request),
+        provenance=parts.provenance(request),
     )
-    return Workings(response, {"Stage 1": pilot}, fitted, inference, chosen, alternative)
+    return Analysis(response, {"Stage 1": pilot}, fitted, inference, chosen, alternative)

@@ -1,7 +1,7 @@
 """Which curves are there?"""
 
 from service.schemas.analyses import ModelInfo, ModelsResponse, ParameterInfo
-from service.stats.models import FAMILIES
+from service.stats.curves.builtin import FAMILIES
 
 
 def models() -> ModelsResponse:

@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
 from service.api.errors import BodyTooLargeError, IncompleteBodyError, UnsupportedMediaTypeError
-from service.api.lanes import Lane, Lanes
 from service.api.parsing import parse_at_once, parse_in_steps
+from service.api.scheduler import Gate, Scheduler
 from service.errors import InvalidInputError
 
 MOST_BYTES = 32 * 2**20
@@ -22,7 +22,7 @@ PATIENCE_SECONDS = 120
 
 # Up to this size a body is parsed on the event loop, in less time than a thread would take to start on it.
 _SMALL_BYTES = 16 * 2**10
-# Beyond this size a request holds a place in the lane for large bodies until it is answered.
+# Beyond this size a request holds a place at the gate for large bodies until it is answered.
 _LARGE_BYTES = 2**20
 
 _JSON = re.compile(r"\s*application/([^;]*\+)?json\s*(;|$)", re.IGNORECASE)
@@ -31,12 +31,12 @@ _SMALLER_JSON = "Send arms in place of patients: the answer is the same."
 _SMALLER_FILE = "Save a copy with only the rows and columns that the analysis needs, and send that."
 
 
-class BodyLanes:
+class BodyGates:
     """Of one application. A 32 MB body takes about 400 MB while it is worked on."""
 
     def __init__(self) -> None:
-        self.large = Lane(2)
-        self.parsing = Lane(4)
+        self.large = Gate(2)
+        self.parsing = Gate(4)
 
 
 def guard_bodies(router: APIRouter) -> APIRouter:
@@ -86,7 +86,7 @@ async def _read(request: Request, places: AsyncExitStack, cure: str) -> bytes:
     body, chunks = bytearray(), request.stream()
     if await _overflows(body, chunks, _LARGE_BYTES):
         # Meanwhile the rest is not read, so it stays with the sender and takes no memory here.
-        await places.enter_async_context(request.app.state.body_lanes.large)
+        await places.enter_async_context(request.app.state.body_gates.large)
         if await _overflows(body, chunks, MOST_BYTES):
             raise _too_large(cure)
     return bytes(body)
@@ -112,9 +112,9 @@ async def _parse(request: Request, body: bytes, schema: type[BaseModel]) -> Base
         raise UnsupportedMediaTypeError("Send JSON, with the header `Content-Type: application/json`.")
     if len(body) <= _SMALL_BYTES and (parsed := parse_at_once(body, schema)) is not None:
         return parsed
-    lanes: Lanes = request.app.state.lanes
-    async with request.app.state.body_lanes.parsing:
-        return await lanes.aside(partial(parse_in_steps, body, schema))
+    scheduler: Scheduler = request.app.state.scheduler
+    async with request.app.state.body_gates.parsing:
+        return await scheduler.aside(partial(parse_in_steps, body, schema))
 
 
 def _too_large(cure: str) -> BodyTooLargeError:

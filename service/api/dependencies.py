@@ -4,7 +4,7 @@ from typing import Annotated, cast
 
 from fastapi import Depends, Request
 
-from service.api.lanes import Lanes
+from service.api.scheduler import Scheduler
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker
 
@@ -17,8 +17,8 @@ async def _waker(request: Request) -> Waker:
     return cast(Waker, request.app.state.waker)
 
 
-async def _lanes(request: Request) -> Lanes:
-    return cast(Lanes, request.app.state.lanes)
+async def _scheduler(request: Request) -> Scheduler:
+    return cast(Scheduler, request.app.state.scheduler)
 
 
 async def _owner(request: Request) -> str:
@@ -27,6 +27,6 @@ async def _owner(request: Request) -> str:
 
 # Whose jobs these are: a stable hash of the caller's key, or "" where no keys are configured.
 Owner = Annotated[str, Depends(_owner)]
-Runner = Annotated[Lanes, Depends(_lanes)]
+Runner = Annotated[Scheduler, Depends(_scheduler)]
 Store = Annotated[JobStore, Depends(_store)]
 WorkerWaker = Annotated[Waker, Depends(_waker)]

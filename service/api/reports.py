@@ -7,17 +7,17 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Depends, Header, Query, Response
 from fastapi.responses import HTMLResponse
 
-from service.analyses.design import work_out_design
-from service.analyses.final import work_out_final
-from service.analyses.fit import work_out_fit
-from service.analyses.interim import work_out_interim
+from service.analyses.design import design
+from service.analyses.final import final
+from service.analyses.fit import fit
+from service.analyses.interim import interim
 from service.api.dependencies import Owner, Runner, Store
 from service.api.problems import documented
 from service.api.simulate import JobId
 from service.errors import InvalidInputError
 from service.jobs.deadline import promptly
 from service.jobs.errors import JobNotFoundError, NewerFormatError, NoResultError, StoreUnavailableError
-from service.reports.documents import Analysis, Format, study_page, study_picture, trial_page, trial_picture
+from service.reports.documents import Analyser, Format, study_page, study_picture, trial_page, trial_picture
 from service.schemas import analyses as schemas
 from service.schemas import examples
 
@@ -60,7 +60,7 @@ def _job(work: Callable[..., bytes], *settings: Any) -> Callable[[Any], bytes]:
     return update_wrapper(partial(work, *settings), work)
 
 
-def _add_routes(name: str, what: str, analysis: Analysis, body: Any) -> None:
+def _add_routes(name: str, what: str, analysis: Analyser, body: Any) -> None:
     @router.post(
         f"/{name}/report", name=f"{name}_report", summary=f"{what}, as a page to print", response_class=HTMLResponse
     )
@@ -82,16 +82,16 @@ def _add_routes(name: str, what: str, analysis: Analysis, body: Any) -> None:
 
 
 for _name, _what, _analysis, _request, _examples in (
-    ("design", "The pilot's doses", work_out_design, schemas.DesignRequest, examples.DESIGN_EXAMPLES),
+    ("design", "The pilot's doses", design, schemas.DesignRequest, examples.DESIGN_EXAMPLES),
     (
         "interim",
         "The pilot's fit and the next doses",
-        work_out_interim,
+        interim,
         schemas.InterimRequest,
         examples.INTERIM_EXAMPLES,
     ),
-    ("final", "The final fit and its intervals", work_out_final, schemas.FinalRequest, examples.FINAL_EXAMPLES),
-    ("fit", "One data set's fit", work_out_fit, schemas.FitRequest, examples.FIT_EXAMPLES),
+    ("final", "The final fit and its intervals", final, schemas.FinalRequest, examples.FINAL_EXAMPLES),
+    ("fit", "One data set's fit", fit, schemas.FitRequest, examples.FIT_EXAMPLES),
 ):
     _add_routes(_name, _what, _analysis, Annotated[_request, Body(openapi_examples=_examples)])
 

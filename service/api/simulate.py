@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, BackgroundTasks, Body, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from service.analyses.study import accept
+from service.analyses.simulate import accept
 from service.api.dependencies import Owner, Runner, Store, WorkerWaker
 from service.api.errors import BusyError
 from service.api.problems import documented

@@ -8,26 +8,27 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from service.analyses.workings import Workings
+from service.analyses.analysis import Analysis
 from service.errors import InvalidInputError
 from service.schemas.simulation import SimulationResult
+from service.stats.rules import BENCHMARK
 
 if TYPE_CHECKING:
     from service.reports.canvas import Plot
 
 Format = Literal["svg", "png"]
-Analysis = Callable[[Any], Workings[Any]]
+Analyser = Callable[[Any], Analysis[Any]]
 
 
 @np.errstate(all="ignore")
-def trial_page(analysis: Analysis, request: Any) -> bytes:
+def trial_page(analysis: Analyser, request: Any) -> bytes:
     from service.reports.trial_report import trial_report
 
     return trial_report(request, analysis(request)).html()
 
 
 @np.errstate(all="ignore")
-def trial_picture(analysis: Analysis, panel: str | None, form: Format, request: Any) -> bytes:
+def trial_picture(analysis: Analyser, panel: str | None, form: Format, request: Any) -> bytes:
     from service.reports.trial_plots import trial_plots
 
     return _picture(trial_plots(analysis(request), getattr(request, "level", 0.95)), panel, request.title, form)
@@ -49,7 +50,7 @@ def study_picture(figure: str | None, panel: str | None, form: Format, stored: b
 def _read(stored: bytes, figure: str | None) -> tuple[SimulationResult, str]:
     """The default figure is the first log error, which a few wild replicates do not rule."""
     result = SimulationResult.model_validate_json(stored)
-    keys = list(result.scenarios[0].rules["fixed"].mse)
+    keys = list(result.scenarios[0].rules[BENCHMARK.name].mse)
     if figure is not None and figure not in keys:
         raise InvalidInputError("", f"The query parameter `figure` must be one of: {', '.join(keys)}.")
     return result, figure or next((key for key in keys if key not in (*result.parameters, "total")), "total")

@@ -1,8 +1,10 @@
 """The plots of a finished simulation, by the name that `panel` takes."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,10 +15,16 @@ from service.reports.digits import number, values
 from service.reports.sweep import Sweep, pilot_size, sweep
 from service.schemas.simulation import Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.arrays import Floats
+from service.stats.rules import BENCHMARK
 
-_STYLES = dict(zip(("local", "posterior", "bias_corrected", "oracle", "fixed"), SERIES, strict=True))
 _HINT = "Mean squared error without adapting, over that with the rule. Above 1, adapting pays."
 _MOST_PANELS, _MOST_ROWS = 24, 60
+
+
+def _styles(rules: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The benchmark is grey, and the others take the colours in turn."""
+    others = (rule for rule in rules if rule != BENCHMARK.name)
+    return dict(zip(others, cycle(SERIES[:-1]))) | {BENCHMARK.name: SERIES[-1]}
 
 
 def parameter_of(result: SimulationResult, figure: str) -> str:
@@ -46,9 +54,11 @@ def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
         caption = (
             f"The MSE of {figure} over the best option's, averaged over the settings, ± 2 Monte Carlo standard errors."
         )
-        plots["sweep"] = Plot(caption, [partial(_pilot_sizes, found, figure)], 1, shared_legend=True)
+        plots["sweep"] = Plot(
+            caption, [partial(_pilot_sizes, found, result.scenarios[0].rules, figure)], 1, shared_legend=True
+        )
     plots["efficiency"] = _efficiency_plot(result, figure)
-    methods = list(result.scenarios[0].rules["fixed"].coverage)
+    methods = list(result.scenarios[0].rules[BENCHMARK.name].coverage)
     if methods:
         name = parameter_of(result, figure)
         level = result.request.get("level", 0.95)
@@ -63,9 +73,9 @@ def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
     return plots
 
 
-def _pilot_sizes(found: Sweep, figure: str, axes: Axes) -> None:
+def _pilot_sizes(found: Sweep, rules: Iterable[str], figure: str, axes: Axes) -> None:
     best = found.options[0]
-    for rule, style in _STYLES.items():
+    for rule, style in _styles(rules).items():
         if options := sorted((each for each in found.options if each.rule == rule), key=lambda each: each.n1):
             ratios = np.exp([each.log_mse - best.log_mse for each in options])
             errors = 2 * ratios * [each.se for each in options]
@@ -105,7 +115,7 @@ def _series(
 
 
 def _adaptive(scenarios: Sequence[ScenarioResult]) -> list[str]:
-    return [rule for rule in scenarios[0].rules if rule != "fixed"] or ["fixed"]
+    return [rule for rule in scenarios[0].rules if rule != BENCHMARK.name] or [BENCHMARK.name]
 
 
 def _against_guess(label: str, group: list[ScenarioResult], name: str, figure: str, axes: Axes) -> None:
@@ -113,9 +123,10 @@ def _against_guess(label: str, group: list[ScenarioResult], name: str, figure: s
     x, reach = np.array([each.guess[name] for each in group]), [1.0]
     for rule in _adaptive(group):
         y, error = _series(group, rule, lambda found: found.efficiency[figure])
+        style = _styles(group[0].rules)[rule]
         low = np.maximum(y - error, y / 3)  # a log scale has no room for a band that reaches 0
-        axes.plot(x, y, label=rule, markersize=3.5, **_STYLES[rule])
-        axes.fill_between(x, low, y + error, color=_STYLES[rule]["color"], alpha=0.2, linewidth=0)
+        axes.plot(x, y, label=rule, markersize=3.5, **style)
+        axes.fill_between(x, low, y + error, color=style["color"], alpha=0.2, linewidth=0)
         reach += [*low[y > 0], *(y + error)[y > 0]]
     axes.axhline(1, **GUIDE)
     if x[0] <= group[0].truth.get(name, np.nan) <= x[-1]:
@@ -133,7 +144,11 @@ def _by_scenario(scenarios: Sequence[ScenarioResult], labels: list[str], figure:
         x, error = _series(scenarios, rule, lambda found: found.efficiency[figure])
         rows = np.arange(len(scenarios)) + 0.5 * (index + 0.5) / len(rules) - 0.25
         axes.errorbar(
-            x, rows, xerr=[np.minimum(error, 2 * x / 3), error], label=rule, **_STYLES[rule] | {"linestyle": "none"}
+            x,
+            rows,
+            xerr=[np.minimum(error, 2 * x / 3), error],
+            label=rule,
+            **_styles(rules)[rule] | {"linestyle": "none"},
         )
         reach += list(x[x > 0])
     axes.axvline(1, **GUIDE)
@@ -149,7 +164,11 @@ def _coverage(scenarios: Sequence[ScenarioResult], method: str, name: str, level
     for index, rule in enumerate(rules):
         y, error = _series(scenarios, rule, lambda found: found.coverage[method][name])
         x = np.arange(len(scenarios)) + 0.6 * (index + 0.5) / len(rules) - 0.3
-        look = _STYLES[rule] | {"linestyle": "none", "markersize": 4 if len(scenarios) < 25 else 2.5, "elinewidth": 0.6}
+        look = _styles(rules)[rule] | {
+            "linestyle": "none",
+            "markersize": 4 if len(scenarios) < 25 else 2.5,
+            "elinewidth": 0.6,
+        }
         axes.errorbar(x, y, error if len(scenarios) <= 100 else None, label=rule, **look)
     axes.axhline(level, **GUIDE)
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))

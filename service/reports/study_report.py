@@ -8,6 +8,7 @@ from service.reports.page import Report, Table
 from service.reports.study_plots import parameter_of, settings, study_plots
 from service.reports.sweep import Option, Sweep, sweep
 from service.schemas.simulation import Figure, RuleResult, SimulationResult
+from service.stats.rules import BENCHMARK, RULES
 
 
 def study_report(result: SimulationResult, figure: str) -> Report:
@@ -24,7 +25,7 @@ def study_report(result: SimulationResult, figure: str) -> Report:
             f"Each scenario has {result.replicates:,} simulated trials, and every rule meets the same random numbers. "
             "Efficiency is the mean squared error without adapting over that with the rule: 1.2 is worth 20% more "
             "patients. Every ± in a table is one Monte Carlo standard error.",
-            *(wording.INTERVALS[method] for method in first["fixed"].coverage),
+            *wording.about_intervals(first[BENCHMARK.name].coverage),
         ],
         answer=result,
         request=result.request,
@@ -75,7 +76,7 @@ def _range(figures: list[Figure]) -> str:
 
 def _conclusion(result: SimulationResult, figure: str) -> Iterator[str]:
     count, rules = len(result.scenarios), result.scenarios[0].rules
-    real = [rule for rule in rules if rule not in ("fixed", "oracle")]
+    real = [rule for rule in rules if RULES[rule].adapts]
     verdicts = {}
     for rule in real:
         found = [each.rules[rule].efficiency[figure] for each in result.scenarios]
@@ -97,7 +98,7 @@ def _conclusion(result: SimulationResult, figure: str) -> Iterator[str]:
             f"Of {count} scenario{'s' * (count > 1)}: {wins} better than not adapting, {losses} worse{close}."
         )
     name = parameter_of(result, figure)
-    for method in rules["fixed"].coverage:
+    for method in rules[BENCHMARK.name].coverage:
         covered: list[Figure] = [
             each.rules[rule].coverage[method][name] for each in result.scenarios for rule in real or rules
         ]
@@ -106,7 +107,7 @@ def _conclusion(result: SimulationResult, figure: str) -> Iterator[str]:
 
 def _tables(result: SimulationResult, figure: str) -> Iterator[Table]:
     labels = [f"{index}: {label}" for index, label in enumerate(settings(result.scenarios))]
-    captions = list(_tabled(result, figure, result.scenarios[0].rules["fixed"]))
+    captions = list(_tabled(result, figure, result.scenarios[0].rules[BENCHMARK.name]))
     cells = [[_tabled(result, figure, found) for found in each.rules.values()] for each in result.scenarios]
     for caption in captions:
         rows = [[label, *(with_error(cell[caption]) for cell in row)] for label, row in zip(labels, cells, strict=True)]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
+from service.stats.rules import RULES
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def sweep(result: SimulationResult, figure: str) -> Sweep | None:
         return None
     options = []
     for size in sizes:
-        for rule in result.scenarios[0].rules.keys() - {"oracle"}:
+        for rule in (name for name in result.scenarios[0].rules if not RULES[name].needs_truth):
             found = [(mse.value or 1, mse.se or 0) for mse in (each[size].rules[rule].mse[figure] for each in complete)]
             mean = sum(math.log(value) for value, _ in found) / len(found)
             options.append(Option(size, rule, mean, math.hypot(*(se / value for value, se in found)) / len(found)))

@@ -7,17 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from service.analyses.inference import Inference, spell_target
-from service.analyses.placement import Placement
-from service.analyses.workings import Workings
+from service.analyses.analysis import Analysis
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
+from service.responses.intervals import by_estimand
 from service.stats.arrays import Floats
-from service.stats.design.optimal import has_closed_form, locally_optimal
-from service.stats.estimate import Estimate
-from service.stats.intervals.reference import Reference
+from service.stats.design.closed_form import has_closed_form
+from service.stats.design.optimal import locally_optimal
+from service.stats.fitting.estimate import Estimate
+from service.stats.intervals import RECOMMENDED
+from service.stats.intervals.inference import Inference
+from service.stats.intervals.mixture import Mixture, MixtureLimits
+from service.stats.rules.placement import Placement
 
 
-def trial_plots(work: Workings[Any], level: float) -> dict[str, Plot]:
+def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
     plots = {}
     if work.fitted:
         caption = f"Arm means with their {100 * level:g}% intervals, and the fitted curve with its pointwise Wald band."
@@ -33,27 +36,27 @@ def trial_plots(work: Workings[Any], level: float) -> dict[str, Plot]:
                 "The best middle dose for each ED50.", [partial(_middle_dose, placement)], 1, 2.7
             )
     if (inference := work.inference) and not placement:
-        panels = [partial(_intervals, inference, row) for row in range(len(inference.names))]
+        panels = [partial(_intervals, inference, row) for row in range(len(inference.estimands.labels))]
         columns = 2 if len(panels) in (2, 4) else 3
         plots["intervals"] = Plot("The intervals. An arrow marks a side that a bound sets.", panels, columns, 1.55)
-        if work.mixture_errors is not None:
+        if isinstance(mixture := inference.limits.get(Mixture.name), MixtureLimits):
             row = int(next(iter(inference.fitted.curve.nonlinear), inference.fitted.curve.size - 1))
             plots["density"] = Plot(
                 "The estimate's error as the mixture describes it, against the normal density of the design that was "
                 "run. The log scale shows the tails.",
-                [partial(_density, inference, work.mixture_errors[row], row, scale) for scale in ("linear", "log")],
+                [partial(_density, inference, mixture.errors[row, 0], row, scale) for scale in ("linear", "log")],
                 row_height=2.6,
                 shared_legend=True,
             )
     return plots
 
 
-def _fit(work: Workings[Any], fitted: Estimate, level: float, axes: Axes) -> None:
+def _fit(work: Analysis[Any], fitted: Estimate, level: float, axes: Axes) -> None:
     curve, doses = fitted.curve, fitted.arms.dose[:, 0]
     high = max(doses.max(), work.placement.rule.space.high if work.placement else 0)
     x = dose_axis(axes, doses, doses.min(), high)
     y = curve.mean(x[None], fitted.theta)[0, 0]
-    critical = Reference(level, None if fitted.known_sigma else fitted.df).critical * np.sqrt(fitted.variance[0])
+    critical = fitted.reference(level).critical * np.sqrt(fitted.variance[0])
     axes.plot(x, y, color="black", linewidth=1.4, label=f"{curve.family.title}, fitted")
     for style, (name, arms) in zip(SERIES, work.stages.items(), strict=False):
         many = len(arms.dose) > 60
@@ -140,22 +143,19 @@ def _middle_dose(placement: Placement, axes: Axes) -> None:
 
 
 def _intervals(inference: Inference, row: int, axes: Axes) -> None:
-    curve, methods = (
-        inference.fitted.curve,
-        [each for each in ("wald", "mixture", "profile") if each in inference.limits],
-    )
+    curve, methods = inference.fitted.curve, list(inference.limits)
     target = inference.estimands.targets[row - curve.size] if row >= curve.size else None
     estimate = inference.target_estimates[row - curve.size] if target else inference.fitted.theta[row, 0]
     axes.set_title(
-        inference.names[row] if target is None or target.kind == "effect" else f"dose for {spell_target(target)}",
+        inference.estimands.labels[row] if target is None or target.kind == "effect" else f"dose for {target.label}",
         fontsize=8.5,
     )
-    ends = np.array([inference.limits[method][:, row, 0] for method in methods])
+    ends = np.array([inference.limits[method].ends[:, row, 0] for method in methods])
     if not np.isfinite(ends).all(axis=1).any():
         return say(axes, "No interval")
     for place, (method, style) in enumerate(zip(methods, SERIES, strict=False)):
-        limited = inference.of(method)[row].limited_by_bounds
-        axes.plot(ends[place], [place] * 2, color=style["color"], linewidth=3 if method == "profile" else 1.5)
+        limited = by_estimand(inference, method)[row].limited_by_bounds
+        axes.plot(ends[place], [place] * 2, color=style["color"], linewidth=3 if method == RECOMMENDED.name else 1.5)
         for end, arrow, side in zip(ends[place], "<>", ("lower", "upper"), strict=True):
             axes.plot(end, place, arrow if side in limited else "|", color=style["color"], markersize=7)
     if np.isfinite(estimate) and not inference.fitted.flat:
@@ -185,7 +185,9 @@ def _density(inference: Inference, errors: Floats, row: int, scale: str, axes: A
         density = np.mean(np.exp(-0.5 * (x / spread) ** 2) / spread, axis=0) / np.sqrt(2 * np.pi)
         axes.plot(x, density, label=name, **style | {"marker": ""})
     axes.set(
-        xlabel=f"Error in {inference.names[row]}", ylabel="Density" + ", log scale" * (scale == "log"), yscale=scale
+        xlabel=f"Error in {inference.estimands.labels[row]}",
+        ylabel="Density" + ", log scale" * (scale == "log"),
+        yscale=scale,
     )
     axes.xaxis.set_major_locator(MaxNLocator(5))
     if scale == "log":

@@ -1,16 +1,17 @@
 """What the report of an analysis says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from service.analyses import present
-from service.analyses.workings import Workings
+from service.analyses.analysis import Analysis
 from service.reports import wording
 from service.reports.digits import number, percent, span
 from service.reports.page import Report, Table
 from service.reports.trial_plots import trial_plots
+from service.responses import parts
 from service.schemas.analyses import DesignResponse, FinalResponse, FitResponse, InterimResponse, ModelRequest
 from service.schemas.outputs import Design, Fit, Interval, TargetResult
+from service.stats.intervals import RECOMMENDED
 
 _KINDS: dict[type, str] = {
     DesignResponse: "Design of a pilot",
@@ -21,7 +22,7 @@ _KINDS: dict[type, str] = {
 _MOST_ARMS = 100
 
 
-def trial_report(request: ModelRequest, work: Workings[Any]) -> Report:
+def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     level = getattr(request, "level", 0.95)
     conclusion = list(_conclusion(work.response, level))
     if count := len(work.response.warnings):
@@ -68,11 +69,11 @@ def _conclusion(answer: Any, level: float) -> Iterator[str]:
         if answer.compared_efficiency is not None:
             yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
         return
-    yield _about_fit(answer.fit, answer.intervals["profile"] if isinstance(answer, FitResponse) else {}, level)
+    yield _about_fit(answer.fit, answer.intervals[RECOMMENDED.name] if isinstance(answer, FitResponse) else {}, level)
     if isinstance(answer, InterimResponse) and answer.alternative:
         yield f"A design that does not trust this pilot wholly is {_doses(answer.alternative)}."
     for target in answer.targets:
-        name, interval = wording.target_name(target), target.intervals["profile"]
+        name, interval = wording.target_name(target), target.intervals[RECOMMENDED.name]
         found = (
             "not reached by the fitted curve"
             if target.estimate is None
@@ -98,7 +99,7 @@ def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
     return f"The {fit.n:,} patients put {' and '.join(parts)}.{doubt[fit.status]}"
 
 
-def _tables(work: Workings[Any], level: float) -> Iterator[Table]:
+def _tables(work: Analysis[Any], level: float) -> Iterator[Table]:
     answer = work.response
     for caption, design in (
         ("Design", getattr(answer, "design", None)),
@@ -124,8 +125,12 @@ def _tables(work: Workings[Any], level: float) -> Iterator[Table]:
         yield Table(name, ["Dose", "Patients", "Mean response"], rows[:_MOST_ARMS], note)
 
 
+def _best_first(methods: Iterable[str]) -> list[str]:
+    return sorted(methods, key=lambda method: (method != RECOMMENDED.name, method))
+
+
 def _estimates(fit: Fit, intervals: dict[str, dict[str, Interval]], level: float) -> Table:
-    methods = [method for method in ("profile", "mixture", "wald") if method in intervals]
+    methods = _best_first(intervals)
     rows = [
         [
             name,
@@ -145,7 +150,7 @@ def _estimates(fit: Fit, intervals: dict[str, dict[str, Interval]], level: float
 
 
 def _targets(targets: list[TargetResult], level: float) -> Table:
-    methods = [method for method in ("profile", "mixture", "wald") if targets and method in targets[0].intervals]
+    methods = _best_first(targets[0].intervals if targets else ())
     rows = [
         [wording.target_name(each), number(each.estimate), *(span(each.intervals[method]) for method in methods)]
         for each in targets
@@ -153,16 +158,16 @@ def _targets(targets: list[TargetResult], level: float) -> Table:
     return Table("Targets", ["Target", "Estimate", *(f"{100 * level:g}% {each}" for each in methods)], rows)
 
 
-def _method(work: Workings[Any]) -> Iterator[str]:
+def _method(work: Analysis[Any]) -> Iterator[str]:
     curve = work.fitted.curve if work.fitted else work.placement.rule.curve if work.placement else None
     assert curve is not None
     sigma = " σ was given." if work.fitted and work.fitted.known_sigma else ""
-    yield wording.about_model(present.model(curve)) + sigma
+    yield wording.about_model(parts.model(curve)) + sigma
     for design in filter(None, (getattr(work.response, "design", None), getattr(work.response, "alternative", None))):
         aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
         yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."
     if work.inference:
-        yield " ".join(wording.INTERVALS[method] for method in work.inference.limits)
+        yield " ".join(wording.about_intervals(work.inference.limits))
     if isinstance(work.response, FinalResponse) and (mixture := work.response.mixture).draws:
         yield (
             f"The mixture rests on {mixture.draws:,} redrawn pilots, of which "

@@ -7,7 +7,7 @@ from pydantic import Field
 from service.schemas.base import RequestPart, ResponsePart
 from service.schemas.inputs import Allocations, FinalPlan, Model, Plan, Stage, Targets
 from service.schemas.numbers import Count, Level, Positive, Seed, Values
-from service.schemas.outputs import Caution, Design, Fit, Interval, Mixture, Provenance, TargetResult
+from service.schemas.outputs import Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
 
 Intervals = dict[str, dict[str, Interval]]
 
@@ -24,7 +24,7 @@ class DataRequest(ModelRequest):
 
 
 class Answer(ResponsePart):
-    warnings: list[Caution]
+    warnings: list[ResultWarning]
     provenance: Provenance
 
 

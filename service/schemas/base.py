@@ -1,6 +1,15 @@
 """What every request and response object shares."""
 
-from pydantic import BaseModel, ConfigDict
+from collections.abc import Iterable
+
+from pydantic import BaseModel, ConfigDict, GetPydanticSchema
+from pydantic_core import core_schema
+
+
+def one_of(names: Iterable[str]) -> GetPydanticSchema:
+    """`Annotated[str, one_of(names)]` is a `Literal` of the names in a registry."""
+    choices = list(names)
+    return GetPydanticSchema(lambda *_: core_schema.literal_schema(choices))
 
 
 class RequestPart(BaseModel):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
-from service.schemas.base import RequestPart
+from service.schemas.base import RequestPart, one_of
 from service.schemas.numbers import (
     MOST_CANDIDATE_DOSES,
     MOST_PATIENTS,
@@ -20,10 +20,10 @@ from service.schemas.numbers import (
     Positive,
     Values,
 )
+from service.stats.rules import DEFAULT, RULES
 
-RuleName = Literal["fixed", "local", "bias_corrected", "posterior"]
-
-
+_REAL_RULES = {name: rule for name, rule in RULES.items() if not rule.needs_truth}
+RuleName = Annotated[str, one_of(_REAL_RULES)]
 TARGET_FIELDS = {"ed": "fraction", "td": "effect", "effect": "dose"}
 
 
@@ -86,7 +86,7 @@ class Allocation(RequestPart):
     n: Count
 
 
-class _Aim(RequestPart):
+class _TargetFields(RequestPart):
     kind: str
     fraction: Annotated[float, Field(strict=True, ge=1e-6, le=0.999999)] | None = Field(
         None, description="For `ed`: the least dose with this share of the largest effect in the range."
@@ -111,14 +111,14 @@ class _Aim(RequestPart):
         return float(getattr(self, TARGET_FIELDS[self.kind]))
 
 
-class Target(_Aim):
+class Target(_TargetFields):
     """What the trial is for. Effects are over dose 0, and doses run from 0 to the largest in the data or the plan."""
 
     kind: Literal["ed", "td", "effect"]
     dose: Dose | None = Field(None, description="For `effect`: the effect at this dose.")
 
 
-class Criterion(_Aim):
+class Criterion(_TargetFields):
     """`D` estimates all parameters best. `ed` and `td` give that target dose the least variance."""
 
     kind: Literal["D", "ed", "td"]
@@ -162,10 +162,7 @@ class FinalPlan(RequestPart):
         None, description="Only these doses may be given."
     )
     rule: RuleName = Field(
-        "local",
-        description="`local` is optimal at the pilot's estimate, and `bias_corrected` at that less its bias. "
-        "`posterior` is best on average over what a prior and the pilot leave plausible. "
-        "`fixed` repeats the pilot's design.",
+        DEFAULT.name, description=" ".join(f"`{name}` {rule.description}." for name, rule in _REAL_RULES.items())
     )
     guess: Values = Field({}, description="The parameter values that the pilot was placed on.")
 

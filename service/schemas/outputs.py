@@ -10,7 +10,7 @@ ByName = dict[str, float | None]
 Matrix = list[list[float]] | None
 
 
-class Caution(ResponsePart):
+class ResultWarning(ResponsePart):
     """A warning: what happened, what it means, and what to do."""
 
     code: str

@@ -1,17 +1,20 @@
 """The request and the result of a simulation."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from service.schemas.analyses import Answer, ModelRequest
-from service.schemas.base import RequestPart, ResponsePart
+from service.schemas.base import RequestPart, ResponsePart, one_of
 from service.schemas.examples import SIMULATION_EXAMPLES as SIMULATION_EXAMPLES
-from service.schemas.inputs import Allocation, Plan, RuleName, Targets
+from service.schemas.inputs import Allocation, Plan, Targets
 from service.schemas.numbers import MOST_CANDIDATE_DOSES, MOST_SCENARIOS, Count, Level, Positive, Seed, Values
 from service.schemas.outputs import Matrix, ModelUsed, Priors, TargetEcho
+from service.stats.intervals import METHODS
+from service.stats.rules import RULES
 
-SimulatedRule = Literal[RuleName, "oracle"]
+SimulatedRule = Annotated[str, one_of(RULES)]
+MethodName = Annotated[str, one_of(METHODS)]
 
 
 class Pilot(RequestPart):
@@ -57,7 +60,7 @@ class SimulationRequest(ModelRequest):
     grid: Grid | None = Field(None, description="More scenarios, which follow those listed.")
     replicates: Count = Field(10_000, description="Trials to simulate in each scenario.")
     seed: Seed | None = Field(None, description="Without one, a seed is drawn and reported.")
-    intervals: Annotated[list[Literal["wald", "mixture", "profile"]], Field(max_length=16)] = Field(
+    intervals: Annotated[list[MethodName], Field(max_length=16)] = Field(
         [], description="The methods whose coverage and width are wanted."
     )
     mixture_draws: Count = Field(400, description="Redrawn pilots inside each replicate's mixture interval.")

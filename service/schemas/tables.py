@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from service.schemas.base import RequestPart, ResponsePart
-from service.schemas.outputs import Caution
+from service.schemas.outputs import ResultWarning
 
 Text = Annotated[str, Field(min_length=1, max_length=300)]
 Reason = Literal["missing_response", "filtered", "dose_omitted", "hidden", "summary", "note", "repeated_header"]
@@ -88,4 +88,4 @@ class Reading(ResponsePart):
 class ImportResponse(ResponsePart):
     stages: list[ImportedStage]
     read: Reading
-    warnings: list[Caution]
+    warnings: list[ResultWarning]

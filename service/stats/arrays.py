@@ -37,3 +37,10 @@ def stacked(top: Floats, bottom: Floats) -> Floats:
     rows = np.empty((len(top) + len(bottom), size))
     rows[: len(top)], rows[len(top) :] = top, bottom
     return rows
+
+
+def lattice(axes: tuple[Floats, ...]) -> Floats:
+    """[axis, node]: every combination, with the last axis varying fastest."""
+    if len(axes) < 2:
+        return np.array(axes, dtype=float) if axes else np.empty((0, 1))
+    return np.stack([mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")])

@@ -1,24 +1,32 @@
-"""Compile every kernel at start-up, so that no request waits for the compiler."""
+"""A tiny trial that calls every kernel once, so that no request waits for the compiler."""
 
-from pathlib import Path
+import numpy as np
 
-from service.stats.cache import cache_folder
+from service.stats.arrays import floats
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.curve import Curve
+from service.stats.curves.targets import Target
+from service.stats.design.optimal import locally_optimal
+from service.stats.design.rounding import whole_patients
+from service.stats.design.space import Space
+from service.stats.endpoints.arms import summarise
+from service.stats.endpoints.normal import Normal
+from service.stats.fitting.estimate import estimate
+from service.stats.fitting.posterior import Prior
+from service.stats.intervals.inference import infer
+from service.stats.intervals.method import Adaptation
+from service.stats.rules import ALTERNATIVE
+from service.stats.simulation.tally import Tally
 
 
-def _marker() -> Path | None:
-    folder = cache_folder()
-    return folder and folder / "complete"
-
-
-def is_compiled() -> bool:
-    marker = _marker()
-    return marker is not None and marker.exists()
-
-
+@np.errstate(all="ignore")
 def warm_up() -> None:
-    # Imported here so that asking `is_compiled` does not load numba.
-    from service.stats.exercise import exercise_kernels
-
-    exercise_kernels()
-    if marker := _marker():
-        marker.touch()
+    curve = Curve(FAMILIES["emax"], {}, {"ed50": (0.1, 10.0)})
+    pilot = summarise(floats([0, 1, 4]), floats([5, 5, 5]), floats([0, 1, 1.5]), floats([1, 1, 1]))
+    fitted = estimate(curve, pilot, Normal())
+    rule = ALTERNATIVE(curve, Space(30, 0.0, 4.0), prior=Prior(np.ones((1, 1)), np.ones((1, 1))))
+    infer(fitted, (Target("ed", 0.5, 4.0),), 0.95, Adaptation(rule, pilot, fitted.grid), draws=4)
+    whole_patients(rule.design(pilot, fitted.theta).weight, 30)
+    locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))
+    Tally().sketch("", fitted.theta)
+    Tally().add("", fitted.theta, 1)

@@ -13,6 +13,7 @@ from service.tables.grid import Cell, Grid, Merged, Row, text_of, tidy
 from service.tables.headers import unit_of
 from service.tables.numbers import Numbers, share_marks
 from service.tables.selection import MISSING
+from service.warnings.catalogue import Code
 
 _CURE = "Replace it with the plain number to analyse, such as -1.5, or leave such rows out by listing it in `missing`."
 _MISSING_CODES = {-99.0, -999.0, -9999.0, 999.0, 9999.0}
@@ -83,12 +84,12 @@ class Measurements:
         arms = sorted(map(self._arm, indices), key=lambda arm: arm.dose)
         if len({arm.dose for arm in arms}) < len(arms):
             self._grid.warn(
-                "dose_repeated",
+                Code.DOSE_REPEATED,
                 "A stage has several arms on one dose, and the analyses will pool them. If they are the same "
                 "patients, at two visits say, keep one with `filter`. If they are stages, give `stage`.",
             )
         if any(arm.n > 1 and arm.sd is None and arm.se is None for arm in arms):
-            self._grid.warn("spread_missing", "Some arms have no SD or SE. Name such a column with `sd` or `se`.")
+            self._grid.warn(Code.SPREAD_MISSING, "Some arms have no SD or SE. Name such a column with `sd` or `se`.")
         return arms
 
     def _arm(self, index: int) -> ImportedArm:

@@ -8,6 +8,7 @@ from service.tables.errors import AmbiguousTableError, UnreadableTableError, lis
 from service.tables.grid import Grid, Row, text_of
 from service.tables.headers import ROLES, named, role_of, words_of
 from service.tables.numbers import has_unit, looks_numeric
+from service.warnings.catalogue import Code
 
 _ARM_ROLES = ("n", "mean", "sd", "se")
 _MAYBE_STAGES = {"phase", "part", "period", "cohort", "aperiod", "aphase"}
@@ -97,7 +98,7 @@ class _Chooser:
         header = self.header("dose")
         if words_of(header).startswith("trt") and header[-1] in "Nn" and not self._options.dose_map:
             self._grid.warn(
-                "dose_may_be_code",
+                Code.DOSE_MAY_BE_CODE,
                 f"{quoted(header)} often holds treatment codes. If these are not doses, translate them by `dose_map`.",
             )
 
@@ -143,7 +144,7 @@ class _Chooser:
         if len(others) != 1 or not self.take("response", others):
             raise self._missing("response")
         self._grid.warn(
-            "response_assumed",
+            Code.RESPONSE_ASSUMED,
             f"{quoted(self.header('response'))} was read as the response, as the only column left. Check it.",
         )
 
@@ -154,6 +155,6 @@ class _Chooser:
             words = set(words_of(self._headers[place]).split())
             if words & {"stage", *_MAYBE_STAGES} and len({row.at(place) for row in self._rows} - {""}) > 1:
                 self._grid.warn(
-                    "stages_pooled",
+                    Code.STAGES_POOLED,
                     f"Rows were pooled over {quoted(self._headers[place])}. If it marks stages, give it as `stage`.",
                 )

@@ -11,6 +11,7 @@ from service.schemas.tables import ImportOptions
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, quoted
 from service.tables.grid import Grid, Row, check_size, tidy
 from service.tables.headers import ROWS_SEARCHED, header_score
+from service.warnings.catalogue import Code
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = {
@@ -61,7 +62,7 @@ def _decode(file: bytes, given: str | None, grid: Grid) -> str:
             ) from None
     grid.encoding = "cp1252"
     grid.warn(
-        "encoding_assumed",
+        Code.ENCODING_ASSUMED,
         "The file is not UTF-8, so it was read as Windows-1252. Digits are the same in every Windows code page. "
         "If a header or a unit in `read` looks wrong, give `encoding`.",
     )

@@ -9,6 +9,7 @@ from service.tables.errors import AmbiguousTableError, UnreadableTableError, lis
 from service.tables.grid import Cell, Grid, text_of, tidy
 from service.tables.headers import DOSE_UNIT, MASSES, unit_of
 from service.tables.numbers import Numbers, Quantity
+from service.warnings.catalogue import Code
 
 _PLACEBO = re.compile(r"(?:placebo|pbo|plac|plb)(?: arm| group| ?\(?0 ?[a-zµμ/]*\)?)?|0 ?[a-zµμ/]* \(placebo\)", re.I)
 _CURE = (
@@ -96,5 +97,7 @@ def _in_one_unit(
             "`dose_unit=mg`, or give each cell's dose with `dose_map`."
         )
     if known and "" in units:
-        grid.warn("unit_assumed", f"Some doses have no unit, and were taken to be in {quoted(known[0])} like the rest.")
+        grid.warn(
+            Code.UNIT_ASSUMED, f"Some doses have no unit, and were taken to be in {quoted(known[0])} like the rest."
+        )
     return {cell: abs(quantity.value) for cell, quantity in written.items()}, next(iter(every), None)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from service.errors import LimitExceededError
-from service.schemas.outputs import Caution
+from service.schemas.outputs import ResultWarning
+from service.warnings.catalogue import Code
 
 MOST_ROWS = 1_048_576
 MOST_COLUMNS = 16_384
@@ -49,10 +50,10 @@ class Grid:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
-    warnings: list[Caution] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
 
-    def warn(self, code: str, message: str) -> None:
-        self.warnings.append(Caution(code=code, message=message))
+    def warn(self, code: Code, message: str) -> None:
+        self.warnings.append(code(message))
 
 
 def tidy(text: str) -> str:

@@ -7,6 +7,7 @@ from service.schemas.tables import ImportOptions
 from service.tables.errors import UnreadableTableError, listed
 from service.tables.grid import Grid, Row, text_of, tidy
 from service.tables.numbers import looks_numeric, unit_key
+from service.warnings.catalogue import Code
 
 ROWS_SEARCHED = 100
 MASSES = {"g": 0, "mg": -3, "ug": -6, "ng": -9}
@@ -114,7 +115,7 @@ def find_header(grid: Grid, options: ImportOptions) -> int:
         index += 1
     if any(sum(map(looks_numeric, row.cells)) > 1 for row in grid.rows[:index]):
         grid.warn(
-            "numbers_above_header",
+            Code.NUMBERS_ABOVE_HEADER,
             f"Rows above the header in row {grid.rows[index].number} hold numbers, and were not read. "
             "If they are data, move them under it or give `header_row`.",
         )

@@ -10,6 +10,7 @@ from service.tables.headers import DOSE_UNIT, find_header, role_of
 from service.tables.numbers import looks_numeric, unit_key
 from service.tables.selection import Selection, select_rows
 from service.tables.stages import split_stages
+from service.warnings.catalogue import Code
 
 
 def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
@@ -58,12 +59,12 @@ def _account_for_rows(grid: Grid, selection: Selection) -> None:
         raise UnreadableTableError(f"No row under the header has a response to use: {why}. Check the file and options.")
     if missing := counts.get("missing_response"):
         grid.warn(
-            "missing_responses",
+            Code.MISSING_RESPONSES,
             f"Rows left out for having no response: {missing:,}. That biases the fit if dropping out depends on the "
             "response. They are in `read.left_out`.",
         )
     if other := sum(counts.get(reason, 0) for reason in ("summary", "note", "repeated_header")):
         grid.warn(
-            "rows_not_data",
+            Code.ROWS_NOT_DATA,
             f"Rows left out as totals, notes or repeated headers: {other:,}. Check them in `read.left_out`.",
         )

@@ -12,6 +12,7 @@ from service.tables.errors import AmbiguousTableError, UnreadableTableError, lis
 from service.tables.grid import Cell, Grid, Row, text_of, tidy
 from service.tables.headers import role_of, words_of
 from service.tables.numbers import looks_numeric
+from service.warnings.catalogue import Code
 
 MISSING = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "-", "--"})
 
@@ -156,7 +157,7 @@ def _check_other_columns(grid: Grid, rows: list[Row], columns: Columns, filters:
             pairs = {(row.at(columns.places["dose"]), _key(row.at(place))) for row in rows if row.at(place) != ""}
             if len(pairs) > len({dose for dose, _ in pairs}):
                 grid.warn(
-                    "treatments_pooled",
+                    Code.TREATMENTS_POOLED,
                     f"Rows with one dose differ in {quoted(name)}. If they are different treatments, use `filter`.",
                 )
         elif len(values) > 1:

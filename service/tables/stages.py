@@ -7,6 +7,7 @@ from service.tables.columns import Columns
 from service.tables.errors import AmbiguousTableError, listed, quoted
 from service.tables.grid import Grid, Row, Unusable, text_of
 from service.tables.selection import MISSING
+from service.warnings.catalogue import Code
 
 MOST_STAGES = 100
 
@@ -38,7 +39,7 @@ def split_stages(grid: Grid, rows: list[Row], columns: Columns) -> dict[str, lis
     is_evident = all(isinstance(key, int) for key in order) or order[0] == "pilot"
     if len(order) > 2 or (len(order) == 2 and not is_evident):
         grid.warn(
-            "check_stages",
+            Code.CHECK_STAGES,
             f"The stages are in the order {listed(labels[key] for key in order)}. Check which is the pilot.",
         )
     return {labels[key]: members[key] for key in order}

@@ -21,6 +21,7 @@ from service.schemas.tables import ImportOptions
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, listed, quoted
 from service.tables.grid import Cell, Grid, Merged, Row, Unusable, check_size, text_of, tidy
 from service.tables.numbers import looks_numeric
+from service.warnings.catalogue import Code
 
 MOST_UNPACKED_BYTES = 32 * 2**20
 
@@ -74,7 +75,7 @@ class _Workbook:
             raise UnreadableTableError("Every sheet of the workbook is empty. Send the one with the data.")
         grid = Grid("xlsx", filled.pop(with_data[0]), sheet=with_data[0])
         if filled:
-            grid.warn("sheets_ignored", f"No table of numbers is in {listed(filled)}. To read one, give `sheet`.")
+            grid.warn(Code.SHEETS_IGNORED, f"No table of numbers is in {listed(filled)}. To read one, give `sheet`.")
         return grid
 
     def _rows(self, sheet: Any) -> list[Row]:

@@ -39,7 +39,7 @@ def gradient(name, dose, theta=None):
 
 
 def built(name, **model):
-    from service.analyses.read_model import read_curve
+    from service.requests.model import read_curve
     from service.schemas.inputs import Model
 
     return read_curve(Model(name=name, **model), 0.0, 150.0)

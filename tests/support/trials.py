@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
-DATA = Path(__file__).parents[2] / "workers" / "validation" / "answers"
+DATA = Path(__file__).parents[2] / "service" / "validation" / "answers"
 
 WORKED = json.loads((DATA / "worked_example.json").read_text())
 PAPER_MODEL = {"name": "emax", "bounds": {"ed50": [0.015, 1500]}}
@@ -85,12 +85,7 @@ def refusal(client, route, body):
 
 def simulate_here(**request):
     """Run a study's chunks in this process. The queue has its own tests."""
-    from service.analyses.study import accept
-    from service.schemas.simulation import SimulationRequest
-    from workers.simulation import Simulation
+    from service.validation.product import simulate
 
     defaults = {"model": PAPER_MODEL, "stage1": {"n": 27}, "plan": PAPER_PLAN, "seed": 1}
-    study = accept(SimulationRequest.model_validate(defaults | request))
-    simulation = Simulation(study.spec)
-    _, pieces = simulation.fold(None, 0, [simulation.compute(index) for index in range(study.chunks)])
-    return json.loads(simulation.finish(pieces))
+    return simulate(defaults | request)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from service.stats.cache import cache_folder
+from service.stats.compiled.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -44,15 +44,15 @@ def _decompose(objective: Objective, dose: Floats, weight: Floats, ridge: float)
 
 def criterion(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> float:
     """−∞ if the design cannot estimate what the criterion is about."""
-    found, aim = _decompose(objective, dose, weight, ridge), objective.aim[:, :, 0].T
+    found, contrast = _decompose(objective, dose, weight, ridge), objective.contrast[:, :, 0].T
     present, share = found.present, objective.weight[:, 0]
     scales = np.where(present, found.scales, 1.0)
     values = np.where(present.all(axis=1), np.log(scales).sum(axis=1) * 2 / objective.curve.size, -np.inf)
     if objective.space.target:
-        parts = np.einsum("sad,sd->sa", found.axes, aim)
+        parts = np.einsum("sad,sd->sa", found.axes, contrast)
         for_target = -np.log(np.sum(present * (parts / scales) ** 2, axis=1))
         for_target[np.linalg.norm((1 - present) * parts, axis=1) > _OUT_OF_REACH] = -np.inf
-        values = np.where(aim.any(axis=1), for_target, values)
+        values = np.where(contrast.any(axis=1), for_target, values)
     return float(share[share > 0] @ values[share > 0])
 
 
@@ -95,15 +95,15 @@ def prove(objective: Objective, design: Designs) -> Proof:
 
 def _proof(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> Proof:
     space = objective.space
-    found, aim = _decompose(objective, dose, weight, ridge), objective.aim[:, :, 0].T
+    found, contrast = _decompose(objective, dose, weight, ridge), objective.contrast[:, :, 0].T
     inverse_root = (found.axes / np.maximum(found.scales, 1e-100)[:, :, None]).transpose(0, 2, 1)
-    direction = np.einsum("sda,sd->sa", inverse_root, aim)
+    direction = np.einsum("sda,sd->sa", inverse_root, contrast)
     direction = np.nan_to_num(direction / np.linalg.norm(direction, axis=1, keepdims=True))
 
     def sensitivity(doses: Floats) -> Floats:
         v = objective.gradients(doses) @ inverse_root
         each = np.where(
-            aim.any(axis=1, keepdims=True), (v @ direction[:, :, None])[:, :, 0] ** 2, np.mean(v * v, axis=2)
+            contrast.any(axis=1, keepdims=True), (v @ direction[:, :, None])[:, :, 0] ** 2, np.mean(v * v, axis=2)
         )
         return np.asarray(objective.weight[:, 0] @ each)
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from service.stats.arrays import Floats, column
-from service.stats.curve import Curve
+from service.stats.curves.curve import Curve
+from service.stats.curves.targets import Target
 from service.stats.design.space import Space
-from service.stats.information import information
-from service.stats.targets import Target
+from service.stats.fitting.information import information
 
 
 def needed_for_design(curve: Curve, space: Space) -> list[int]:

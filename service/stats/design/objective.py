@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Flags, Floats, Integers, column, floats, pick
-from service.stats.curve import Curve
+from service.stats.arrays import Flags, Floats, Integers, column, floats, lattice, pick
+from service.stats.curves.curve import Curve
 from service.stats.design.needs import needed_for_design
 from service.stats.design.space import Atoms, Space
-from service.stats.fitting.grid import lattice
-from service.stats.information import Information, information
+from service.stats.fitting.information import Information, information
 
 # A gradient with less than 1e-8 of its length outside the span of the others has too few digits left to design on.
 _INDEPENDENT = 1e-16
@@ -26,7 +25,7 @@ class Objective:
     theta: Floats  # [parameter, atom, member]
     weight: Floats  # [atom, member]
     whitening: Floats  # [parameter, direction, atom, member]
-    aim: Floats  # [direction, atom, member]: the whitened c as a unit vector; 0 where the criterion is D
+    contrast: Floats  # [direction, atom, member]: the whitened c as a unit vector; 0 where the criterion is D
     moved: Flags  # [atom, member]: where θ is not the one asked for
 
     @property
@@ -36,7 +35,7 @@ class Objective:
     @property
     def fell_back(self) -> Flags:
         """[member]: where the target has no design at most of the weight, so D-optimality stands in."""
-        lacking = (self.weight * ~self.aim.any(axis=0)).sum(axis=0)
+        lacking = (self.weight * ~self.contrast.any(axis=0)).sum(axis=0)
         return np.asarray((lacking > 0.5) & (self.space.target is not None))
 
     @property
@@ -46,9 +45,9 @@ class Objective:
         return np.stack([arms.dose[:, 0], arms.n[:, 0] / self.space.n]) if arms else np.empty((2, 0))
 
     def take(self, which: Integers) -> "Objective":
-        arrays = (pick(array, which) for array in (self.theta, self.weight, self.whitening, self.aim))
-        theta, weight, whitening, aim = arrays
-        return Objective(self.curve, self.space, theta, weight, whitening, aim, self.moved[:, which % self.size])
+        arrays = (pick(array, which) for array in (self.theta, self.weight, self.whitening, self.contrast))
+        theta, weight, whitening, contrast = arrays
+        return Objective(self.curve, self.space, theta, weight, whitening, contrast, self.moved[:, which % self.size])
 
     def gradients(self, doses: Floats) -> Floats:
         """[atom, dose, direction], for the first member."""
@@ -65,18 +64,18 @@ def make_objective(curve: Curve, space: Space, atoms: Atoms) -> Objective:
         theta[idle] = curve.stand_ins[idle]
     reference = np.union1d(space.nodes(48), space.treated.dose if space.treated else [])
     root, moved = _regularise(curve, column(reference), theta)
-    aim = np.zeros((p, theta.shape[1]))
+    contrast = np.zeros((p, theta.shape[1]))
     if space.target:
         exists = np.isfinite(space.target.value(curve, asked))
-        aim = np.einsum("jb,jkb->kb", space.target.gradient(curve, theta), root)
-        aim = np.nan_to_num(aim / np.linalg.norm(aim, axis=0) * exists, posinf=0.0, neginf=0.0)
+        contrast = np.einsum("jb,jkb->kb", space.target.gradient(curve, theta), root)
+        contrast = np.nan_to_num(contrast / np.linalg.norm(contrast, axis=0) * exists, posinf=0.0, neginf=0.0)
     return Objective(
         curve,
         space,
         theta.reshape(p, *shape),
         floats(atoms.weight),
         root.reshape(p, p, *shape),
-        floats(aim).reshape(p, *shape),
+        floats(contrast).reshape(p, *shape),
         moved.reshape(shape),
     )
 

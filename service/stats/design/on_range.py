@@ -11,7 +11,7 @@ import numpy as np
 
 from service.stats.arrays import Floats, column, stacked, widen
 from service.stats.compiled.lanes import WIDTH
-from service.stats.curve import Curve
+from service.stats.curves.curve import Curve
 from service.stats.design.clusters import cluster
 from service.stats.design.equivalence import criterion
 from service.stats.design.objective import Objective, make_objective
@@ -20,7 +20,7 @@ from service.stats.design.space import Atoms, Designs, Space
 from service.stats.design.weights import best_weights
 
 
-class _Care(NamedTuple):
+class _Precision(NamedTuple):
     probes: int  # doses that trace the path
     ladder: int
     finest: float  # step, as a share of the path
@@ -31,31 +31,31 @@ class _Care(NamedTuple):
 
 
 # By whether it is one design and not a batch, and whether it is for one θ and not on average.
-_CARE = {
-    (True, True): _Care(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4),
-    (True, False): _Care(1000, 48, 1e-4, 14, 1e-9, 1e-5, 3e-4),
-    (False, True): _Care(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0),
-    (False, False): _Care(128, 20, 2.5e-3, 4, 1e-4, 1e-3, 1.0),
+_PRECISION = {
+    (True, True): _Precision(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4),
+    (True, False): _Precision(1000, 48, 1e-4, 14, 1e-9, 1e-5, 3e-4),
+    (False, True): _Precision(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0),
+    (False, False): _Precision(128, 20, 2.5e-3, 4, 1e-4, 1e-3, 1.0),
 }
 _RUNGS = column([-2, -1, 0, 1, 2])
 
 
 def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> Designs:
     """`saturated` allows only as many doses as the curve has parameters, beside the overflow from a capped one."""
-    care, p = _CARE[atoms.theta.shape[2] == 1, len(atoms.weight) == 1], curve.size
+    precision, p = _PRECISION[atoms.theta.shape[2] == 1, len(atoms.weight) == 1], curve.size
     if saturated:
         points = max(p - sum(share.least > 0 for share in space.shares), 1)
     else:
-        points = p + 1 if len(atoms.weight) == 1 else care.ladder
+        points = p + 1 if len(atoms.weight) == 1 else precision.ladder
     capped = sum(share.most < 1 for share in space.shares)
     objective = make_objective(curve, space.uncapped, atoms)
-    dose, weight = _Search(space.uncapped, care, saturated, points).run(objective)
+    dose, weight = _Search(space.uncapped, precision, saturated, points).run(objective)
     dose = np.vstack([dose, np.repeat(space.cleared(dose[-1:]), capped, axis=0)])
     weight = np.vstack([weight, np.zeros((capped, objective.size))])
     limits = space.limits(len(dose) - len(space.shares))
     over = np.flatnonzero((weight > limits[1, :, None] + 1e-9).any(axis=0))
     if over.size:  # only a cap that binds keeps other doses away
-        search = _Search(space, care, saturated, points + capped)
+        search = _Search(space, precision, saturated, points + capped)
         dose[:, over], weight[:, over] = search.run(make_objective(curve, space, atoms.take(over)))
     return Designs(dose, weight, limits, objective.fell_back)
 
@@ -63,13 +63,13 @@ def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> De
 @dataclass(frozen=True)
 class _Search:
     space: Space
-    care: _Care
+    precision: _Precision
     saturated: bool
     points: int  # beside the doses with shares
 
     def run(self, objective: Objective) -> tuple[Floats, Floats]:
-        path, size = trace(objective, self.space.nodes(self.care.probes)), objective.size
-        step = np.full(size, 1 / (self.care.ladder - 1))
+        path, size = trace(objective, self.space.nodes(self.precision.probes)), objective.size
+        step = np.full(size, 1 / (self.precision.ladder - 1))
         place = self._round(objective, path, widen(self._ladder, size), step / 4)[1]
         if size > 1 or len(objective.weight) == 1:
             return self._refine(objective, path, place, step / (1.5 if self.saturated else 2.5))
@@ -86,7 +86,9 @@ class _Search:
     def _best_of_many(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
         """With few doses there are local optima. One design leaves the other lanes free for other starts."""
         dose = self._doses(path, self._ladder)
-        mass = best_weights(objective, dose, self.space.limits(self.care.ladder), 1e-4)[len(self.space.shares) :, 0]
+        mass = best_weights(objective, dose, self.space.limits(self.precision.ladder), 1e-4)[
+            len(self.space.shares) :, 0
+        ]
         shares = np.arange(self.points)[:, None] + np.random.default_rng(0).uniform(size=(self.points, WIDTH - 1))
         others = self._ladder[np.searchsorted(np.cumsum(mass), shares / self.points * mass.sum()), 0]
         everyone = np.zeros(WIDTH, dtype=np.int64)
@@ -97,17 +99,17 @@ class _Search:
 
     @property
     def _ladder(self) -> Floats:
-        return column(np.linspace(0, 1, self.care.ladder))
+        return column(np.linspace(0, 1, self.precision.ladder))
 
     def _refine(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
-        care, size, which = self.care, step.size, np.arange(step.size)
+        precision, size, which = self.precision, step.size, np.arange(step.size)
         pinned, weight = np.empty((len(self.space.shares), size)), np.empty_like(place)
-        for _ in range(care.rounds):
+        for _ in range(precision.rounds):
             used = 1 + int((np.diff(place, axis=0) > 0).sum(axis=0).max())  # spare points repeat the last
             # A dose with a share may be standing in for a better one close by.
             centres = place if self.saturated else np.vstack([place[:used], path.place_of(self._pins)])
             rungs = np.clip(centres[:, None, which] + _RUNGS * step[which], 0, 1).reshape(-1, which.size)
-            if step.max() > care.ladder_until and not self.saturated:
+            if step.max() > precision.ladder_until and not self.saturated:
                 rungs = stacked(rungs, self._ladder)
             some = (objective.take(which), path.take(which)) if which.size < size else (objective, path)
             before = centres[:, which]
@@ -115,7 +117,7 @@ class _Search:
             # A point that went to the end of its ladder may have further to go.
             travelled = np.abs(place[:, None, which] - before).min(axis=1) * (weight[:, which] > 1e-3)
             step[which] *= np.where(travelled.max(axis=0) > 1.5 * step[which], 1.4, 1 / 3)
-            which = np.flatnonzero(step > care.finest)
+            which = np.flatnonzero(step > precision.finest)
             if not which.size:
                 break
         weight = np.vstack([pinned, np.where(weight > self.space.negligible, weight, 0)])
@@ -135,13 +137,13 @@ class _Search:
             upward = (below < self.space.low) | ((place > (start + end) / 2) & (above <= self.space.high))
             place = np.where((place >= start) & (place <= end), np.where(upward, end, start), place)
         dose, shares = self._doses(path, place), self.space.shares
-        weight = best_weights(objective, dose, self.space.limits(len(place)), self.care.tolerance)
+        weight = best_weights(objective, dose, self.space.limits(len(place)), self.precision.tolerance)
         pinned, free = weight[: len(shares)], weight[len(shares) :]
         for row, (share, own) in enumerate(zip(shares, path.place_of(self._pins), strict=True)):
             if share.most >= 1:  # a rung on top of such a dose is that dose
                 same = np.abs(place - own) <= np.maximum(2 * step if self.saturated else 0, 1e-5)
                 pinned[row] += (free * same).sum(axis=0)
                 free[same] = 0
-            pinned[row] = np.clip(np.where(pinned[row] > self.care.faint, pinned[row], 0), share.least, share.most)
+            pinned[row] = np.clip(np.where(pinned[row] > self.precision.faint, pinned[row], 0), share.least, share.most)
         radius = np.maximum(4.5 * step, 1e-4)
-        return pinned, *cluster(place, free, radius, self.points, self.care.faint)
+        return pinned, *cluster(place, free, radius, self.points, self.precision.faint)

@@ -1,14 +1,12 @@
 """The optimal design, at one θ or on average over several."""
 
-import numpy as np
-
-from service.stats.arrays import Floats, column
-from service.stats.curve import Curve
+from service.stats.arrays import Floats
+from service.stats.curves.curve import Curve
+from service.stats.design.closed_form import has_closed_form, three_doses
 from service.stats.design.objective import make_objective
-from service.stats.design.on_list import on_list
+from service.stats.design.on_list import SHORT_LIST, on_list
 from service.stats.design.on_range import on_range
 from service.stats.design.space import Atoms, Designs, Space
-from service.stats.models.emax import EMAX, average_middle_dose, middle_dose
 
 
 def locally_optimal(curve: Curve, space: Space, theta: Floats) -> Designs:
@@ -18,20 +16,26 @@ def locally_optimal(curve: Curve, space: Space, theta: Floats) -> Designs:
 def best_on_average(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> Designs:
     """On a range, `saturated` picks among designs with as many doses as the curve has parameters."""
     if has_closed_form(curve, space) and (saturated or len(atoms.weight) == 1):
-        return _three_doses(space, atoms.theta[curve.parameters.index("ed50")], atoms.weight)
+        return three_doses(space, atoms.theta[curve.parameters.index("ed50")], atoms.weight)
     if space.doses is None:
         return on_range(curve, space, atoms, saturated=saturated)
     return on_list(make_objective(curve, space, atoms))
 
 
-def has_closed_form(curve: Curve, space: Space) -> bool:
-    unconstrained = space.doses is None and not space.shares and not space.may_be_singular
-    return curve.family is EMAX and not curve.fixed and unconstrained
+def arms_of_design(curve: Curve, space: Space) -> int:
+    """About how many arms a design has, for estimating running times."""
+    if space.doses is not None and space.doses.size <= SHORT_LIST:
+        return space.doses.size
+    return 2 * curve.size - 3 + len(space.shares)
 
 
-def _three_doses(space: Space, ed50: Floats, weight: Floats) -> Designs:
-    low, high = space.low, space.high
-    middle = middle_dose(ed50[0], low, high) if len(weight) == 1 else average_middle_dose(ed50, weight, low, high)
-    dose = np.empty((3, middle.size))
-    dose[0], dose[1], dose[2] = low, middle, high
-    return Designs(dose, column([1 / 3] * 3))
+def search_seconds(curve: Curve, space: Space, atoms: int) -> float:
+    """For one design of a batch."""
+    listed = 0 if space.doses is None else space.doses.size
+    short = 0 < listed <= SHORT_LIST
+    k = listed if short else 24 + len(space.shares)
+    rows = k + (len(space.treated.dose) if space.treated else 0)
+    step = 1e-10 * (k**3 / 3 + atoms * (k * k * (curve.size + 4) + 3 * rows * curve.size**2))
+    solves = 1 if short else 3 * (1 + any(share.most < 1 for share in space.shares))
+    tracing = 0 if short else atoms * max(256, listed) * 4 * curve.evaluation_seconds
+    return tracing + solves * step * (30 if space.target else 15) + atoms * 5e-7

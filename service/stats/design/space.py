@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Flags, Floats, Integers, pick, stacked
-from service.stats.targets import Target
+from service.stats.curves.targets import Target
+from service.stats.endpoints.arms import Arms
 
 # On a range, a cap on one dose would be met by a dose a hair away. So others keep this share of the range from it.
 CLEARANCE = 0.01

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.stats.arrays import Floats
-from service.stats.curve import Curve
+from service.stats.curves.curve import Curve
+from service.stats.design.closed_form import has_closed_form
 from service.stats.design.needs import needed_for_design
-from service.stats.design.optimal import has_closed_form, locally_optimal
+from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import Designs, Space
 
 _NODES = 512

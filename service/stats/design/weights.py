@@ -32,21 +32,21 @@ class Terms(NamedTuple):
     theta: Floats
     whitening: Floats
     weight: Floats
-    aim: Floats
+    contrast: Floats
 
 
 class _Work(NamedTuple):
     gradients: Floats  # [atom, direction, dose], whitened; the treated doses follow the candidates
-    atoms: Floats  # [atom]: its weight, then its aim
+    atoms: Floats  # [atom]: its weight, then its contrast
     factors: Factors
     state: Floats
     hessian: Floats
-    aim: Floats
+    contrast: Floats
 
 
 def as_terms(objective: Objective) -> Terms:
     machine = objective.curve.gradient.machine()
-    return Terms(machine, objective.theta, objective.whitening, objective.weight, objective.aim)
+    return Terms(machine, objective.theta, objective.whitening, objective.weight, objective.contrast)
 
 
 def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: float) -> Floats:
@@ -107,8 +107,8 @@ def _optimise(
                 x = read(dose[row], start) if row < k else spread(treated[0, row - k])
                 whitened_gradient(terms.gradient, work.factors.upper, x, work.gradients[atom], row)
             store(work.atoms[atom, 0], read(terms.weight[atom], start))
-            for j in range(len(work.aim)):
-                store(work.atoms[atom, j + 1], read(terms.aim[j, atom], start))
+            for j in range(len(work.contrast)):
+                store(work.atoms[atom, j + 1], read(terms.contrast[j, atom], start))
         for i in range(k):
             store(state[_WEIGHT, i], initial[i])
             store(state[_FLOOR_PRICE, i], 0.5 / k / (initial[i] - limits[0, i]))
@@ -122,7 +122,7 @@ def _optimise(
 def _follow_path(work: _Work, treated: Floats, limits: Floats, tolerance: float) -> None:
     """Lower the barrier as the gap closes. A step that went far past the best point on its line is cut back."""
     state, k = work.state, len(work.hessian)
-    barrier, caution, promise = spread(np.inf), spread(0.2), spread(np.inf)
+    barrier, centring, promise = spread(np.inf), spread(0.2), spread(np.inf)
     for i in range(k):
         store(state[_MOVE, i], 0.0)
     for _ in range(_MOST_STEPS):
@@ -132,9 +132,9 @@ def _follow_path(work: _Work, treated: Floats, limits: Floats, tolerance: float)
             break
         slope = _slope(state, limits, least(barrier, 1.0))
         overshot = where((gap > tolerance) & (slope < -promise - 1e-15), 1.0, 0.0)
-        barrier = where(overshot > 0.0, barrier, least(caution * gap / k, barrier))
+        barrier = where(overshot > 0.0, barrier, least(centring * gap / k, barrier))
         length = _step(state, work.hessian, limits, barrier, where(gap > tolerance, 1.0 - overshot, 0.0))
-        caution = where(overshot > 0.0, 0.5, least(most((1.0 - length) * (1.0 - length), 0.03), 0.5))
+        centring = where(overshot > 0.0, 0.5, least(most((1.0 - length) * (1.0 - length), 0.03), 0.5))
         for i in range(k):
             back = overshot * 0.5 * load(state[_MOVE, i])
             store(state[_WEIGHT, i], load(state[_WEIGHT, i]) - back)
@@ -189,7 +189,7 @@ def _differentiate(work: _Work, treated: Floats) -> None:
                 part -= load(upper[before, j]) * load(upper[before, before])
             store(upper[j, j], part)  # the diagonal is free
             scale = sqrt(load(inverse_norm[j]))
-            store(work.aim[j], part * scale)
+            store(work.contrast[j], part * scale)
             variance += part * part * load(inverse_norm[j])
             for i in range(k):
                 store(columns[j, i], load(columns[j, i]) * scale * load(state[_STEP, i]))
@@ -199,7 +199,7 @@ def _differentiate(work: _Work, treated: Floats) -> None:
         for i in range(k):
             along = spread(0.0)
             for j in range(p):
-                along += load(columns[j, i]) * load(work.aim[j])
+                along += load(columns[j, i]) * load(work.contrast[j])
             along *= unit
             store(state[_ALONG, i], along)
             inner = spread(0.0)
@@ -228,7 +228,11 @@ def _duality_gap(state: Floats, limits: Floats) -> Lanes:
 
 @routine
 def _step(state: Floats, hessian: Floats, limits: Floats, barrier: Lanes, going: Lanes) -> Lanes:
-    """Plan a Newton step to this barrier's centre, and move the prices. Returns the share that the limits allow."""
+    """Plan a Newton step to this barrier's centre, and move the prices. Returns the share that the limits allow.
+
+    With s the sensitivity, μ the barrier, and prices λ and ν on the limits l and u, the step Δ sums to 0 and solves
+    (H + diag(λ/(w − l) + ν/(u − w)))·Δ = s + μ/(w − l) − μ/(u − w) − constant.
+    """
     k, level = len(hessian), spread(0.0)
     for i in range(k):
         level += load(state[_WEIGHT, i]) * load(state[_SENSITIVITY, i])

@@ -12,8 +12,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, column
-from service.stats.curve import Curve
+from service.stats.arrays import Floats, Integers, column, lattice
+from service.stats.curves.curve import Curve
 from service.stats.fitting.linear import orthonormal_basis
 
 _PROBES = 256
@@ -26,8 +26,8 @@ class Effort:
 
     turn: tuple[float, float, float]  # radians of shape between nodes
     most_nodes: tuple[int, int, int]  # on one axis
-    starts: tuple[int, int, int]  # dips of the grid to refine
-    # On one axis, refining gains about turn² of the whole sum of squares at most, so far higher dips are left alone.
+    starts: tuple[int, int, int]  # local minima of the grid to refine
+    # On one axis, refining gains about turn² of the whole sum of squares at most, so far higher minima are left.
     # On more, a valley can run deep between the nodes.
     slack: float
 
@@ -65,12 +65,6 @@ class Grid:
     @property
     def neighbours(self) -> Integers:
         return _neighbours(tuple(axis.size for axis in self.axes))
-
-
-def lattice(axes: tuple[Floats, ...]) -> Floats:
-    if len(axes) < 2:
-        return np.array(axes, dtype=float) if axes else np.empty((0, 1))
-    return np.stack([mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")])
 
 
 def make_grid(curve: Curve, doses: Floats, effort: Effort) -> Grid:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import inline, kernel
@@ -18,7 +17,8 @@ from service.stats.compiled.orthogonal import (
     project_out,
 )
 from service.stats.compiled.program import Machine, output, run, set_parameter
-from service.stats.curve import Curve
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms
 
 
 class Problem(NamedTuple):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
@@ -15,9 +14,10 @@ from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
 from service.stats.compiled.orthogonal import back_substitute, dot, project_out
 from service.stats.compiled.program import Machine, output, run, set_parameter
-from service.stats.curve import Curve
-from service.stats.fitting.dips import Starts
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.linear import Problem, make_problem, read_arms, solve_block
+from service.stats.fitting.starts import Starts
 
 # Steps in each pass. Most starts end in the first, and the rest are packed together for the next.
 _PASSES = (3, 3, 4, 6, 10, 16, 30, 128)
@@ -155,7 +155,17 @@ def _place_trial(problem: Problem, search: Search) -> None:
 
 @inline
 def _differentiate(problem: Problem, search: Search) -> None:
-    """The gradient and Hessian of half the lack of fit. The Hessian is the Schur complement over β."""
+    """The gradient g and Hessian H of half the lack of fit, with β at its best for each φ.
+
+    Every column carries √n. With r the residuals, q_j the orthogonal basis and d_k = ∂η/∂φ_k, split
+    d_k = Σ u_jk·q_j + e_k. Let a_jk = r·∂²η/∂β_j∂φ_k, with β_j the coefficient of q_j. Then
+
+        g_k  = −e_k·r
+        H_km = e_k·e_m − r·∂²η/∂φ_k∂φ_m + Σ_j (u_jk·a_jm + u_jm·a_jk − a_jk·a_jm/|q_j|²),
+
+    the Schur complement over β of the full Hessian. Both are then scaled by dφ/dstep; on the log scale the chain
+    rule adds g_k·reach to H_kk.
+    """
     columns, upper, inverse_norm = problem.factors
     axes, bends, machine = search.axes, search.bends, search.curvature
     pivots, q = len(inverse_norm), axes.shape[1]

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, load, most, spread, store, where
 from service.stats.compiled.orthogonal import DEPENDENT
 from service.stats.compiled.program import Machine, output, run, set_parameter
-from service.stats.curve import Curve
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.linear import lack_of_fit
 
 
@@ -43,7 +43,10 @@ def _regress(
     block: Floats,
     table: Floats,
 ) -> None:
-    """`order` lists the arms, the `shared` ones first. Shapes are taken from the first arm's, to keep their digits."""
+    """S_yy − S_fy²/S_ff, from the n-weighted centred sums of the arm means y and the shape f.
+
+    `order` lists the arms, the `shared` ones first. Shapes are taken from the first arm's, to keep their digits.
+    """
     doses, sizes, pulls = block[0], block[1], block[2]
     for start in range(0, table.shape[1], WIDTH):
         patients = level = total = spread(0.0)

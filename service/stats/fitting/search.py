@@ -1,17 +1,20 @@
-"""The maximum likelihood estimate: every dip of the grid is refined, and the lowest wins."""
+"""The maximum likelihood estimate: every local minimum of the grid is refined, and the lowest wins."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Floats, Integers, widen
 from service.stats.compiled.lanes import WIDTH
-from service.stats.fitting.dips import find_starts
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.newton import descend
 from service.stats.fitting.scan import scan
+from service.stats.fitting.starts import find_starts
+
+# By the number of searched parameters.
+_NEWTON_EVALUATIONS = (2, 20, 200, 1000)
 
 
 @dataclass(frozen=True)
@@ -63,3 +66,8 @@ def batch_size(grid: Grid) -> int:
     An odd number of blocks, since rows a power of two apart would compete for the same cache lines.
     """
     return WIDTH * (min(251, 2**14 // int(grid.positions.shape[1])) | 1)
+
+
+def fit_seconds(grid: Grid, arms: int) -> float:
+    points = int(grid.positions.shape[1]) + _NEWTON_EVALUATIONS[len(grid.axes)]
+    return 5e-8 + points * arms * grid.curve.evaluation_seconds * (0.5 if grid.curve.is_level_plus_shape else 1)

@@ -1,1 +1,10 @@
-"""Confidence intervals. Each method gives limits as [lower or upper, estimand, data set]."""
+"""Confidence intervals. A new method is a file here, and its class in `METHODS`."""
+
+from service.stats.intervals.method import Method
+from service.stats.intervals.mixture import Mixture
+from service.stats.intervals.profile import Profile
+from service.stats.intervals.wald import Wald
+
+METHODS: dict[str, type[Method]] = {method.name: method for method in (Wald, Mixture, Profile)}
+
+RECOMMENDED: type[Method] = Profile

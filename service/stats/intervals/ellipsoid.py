@@ -4,15 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Flags, Floats, Integers, column, floats
 from service.stats.compiled.blocks import read, write
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, most, spread, sqrt, where
-from service.stats.curve import Curve
-from service.stats.estimands import Estimands
+from service.stats.curves.curve import Curve
+from service.stats.curves.estimands import Estimands
+from service.stats.curves.targets import Target
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.linear import solve_linear
-from service.stats.targets import Target
 
 
 def reach(estimands: Estimands, arms: Arms, phi: Floats, least: Floats, room: Floats, zooms: int) -> Floats:
@@ -50,6 +50,7 @@ def _parameter_reach(
     radius: Floats,
     found: Floats,
 ) -> None:
+    """β_j ± √((least + room − lack)·Σ_k root_jk²) for a linear parameter, and φ itself for a searched one."""
     for start in range(0, radius.size, WIDTH):
         left = read(least, start) + read(room, start) - read(lack, start)
         accepted, left = left >= -1e-9 * read(room, start), most(left, 0.0)

@@ -10,34 +10,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from service.stats.arms import Arms
 from service.stats.arrays import Floats, floats, pick, widen
 from service.stats.compiled.jit import kernel
-from service.stats.draws import draw_pilots
-from service.stats.estimands import Estimands
-from service.stats.fitting.grid import Grid
-from service.stats.fitting.search import batch_size, batch_tolerance, fit
-from service.stats.information import information
-from service.stats.intervals.reference import Reference
-from service.stats.intervals.wald import symmetric
-from service.stats.rules import Rule
+from service.stats.curves.estimands import Estimands
+from service.stats.endpoints.normal import draw_pilots
+from service.stats.endpoints.reference import Reference
+from service.stats.fitting.information import information, invert
+from service.stats.fitting.search import batch_size, batch_tolerance, fit, fit_seconds
+from service.stats.intervals.method import Adaptation, Fitted, Limits, Method, symmetric
+from service.stats.rules.rule import Rule
 
 # The tail probability is tabulated against log z, this far on either side of the critical value.
 _TABLE_REACH, _TABLE_SIZE = 14.0, 8193
 
 
-@dataclass(frozen=True)
-class Trial:
-    """What the mixture must know of the procedure to run its first half again."""
-
-    rule: Rule
-    pilot: Arms  # for its design
-    grid: Grid
-    patients: int  # in both stages
-
-
-@dataclass(frozen=True)
-class Mixture:
+@dataclass(frozen=True, kw_only=True)
+class MixtureLimits(Limits):
     errors: Floats  # [estimand, data set, draw]: the standard deviation of each component
     # The rest are means over all draws, for the analysis of one data set.
     pilot_at_bound: float
@@ -45,61 +33,58 @@ class Mixture:
     asymptotic_covariance: Floats  # σ²·E[M⁻¹]
     inverse_information: Floats  # σ²·(E[M])⁻¹
 
-    def interval(self, estimands: Estimands, theta: Floats, reference: Reference) -> Floats:
-        return symmetric(estimands, theta, half_width(self.errors, reference))
 
-
-def mixture(
-    trial: Trial,
-    estimands: Estimands,
-    theta: Floats,
-    variance: Floats,
-    draws: int,
-    random: np.random.Generator,
-) -> Mixture:
-    """Redraw the pilot at each final estimate, refit each draw, and apply the rule to it."""
-    curve, rule, size = trial.rule.curve, trial.rule, theta.shape[1]
-    expected, gradients = curve.mean(trial.pilot.dose, theta)[0], estimands.gradients(theta)
-    errors = np.empty((len(gradients), size * draws))
-    at_bound, fell_back, sums = 0, 0, np.zeros((2, curve.size, curve.size))
-    step = batch_size(trial.grid)
-    for start in range(0, size * draws, step):
-        owner = np.arange(start, min(start + step, size * draws)) // draws
-        noise = pick(variance, owner)
-        pilots = draw_pilots(
-            trial.pilot,
-            pick(expected, owner),
-            np.sqrt(noise),
-            owner.size,
-            random,
-            random if rule.estimates_sigma else None,
-        )
-        estimates = fit(trial.grid, pilots, tolerance=batch_tolerance(float(np.fmin.reduce(noise)))).theta
-        designs = rule.design(pilots, estimates)
-        fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())
-        designs = rule.space.informing(designs, trial.pilot)
-        stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
-        errors[:, start : start + step] = np.sqrt(noise / trial.patients * stage2.variance(pick(gradients, owner)))
-        at_bound += int(curve.on_edge(estimates).sum())
-        sums += [widen(matrix, owner.size).sum(axis=2) for matrix in (stage2.inverse, stage2.matrix)]
-    mean_inverse, mean_matrix = sums / (size * draws)
-    return Mixture(
-        errors.reshape(-1, size, draws),
-        at_bound / (size * draws),
-        fell_back / (size * draws),
-        variance[0] * mean_inverse,
-        variance[0] * invert(mean_matrix),
+class Mixture(Method):
+    name = "mixture"
+    description = (
+        "The mixture interval (Flournoy, May and Tommasi, arXiv:1812.03970, Theorem 2) allows for stage 2 having "
+        "been placed on the pilot, by redrawing the pilot and applying the rule again."
     )
+    needs_information = needs_adaptation = True
+
+    def nested_draws(self, rule: Rule) -> int:
+        return self.draws if rule.adapts else 0
+
+    def seconds(self, estimands: Estimands, adaptation: Adaptation, arms: int) -> float:
+        return max(self.nested_draws(adaptation.rule), 1) * draw_seconds(adaptation)
+
+    def limits(self, fitted: Fitted) -> MixtureLimits:
+        """Redraw the pilot at each final estimate, refit each draw, and apply the rule to it."""
+        assert fitted.adaptation is not None
+        (rule, pilot, grid), theta, random = fitted.adaptation, fitted.fits.theta, fitted.random
+        curve, size, step = rule.curve, theta.shape[1], batch_size(grid)
+        draws = self.draws if rule.adapts or fitted.thorough else 1  # else only `pilot_at_bound` needs more
+        expected, gradients = curve.mean(pilot.dose, theta)[0], fitted.estimands.gradients(theta)
+        errors = np.empty((len(gradients), size * draws))
+        at_bound, fell_back, sums = 0, 0, np.zeros((2, curve.size, curve.size))
+        for start in range(0, size * draws, step):
+            owner = np.arange(start, min(start + step, size * draws)) // draws
+            noise, for_spread = pick(fitted.variance, owner), random if rule.estimates_sigma else None
+            pilots = draw_pilots(pilot, pick(expected, owner), np.sqrt(noise), owner.size, random, for_spread)
+            estimates = fit(grid, pilots, tolerance=batch_tolerance(float(np.fmin.reduce(noise)))).theta
+            designs = rule.design(pilots, estimates)
+            fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())
+            designs = rule.space.informing(designs, pilot)
+            stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
+            variances = noise / fitted.arms.patients * stage2.variance(pick(gradients, owner))
+            errors[:, start : start + step] = np.sqrt(variances)
+            at_bound += int(curve.on_edge(estimates).sum())
+            sums += [widen(matrix, owner.size).sum(axis=2) for matrix in (stage2.inverse, stage2.matrix)]
+        components, (mean_inverse, mean_matrix) = errors.reshape(-1, size, draws), sums / (size * draws)
+        return MixtureLimits(
+            symmetric(fitted, half_width(components, fitted.reference)),
+            errors=components,
+            pilot_at_bound=at_bound / (size * draws),
+            fell_back=fell_back / (size * draws),
+            asymptotic_covariance=fitted.variance[0] * mean_inverse,
+            inverse_information=fitted.variance[0] * invert(mean_matrix),
+        )
 
 
-def invert(matrix: Floats) -> Floats:
-    """The inverse of an information matrix, whatever the units of its parameters; NaN if it has none."""
-    scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-    unit = matrix / scale
-    if not np.isfinite(unit).all() or np.linalg.cond(unit) > 1e14:
-        return np.full_like(matrix, np.nan)
-    inverse: Floats = np.linalg.inv(unit) / scale
-    return (inverse + inverse.T) / 2
+def draw_seconds(adaptation: Adaptation) -> float:
+    """For one redrawn pilot."""
+    arms = len(adaptation.pilot.dose)
+    return fit_seconds(adaptation.grid, arms) + adaptation.rule.seconds(arms) + 1e-7
 
 
 def half_width(errors: Floats, reference: Reference) -> Floats:

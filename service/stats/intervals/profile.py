@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arms import Arms
-from service.stats.arrays import Flags, Floats, Integers
-from service.stats.estimands import Estimands
+from service.stats.arrays import Floats, Integers
+from service.stats.curves.estimands import Estimands
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.linear import lack_of_fit, solve_linear
-from service.stats.fitting.search import Fits, fit
+from service.stats.fitting.search import Fits, fit, fit_seconds
 from service.stats.intervals.ellipsoid import jumps, reach
-from service.stats.intervals.lines import climb, last_inside
-from service.stats.intervals.reference import Reference
+from service.stats.intervals.line_search import climb, last_inside
+from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
 
 
-class Care(NamedTuple):
+class Precision(NamedTuple):
     nodes: int  # along a stretch
     rounds: int  # of search around the best of them
     zooms: int  # on an ellipsoid, for a target dose
@@ -30,14 +30,14 @@ class Care(NamedTuple):
 
 
 # By the number of searched parameters.
-_ONE_DATA_SET = (Care(0, 0, 24, 0), Care(65, 8, 16, 1e-10), Care(41, 5, 10, 1e-9), Care(17, 3, 6, 1e-7))
-_BATCH = (Care(0, 0, 8, 0), Care(9, 2, 4, 1e-4), Care(13, 2, 3, 1e-4), Care(9, 1, 2, 1e-4))
-
-
-class Profile(NamedTuple):
-    limits: Floats
-    gaps: Flags  # [estimand]: whether its accepted values have a gap
-    limited: Flags  # [lower or upper, estimand]: whether some parameter is on a bound at that limit
+_ONE_DATA_SET = (
+    Precision(0, 0, 24, 0),
+    Precision(65, 8, 16, 1e-10),
+    Precision(41, 5, 10, 1e-9),
+    Precision(17, 3, 6, 1e-7),
+)
+_BATCH = (Precision(0, 0, 8, 0), Precision(9, 2, 4, 1e-4), Precision(13, 2, 3, 1e-4), Precision(9, 1, 2, 1e-4))
+_POINTS = (1, 40, 1200, 12_000)  # that a data set of a batch takes
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class _Region:
     estimands: Estimands
     grid: Grid
     fits: Fits
-    care: Care
+    precision: Precision
     order: tuple[int, ...]  # in which the axes are swept
 
 
@@ -67,20 +67,36 @@ class _Points(NamedTuple):
         return self._replace(held=(*self.held, position))
 
 
-def profile_batch(
-    estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, variance: Floats, reference: Reference
-) -> Floats:
-    order = tuple(range(len(grid.axes)))
-    room = np.broadcast_to(variance * reference.critical**2, arms.size)
-    region = _Region(estimands, grid, fits, _BATCH[len(order)], order)
-    return _limits(estimands, _extent(region, _Points(arms, fits.lack_of_fit, room)))
+class Profile(Method):
+    name = "profile"
+    description = (
+        "The profile interval holds every value that a likelihood-ratio test accepts. It covers best in "
+        "simulation, and is the one to report."
+    )
+
+    def limits(self, fitted: Fitted) -> Limits:
+        estimands, grid, arms, fits = fitted.estimands, fitted.grid, fitted.arms, fitted.fits
+        room, order = fitted.variance * fitted.reference.critical**2, tuple(range(len(grid.axes)))
+        if fitted.thorough:
+            return _every_order(estimands, grid, arms, fits, room)
+        region = _Region(estimands, grid, fits, _BATCH[len(order)], order)
+        points = _Points(arms, fits.lack_of_fit, np.broadcast_to(room, arms.size))
+        return Limits(_limits(estimands, _extent(region, points)))
+
+    def seconds(self, estimands: Estimands, adaptation: Adaptation, arms: int) -> float:
+        curve, q = estimands.curve, estimands.curve.searched.size
+        tries = 2 if curve.family.monotone else 9 if curve.linear.size < 3 else 60 * curve.linear.size
+        doses = (
+            tries * (15 if curve.family.monotone else 110) * sum(each.kind != "effect" for each in estimands.targets)
+        )
+        points = _POINTS[q] * (1 + len(estimands.targets) / 3) ** q
+        refits = max(q - 1, 0) * 3 * fit_seconds(adaptation.grid, arms)
+        return float(points * ((arms + doses) * curve.evaluation_seconds + 6e-8) + refits)
 
 
-def profile_one(
-    estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, variance: Floats, reference: Reference
-) -> Profile:
+def _every_order(estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, room: Floats) -> Limits:
     """Each axis has a turn at being swept first, since only the first shows where the region falls apart."""
-    q, room = len(grid.axes), variance * reference.critical**2
+    q = len(grid.axes)
     whole = _Points(arms, fits.lack_of_fit, room)
     extent, on_faces = np.full((2, 2, estimands.box.shape[1]), -np.inf)
     gaps = np.zeros(extent.shape[1], dtype=bool)
@@ -98,7 +114,7 @@ def profile_one(
     extent = np.maximum(extent, on_faces)
     width = np.nan_to_num(extent.sum(axis=0), posinf=0.0)
     limited = (on_faces >= extent - 1e-9 * width) & (on_faces > -np.inf)
-    return Profile(_limits(estimands, extent[:, :, None]), gaps, limited)
+    return Limits(_limits(estimands, extent[:, :, None]), gaps, limited)
 
 
 def _limits(estimands: Estimands, extent: Floats) -> Floats:
@@ -121,7 +137,7 @@ def _extent(region: _Region, points: _Points) -> Floats:
         found[:, :, which[first]] = pieces[:, :, first]
         np.maximum.at(found.T, which[~first], pieces.T[~first])
         return found
-    return reach(region.estimands, points.arms, _phi(region, points), points.least, points.room, region.care.zooms)
+    return reach(region.estimands, points.arms, _phi(region, points), points.least, points.room, region.precision.zooms)
 
 
 def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
@@ -144,7 +160,7 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
             found[index] = _extent(region, along.at(each))
         return found
 
-    nodes = np.linspace(0, 1, region.care.nodes)
+    nodes = np.linspace(0, 1, region.precision.nodes)
     table = extents(nodes[:, None])
     pieces = table.max(axis=0)
     settled = region.grid.curve.searched[list(region.order[: len(points.held) + 1])]
@@ -155,7 +171,7 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
             lambda steps: extents(steps.reshape(row.size, -1))[np.arange(row.size), side, row].ravel(),
             nodes,
             table[:, side, row].reshape(nodes.size, -1),
-            region.care.rounds,
+            region.precision.rounds,
         ).reshape(row.size, -1)
     return which, pieces
 
@@ -203,7 +219,7 @@ def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floa
         np.stack([position[node, point], excess(crossers, lack[node, point])])
         for node in (inner[crossing], outer[crossing])
     )
-    ends[crossing] = last_inside(excess_at, inside, outside, region.care.tolerance)
+    ends[crossing] = last_inside(excess_at, inside, outside, region.precision.tolerance)
     return which[::2], ends[::2], ends[1::2]
 
 
@@ -216,7 +232,7 @@ def _least(region: _Region, points: _Points) -> Floats:
 
 
 def _fit_rest(region: _Region, points: _Points) -> Fits:
-    tolerance = 1e-3 * region.care.tolerance * float(np.fmin.reduce(points.room, initial=np.inf))
+    tolerance = 1e-3 * region.precision.tolerance * float(np.fmin.reduce(points.room, initial=np.inf))
     held = dict(zip(region.order, points.held, strict=False))
     return fit(region.grid, points.arms, tolerance=tolerance, held=held)
 

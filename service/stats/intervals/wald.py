@@ -2,21 +2,17 @@
 
 import numpy as np
 
-from service.stats.arms import Arms
-from service.stats.arrays import Floats
-from service.stats.estimands import Estimands
-from service.stats.information import information
-from service.stats.intervals.reference import Reference
+from service.stats.fitting.information import information
+from service.stats.intervals.method import Fitted, Limits, Method, symmetric
 
 
-def wald(estimands: Estimands, arms: Arms, theta: Floats, variance: Floats, reference: Reference) -> Floats:
-    observed = information(estimands.curve, arms.dose, arms.n, theta)
-    errors = np.sqrt(variance * observed.variance(estimands.gradients(theta)))
-    return symmetric(estimands, theta, reference.critical * np.where(np.isinf(errors), np.nan, errors))
+class Wald(Method):
+    name = "wald"
+    description = "The Wald interval is the estimate ± a multiple of its standard error, for the doses that were given."
+    needs_information = True
 
-
-def symmetric(estimands: Estimands, theta: Floats, half_width: Floats) -> Floats:
-    """Each estimate ± its half-width, cut to the box."""
-    values = estimands.values(theta)
-    limits: Floats = np.clip([values - half_width, values + half_width], *estimands.box)
-    return limits
+    def limits(self, fitted: Fitted) -> Limits:
+        estimands, theta = fitted.estimands, fitted.fits.theta
+        observed = information(estimands.curve, fitted.arms.dose, fitted.arms.n, theta)
+        errors = np.sqrt(fitted.variance * observed.variance(estimands.gradients(theta)))
+        return Limits(symmetric(fitted, fitted.reference.critical * np.where(np.isinf(errors), np.nan, errors)))

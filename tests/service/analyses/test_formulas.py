@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from service.analyses.read_model import read_curve
 from service.errors import InvalidInputError
+from service.requests.model import read_curve
 from service.schemas.inputs import Model
 from service.stats.arrays import column
 from service.stats.compiled.program import assemble
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.formula.parser import FormulaError, parse
 from service.stats.design.equivalence import criterion
 from service.stats.design.objective import make_objective
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import Atoms, Share, Space
 from service.stats.design.table import tabulate
-from service.stats.formula.parser import FormulaError, parse
-from service.stats.models import FAMILIES
 from tests.support.curves import CURVES, SIX_DOSES, built, mean, random_theta
 from tests.support.trials import answer, arms, codes, ends, patients, placed, reference, refusal, rows, simulate_here
 

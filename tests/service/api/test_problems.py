@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from service.api import document, problems
-from service.api.bodies import BodyLanes, guard_bodies
-from service.api.lanes import Lanes
+from service.api.bodies import BodyGates, guard_bodies
+from service.api.scheduler import Scheduler
 from service.errors import InvalidInputError
 from service.logs import DiscreetFormatter
 from service.schemas.base import RequestPart
@@ -58,7 +58,7 @@ def api():
         return file.hex()
 
     app = FastAPI()
-    app.state.lanes, app.state.body_lanes = Lanes(), BodyLanes()
+    app.state.scheduler, app.state.body_gates = Scheduler(), BodyGates()
     app.include_router(guard_bodies(router))
     problems.install(app)
     document.install(app)

@@ -3,20 +3,22 @@
 import numpy as np
 import pytest
 
-from service.stats.arms import Arms
-from service.stats.curve import Curve
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.curve import Curve
+from service.stats.curves.estimands import Estimands
+from service.stats.curves.targets import Target
 from service.stats.design.space import Space
-from service.stats.estimands import Estimands
-from service.stats.estimate import estimate
+from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.reference import Reference
+from service.stats.fitting.estimate import estimate
 from service.stats.fitting.grid import BATCH, make_grid
+from service.stats.fitting.posterior import Prior
 from service.stats.fitting.search import fit
-from service.stats.intervals.profile import profile_batch, profile_one
-from service.stats.intervals.reference import Reference
-from service.stats.models import FAMILIES
-from service.stats.posterior import Prior
-from service.stats.rules import Rule
-from service.stats.sketch import Sketch
-from service.stats.targets import Target
+from service.stats.intervals.method import Fitted
+from service.stats.intervals.profile import Profile
+from service.stats.rules.posterior import Posterior
+from service.stats.simulation.sketch import Sketch
 from tests.support.trials import emax
 
 CURVE = Curve(FAMILIES["emax"], {}, {"ed50": (0.015, 1500.0)})
@@ -34,10 +36,11 @@ def trials(sigma, size=60):
 def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
     data, variance, reference = trials(sigma), np.array([sigma**2]), Reference(0.95, None)
     estimands = Estimands(CURVE, (Target("ed", 0.9, 150), Target("td", 0.2, 150), Target("effect", 50, 150)))
-    hasty = profile_batch(estimands, GRID, data, fit(GRID, data), variance, reference)
+    hasty = Profile().limits(Fitted(estimands, GRID, data, fit(GRID, data), variance, reference, None)).ends
     for b in range(data.size):
-        one = estimate(CURVE, data.take(slice(b, b + 1)), sigma)
-        careful = profile_one(estimands, one.grid, one.arms, one.fits, variance, reference)[0][:, :, 0]
+        one = estimate(CURVE, data.take(slice(b, b + 1)), Normal(sigma))
+        alone = Fitted(estimands, one.grid, one.arms, one.fits, variance, reference, None, thorough=True)
+        careful = Profile().limits(alone).ends[:, :, 0]
         width = careful[1] - careful[0]
         np.testing.assert_allclose(hasty[:, :, b] / width, careful / width, atol=0.01, rtol=0)
 
@@ -46,7 +49,7 @@ def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
 @pytest.mark.parametrize("known", [True, False])
 def test_posterior_doses_in_a_batch_are_within_a_thousandth(sigma, known):
     prior = Prior(np.array([[50.0]]), np.ones((1, 1)))
-    rule, data = Rule("posterior", CURVE, Space(270, 0, 150), sigma**2 if known else None, prior), trials(sigma)
+    rule, data = Posterior(CURVE, Space(270, 0, 150), Normal(sigma if known else None), prior), trials(sigma)
     theta = fit(GRID, data).theta
     careful = [rule.design(data.take(slice(b, b + 1)), theta[:, b : b + 1]).dose[1, 0] for b in range(data.size)]
     assert rule.design(data, theta).dose[1] == pytest.approx(careful, rel=1e-3)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from service.stats.compiled.expression import DOSE, ZERO, Op, apply, derivative, exp, log, symbols
 from service.stats.compiled.program import assemble
-from service.stats.expression import DOSE, ZERO, Op, apply, derivative, exp, log, symbols
 
 
 def evaluate(expression, x):

@@ -3,20 +3,21 @@
 import numpy as np
 import pytest
 
-from service.stats.arms import Arms, unobserved
-from service.stats.arrays import column
+from service.stats.arrays import column, lattice
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.targets import Target
 from service.stats.design.equivalence import criterion, prove
 from service.stats.design.objective import make_objective
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Atoms, Share, Space
-from service.stats.estimate import estimate
-from service.stats.fitting.grid import BATCH, lattice, make_grid
+from service.stats.endpoints.arms import Arms, unobserved
+from service.stats.endpoints.normal import Normal
+from service.stats.fitting.estimate import estimate
+from service.stats.fitting.grid import BATCH, make_grid
+from service.stats.fitting.posterior import Prior, posterior
 from service.stats.fitting.search import batch_tolerance, fit
-from service.stats.models import FAMILIES
-from service.stats.posterior import Prior, posterior
-from service.stats.rules import Rule
-from service.stats.targets import Target
+from service.stats.rules.posterior import Posterior
 from tests.support.curves import CURVES, SIX_DOSES, built, mean, random_theta
 
 pytestmark = [pytest.mark.filterwarnings("ignore::RuntimeWarning"), pytest.mark.parametrize("name", FAMILIES)]
@@ -75,7 +76,7 @@ def test_no_point_of_a_dense_grid_beats_the_fit(name, sigma):
         means = mean(name, dose, random_theta(curve, random, 200)) + sigma * random.normal(size=(len(n), 200)) / n**0.5
         data = Arms(dose, n, means, np.zeros(1), 100)
         dense = dense_lack_of_fit(name, curve, data)
-        careful = [estimate(curve, data.take(slice(b, b + 1)), sigma).fits.lack_of_fit[0] for b in range(20)]
+        careful = [estimate(curve, data.take(slice(b, b + 1)), Normal(sigma)).fits.lack_of_fit[0] for b in range(20)]
         assert (careful - dense[:20]).max() < 1e-6 * sigma**2
         hasty = fit(make_grid(curve, dose, BATCH), data, tolerance=batch_tolerance(sigma**2))
         # Simulation's coarser grid can pick the wrong end of a flat ridge in two parameters, as the docs state.
@@ -110,11 +111,11 @@ def test_posterior_designs_of_a_batch_lose_little_on_the_whole_posterior(name, k
     ordinary = column(list(CURVES[name][1].values()))
     prior = Prior(ordinary[curve.searched], np.ones((curve.searched.size, 1)))
     data = Arms(DOSE, np.full((6, 1), 6.0), mean(name, DOSE) + random.normal(0, 0.06, (6, 3)), np.zeros(1), 36)
-    rule, theta = Rule("posterior", curve, space, 0.15**2, prior), fit(make_grid(curve, DOSE, BATCH), data).theta
+    rule, theta = Posterior(curve, space, Normal(0.15), prior), fit(make_grid(curve, DOSE, BATCH), data).theta
     hasty = rule.design(data, theta)
     for b in range(3):
         pilot, own = data.take(slice(b, b + 1)), theta[:, [b]]
-        belief = posterior(curve, prior, pilot, own, 0.15**2)
+        belief = posterior(curve, prior, pilot, own, Normal(0.15))
         objective = make_objective(curve, space, Atoms(curve.theta(curve.phi(belief.position)), belief.weight))
         careful = rule.design(pilot, own)
         # Four doses for a steep logistic curve have a rough criterion, with local optima. The docs state both errors.

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from service.stats.arms import Arms, pool, summarise
-from service.stats.curve import Curve
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms, pool, summarise
 from service.stats.fitting.grid import BATCH, THOROUGH, make_grid
 from service.stats.fitting.search import batch_tolerance, fit
-from service.stats.models import FAMILIES
 from tests.support.trials import emax
 
 CURVE = Curve(FAMILIES["emax"], {}, {"ed50": (0.015, 1500.0)})

@@ -7,13 +7,13 @@ import pytest
 from scipy import optimize, stats
 
 from service.stats.arrays import column
-from service.stats.curve import Curve
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.curve import Curve
+from service.stats.design.closed_form import middle_dose
 from service.stats.design.rounding import whole_patients
-from service.stats.information import cox_snell_bias
+from service.stats.endpoints.reference import Reference
+from service.stats.fitting.information import cox_snell_bias
 from service.stats.intervals.mixture import half_width
-from service.stats.intervals.reference import Reference
-from service.stats.models import FAMILIES
-from service.stats.models.emax import middle_dose
 
 
 def proposition_1(a, b, emax, ed50, guess, sigma):

@@ -1,0 +1,108 @@
+"""Running analyses off the event loop, so that quick ones do not wait for slow ones and memory stays bounded.
+
+An analysis's time is not known beforehand, but requests of one kind (work, curve, rule, size) take about as
+long as each other. So each kind has a narrow gate of its own, and kinds that proved slow also share one.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from fastapi import Response
+from pydantic import BaseModel
+
+from service.analyses.analysis import Analysis
+from service.api.errors import BusyError
+
+MOST_WAITING = 256
+
+_THREADS = 32
+_AT_ONCE_OF_A_KIND = 2
+_SLOW_AT_ONCE = 4
+_SLOW_SECONDS = 0.25
+_KINDS_REMEMBERED = 1024
+
+Request = TypeVar("Request")
+Result = TypeVar("Result")
+
+
+class Gate:
+    """Admits a few at a time, in order of arrival, and refuses when too many are waiting."""
+
+    def __init__(self, width: int) -> None:
+        self._places = asyncio.Semaphore(width)
+        self._waiting = 0
+        self.is_slow = False
+
+    async def __aenter__(self) -> None:
+        if self._waiting >= MOST_WAITING:
+            raise BusyError(f"The limit is {MOST_WAITING} waiting requests of one kind. Try again shortly.")
+        self._waiting += 1
+        try:
+            await self._places.acquire()
+        finally:
+            self._waiting -= 1
+
+    async def __aexit__(self, *_: object) -> None:
+        self._places.release()
+
+
+class Scheduler:
+    """The threads and gates of one application."""
+
+    def __init__(self) -> None:
+        self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="analysis")
+        self._slow = Gate(_SLOW_AT_ONCE)
+        self._gate_of = lru_cache(_KINDS_REMEMBERED)(lambda kind: Gate(_AT_ONCE_OF_A_KIND))
+
+    async def run(self, work: Callable[[Request], Result], request: Request) -> Result:
+        """`work(request)`, in a thread, when its turn comes."""
+        gate = self._gate_of((getattr(work, "__qualname__", ""), _kind(request)))
+        async with gate:
+            if not gate.is_slow:
+                return await self._timed(gate, work, request)
+            async with self._slow:
+                return await self._timed(gate, work, request)
+
+    async def answer(self, analysis: Callable[[Request], BaseModel | Analysis[Any]], request: Request) -> Response:
+        """The analysis as a JSON response. It was validated when it was built, so it is only serialised."""
+        result = await self.run(analysis, request)
+        body = result.response if isinstance(result, Analysis) else result
+        return Response(body.model_dump_json(by_alias=True), media_type="application/json")
+
+    async def aside(self, work: Callable[[], Result]) -> Result:
+        """`work()` in a thread at once, for a caller that already holds a place at a gate."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    async def _timed(self, gate: Gate, work: Callable[[Request], Result], request: Request) -> Result:
+        def timed() -> Result:
+            # The thread's own processor time: on a crowded machine a quick kind must not pass for slow.
+            start = time.thread_time()
+            result = work(request)
+            gate.is_slow = time.thread_time() - start > _SLOW_SECONDS
+            return result
+
+        return await self.aside(timed)
+
+
+def _kind(request: object) -> Hashable:
+    """What decides a request's running time, to an order of magnitude."""
+    if isinstance(request, bytes):
+        return _magnitude(len(request))
+    model, plan = getattr(request, "model", None), getattr(request, "plan", None)
+    stages = filter(None, (getattr(request, name, None) for name in ("data", "stage1", "stage2")))
+    return (
+        model and (model.name, len(model.bounds)),
+        plan and (plan.rule, plan.criterion.kind, plan.include_stage1, bool(plan.shares)),
+        plan and _magnitude(len(plan.doses or ())),
+        _magnitude(sum(len(getattr(stage, "patients", None) or stage.arms or ()) for stage in stages)),
+        _magnitude(len(getattr(request, "targets", ()))),
+        _magnitude(min(getattr(request, "draws", None) or 0, 10**6)),
+    )
+
+
+def _magnitude(count: int) -> int:
+    return len(str(count)) if count else 0

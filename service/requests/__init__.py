@@ -1,0 +1,1 @@
+"""A request, checked and turned into the statistics' own types."""

@@ -1,0 +1,147 @@
+"""A request's plan, checked."""
+
+import numpy as np
+
+from service.errors import InvalidInputError
+from service.requests.data import check_patients
+from service.requests.guesses import check_prior
+from service.schemas.inputs import FinalPlan
+from service.schemas.numbers import SMALLEST
+from service.stats.arrays import Floats, column
+from service.stats.curves.curve import Curve
+from service.stats.curves.targets import Target
+from service.stats.design.rounding import patient_limits
+from service.stats.design.space import Share, Space
+from service.stats.endpoints.arms import Arms
+from service.stats.fitting.estimate import identifies
+
+_SHARES = "/plan/shares"
+
+
+def read_span(pointer: str, plan: FinalPlan | None, *data: Arms | None, targeted: bool = False) -> tuple[float, float]:
+    """The lowest and the largest dose in the plan and the data. A target is measured from dose 0."""
+    doses = np.concatenate(
+        [(plan.doses or plan.dose_range or ()) if plan else (), *(arms.dose[:, 0] for arms in data if arms)]
+    )
+    if doses.max() < SMALLEST:
+        raise InvalidInputError(pointer, "Every dose is 0, and a curve needs several distinct doses. Add some.")
+    from_zero = targeted or (plan is not None and plan.criterion.kind != "D")
+    return 0.0 if from_zero else float(doses.min()), float(doses.max())
+
+
+def read_space(plan: FinalPlan, curve: Curve, n: int, top: float, treated: Arms | None) -> Space:
+    check_patients(n, "/plan/n")
+    check_prior(plan, curve)
+    named = np.unique(plan.doses or plan.dose_range or ()) + 0.0
+    criterion = plan.criterion
+    target = None if criterion.kind == "D" else Target(criterion.kind, criterion.amount, top)
+    shares = tuple(Share(share.dose + 0.0, share.min, share.max) for share in plan.shares)
+    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated)
+    _check_shares(space)
+    check_informative(curve, space)
+    return space
+
+
+def check_informative(curve: Curve, space: Space) -> None:
+    title = curve.family.title
+    if not _identifies(curve, space, space.nodes(16)):
+        if space.doses is None:
+            raise InvalidInputError(
+                "/plan/dose_range", f"This range is too narrow to show the shape of {title}. Widen it."
+            )
+        raise InvalidInputError(
+            "/plan/doses",
+            f"{title} has {curve.size} parameters, and these {space.doses.size} distinct doses cannot tell them apart. "
+            "Add doses, or hold a parameter with `model.fixed`.",
+        )
+    if space.shares and not _identifies(curve, space, _open_doses(space, space.limits(), 1.0)):
+        raise InvalidInputError(
+            _SHARES, f"These shares leave too few doses for the {curve.size} parameters of {title}. Loosen them."
+        )
+
+
+def _identifies(curve: Curve, space: Space, doses: Floats) -> bool:
+    doses = np.union1d(doses, space.treated.dose if space.treated else [])
+    return doses.size >= curve.size and identifies(curve, column(doses))
+
+
+def _open_doses(space: Space, limits: Floats, total: float) -> Floats:
+    """The doses that can have patients at all."""
+    pins = np.array([share.dose for share in space.shares])
+    if limits[0].sum() > total - 1e-9:
+        return np.asarray(pins[limits[0] > 0])
+    return np.setdiff1d(space.nodes(16), pins[limits[1] <= 0])
+
+
+def _format_shares(space: Space, field: str) -> str:
+    values = [(share.dose, share.least if field == "min" else share.most) for share in space.shares]
+    return ", ".join(f"{value:g} at dose {dose:g}" for dose, value in values if value != (field == "max"))
+
+
+def _all_doses_have_shares(space: Space) -> bool:
+    return space.doses is not None and len(space.shares) == space.doses.size
+
+
+def _check_shares(space: Space) -> None:
+    for index, share in enumerate(space.shares):
+        allowed = space.low <= share.dose <= space.high if space.doses is None else share.dose in space.doses
+        if not allowed:
+            raise InvalidInputError(
+                f"{_SHARES}/{index}/dose",
+                "The plan does not allow this dose. Give one that it allows, or add it there.",
+            )
+        if share.dose in [other.dose for other in space.shares[:index]]:
+            raise InvalidInputError(f"{_SHARES}/{index}/dose", "This dose has a share already. Merge the two.")
+    least, most = space.limits().sum(axis=1)
+    if least > 1 + 1e-12:
+        raise InvalidInputError(
+            _SHARES, f"The `min` shares ({_format_shares(space, 'min')}) sum to more than 1. Lower them."
+        )
+    if _all_doses_have_shares(space) and most < 1 - 1e-12:
+        raise InvalidInputError(
+            _SHARES, f"The `max` shares ({_format_shares(space, 'max')}) sum to less than 1. Raise them."
+        )
+
+
+def check_placeable(curve: Curve, space: Space, pointer: str) -> None:
+    """Whether whole patients can meet the shares and still fit the curve. `pointer` is the field for their number."""
+    n, limits = space.n, patient_limits(space.limits(), space.n)
+    for index in np.flatnonzero(limits[0] > limits[1]):
+        share = space.shares[index]
+        raise InvalidInputError(
+            f"{_SHARES}/{index}",
+            f"No whole number of the {n} patients is a share between {share.least:g} and {share.most:g} at dose "
+            f"{share.dose:g}. Widen the share, or change `{pointer[1:].replace('/', '.')}`.",
+        )
+    if limits[0].sum() > n:
+        raise InvalidInputError(
+            _SHARES,
+            f"In whole patients the `min` shares ({_format_shares(space, 'min')}) need more than {n}. Lower them.",
+        )
+    if _all_doses_have_shares(space) and limits[1].sum() < n:
+        raise InvalidInputError(
+            _SHARES,
+            f"In whole patients the `max` shares ({_format_shares(space, 'max')}) hold fewer than {n}. Raise them.",
+        )
+    if space.may_be_singular:
+        return
+    if n < curve.size:
+        raise InvalidInputError(
+            pointer,
+            f"{curve.family.title} has {curve.size} parameters, so its design has at least {curve.size} doses, "
+            f"each with a patient. Place at least {curve.size}.",
+        )
+    room = n - limits[0].sum() + np.count_nonzero(limits[0])
+    if space.shares and (room < curve.size or not _identifies(curve, space, _open_doses(space, limits, n))):
+        raise InvalidInputError(
+            _SHARES, f"With {n} patients these shares leave too few doses to fit the curve. Loosen them, or place more."
+        )
+
+
+def check_repeatable(pilot: Arms, n: int, pointer: str) -> None:
+    if n < len(pilot.dose):
+        raise InvalidInputError(
+            pointer,
+            f"The `fixed` rule repeats the {len(pilot.dose)} doses of stage 1, each with a patient. "
+            f"Place at least {len(pilot.dose)}.",
+        )

@@ -1,0 +1,1 @@
+"""Results of the statistics as the objects of a response."""

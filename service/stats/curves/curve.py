@@ -1,0 +1,212 @@
+"""A curve ready to compute with: its free parameters, their box, and programs for its derivatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from service.stats.arrays import Flags, Floats, Integers, floats
+from service.stats.compiled.expression import ZERO, Expression, Op, derivative, substitute
+from service.stats.compiled.program import Program, assemble
+from service.stats.curves.family import Family
+
+_PRIMES = np.array([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29])
+_SHARES = np.random.default_rng(0).uniform(size=(16, 64))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """η(x, θ) = f₀(x, φ) + Σ βⱼ·fⱼ(x, φ).
+
+    The parameters φ that have bounds are searched, on the log scale where the bounds are positive; a
+    "position" is φ on that scale. The others, β, are linear and solved exactly.
+    """
+
+    family: Family
+    fixed: Mapping[str, float]
+    bounds: Mapping[str, tuple[float, float]]
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(name for name in self.family.parameters if name not in self.fixed)
+
+    @property
+    def size(self) -> int:
+        return len(self.parameters)
+
+    @cached_property
+    def linear(self) -> Integers:
+        """An intercept, if there is one, comes first."""
+        return np.array([self.parameters.index(name) for name in self._forms.linear], dtype=np.int64)
+
+    @cached_property
+    def nonlinear(self) -> Integers:
+        """The searched parameters, less the linear ones that are searched only because they have bounds."""
+        return np.flatnonzero([name in self.family.bounds for name in self.parameters])
+
+    @cached_property
+    def searched(self) -> Integers:
+        return np.flatnonzero([name in self.bounds for name in self.parameters])
+
+    @cached_property
+    def box(self) -> Floats:
+        """[lower or upper, parameter, 1]"""
+        limits = [self.bounds.get(name, (-np.inf, np.inf)) for name in self.parameters]
+        return np.array(limits, dtype=float).T[:, :, None].copy()
+
+    @cached_property
+    def logged(self) -> Integers:
+        """The parameters that are searched on the log scale."""
+        return np.flatnonzero(self.box[0, :, 0] > 0)
+
+    @cached_property
+    def position_box(self) -> Floats:
+        """[lower or upper, searched parameter, 1]"""
+        return np.stack([self.position(side[self.searched]) for side in self.box])
+
+    def position(self, phi: Floats) -> Floats:
+        position = np.array(phi, dtype=float)
+        for k, j in enumerate(self.searched):
+            if self.box[0, j, 0] > 0:
+                position[k] = np.log(phi[k])
+        return position
+
+    def phi(self, position: Floats) -> Floats:
+        """The inverse of `position`, exact at the bounds."""
+        phi = np.array(position, dtype=float, order="C")
+        for k, j in enumerate(self.searched):
+            (lower, upper), (start, end) = self.box[:, j, 0], self.position_box[:, k, 0]
+            if lower > 0:
+                phi[k] = np.clip(np.exp(position[k]), lower, upper)
+            phi[k][position[k] <= start] = lower
+            phi[k][position[k] >= end] = upper
+        return phi
+
+    @cached_property
+    def stand_ins(self) -> Floats:
+        """Values for linear parameters whose size does not matter. They differ, or `top − bottom` would vanish."""
+        return floats(np.sqrt(_PRIMES[: self.size, None]))
+
+    def theta(self, phi: Floats, beta: Floats | None = None) -> Floats:
+        theta = np.empty((self.size, *phi.shape[1:]))
+        theta[self.searched] = phi
+        theta[self.linear] = self.stand_ins[self.linear].reshape(-1, *[1] * (phi.ndim - 1)) if beta is None else beta
+        return theta
+
+    def completed(self, guess: Floats) -> Floats:
+        """With stand-ins for what is NaN."""
+        return np.where(np.isnan(guess), self.stand_ins, guess)
+
+    @cached_property
+    def samples(self) -> Floats:
+        """Values of θ from all over the box, for asking what holds at an ordinary one."""
+        start, end = self.position_box
+        phi = self.phi(start + (end - start) * _SHARES[self.searched])
+        for k, j in enumerate(self.searched):
+            if j not in self.logged:  # wide bounds that reach zero are mostly plateau, so look near zero too
+                origin = np.clip(0, *self.box[:, j, 0])
+                phi[k, ::2] = origin + (phi[k, ::2] - origin) * 1e-7 ** _SHARES[-1 - k, ::2]
+        return self.theta(phi, 1 + _SHARES[self.linear])
+
+    def at_bound(self, theta: Floats) -> Floats:
+        """[parameter, data set]: −1 at the lower bound, 1 at the upper, and 0 between."""
+        return floats(theta >= self.box[1]) - floats(theta <= self.box[0])
+
+    def on_edge(self, theta: Floats) -> Flags:
+        """[data set]: whether any parameter is at a bound."""
+        found = np.zeros(theta.shape[1], dtype=bool)
+        for j in self.searched:
+            found |= (theta[j] <= self.box[0, j, 0]) | (theta[j] >= self.box[1, j, 0])
+        return found
+
+    @cached_property
+    def _forms(self) -> "_Forms":
+        searched = tuple(self.parameters[j] for j in self.searched)
+        return _forms(self.family.mean, self.parameters, searched, tuple(sorted(self.fixed)))
+
+    @cached_property
+    def mean(self) -> Program:
+        return self._forms.mean.holding(self.fixed)
+
+    @cached_property
+    def mean_and_slope(self) -> Program:
+        """η, and its derivative by the dose."""
+        return self._forms.mean_and_slope.holding(self.fixed)
+
+    @cached_property
+    def gradient(self) -> Program:
+        return self._forms.gradient.holding(self.fixed)
+
+    @cached_property
+    def hessian(self) -> Program:
+        """Row by row."""
+        return self._forms.hessian.holding(self.fixed)
+
+    @cached_property
+    def basis(self) -> Program:
+        """f₁, f₂, … and then f₀."""
+        return self._forms.basis.holding(self.fixed)
+
+    @cached_property
+    def curvature(self) -> Program:
+        """What Newton's method needs beyond the basis: ∂/∂φ, then ∂²/∂φ∂β, then one triangle of ∂²/∂φ∂φ."""
+        return self._forms.curvature.holding(self.fixed)
+
+    @cached_property
+    def evaluation_seconds(self) -> float:
+        """For one dose of one data set, with its share of the least squares.
+
+        Every estimate of a running time comes from the sizes of the problem, never from a clock: they size the
+        chunks and the draws, which decide the random numbers.
+        """
+        ops = self.basis.code[:, 0]
+        slow = float(np.isin(ops, (Op.EXP, Op.LOG)).sum())
+        return 1e-9 * (0.2 * len(ops) + 0.7 * slow + 0.25 * self.linear.size**2)
+
+    def format(self, theta: Floats) -> str:
+        """The nonlinear parameters, as in "ed50 = 25"."""
+        return " and ".join(f"{self.parameters[j]} = {theta[j, 0]:.4g}" for j in self.nonlinear)
+
+    @property
+    def is_level_plus_shape(self) -> bool:
+        """Whether η = β₁·level + β₂·f(x, φ), as every built-in nonlinear curve is."""
+        return self.intercept is not None and self.linear.size == 2 and not self._forms.has_offset
+
+    @property
+    def intercept(self) -> int | None:
+        """A linear parameter that moves every dose's mean alike, if there is one."""
+        return self._forms.intercept
+
+
+class _Forms:
+    """The symbolic work, which all curves of one structure share."""
+
+    def __init__(
+        self, mean: Expression, free: tuple[str, ...], searched: tuple[str, ...], fixed: tuple[str, ...]
+    ) -> None:
+        names = free + fixed
+        slope = {name: derivative(mean, name) for name in free}
+        level = [name for name in free if name not in searched and slope[name].op is Op.NUMBER]
+        linear = [*level, *(name for name in free if name not in (*searched, *level))]
+        self.linear, self.intercept = linear, free.index(level[0]) if level else None
+        bend = {(a, b): derivative(slope[a], b) for a in free for b in free}
+        offset = substitute(mean, dict.fromkeys(linear, ZERO))
+        self.has_offset = offset is not ZERO
+        self.mean = assemble([mean], names)
+        self.mean_and_slope = assemble([mean, derivative(mean, "dose")], names)
+        self.gradient = assemble(list(slope.values()), names)
+        self.hessian = assemble(list(bend.values()), names)
+        self.basis = assemble([*(slope[name] for name in linear), offset], names)
+        self.curvature = assemble(
+            [
+                *(slope[name] for name in searched),
+                *(bend[b, a] for a in searched for b in linear),
+                *(bend[pair] for pair in combinations_with_replacement(searched, 2)),
+            ],
+            names,
+        )
+
+
+_forms = lru_cache(maxsize=64)(_Forms)

@@ -1,0 +1,1 @@
+"""What is measured on patients: how it is summarised, weighed and drawn."""

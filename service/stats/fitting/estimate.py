@@ -1,0 +1,164 @@
+"""Everything that one data set says about the curve."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from service.stats.arrays import Floats, floats
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.reference import Reference
+from service.stats.fitting.grid import THOROUGH, Grid, make_grid
+from service.stats.fitting.information import Information, cox_snell_bias, information
+from service.stats.fitting.search import Fits, fit
+
+Status = Literal["interior", "at_bound", "not_identified"]
+
+# Differences below this share of the largest arm mean are rounding error.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure that does not exist is NaN."""
+
+    curve: Curve
+    arms: Arms
+    endpoint: Normal
+    grid: Grid
+    fits: Fits
+
+    @property
+    def theta(self) -> Floats:
+        return self.fits.theta
+
+    @property
+    def known_sigma(self) -> float | None:
+        return self.endpoint.sigma
+
+    def reference(self, level: float) -> Reference:
+        return self.endpoint.reference(level, self.arms, self.curve.size)
+
+    @property
+    def rss(self) -> float:
+        return float(self.fits.lack_of_fit[0] + self.arms.within[0])
+
+    @property
+    def df(self) -> int:
+        return self.arms.observations - self.curve.size
+
+    @cached_property
+    def _rounding(self) -> float:
+        return _ROUNDING * float(np.abs(self.arms.mean).max())
+
+    @cached_property
+    def sigma(self) -> float:
+        if self.known_sigma is not None:
+            return self.known_sigma
+        if self.df <= 0:
+            return math.nan
+        return 0.0 if self.exact else math.sqrt(self.rss / self.df)
+
+    @property
+    def exact(self) -> bool:
+        return self.rss <= self.arms.patients * self._rounding**2
+
+    @property
+    def variance(self) -> Floats:
+        """σ², where it can carry an interval: data with no scatter at all do not show that σ is 0."""
+        return floats([self.sigma**2 if self.sigma > 0 else math.nan])
+
+    @cached_property
+    def flat(self) -> bool:
+        """Whether the fitted curve is level, so that its shape could be any."""
+        fitted = self.curve.mean(self.arms.dose, self.theta)
+        return bool(self.curve.searched.size and len(self.arms.dose) > 1 and np.ptp(fitted) <= self._rounding)
+
+    @cached_property
+    def information(self) -> Information:
+        return information(self.curve, self.arms.dose, self.arms.n, self.theta)
+
+    @cached_property
+    def regular(self) -> bool:
+        """Whether the information matrix has an inverse."""
+        return not self.flat and bool(np.isfinite(self.information.root).all())
+
+    @cached_property
+    def status(self) -> Status:
+        if not self.flat and self.curve.on_edge(self.theta)[0]:
+            return "at_bound"
+        return "interior" if self.regular else "not_identified"
+
+    @property
+    def mirror(self) -> Floats | None:
+        """Another θ in the box with the very same curve, as when two terms of a formula can swap their labels."""
+        if self.status != "interior" or self.fits.local_owner.size < 2:
+            return None
+        others, doses = self.fits.local_theta, np.linspace(self.arms.dose.min(), self.arms.dose.max(), 40)[:, None]
+        own = self.curve.mean(doses, self.theta)[0]
+        same = (np.abs(self.curve.mean(doses, others)[0] - own) <= 1e-7 * np.ptp(own)).all(axis=0)
+        apart = (np.abs(others - self.theta) > 0.01 * (np.abs(others) + np.abs(self.theta)))[self.curve.searched]
+        found = np.flatnonzero(same & apart.any(axis=0))
+        return others[:, found[:1]] if found.size else None
+
+    @property
+    def covariance(self) -> Floats:
+        return self.information.inverse[:, :, 0] * (self.variance if self.regular else np.nan)
+
+    @property
+    def bias(self) -> Floats:
+        variance = self.variance * (1 if self.regular else np.nan)
+        return cox_snell_bias(self.curve, self.arms.dose, self.arms.n, self.theta, variance)[:, 0]
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the single patients, so every arm's spread must be known. An unknown σ² is at its maximum, RSS/n."""
+        n = self.arms.patients
+        if self.arms.observations < n or not self.sigma > 0:
+            return math.nan
+        variance = self.rss / n if self.known_sigma is None else self.known_sigma**2
+        return -(n * math.log(2 * math.pi * variance) + self.rss / variance) / 2
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.log_likelihood + 2 * (self.curve.size + (self.known_sigma is None))
+
+    @property
+    def lack_of_fit_p(self) -> float:
+        """The test of the curve against a free mean at each dose."""
+        between = len(self.arms.dose) - self.curve.size
+        within, lack = self.df - between, float(self.fits.lack_of_fit[0])
+        if between > 0 and within > 0 and self.arms.within[0] > 0:
+            return float(special.fdtrc(between, within, lack / between / (self.arms.within[0] / within)))
+        return math.nan
+
+    def flat_p(self, df: int) -> float:
+        """The test of a level line against the curve, if the curve is taken to have `df` parameters more."""
+        arms = self.arms
+        if self.curve.intercept is None:
+            return math.nan
+        between = float(np.sum(arms.n * (arms.mean - np.average(arms.mean, weights=arms.n)) ** 2))
+        gain = max(between - float(self.fits.lack_of_fit[0]), 0) / self.sigma**2
+        return float(special.chdtrc(df, gain) if self.known_sigma else special.fdtrc(df, self.df, gain / df))
+
+    @property
+    def known_sigma_p(self) -> float:
+        """The chance of this much scatter or more, were the given σ right."""
+        if self.known_sigma is None or self.df <= 0:
+            return math.nan
+        return float(special.chdtrc(self.df, self.rss / self.known_sigma**2))
+
+
+def estimate(curve: Curve, arms: Arms, endpoint: Normal) -> Estimate:
+    grid = make_grid(curve, arms.dose, THOROUGH)
+    return Estimate(curve, arms, endpoint, grid, fit(grid, arms))
+
+
+def identifies(curve: Curve, dose: Floats) -> bool:
+    """Whether data at these doses could tell the parameters apart, for an ordinary θ at least."""
+    return bool(np.isfinite(information(curve, dose, np.ones_like(dose), curve.samples).root[0, 0]).any())

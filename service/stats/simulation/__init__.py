@@ -1,0 +1,1 @@
+"""Simulated trials and their tallies, with no queue in sight."""

@@ -1,0 +1,100 @@
+"""What is tallied of each simulated trial. A figure that a replicate lacks is NaN, and is left out of the sums.
+
+A table of errors has a row for each estimand, then one for the log of each parameter with positive bounds. A table
+of squared errors has one more, the paper's total.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from service.stats.arrays import Floats, Integers
+from service.stats.curves.curve import Curve
+from service.stats.fitting.information import information
+from service.stats.simulation.scales import Scales
+from service.stats.simulation.tally import Tally
+from service.stats.simulation.trials import Batch, Outcome
+
+
+def record(tally: Tally, scales: Scales, batch: Batch) -> None:
+    curve, size, count = scales.estimands.curve, batch.size, len(scales.truth)
+    tally.add("pilot/errors", _errors(curve, batch.pilot_estimates, scales.experiment.truth), size)
+    tally.add("pilot/at_bound", _at_bound(curve, batch.pilot_estimates), size)
+    baseline = None
+    for name, outcome in batch.outcomes.items():
+        errors = _errors(curve, scales.estimands.values(outcome.theta), scales.centre)
+        squares = np.empty((len(errors) + 1, size))
+        np.square(errors, out=squares[:-1])
+        squares[: curve.size].sum(axis=0, out=squares[-1])
+        baseline = squares if baseline is None else baseline
+        tally.add(f"{name}/errors", errors, size)
+        tally.add(f"{name}/squares", squares, size)
+        if squares is not baseline:
+            tally.add(f"{name}/against_fixed", squares, size, baseline)
+        tally.add(f"{name}/at_bound", _at_bound(curve, outcome.theta), size)
+        tally.add(f"{name}/fell_back", outcome.designs.fell_back[None].astype(float), size)
+        _record_covariances(tally, name, scales, outcome, errors[: curve.size])
+        _record_doses(tally, name, scales, outcome, size)
+        errors[curve.logged] = errors[count:]
+        tally.sketch(f"{name}/estimates", errors[:count] * (1 / scales.sketch_unit))
+        for method, limits in outcome.limits.items():
+            _record_coverage(tally, f"{name}/{method}", scales, limits)
+
+
+def _errors(curve: Curve, values: Floats, truth: Floats) -> Floats:
+    errors = np.empty((len(values) + curve.logged.size, values.shape[1]))
+    np.subtract(values, truth, out=errors[: len(values)])
+    for row, j in enumerate(curve.logged, len(values)):
+        np.log(values[j] * (1 / truth[j]), out=errors[row])
+    if not np.isfinite(errors[: curve.size].sum()):
+        errors[:, ~np.isfinite(errors[: curve.size]).all(axis=0)] = np.nan
+    return errors
+
+
+def _at_bound(curve: Curve, theta: Floats) -> Floats:
+    return curve.on_edge(theta) + 0 * theta[:1]  # NaN for a failed fit
+
+
+def _record_covariances(tally: Tally, name: str, scales: Scales, outcome: Outcome, errors: Floats) -> None:
+    curve, size = scales.estimands.curve, errors.shape[1]
+    rows, columns = triangle(curve.size)
+    designs = scales.experiment.space.informing(outcome.designs, scales.experiment.pilot)
+    stage2 = information(curve, designs.dose, designs.weight, scales.experiment.truth)
+    tally.add(f"{name}/products", errors[rows], size, errors[columns])
+    tally.add(f"{name}/information", stage2.matrix[rows, columns], size, stage2.inverse[rows, columns])
+
+
+@cache
+def triangle(size: int) -> tuple[Integers, Integers]:
+    """The rows and columns of a symmetric matrix that are tallied."""
+    rows, columns = np.triu_indices(size)
+    return rows, columns
+
+
+def _record_coverage(tally: Tally, name: str, scales: Scales, limits: Floats) -> None:
+    (lower, upper), truth = limits, scales.truth
+    kinds = [
+        (lower <= truth) & (truth <= upper),
+        truth < lower,
+        truth > upper,
+        np.isnan(lower + upper) & ~(lower < upper),
+    ]
+    tally.add(name, np.concatenate(kinds).astype(float), limits.shape[2])
+    tally.sketch(name, (upper - lower) / scales.unit)
+
+
+def _record_doses(tally: Tally, name: str, scales: Scales, outcome: Outcome, size: int) -> None:
+    space, stage2, named = scales.experiment.space, outcome.stage2, scales.named_doses
+    members = max(stage2.dose.shape[1], stage2.n.shape[1])
+    patients = np.zeros((named.size + 1, members))  # the last row is for all doses between the ends
+    for dose, n in zip(stage2.dose, stage2.n, strict=True):
+        least, most = dose.min(), dose.max()
+        for row in range(np.searchsorted(named, least), np.searchsorted(named, most, side="right")):
+            patients[row] += n if least == most else n * (dose == named[row])
+        if most > space.low and least < space.high:
+            given = n * ((dose > space.low) & (dose < space.high))
+            patients[-1] += given
+            ratios = np.where(given > 0, np.log(dose / scales.middle_dose), np.nan)
+            tally.sketch(f"{name}/doses", ratios[None], given * (size // given.size))
+    tally.sketch(f"{name}/doses", np.empty((1, 0)))  # it must exist even if no dose was between the ends
+    tally.add(f"{name}/doses", patients * (1 / space.n), size)

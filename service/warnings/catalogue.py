@@ -1,0 +1,73 @@
+"""Every warning's code and meaning. The codes are public, and a test holds the table in docs/api.md to this one."""
+
+from enum import Enum, unique
+
+from service.schemas.outputs import ResultWarning
+
+
+@unique
+class Code(Enum):
+    """`Code.LACK_OF_FIT("…")` is the warning `lack_of_fit`, with a message that says what to do."""
+
+    def __call__(self, message: str) -> ResultWarning:
+        return ResultWarning(code=self.name.lower(), message=message)
+
+    # The fit
+    ESTIMATE_AT_BOUND = "A bound sets an estimate, and not the data"
+    NOT_IDENTIFIED = "The data are flat, or other values fit as well"
+    LACK_OF_FIT = "The arm means lie further from the curve than their spread explains"
+    EFFECT_UNCERTAIN = "The intervals exclude a flat curve only narrowly, which is no proof of an effect"
+    LABELS_AMBIGUOUS = "Two sets of values of a formula's parameters give the same curve"
+
+    # σ
+    SIGMA_NOT_ESTIMABLE = "No degrees of freedom remain"
+    EXACT_FIT = "The curve passes through every response"
+    SIGMA_FROM_LACK_OF_FIT = "No arm gives its spread, so σ comes from the means' distance to the curve"
+    SPREAD_MISSING = "Some or all arms give no `sd` or `se`"
+    SIGMA_TOO_SMALL = "The data scatter more than the given `sigma` allows"
+
+    # Targets
+    TARGET_NOT_REACHED = "The fitted curve, or in a simulation the true one, never reaches the effect"
+    TARGET_BELOW_DOSES = "The target lies below the doses tried"
+    TARGET_ABOVE_DOSES = "The target lies above the doses tried"
+    NO_PLACEBO = "Targets are measured from dose 0, which no patient had"
+    EFFECT_CHANGES_SIGN = "The curve both rises and falls from dose 0, and an `ed` refers to the larger"
+
+    # Intervals
+    PROFILE_HAS_GAP = "The data accept separate ranges, and the interval spans them all"
+    MIXTURE_MUCH_WIDER = "The mixture interval is far wider than the profile interval"
+    MIXTURE_SINGULAR = "Some redrawn pilots led to a stage 2 that cannot fit the curve"
+    PLAN_ASSUMED = "`/final` had no plan, and assumed the `local` rule"
+    STAGE2_DIFFERS_FROM_PLAN = "Stage 2 is not what the plan would have chosen"
+    STAGE2_NOT_LARGE = "Stage 2 is under twice the pilot's size, too small for the mixture's theory"
+
+    # Designs
+    GUESS_OUTSIDE_BOUNDS = "No fit could confirm the guess"
+    CRITERION_FELL_BACK = "The target has no design, so it is D-optimal instead"
+    SINGULAR_DESIGN = "By itself the design cannot fit the curve"
+    CAP_ON_RANGE = "A `max` share binds on a continuous range"
+    DESIGNED_NEARBY = "The design is for the nearest parameter values that the doses can tell apart"
+    DOSE_OUTSIDE_PLAN = "The `fixed` rule repeats a dose that the plan does not allow"
+    RULE_NEEDS_SIGMA = "The rule needs σ, and there is none"
+    PRIOR_IMPLIED = "The prior was read off the pilot's doses"
+    PRIOR_UNUSED = "A prior was given, but the rule uses none"
+    DESIGN_INEFFICIENT = "More doses than the `posterior` rule may use on a range would do much better"
+
+    # Simulations
+    HEAVY_TAILS = "A few outlying replicates dominate an MSE"
+    FITS_FAILED = "Some replicates gave no finite estimate"
+    SINGULAR_INFORMATION = "The designs cannot always tell the parameters apart at the truth"
+
+    # Imported files
+    MISSING_RESPONSES = "Rows with no response were left out"
+    ROWS_NOT_DATA = "Totals, notes or repeated headers were left out"
+    NUMBERS_ABOVE_HEADER = "Rows above the header hold numbers, and were not read"
+    SHEETS_IGNORED = "Other sheets are filled, and were not read"
+    ENCODING_ASSUMED = "Text that is not Unicode was read as Windows-1252"
+    RESPONSE_ASSUMED = "The only column left was taken for the response"
+    UNIT_ASSUMED = "Doses with no unit were given the others' unit"
+    DOSE_MAY_BE_CODE = "The doses come from a column that often holds codes, such as `TRTPN`"
+    STAGES_POOLED = "A column that may mark stages was not used"
+    TREATMENTS_POOLED = "Several treatments share a dose"
+    DOSE_REPEATED = "A stage has several arms on one dose"
+    CHECK_STAGES = "There are over two stages, or their order is not evident"

@@ -1,0 +1,92 @@
+"""Warnings about a fit: what happened, what it means, and what to do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.schemas.outputs import ResultWarning
+from service.stats.fitting.estimate import Estimate
+from service.warnings.catalogue import Code
+
+
+def about_fit(fitted: Estimate, consequence: str = "") -> list[ResultWarning]:
+    """`consequence` says what an irregular fit costs the caller."""
+    return [
+        *_about_status(fitted, consequence),
+        *_about_sigma(fitted),
+        *_about_agreement(fitted),
+        *about_mirror(fitted, "The fit"),
+    ]
+
+
+def about_mirror(fitted: Estimate, whose: str) -> Iterator[ResultWarning]:
+    if (mirror := fitted.mirror) is not None:
+        yield Code.LABELS_AMBIGUOUS(
+            f"{whose} has the same curve at {fitted.curve.format(fitted.theta)} as at "
+            f"{fitted.curve.format(mirror)}. A fit may land on either, so figures for single parameters mislead, "
+            "though those for targets hold. Give bounds that leave only one of the two."
+        )
+
+
+def _about_status(fitted: Estimate, consequence: str) -> Iterator[ResultWarning]:
+    curve = fitted.curve
+    if fitted.status == "at_bound":
+        sides = curve.at_bound(fitted.theta)[:, 0]
+        places = " and ".join(
+            f"{curve.parameters[j]} is at its {'upper' if sides[j] > 0 else 'lower'} bound, {fitted.theta[j, 0]:.4g}"
+            for j in np.flatnonzero(sides)
+        )
+        yield Code.ESTIMATE_AT_BOUND(
+            f"The estimate of {places}: the bound sets it, not the data. That is common with few patients "
+            "or much noise. Standard errors, bias and symmetric intervals assume an estimate inside the bounds, "
+            f"so do not rely on them.{consequence}"
+        )
+    if fitted.flat:
+        yield Code.NOT_IDENTIFIED(
+            "The data are flat: the best curve is level, so its shape could be any. The parameters of the "
+            f"shape, all standard errors and the symmetric intervals are null.{consequence}"
+        )
+    elif not fitted.regular:
+        yield Code.NOT_IDENTIFIED(
+            "Other parameter values fit these data just as well, so the estimates are one choice among "
+            "many and there are no standard errors. Add doses where the curve bends, or use a curve with fewer "
+            f"parameters.{consequence if fitted.status == 'not_identified' else ''}"
+        )
+
+
+def _about_sigma(fitted: Estimate) -> Iterator[ResultWarning]:
+    arms = fitted.arms
+    incomplete = arms.observations < arms.patients
+    no_likelihood = "`rss` lacks the spread that was not given, and `log_likelihood` and `aic` are null."
+    if np.isnan(fitted.sigma):
+        yield Code.SIGMA_NOT_ESTIMABLE(
+            "No degrees of freedom remain for σ, so it is null, and so is every standard error, bias and "
+            "interval. Give each arm's `sd` or `se`, more patients, or a known `sigma`."
+        )
+    elif fitted.sigma == 0:
+        yield Code.EXACT_FIT(
+            "The curve passes through every response, so the data say nothing about σ, and standard "
+            "errors, bias and intervals are null. Check the data, or give a known `sigma`."
+        )
+    elif incomplete and fitted.known_sigma is None and not arms.within[0]:
+        yield Code.SIGMA_FROM_LACK_OF_FIT(
+            f"No arm gives its spread, so σ comes from the arm means' distance to the curve, on {fitted.df} "
+            f"degrees of freedom. It is rough, and too large if the curve is wrong. {no_likelihood} "
+            "Give each arm's `sd` or `se`, or a known `sigma`."
+        )
+    elif incomplete:
+        source = "" if fitted.known_sigma else f"σ rests on the rest of the data, on {fitted.df} degrees of freedom. "
+        yield Code.SPREAD_MISSING(f"Some or all arms give no `sd` or `se`. {source}{no_likelihood}")
+
+
+def _about_agreement(fitted: Estimate) -> Iterator[ResultWarning]:
+    if fitted.lack_of_fit_p < 0.01:
+        yield Code.LACK_OF_FIT(
+            f"The arm means lie further from the curve than the spread within arms explains (F test, "
+            f"p = {fitted.lack_of_fit_p:.2g}). Every interval assumes that the curve is right. Check its form."
+        )
+    if fitted.known_sigma_p < 0.001:
+        yield Code.SIGMA_TOO_SMALL(
+            f"The data scatter more than the given `sigma` allows: they suggest "
+            f"{np.sqrt(fitted.rss / fitted.df):.4g}. The intervals are then too narrow. Leave `sigma` out."
+        )

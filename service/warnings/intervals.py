@@ -1,0 +1,73 @@
+"""Warnings about intervals and targets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.schemas.outputs import ResultWarning
+from service.stats.intervals.inference import Inference
+from service.warnings.catalogue import Code
+
+
+def about_intervals(inference: Inference) -> Iterator[ResultWarning]:
+    for about in (_about_gaps, _about_no_effect, _about_targets, _about_signs):
+        yield from about(inference)
+
+
+def _about_gaps(inference: Inference) -> Iterator[ResultWarning]:
+    gaps = np.logical_or.reduce(np.broadcast_arrays(*(each.gaps for each in inference.limits.values())))
+    if gaps.any():
+        yield Code.PROFILE_HAS_GAP(
+            f"For {', '.join(inference.estimands.labels[row] for row in np.flatnonzero(gaps))}, the data accept "
+            "separate ranges of values and reject those between. The profile interval spans them all, so it is "
+            "on the safe side. Different curves fit about equally well: more doses would tell them apart."
+        )
+
+
+def _about_no_effect(inference: Inference) -> Iterator[ResultWarning]:
+    fitted, level = inference.fitted, inference.level
+    if not (fitted.curve.nonlinear.size and fitted.sigma > 0):
+        return
+    if fitted.flat_p(1) < 1 - level <= fitted.flat_p(fitted.curve.size - 1):
+        yield Code.EFFECT_UNCERTAIN(
+            "The intervals exclude a flat curve, but a test that allows for the freedom of the curve's "
+            f"shape does not (p = {fitted.flat_p(fitted.curve.size - 1):.2g}). Where a drug does nothing, they "
+            "exclude it too often. Do not read them as proof of an effect."
+        )
+
+
+def _about_targets(inference: Inference) -> Iterator[ResultWarning]:
+    lowest, highest = inference.fitted.arms.dose.min(), inference.fitted.arms.dose.max()
+    for target, estimate in zip(inference.estimands.targets, inference.target_estimates, strict=True):
+        dose = target.amount if target.kind == "effect" else estimate
+        if np.isnan(dose):
+            yield Code.TARGET_NOT_REACHED(
+                f"The fitted curve does not reach {target.label} at any dose up to {target.top:g}, "
+                "so the estimate and its symmetric intervals are null. A profile interval, if there is one, "
+                "holds the doses at which the data still allow it. Check the sign of the effect."
+            )
+        elif not lowest <= dose <= highest:
+            yield (Code.TARGET_BELOW_DOSES if dose < lowest else Code.TARGET_ABOVE_DOSES)(
+                f"For {target.label}, dose {dose:.4g} lies outside the doses tried, {lowest:g} to "
+                f"{highest:g}. It rests on the curve's form alone, so treat it with care."
+            )
+    if inference.estimands.targets and lowest > 0:
+        yield Code.NO_PLACEBO(
+            "Targets are measured from dose 0, which no patient had. The response there rests on the "
+            "curve's form alone, so treat them with care."
+        )
+
+
+def _about_signs(inference: Inference) -> Iterator[ResultWarning]:
+    curve = inference.fitted.curve
+    for target in inference.estimands.targets:
+        if target.kind == "ed" and not curve.family.monotone and not inference.fitted.flat:
+            means = curve.mean(np.linspace(0, target.top, 200)[None], inference.fitted.theta)[0, 0]
+            up, down = means.max() - means[0], means[0] - means.min()
+            if min(up, down) > 0.2 * max(up, down):
+                yield Code.EFFECT_CHANGES_SIGN(
+                    f"The fitted effect is as high as {up:.4g} and as low as {-down:.4g}. An `ed` refers "
+                    f"to the larger in size, here the {'rise' if up > down else 'fall'}, and its symmetric "
+                    "intervals ignore the other. Ask for a `td`, whose sign you choose."
+                )
+            return

@@ -1,0 +1,60 @@
+"""Warnings about a scenario's figures."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from service.requests.names import listing
+from service.schemas.outputs import ResultWarning
+from service.schemas.simulation import ScenarioResult
+from service.stats.endpoints.arms import unobserved
+from service.stats.endpoints.normal import Normal
+from service.stats.fitting.estimate import estimate
+from service.stats.rules import BENCHMARK
+from service.stats.simulation.trials import Experiment
+from service.warnings.catalogue import Code
+from service.warnings.fit import about_mirror
+
+
+def about_truth(experiment: Experiment, index: int) -> Iterator[ResultWarning]:
+    """Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them."""
+    curve, space = experiment.estimands.curve, experiment.space
+    if curve.family.name == "formula":
+        design = unobserved(np.linspace(space.low, space.high, 40), np.ones(40))
+        exact = replace(design, mean=curve.mean(design.dose, experiment.truth)[0])
+        yield from about_mirror(estimate(curve, exact, Normal(experiment.sigma)), f"The truth of scenarios[{index}]")
+
+
+def about_scenario(index: int, result: ScenarioResult) -> Iterator[ResultWarning]:
+    rules, place = result.rules.items(), f"scenarios[{index}]"
+    if heavy := [f"{listing(rule.unreliable)} under `{name}`" for name, rule in rules if rule.unreliable]:
+        yield Code.HEAVY_TAILS(
+            f"In {place} a few extreme replicates rule the MSE of {'; '.join(heavy)}. Those figures, the "
+            "efficiencies made from them, and their standard errors are unreliable. Judge by the quantiles, "
+            "or by a `log_` figure that is not named here, or run more replicates."
+        )
+    if failed := [f"{rule.failed:,} under `{name}`" for name, rule in rules if rule.failed]:
+        yield Code.FITS_FAILED(
+            f"In {place} some replicates gave no finite estimate: {', '.join(failed)}. They are in no "
+            "figure, so the figures may flatter. Tighten the bounds."
+        )
+    if fell := [f"{rule.fell_back:,} under `{name}`" for name, rule in rules if rule.fell_back]:
+        yield Code.CRITERION_FELL_BACK(
+            f"In {place} the target had no design in some replicates, so stage 2 was D-optimal instead: "
+            f"{', '.join(fell)}. A real trial would do the same, so they are in every figure."
+        )
+    if singular := [name for name, rule in rules if rule.covariance.asymptotic is None]:
+        yield Code.SINGULAR_INFORMATION(
+            f"In {place} the designs of {listing(singular)} cannot always tell the parameters apart at "
+            "the truth, as when the true curve is flat. The theoretical covariances are null, and the errors "
+            "of such parameters reflect the bounds more than the design."
+        )
+    if unreached := [
+        f"targets[{row}]" for row, each in enumerate(result.rules[BENCHMARK.name].targets) if each.truth is None
+    ]:
+        yield Code.TARGET_NOT_REACHED(
+            f"In {place} the true curve does not reach {', '.join(unreached)} within the dose range, so "
+            "there is no truth to compare with: MSE, bias and coverage are null. `missing` says how often a "
+            "trial rightly found no dose."
+        )

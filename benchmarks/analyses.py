@@ -68,7 +68,8 @@ def start() -> Iterator[Row]:
             supervisor = serve(started, workers=2, MIDCOURSE_CACHE_DIR=started.folder / "kernels")
             supervisor.client()
             times.append(time.perf_counter() - begun)
-            supervisor.end()
+            supervisor.terminate()
+            supervisor.wait()
     later = statistics.median(times[1:])
     yield Row(
         "`serve` to ready with two workers",

@@ -1,5 +1,8 @@
 """Fixtures for the whole suite. The application is imported late, so that other tests start quickly."""
 
+import os
+import sys
+
 import pytest
 
 from service.jobs.connection import Connection
@@ -7,6 +10,10 @@ from service.jobs.store import JobStore
 from service.local.valkey import embedded_valkey
 from service.settings import Settings
 from tests.support.processes import Processes, serve
+
+# The suite starts about a hundred processes. Without bytecode each would compile its libraries again.
+sys.dont_write_bytecode = False
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,9 @@ FAULTS = """
 import sys
 
 if "validate" in sys.orig_argv:
+    from service.kernels import load_kernels
+
+    load_kernels()
     from service.stats.fitting import estimate
     from service.stats.design import closed_form
     from service.stats.intervals import mixture

@@ -18,10 +18,11 @@ MIDCOURSE = str(Path(sys.executable).with_name("midcourse"))
 
 def wait_for(condition, *, seconds=60):
     """Return the first true value of `condition()`. The limit only keeps a broken test from hanging."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"Still waiting after {seconds} s."
-        time.sleep(0.01)
+        waited = time.monotonic() - started
+        assert waited < seconds, f"Still waiting after {seconds} s."
+        time.sleep(min(0.005 + waited / 10, 0.1))  # asking too often would take the processor from what is awaited
     return value
 
 
@@ -60,7 +61,7 @@ class Process(subprocess.Popen):
     def client(self):
         """An HTTP client for the address that the process prints."""
         address = self.wait_for_output(r"Swagger UI: (\S+)/docs")[1]
-        return self._cleanup.enter_context(httpx.Client(base_url=address, timeout=120, trust_env=False))
+        return self._cleanup.enter_context(httpx.Client(base_url=address, timeout=120, trust_env=False, verify=False))
 
     def descendants(self):
         """The processes under this one. Those that outlive it are ended with the test."""
@@ -70,12 +71,13 @@ class Process(subprocess.Popen):
         return found
 
     def end(self):
-        self.terminate()
-        try:
-            self.wait(30)
-        except subprocess.TimeoutExpired:
+        """Abruptly: an orderly stop takes Celery over a second, and has tests of its own."""
+        if self.poll() is None:
+            children = psutil.Process(self.pid).children(recursive=True)
             self.kill()
-            self.wait()
+            for child in children:
+                _kill(child)
+        self.wait()
 
 
 class Processes(ExitStack):

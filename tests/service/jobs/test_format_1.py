@@ -37,7 +37,8 @@ def test_the_finished_job_is_listed_served_repeated_and_deleted(store, valkey):
 
 
 def test_the_unfinished_job_is_finished(store, connection, kernels):
-    from service.analyses.simulate import TALLY_VERSION, Simulation
+    from service.analyses.simulate import Simulation
+    from service.stats.simulation.tally import TALLY_VERSION
 
     unfinished, finished = store.page(limit=9, owner="ann").jobs
     assert 0 < unfinished.done < unfinished.total

@@ -15,17 +15,14 @@ FAULTS = """
 import sys
 
 if "validate" in sys.orig_argv:
-    from service.kernels import load_kernels
-
-    load_kernels()
     from service.stats.fitting import estimate
     from service.stats.design import closed_form
-    from service.stats.intervals import mixture
+    from service.analyses import final
 
     bias, middle_dose = estimate.cox_snell_bias, closed_form.middle_dose
     estimate.cox_snell_bias = lambda *arguments: 1.001 * bias(*arguments)
     closed_form.middle_dose = lambda *arguments: 1.5 * middle_dose(*arguments)
-    mixture.half_width = lambda *arguments, **options: 1 / 0
+    final.infer = lambda *arguments, **options: 1 / 0
 """
 
 

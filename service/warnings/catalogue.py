@@ -14,6 +14,7 @@ class Code(Enum):
 
     # The fit
     ESTIMATE_AT_BOUND = "A bound sets an estimate, and not the data"
+    BOUND_TOO_TIGHT = "A default bound holds an estimate back from where the data clearly put it"
     NOT_IDENTIFIED = "The data are flat, or other values fit as well"
     LACK_OF_FIT = "The arm means lie further from the curve than their spread explains"
     EFFECT_UNCERTAIN = "The intervals exclude a flat curve only narrowly, which is no proof of an effect"
@@ -25,6 +26,7 @@ class Code(Enum):
     SIGMA_FROM_LACK_OF_FIT = "No arm gives its spread, so σ comes from the means' distance to the curve"
     SPREAD_MISSING = "Some or all arms give no `sd` or `se`"
     SIGMA_TOO_SMALL = "The data scatter more than the given `sigma` allows"
+    UNEQUAL_SPREAD = "The arms' SDs differ by more than chance, and enough to spoil the intervals"
 
     # Targets
     TARGET_NOT_REACHED = "The fitted curve, or in a simulation the true one, never reaches the effect"

@@ -5,10 +5,10 @@ from typing import Any
 
 import psutil
 
-from benchmarks.rig import Row, call_seconds, duration, job_seconds, one_core, processes
+from benchmarks.rig import Row, call_seconds, duration, job_seconds, one_core, processes, service
 from benchmarks.simulation import study
 from tests.support.processes import serve
-from tests.support.trials import PAPER_MODEL, PAPER_PLAN, WORKED
+from tests.support.trials import PAPER_MODEL, PAPER_PLAN, WORKED, arms
 
 
 def _interim(index: int) -> dict[str, Any]:
@@ -49,3 +49,15 @@ def formulas() -> Iterator[Row]:
             f"after 100: {sizes[99]:.1f} MB",
             f"{sizes[-1] / sizes[99]:.3f}×",
         )
+
+
+def hormesis() -> Iterator[Row]:
+    """A target dose on a curve that rises and falls, with two nonlinear and three linear parameters."""
+    text, bounds = "c + (d - c + f * dose) / (1 + (dose / e)^b)", {"e": [0.01, 10_000], "b": [1, 10]}
+    doses, means = [0, 1, 3, 10, 30, 100, 300, 1000], [100.5, 103.2, 111.4, 126.9, 138.1, 84.6, 41.0, 22.9]
+    with one_core(), service() as client:
+        for sd, target in ((4, {"kind": "td", "effect": -50}), (25, {"kind": "ed", "fraction": 0.9})):
+            body = {"model": {"name": "formula", "formula": text, "bounds": bounds}, "data": arms(doses, means, 3, sd)}
+            plain, ours = (call_seconds(client, "/fit", body | {"targets": each}, 7) for each in ([], [target]))
+            figure = f"`/fit` of a hormesis formula with one `{target['kind']}`, SD {sd}"
+            yield Row(figure, duration(ours), f"with no target: {duration(plain)}", f"{ours / plain:.1f}× the cost")

@@ -7,8 +7,9 @@ from service.errors import InvalidInputError
 from service.requests.data import read_allocation
 from service.requests.guesses import read_guess, read_prior
 from service.requests.model import read_curve, require
-from service.requests.plan import check_placeable, read_space, read_span
+from service.requests.plan import check_placeable, read_space
 from service.requests.rules import check_rounding
+from service.requests.span import read_span
 from service.responses import parts
 from service.schemas.analyses import DesignRequest, DesignResponse
 from service.stats.arrays import Floats
@@ -26,12 +27,12 @@ from service.warnings.design import about_design, about_guess, about_unused_prio
 @np.errstate(all="ignore")
 def design(request: DesignRequest) -> Analysis[DesignResponse]:
     plan, treated = request.plan, read_allocation(request.allocated, "/allocated")
-    low, top = read_span("/plan", plan, treated)
-    curve = read_curve(request.model, low, top)
-    space = read_space(plan, curve, plan.n, top, treated)
+    span = read_span("/plan", plan, treated)
+    curve = read_curve(request.model, span)
+    space = read_space(plan, curve, plan.n, span.top, treated)
     check_placeable(curve, space, "/plan/n")
-    read_guess(request.model, curve, plan.guess, "/plan/guess")
-    guess = read_guess(request.model, curve, plan.guess | request.guess, "/guess")
+    read_guess(curve, plan.guess, "/plan/guess")
+    guess = read_guess(curve, plan.guess | request.guess, "/guess")
     rule, atoms = _before_data(request, curve, space, guess)
 
     placement = Placement(rule, best_on_average(curve, space, atoms, saturated=False), atoms)

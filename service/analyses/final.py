@@ -7,8 +7,9 @@ from service.requests.data import check_distinct_doses, check_fittable, check_pa
 from service.requests.draws import read_draws
 from service.requests.guesses import read_guess
 from service.requests.model import read_curve
-from service.requests.plan import read_space, read_span
+from service.requests.plan import read_space
 from service.requests.rules import read_rule
+from service.requests.span import read_span
 from service.requests.targets import read_targets
 from service.responses import parts
 from service.responses.intervals import mixture_summary, parameter_intervals, target_results
@@ -34,19 +35,21 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
     check_patients(pilot.patients + stage2.patients, "/stage2")
     arms, endpoint = pool(pilot, stage2), Normal(request.sigma)
     check_distinct_doses(arms, "/stage2")
-    low, top = read_span("/stage1", request.plan, arms, targeted=bool(request.targets))
-    curve = read_curve(request.model, low, top)
+    span = read_span("/stage1", request.plan, arms, request.targets)
+    if request.plan:  # the rule may have put a dose below a bound, and that must not move the bound
+        span = span._replace(lowest_active=read_span("/stage1", request.plan, pilot).lowest_active)
+    curve = read_curve(request.model, span)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
-    plan = request.plan or FinalPlan(dose_range=(float(arms.dose.min()), top))
-    space = read_space(plan, curve, plan.n or stage2.patients, top, pilot if plan.include_stage1 else None)
-    guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
+    plan = request.plan or FinalPlan(dose_range=(float(arms.dose.min()), span.top))
+    space = read_space(plan, curve, plan.n or stage2.patients, span.top, pilot if plan.include_stage1 else None)
+    guess = read_guess(curve, plan.guess, "/plan/guess")
 
     interim = estimate(curve, pilot, endpoint)
     rule = read_rule(RULES[plan.rule], plan, space, interim, guess)
     adaptation = Adaptation(rule, pilot, make_grid(curve, pilot.dose, BATCH))
     draws = read_draws(request.draws, draw_seconds(adaptation))
     fitted = estimate(curve, arms, endpoint)
-    inference = infer(fitted, read_targets(request.targets, top), request.level, adaptation, draws, request.seed)
+    inference = infer(fitted, read_targets(request.targets, span.top), request.level, adaptation, draws, request.seed)
     response = FinalResponse(
         fit=parts.fit(fitted),
         intervals=parameter_intervals(inference),

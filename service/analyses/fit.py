@@ -5,7 +5,7 @@ import numpy as np
 from service.analyses.analysis import Analysis
 from service.requests.data import check_fittable, read_stage
 from service.requests.model import read_curve
-from service.requests.plan import read_span
+from service.requests.span import read_span
 from service.requests.targets import read_targets
 from service.responses import parts
 from service.responses.intervals import parameter_intervals, target_results
@@ -20,12 +20,12 @@ from service.warnings.intervals import about_intervals
 @np.errstate(all="ignore")
 def fit(request: FitRequest) -> Analysis[FitResponse]:
     arms = read_stage(request.data, "/data")
-    low, top = read_span("/data", None, arms, targeted=bool(request.targets))
-    curve = read_curve(request.model, low, top)
+    span = read_span("/data", None, arms, request.targets)
+    curve = read_curve(request.model, span)
     check_fittable(curve, arms.dose, "/data", "the data set")
 
     fitted = estimate(curve, arms, Normal(request.sigma))
-    inference = infer(fitted, read_targets(request.targets, top), request.level)
+    inference = infer(fitted, read_targets(request.targets, span.top), request.level)
     response = FitResponse(
         fit=parts.fit(fitted),
         intervals=parameter_intervals(inference),

@@ -6,8 +6,9 @@ from service.analyses.analysis import Analysis
 from service.requests.data import check_fittable, read_stage
 from service.requests.guesses import read_guess
 from service.requests.model import read_curve
-from service.requests.plan import check_placeable, check_repeatable, read_space, read_span
+from service.requests.plan import check_placeable, check_repeatable, read_space
 from service.requests.rules import check_rounding, check_shares_kept, read_rule
+from service.requests.span import read_span
 from service.requests.targets import read_targets
 from service.responses import parts
 from service.responses.intervals import target_results
@@ -25,19 +26,19 @@ from service.warnings.intervals import about_intervals
 @np.errstate(all="ignore")
 def interim(request: InterimRequest) -> Analysis[InterimResponse]:
     plan, pilot, kind = request.plan, read_stage(request.stage1, "/stage1"), RULES[request.plan.rule]
-    low, top = read_span("/plan", plan, pilot, targeted=bool(request.targets))
-    curve = read_curve(request.model, low, top)
+    span = read_span("/plan", plan, pilot, request.targets)
+    curve = read_curve(request.model, span)
     check_fittable(curve, pilot.dose, "/stage1", "stage 1")
-    space = read_space(plan, curve, plan.n, top, pilot if plan.include_stage1 else None)
+    space = read_space(plan, curve, plan.n, span.top, pilot if plan.include_stage1 else None)
     check_placeable(curve, space, "/plan/n")
     if kind.repeats_pilot:
         check_repeatable(pilot, plan.n, "/plan/n")
-    guess = read_guess(request.model, curve, plan.guess, "/plan/guess")
+    guess = read_guess(curve, plan.guess, "/plan/guess")
 
     fitted = estimate(curve, pilot, Normal(request.sigma))
     chosen, alternative = place_stage2(read_rule(kind, plan, space, fitted, guess), fitted, guess), None
     check_shares_kept(chosen)
-    inference = infer(fitted, read_targets(request.targets, top), request.level) if request.targets else None
+    inference = infer(fitted, read_targets(request.targets, span.top), request.level) if request.targets else None
     check_rounding(chosen)
     if fitted.status != "interior" and not kind.uses_prior:
         alternative = place_stage2(read_rule(ALTERNATIVE, plan, space, fitted, guess), fitted, guess)

@@ -16,6 +16,15 @@ _WHOLE_NUMBER = "This must be a whole number."
 _OBJECT = 'This must be a JSON object: {{"name": value, …}}.'
 _LIST = "This must be a list: […]."
 _TRUTH = "This must be true or false."
+_OPEN_BOUND = (
+    "Give [lower, upper], as two numbers. A bound cannot be null or infinite, since the search covers the whole range: "
+    "use a number far beyond what is plausible, or leave this parameter out of `bounds` for its default."
+)
+_NEGATIVE_DOSE = (
+    "A dose must be at least 0. If these are logarithms, send the doses themselves, such as 1e-9 for a log dose of "
+    "-9, and 0 for placebo. The curves take the logarithm where they need it."
+)
+_DOSE_FIELDS = {"dose", "doses", "dose_range"}
 
 # By pydantic's error type. The placeholders come from the schema, through the error's context.
 _WORDING = {
@@ -54,6 +63,10 @@ def explain(error: Mapping[str, Any], body_type: object) -> FieldError:
         detail = _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
     elif error["type"] == "missing" and not location:
         detail = "The request has no body. Send a JSON object."
+    elif "bounds" in location[:-1] and error["type"] in ("finite_number", "float_type", "tuple_type"):
+        detail = _OPEN_BOUND
+    elif error["type"] == "greater_than_equal" and not context["ge"] and _DOSE_FIELDS.intersection(location[-2:]):
+        detail = _NEGATIVE_DOSE
     elif error["type"] in _WORDING:
         detail = _WORDING[error["type"]].format_map({name: _shown(value) for name, value in context.items()})
     else:

@@ -23,7 +23,7 @@ _KEYED_BY = {
     "coverage": ("method", "quantity"),
     "interior_quantiles": ("percent",),
 }
-_TARGET_ARGUMENTS = ("fraction", "effect", "dose")
+_TARGET_ARGUMENTS = ("fraction", "effect", "dose", "response")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 

@@ -147,7 +147,7 @@ def _intervals(inference: Inference, row: int, axes: Axes) -> None:
     target = inference.estimands.targets[row - curve.size] if row >= curve.size else None
     estimate = inference.target_estimates[row - curve.size] if target else inference.fitted.theta[row, 0]
     axes.set_title(
-        inference.estimands.labels[row] if target is None or target.kind == "effect" else f"dose for {target.label}",
+        f"dose for {target.label}" if target and target.is_dose else inference.estimands.labels[row],
         fontsize=8.5,
     )
     ends = np.array([inference.limits[method].ends[:, row, 0] for method in methods])

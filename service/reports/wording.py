@@ -36,8 +36,10 @@ def about_intervals(methods: Iterable[str]) -> list[str]:
 
 
 def target_name(target: TargetEcho) -> str:
-    if target.fraction:
-        return f"Dose with {100 * target.fraction:g}% of the largest effect"
-    return (
-        f"Dose with an effect of {number(target.effect)}" if target.effect else f"Effect at dose {number(target.dose)}"
-    )
+    return {
+        "ed": f"Dose with {100 * (target.fraction or 0):g}% of the largest effect",
+        "td": f"Dose with an effect of {number(target.effect)}",
+        "dose": f"Dose with a response of {number(target.response)}",
+        "effect": f"Effect at dose {number(target.dose)}",
+        "mean": f"Response at dose {number(target.dose)}",
+    }[target.kind]

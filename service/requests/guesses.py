@@ -5,7 +5,7 @@ import numpy as np
 from service.errors import InvalidInputError
 from service.requests.model import read_values
 from service.requests.names import check_names, child
-from service.schemas.inputs import FinalPlan, Model
+from service.schemas.inputs import FinalPlan
 from service.stats.arrays import Floats
 from service.stats.curves.curve import Curve
 from service.stats.design.implied_guess import implied_guess
@@ -13,9 +13,9 @@ from service.stats.endpoints.arms import Arms
 from service.stats.fitting.posterior import Prior
 
 
-def read_guess(model: Model, curve: Curve, guess: dict[str, float], pointer: str) -> Floats:
+def read_guess(curve: Curve, guess: dict[str, float], pointer: str) -> Floats:
     """A guess may leave default bounds, which the caller did not choose, by a factor of 10."""
-    theta = read_values(curve, guess, pointer, model.bounds)
+    theta = read_values(curve, guess, pointer, curve.bounds.keys() - curve.default_bounds)
     for j in curve.logged:  # far outside, a curve can overflow
         if theta[j, 0] < curve.box[0, j, 0] / 10 or theta[j, 0] > curve.box[1, j, 0] * 10:
             read_values(curve, guess, pointer, [curve.parameters[j]])

@@ -9,6 +9,7 @@ import numpy as np
 from service.errors import InvalidInputError
 from service.requests.formula import MOST_SEARCHED, read_formula
 from service.requests.names import check_names, child, choices
+from service.requests.span import Span
 from service.schemas.inputs import Model
 from service.schemas.numbers import SMALLEST
 from service.stats.arrays import Floats, column
@@ -18,15 +19,14 @@ from service.stats.curves.domain import undefined_at
 from service.stats.curves.family import Family
 
 
-def read_curve(model: Model, low: float, top: float) -> Curve:
-    """The curve must be defined from dose `low` to `top`, which also scales the default bounds."""
-    return _curve(model.model_dump_json(), low, top)
+def read_curve(model: Model, span: Span) -> Curve:
+    return _curve(model.model_dump_json(), span)
 
 
 @lru_cache(maxsize=32)
-def _curve(stated: str, low: float, top: float) -> Curve:
+def _curve(stated: str, span: Span) -> Curve:
     """A trial's requests repeat one model, which holds nothing about patients."""
-    model = Model.model_validate_json(stated)
+    model, (low, top, _) = Model.model_validate_json(stated), span
     for name, (lower, upper) in model.bounds.items():
         if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
             pointer = child("/model/bounds", name)
@@ -34,11 +34,7 @@ def _curve(stated: str, low: float, top: float) -> Curve:
     family = read_formula(model, low, top) if model.name == "formula" else _built_in(model)
     fixed = _read_fixed(model, family, top)
     check_names(model.bounds, family.parameters, "/model/bounds", f"a parameter of {family.title}")
-    bounds = {
-        name: (_times(ends.lower, top), _times(ends.upper, top)) if ends.in_dose_units else (ends.lower, ends.upper)
-        for name, ends in family.bounds.items()
-        if name not in fixed
-    }
+    bounds = {name: ends for name, ends in _default_bounds(family, span).items() if name not in fixed}
     for name, (lower, upper) in model.bounds.items():
         pointer = child("/model/bounds", name)
         if name in fixed:
@@ -52,10 +48,29 @@ def _curve(stated: str, low: float, top: float) -> Curve:
             f"At most {MOST_SEARCHED} parameters can have bounds. Remove those of the parameters that enter "
             "linearly: they are solved exactly, and need none.",
         )
-    curve = Curve(family, fixed, {name: bounds[name] for name in family.parameters if name in bounds})
+    curve = Curve(
+        family,
+        fixed,
+        {name: bounds[name] for name in family.parameters if name in bounds},
+        frozenset(bounds.keys() - model.bounds.keys()),
+    )
     if given := [field for field in ("formula", "bounds", "fixed") if getattr(model, field)]:
         _check_defined(curve, low, top, f"/model/{given[0]}")
     return curve
+
+
+def _default_bounds(family: Family, span: Span) -> dict[str, tuple[float, float]]:
+    """With a dose at a tenth of the floor or less, the floors that follow the doses drop to a hundredth of that dose.
+
+    A dose just under the floor moves nothing: the rules put one there when a pilot's estimate is at the floor.
+    """
+    floor = span.top * min((ends.lower for ends in family.bounds.values() if ends.follows_doses), default=0)
+    drop = span.lowest_active / 100 / floor if 10 * span.lowest_active <= floor * (1 + 1e-9) else 1
+    bounds = {}
+    for name, ends in family.bounds.items():
+        lower, unit = ends.lower * (drop if ends.follows_doses else 1), span.top if ends.in_dose_units else 1
+        bounds[name] = _times(lower, unit), _times(ends.upper, unit)
+    return bounds
 
 
 def _read_fixed(model: Model, family: Family, top: float) -> dict[str, float]:

@@ -6,7 +6,6 @@ from service.errors import InvalidInputError
 from service.requests.data import check_patients
 from service.requests.guesses import check_prior
 from service.schemas.inputs import FinalPlan
-from service.schemas.numbers import SMALLEST
 from service.stats.arrays import Floats, column
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
@@ -16,17 +15,6 @@ from service.stats.endpoints.arms import Arms
 from service.stats.fitting.estimate import identifies
 
 _SHARES = "/plan/shares"
-
-
-def read_span(pointer: str, plan: FinalPlan | None, *data: Arms | None, targeted: bool = False) -> tuple[float, float]:
-    """The lowest and the largest dose in the plan and the data. A target is measured from dose 0."""
-    doses = np.concatenate(
-        [(plan.doses or plan.dose_range or ()) if plan else (), *(arms.dose[:, 0] for arms in data if arms)]
-    )
-    if doses.max() < SMALLEST:
-        raise InvalidInputError(pointer, "Every dose is 0, and a curve needs several distinct doses. Add some.")
-    from_zero = targeted or (plan is not None and plan.criterion.kind != "D")
-    return 0.0 if from_zero else float(doses.min()), float(doses.max())
 
 
 def read_space(plan: FinalPlan, curve: Curve, n: int, top: float, treated: Arms | None) -> Space:

@@ -9,8 +9,9 @@ from service.requests.data import check_fittable, check_patients, read_allocatio
 from service.requests.draws import check_draws
 from service.requests.guesses import read_guess, read_prior
 from service.requests.model import read_curve, read_values, require
-from service.requests.plan import check_informative, check_placeable, check_repeatable, read_space, read_span
+from service.requests.plan import check_informative, check_placeable, check_repeatable, read_space
 from service.requests.scenarios import Setting, read_settings
+from service.requests.span import read_span
 from service.requests.targets import read_targets
 from service.schemas.numbers import MOST_TRIALS
 from service.schemas.simulation import SimulationRequest
@@ -49,7 +50,7 @@ class Study:
         curve, pointers = self.curve, setting.pointers
         truth = read_values(curve, setting.truth, pointers["truth"], curve.bounds)
         require(curve, truth, range(curve.size), pointers["truth"], "the simulated responses depend on it")
-        guess = read_guess(self.request.model, curve, setting.guess, pointers["guess"])
+        guess = read_guess(curve, setting.guess, pointers["guess"])
         if self.given_pilot is None:
             require(
                 curve,
@@ -98,14 +99,14 @@ def read_study(request: SimulationRequest) -> Study:
         raise InvalidInputError("/replicates", "A Monte Carlo error needs at least 2 replicates. Ask for more.")
     check_draws(request.mixture_draws, "/mixture_draws")
     given = read_allocation(request.stage1.arms or [], "/stage1/arms")
-    low, top = read_span("/plan", plan, given, targeted=bool(request.targets))
-    curve = read_curve(request.model, low, top)
-    read_guess(request.model, curve, plan.guess, "/plan/guess")
+    span = read_span("/plan", plan, given, request.targets)
+    curve = read_curve(request.model, span)
+    read_guess(curve, plan.guess, "/plan/guess")
     study = Study(
         request,
         curve,
-        Estimands(curve, read_targets(request.targets, top)),
-        read_space(plan, curve, plan.n, top, given if plan.include_stage1 else None),
+        Estimands(curve, read_targets(request.targets, span.top)),
+        read_space(plan, curve, plan.n, span.top, given if plan.include_stage1 else None),
         given,
         tuple(
             dict.fromkeys(

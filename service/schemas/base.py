@@ -1,9 +1,15 @@
 """What every request and response object shares."""
 
 from collections.abc import Iterable
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, GetPydanticSchema
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
 from pydantic_core import core_schema
+
+
+def added(description: str, **limits: Any) -> Any:
+    """An optional field that is left out where it is null, so that what lacks it is stored and hashed without it."""
+    return Field(None, description=description, exclude_if=lambda value: value is None, **limits)
 
 
 def one_of(names: Iterable[str]) -> GetPydanticSchema:

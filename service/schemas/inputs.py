@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
-from service.schemas.base import RequestPart, one_of
+from service.schemas.base import RequestPart, added, one_of
 from service.schemas.numbers import (
     MOST_CANDIDATE_DOSES,
     MOST_PATIENTS,
@@ -24,7 +24,7 @@ from service.stats.rules import DEFAULT, RULES
 
 _REAL_RULES = {name: rule for name, rule in RULES.items() if not rule.needs_truth}
 RuleName = Annotated[str, one_of(_REAL_RULES)]
-TARGET_FIELDS = {"ed": "fraction", "td": "effect", "effect": "dose"}
+TARGET_FIELDS = {"ed": "fraction", "td": "effect", "effect": "dose", "mean": "dose", "dose": "response"}
 
 
 def refuse(field: str, message: str) -> PydanticCustomError:
@@ -102,7 +102,10 @@ class _TargetFields(RequestPart):
             if field != own and getattr(self, field, None) is not None:
                 cure = f"It takes `{own}`." if own else "Remove it."
                 raise refuse(field, f"The kind `{self.kind}` takes no `{field}`. {cure}")
-        if own and abs(getattr(self, own) or 0) < SMALLEST:
+        if own and self.kind in ("mean", "dose"):
+            if getattr(self, own) is None:
+                raise refuse(own, f"The kind `{self.kind}` needs `{own}`.")
+        elif own and abs(getattr(self, own) or 0) < SMALLEST:
             raise refuse(own, f"The kind `{self.kind}` needs `{own}`, and it cannot be 0.")
         return self
 
@@ -114,8 +117,9 @@ class _TargetFields(RequestPart):
 class Target(_TargetFields):
     """What the trial is for. Effects are over dose 0, and doses run from 0 to the largest in the data or the plan."""
 
-    kind: Literal["ed", "td", "effect"]
-    dose: Dose | None = Field(None, description="For `effect`: the effect at this dose.")
+    kind: Literal["ed", "td", "effect", "mean", "dose"]
+    dose: Dose | None = Field(None, description="For `effect` and `mean`: the effect, or the response, at this dose.")
+    response: Number | None = added("For `dose`: the least dose with this mean response.")
 
 
 class Criterion(_TargetFields):

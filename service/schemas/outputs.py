@@ -91,10 +91,11 @@ class TargetEcho(ResponsePart):
     fraction: float | None = Field(None, exclude_if=lambda value: value is None)
     effect: float | None = Field(None, exclude_if=lambda value: value is None)
     dose: float | None = Field(None, exclude_if=lambda value: value is None)
+    response: float | None = Field(None, exclude_if=lambda value: value is None)
 
 
 class TargetResult(TargetEcho):
-    estimate: float | None = Field(description="Null where the fitted curve does not reach the effect.")
+    estimate: float | None = Field(description="Null where the fitted curve does not get there.")
     intervals: dict[str, Interval] = Field(description="By method.")
 
 

@@ -1,20 +1,26 @@
 """Warnings about a fit: what happened, what it means, and what to do."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 
 from service.schemas.outputs import ResultWarning
+from service.stats.endpoints.normal import compare_spreads
 from service.stats.fitting.estimate import Estimate
+from service.stats.fitting.wider_bounds import with_room
 from service.warnings.catalogue import Code
 
 
 def about_fit(fitted: Estimate, consequence: str = "") -> list[ResultWarning]:
     """`consequence` says what an irregular fit costs the caller."""
+    roomy = with_room(fitted)
     return [
-        *_about_status(fitted, consequence),
+        *_about_room(fitted, roomy),
+        *_about_status(fitted, consequence, noisy=roomy is None),
         *_about_sigma(fitted),
-        *_about_agreement(fitted),
+        *_about_spreads(fitted),
+        *_about_agreement(roomy or fitted),  # a misfit that the bound causes is not the curve's or σ's fault
         *about_mirror(fitted, "The fit"),
     ]
 
@@ -28,7 +34,27 @@ def about_mirror(fitted: Estimate, whose: str) -> Iterator[ResultWarning]:
         )
 
 
-def _about_status(fitted: Estimate, consequence: str) -> Iterator[ResultWarning]:
+def _about_room(fitted: Estimate, roomy: Estimate | None) -> Iterator[ResultWarning]:
+    if roomy:
+        yield Code.BOUND_TOO_TIGHT(
+            f"A default bound holds the fit back. With more room the data put {roomy.curve.format(roomy.theta)}, and "
+            f"the residual sum of squares falls from {fitted.rss:.6g} to {roomy.rss:.6g}. Send the request again "
+            f"with `model.bounds` set to `{json.dumps(dict(roomy.curve.bounds))}`."
+        )
+
+
+def _about_spreads(fitted: Estimate) -> Iterator[ResultWarning]:
+    sd, p = compare_spreads(fitted.arms)
+    if p < 0.01 and sd.max() >= 2 * sd.min():
+        yield Code.UNEQUAL_SPREAD(
+            f"The arms' SDs run from {sd.min():.3g} to {sd.max():.3g}, which is more than chance (Bartlett's test, "
+            f"p = {max(p, 1e-300):.2g}). The analysis assumes one variance, so intervals are too narrow where the SD "
+            "is large, and too wide where it is small. If the SD grows with the mean, analyse the logarithm of the "
+            "response. Otherwise check the data for outliers, or find another transformation."
+        )
+
+
+def _about_status(fitted: Estimate, consequence: str, *, noisy: bool) -> Iterator[ResultWarning]:
     curve = fitted.curve
     if fitted.status == "at_bound":
         sides = curve.at_bound(fitted.theta)[:, 0]
@@ -37,9 +63,9 @@ def _about_status(fitted: Estimate, consequence: str) -> Iterator[ResultWarning]
             for j in np.flatnonzero(sides)
         )
         yield Code.ESTIMATE_AT_BOUND(
-            f"The estimate of {places}: the bound sets it, not the data. That is common with few patients "
-            "or much noise. Standard errors, bias and symmetric intervals assume an estimate inside the bounds, "
-            f"so do not rely on them.{consequence}"
+            f"The estimate of {places}: the bound sets it, not the data. "
+            f"{'That is common with few patients or much noise. ' * noisy}Standard errors, bias and symmetric "
+            f"intervals assume an estimate inside the bounds, so do not rely on them.{consequence}"
         )
     if fitted.flat:
         yield Code.NOT_IDENTIFIED(

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from service.schemas.outputs import ResultWarning
+from service.stats.arrays import Floats, floats
+from service.stats.curves.targets import Target
+from service.stats.fitting.estimate import Estimate
 from service.stats.intervals.inference import Inference
 from service.warnings.catalogue import Code
 
@@ -39,30 +42,46 @@ def _about_no_effect(inference: Inference) -> Iterator[ResultWarning]:
 def _about_targets(inference: Inference) -> Iterator[ResultWarning]:
     lowest, highest = inference.fitted.arms.dose.min(), inference.fitted.arms.dose.max()
     for target, estimate in zip(inference.estimands.targets, inference.target_estimates, strict=True):
-        dose = target.amount if target.kind == "effect" else estimate
+        dose = estimate if target.is_dose else target.amount
         if np.isnan(dose):
             yield Code.TARGET_NOT_REACHED(
                 f"The fitted curve does not reach {target.label} at any dose up to {target.top:g}, "
                 "so the estimate and its symmetric intervals are null. A profile interval, if there is one, "
-                "holds the doses at which the data still allow it. Check the sign of the effect."
+                f"holds the doses at which the data still allow it.{_why_not_reached(inference.fitted, target)}"
             )
         elif not lowest <= dose <= highest:
             yield (Code.TARGET_BELOW_DOSES if dose < lowest else Code.TARGET_ABOVE_DOSES)(
                 f"For {target.label}, dose {dose:.4g} lies outside the doses tried, {lowest:g} to "
                 f"{highest:g}. It rests on the curve's form alone, so treat it with care."
             )
-    if inference.estimands.targets and lowest > 0:
+    if lowest > 0 and any(target.over_placebo for target in inference.estimands.targets):
         yield Code.NO_PLACEBO(
             "Targets are measured from dose 0, which no patient had. The response there rests on the "
             "curve's form alone, so treat them with care."
         )
 
 
+def _why_not_reached(fitted: Estimate, target: Target) -> str:
+    if fitted.flat or (fitted.sigma > 0 and fitted.flat_p(fitted.curve.size - 1) > 0.05):
+        return " The data show no clear change of response with dose."
+    means = _along_range(fitted, target.top)
+    if target.kind == "dose":
+        return f" Its response runs from {means.min():.4g} to {means.max():.4g}."
+    largest = (means - means[0])[np.abs(means - means[0]).argmax()]
+    return f" Its largest effect is {largest:.4g}." + " Check the sign of the effect." * bool(
+        largest * target.amount < 0
+    )
+
+
+def _along_range(fitted: Estimate, top: float) -> Floats:
+    return floats(fitted.curve.mean(np.linspace(0, top, 200)[None], fitted.theta)[0, 0])
+
+
 def _about_signs(inference: Inference) -> Iterator[ResultWarning]:
     curve = inference.fitted.curve
     for target in inference.estimands.targets:
         if target.kind == "ed" and not curve.family.monotone and not inference.fitted.flat:
-            means = curve.mean(np.linspace(0, target.top, 200)[None], inference.fitted.theta)[0, 0]
+            means = _along_range(inference.fitted, target.top)
             up, down = means.max() - means[0], means[0] - means.min()
             if min(up, down) > 0.2 * max(up, down):
                 yield Code.EFFECT_CHANGES_SIGN(

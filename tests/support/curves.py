@@ -40,9 +40,10 @@ def gradient(name, dose, theta=None):
 
 def built(name, **model):
     from service.requests.model import read_curve
+    from service.requests.span import Span
     from service.schemas.inputs import Model
 
-    return read_curve(Model(name=name, **model), 0.0, 150.0)
+    return read_curve(Model(name=name, **model), Span(0.0, 150.0, 10.0))
 
 
 def random_theta(curve, random, size):

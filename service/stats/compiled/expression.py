@@ -5,9 +5,10 @@ Equal expressions are one object, so `is` compares them and a shared part is com
 
 import math
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -24,8 +25,9 @@ class Op(IntEnum):
     LOG = 5
     SQRT = 6
     AT_ZERO = 7  # its first argument at dose 0, and its second at every other dose
-    NUMBER = 8
-    SYMBOL = 9
+    STEP = 8  # 1 where its argument is positive, and 0 elsewhere
+    NUMBER = 9
+    SYMBOL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +67,10 @@ class Expression:
 
 Term = Expression | float
 
-_PLAIN: dict[Op, np.ufunc] = dict(
-    zip(Op, (np.add, np.subtract, np.multiply, np.divide, np.exp, np.log, np.sqrt), strict=False)
-)
+_PLAIN: dict[Op, Callable[..., Any]] = {
+    **dict(zip(Op, (np.add, np.subtract, np.multiply, np.divide, np.exp, np.log, np.sqrt), strict=False)),
+    Op.STEP: lambda value: np.heaviside(value, 0),
+}
 
 _known: WeakValueDictionary[object, Expression] = WeakValueDictionary()
 _lock = threading.Lock()
@@ -119,7 +122,7 @@ def _simplified(op: Op, a: Expression, b: Expression) -> Expression | None:
             return number(a.number / b.number) if both_numbers else a if b is ONE or a is ZERO else None
         case Op.AT_ZERO if a is b:
             return a
-        case Op.EXP | Op.LOG | Op.SQRT if both_numbers:
+        case Op.EXP | Op.LOG | Op.SQRT | Op.STEP if both_numbers:
             with np.errstate(all="ignore"):
                 return number(float(_PLAIN[op](a.number)))
     return None
@@ -131,6 +134,11 @@ def exp(term: Term) -> Expression:
 
 def log(term: Term) -> Expression:
     return apply(Op.LOG, term)
+
+
+def larger(a: Expression, b: Expression) -> Expression:
+    step = apply(Op.STEP, a - b)
+    return step * a + (1 - step) * b
 
 
 def at_zero(limit: Term, elsewhere: Term) -> Expression:
@@ -203,5 +211,7 @@ def _chain_rule(part: Expression, da: Expression, db: Expression) -> Expression:
             return da / a
         case Op.SQRT:
             return da / (2 * part)
+        case Op.STEP:
+            return ZERO
         case _:
             return apply(part.op, da, db)

@@ -107,6 +107,8 @@ def _execute(code: Integers, registers: Floats) -> None:
             value = log(a)
         elif op == Op.SQRT:
             value = sqrt(a)
+        elif op == Op.STEP:
+            value = where(a > 0.0, 1.0, 0.0)
         else:
             value = where(load(registers[0]) > 0.0, b, a)
         store(registers[np.uint64(code[line, 1])], value)

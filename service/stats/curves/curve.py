@@ -27,6 +27,7 @@ class Curve:
     family: Family
     fixed: Mapping[str, float]
     bounds: Mapping[str, tuple[float, float]]
+    default_bounds: frozenset[str] = frozenset()  # the parameters whose bounds the user did not choose
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ class Estimands:
     @cached_property
     def box(self) -> Floats:
         """[lower or upper, estimand, 1]"""
-        ends = [(-np.inf, np.inf) if target.kind == "effect" else (0, target.top) for target in self.targets]
+        ends = [(0, target.top) if target.is_dose else (-np.inf, np.inf) for target in self.targets]
         return np.concatenate([self.curve.box, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
 
     @property

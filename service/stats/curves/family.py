@@ -13,6 +13,7 @@ class Bounds:
     lower: float
     upper: float
     in_dose_units: bool = False
+    follows_doses: bool = False  # whether the lower bound drops when doses lie well below it
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Target doses and effects. An effect is η(x) − η(0), and the dose range runs from 0 to the largest dose."""
+"""Target doses, effects and responses. An effect is η(x) − η(0), and doses run from 0 to the largest."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,50 +10,69 @@ from service.stats.arrays import Floats, column, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, sqrt, store, where
-from service.stats.compiled.program import Machine, output, run, set_parameter
+from service.stats.compiled.program import Machine, Program, output, run, set_parameter
 from service.stats.curves.curve import Curve
+
+Kind = Literal["ed", "td", "dose", "effect", "mean"]
+_LABELS = {
+    "ed": "{percent:g}% of its largest effect",
+    "td": "an effect of {amount:g}",
+    "dose": "a response of {amount:g}",
+    "effect": "the effect at dose {amount:g}",
+    "mean": "the response at dose {amount:g}",
+}
+_FRACTION, _EFFECT, _RESPONSE = range(3)  # what a target dose must reach
 
 
 @dataclass(frozen=True)
 class Target:
-    """`ed`: the least dose with this fraction of the largest effect. `td`: the least dose with this effect.
-    `effect`: the effect at this dose."""
+    """The least dose with this fraction of the largest effect (`ed`), with this effect (`td`), or with this mean
+    response (`dose`). Or, at this dose, the effect (`effect`) or the mean response (`mean`)."""
 
-    kind: Literal["ed", "td", "effect"]
+    kind: Kind
     amount: float
     top: float
 
     @property
+    def is_dose(self) -> bool:
+        return self.kind in ("ed", "td", "dose")
+
+    @property
+    def over_placebo(self) -> bool:
+        return self.kind in ("ed", "td", "effect")
+
+    @property
     def label(self) -> str:
-        if self.kind == "ed":
-            return f"{100 * self.amount:g}% of its largest effect"
-        return f"an effect of {self.amount:g}" if self.kind == "td" else f"the effect at dose {self.amount:g}"
+        return _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount)
 
     def value(self, curve: Curve, theta: Floats) -> Floats:
-        """[data set]; NaN where the curve does not reach the effect within the range."""
-        if self.kind == "effect":
-            ends = curve.mean(column([0, self.amount]), theta)[0]
-            return floats(ends[1] - ends[0])
-        return floats(self._doses(curve, theta)[0])
+        """[data set]; NaN where the curve does not get there within the range."""
+        return floats(self._doses(curve, theta)[0]) if self.is_dose else self._at_dose(curve.mean, theta)[0]
 
     def gradient(self, curve: Curve, theta: Floats) -> Floats:
-        """[parameter, data set], by the implicit function theorem. A peak's own movement adds nothing."""
-        if self.kind == "effect":
-            ends = curve.gradient(column([0, self.amount]), theta)
-            return floats(ends[:, 1] - ends[:, 0])
+        """[parameter, data set]"""
+        return self.dose_and_gradient(curve, theta)[1] if self.is_dose else self._at_dose(curve.gradient, theta)
+
+    def dose_and_gradient(self, curve: Curve, theta: Floats) -> tuple[Floats, Floats]:
+        """By the implicit function theorem. A peak's own movement adds nothing."""
         doses = self._doses(curve, theta)
         at_target, at_peak, at_zero = curve.gradient(np.vstack([doses, 0 * doses[0]]), theta).transpose(1, 0, 2)
         wanted = self.amount * (at_peak - at_zero) if self.kind == "ed" else 0.0
-        change = wanted - (at_target - at_zero)
+        change = wanted - (at_target - at_zero * self.over_placebo)
         # A parameter that only scales the effect cancels in an `ed`. Rounding must not leave a trace of it.
         change[np.abs(change) <= 1e-9 * np.abs(wanted)] = 0.0
-        return floats(change / curve.mean_and_slope(doses[:1], theta)[1] + 0 * doses[0])
+        return doses[0], floats(change / curve.mean_and_slope(doses[:1], theta)[1] + 0 * doses[0])
+
+    def _at_dose(self, program: Program, theta: Floats) -> Floats:
+        found = program(column([self.amount]), theta)[:, 0]
+        return floats(found - program(column([0]), theta)[:, 0] if self.over_placebo else found)
 
     def _doses(self, curve: Curve, theta: Floats) -> Floats:
-        """The target dose, and the dose with the largest effect."""
-        nodes = self.top * _fractions(curve.family.monotone)
-        doses, machine = np.empty((2, theta.shape[1])), curve.mean_and_slope.machine()
-        _target_doses(machine, nodes, scratch(nodes.size), self.kind == "ed", self.amount, floats(theta), doses)
+        """The target dose, and for an `ed` the dose with the largest effect."""
+        nodes, doses = self.top * _fractions(curve.family.monotone), np.empty((2, theta.shape[1]))
+        goal = {"ed": _FRACTION, "td": _EFFECT, "dose": _RESPONSE}[self.kind]
+        machines = curve.mean.machine(), curve.mean_and_slope.machine()
+        _target_doses(*machines, nodes, scratch(nodes.size), goal, self.amount, floats(theta), doses)
         return doses
 
 
@@ -64,38 +83,49 @@ def _fractions(monotone: bool) -> Floats:
 
 @kernel
 def _target_doses(
-    curve: Machine, nodes: Floats, effects: Floats, relative: bool, amount: float, theta: Floats, doses: Floats
+    mean: Machine,
+    curve: Machine,
+    nodes: Floats,
+    effects: Floats,
+    goal: int,
+    amount: float,
+    theta: Floats,
+    doses: Floats,
 ) -> None:
+    """Scan the nodes for the largest effect, then close in on the first crossing. `curve` also gives the slope."""
     for start in range(0, doses.shape[1], WIDTH):
         for j in range(len(theta)):
+            set_parameter(mean, j, read(theta[j], start))
             set_parameter(curve, j, read(theta[j], start))
-        run(curve, spread(0.0))
-        placebo = output(curve, 0)
+        run(mean, spread(0.0))
+        placebo = output(mean, 0)
+        wanted = amount - placebo if goal == _RESPONSE else spread(amount)
         largest = before = peak = after = spread(0.0)
-        sign = spread(np.sign(amount))
-        for node in range(1, len(nodes)):
-            run(curve, spread(nodes[node]))
-            effect = output(curve, 0) - placebo
-            store(effects[node], effect)
-            size = abs(effect) if relative else sign * effect
+        sign, level, scanned = where(wanted < 0.0, -1.0, 1.0), spread(np.inf) if goal == _FRACTION else abs(wanted), 1
+        while scanned < len(nodes) and anywhere(largest < level):
+            run(mean, spread(nodes[scanned]))
+            effect = output(mean, 0) - placebo
+            store(effects[scanned], effect)
+            size = abs(effect) if goal == _FRACTION else sign * effect
             higher = size > largest
-            largest, peak = where(higher, size, largest), where(higher, nodes[node], peak)
-            before = where(higher, nodes[node - 1], before)
-            after = where(higher, nodes[min(node + 1, len(nodes) - 1)], after)
+            largest, peak = where(higher, size, largest), where(higher, nodes[scanned], peak)
+            before = where(higher, nodes[scanned - 1], before)
+            after = where(higher, nodes[min(scanned + 1, len(nodes) - 1)], after)
             sign = where(higher, where(effect < 0.0, -1.0, 1.0), sign)
-        if len(nodes) > 2:
+            scanned += 1
+        if len(nodes) > 2 and anywhere((largest < level) & (largest > 0.0)):
             summit = _summit(curve, sign, before, after)
-            run(curve, summit)
-            size = sign * (output(curve, 0) - placebo)
+            run(mean, summit)
+            size = sign * (output(mean, 0) - placebo)
             peak, largest = where(size > largest, summit, peak), most(size, largest)
-        level = amount * largest if relative else spread(abs(amount))
+        level = amount * largest if goal == _FRACTION else level
         reached = (largest >= level * (1 - 1e-12)) & (level > 0.0)
         low, high = spread(0.0), peak
-        for node in range(1, len(nodes)):
+        for node in range(1, scanned):
             high = where(sign * load(effects[node]) >= level, least(nodes[node], high), high)
             low = where(high > nodes[node], nodes[node], low)
         dose = _crossing(curve, sign, placebo + sign * level, where(reached, low, high), high)
-        write(doses[0], start, where(reached, dose, np.nan))
+        write(doses[0], start, where(reached, dose, where(abs(wanted) <= 0.0, 0.0, np.nan)))
         write(doses[1], start, peak)
 
 

@@ -16,6 +16,7 @@ class Arms:
     mean: Floats
     within: Floats  # [data set]: the sum of squares within arms, as far as it is known
     observations: int  # the patients, less those whose spread within their arm is unknown
+    spreads: Floats | None = None  # of real data: [sum of squares or degrees of freedom, arm of a stage]
 
     @property
     def size(self) -> int:
@@ -52,7 +53,9 @@ def summarise(dose: Floats, n: Floats, mean: Floats, within: Floats) -> Arms:
     means = mean[first] + np.add.reduceat(n * (mean - mean[first][arm]), first) / sizes
     spread = within.sum() + np.sum(n * (mean - means[arm]) ** 2)
     observations = int(np.where(known, n, 1).sum())
-    return Arms(column(doses), column(sizes), column(means), floats([spread]), observations)
+    by_row = np.stack([within + n * (mean - means[arm]) ** 2, np.where(known, n, 1)])
+    spreads = np.add.reduceat(by_row, first, axis=1) - [[0], [1]]
+    return Arms(column(doses), column(sizes), column(means), floats([spread]), observations, spreads)
 
 
 def unobserved(dose: Floats, n: Floats) -> Arms:
@@ -76,7 +79,8 @@ def pool(first: Arms, second: Arms) -> Arms:
         within = within + n[twin] * share * gap**2
         mean[twin] += share * gap
         n[twin] += second.n[arm]
-    return Arms(dose, n, mean, within, first.observations + second.observations)
+    spreads = None if first.spreads is None or second.spreads is None else np.hstack([first.spreads, second.spreads])
+    return Arms(dose, n, mean, within, first.observations + second.observations, spreads)
 
 
 def _constant_doses(arms: Arms) -> dict[int, float]:

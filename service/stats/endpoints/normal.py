@@ -3,10 +3,12 @@
 Only arm means and the sum of squares within arms are kept or drawn: they are sufficient.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from service.stats.arrays import Floats, floats
 from service.stats.endpoints.arms import Arms
@@ -67,3 +69,15 @@ class SharedNoise:
             spare &= np.cumsum(spare, axis=0) <= self._patients - np.count_nonzero(n, axis=0)
             scatter = scatter + np.square(self._normals * spare).sum(axis=0)
         return Arms(dose, n, mean, sigma**2 * scatter, self._patients)
+
+
+def compare_spreads(arms: Arms) -> tuple[Floats, float]:
+    """The SD of each arm that has one, and the p-value of Bartlett's (1937) test that they are equal."""
+    squares, df = np.empty((2, 0)) if arms.spreads is None else arms.spreads[:, arms.spreads[1] > 0]
+    if df.size < 2 or not squares.any():
+        return np.sqrt(squares / df), math.nan
+    pooled = squares.sum() / df.sum()
+    # Rounded responses can tie in a small arm, and an SD of 0 would decide the test by itself.
+    statistic = df @ np.log(pooled / np.maximum(squares / df, pooled / 200))
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (df.size - 1))
+    return np.sqrt(squares / df), float(special.chdtrc(df.size - 1, max(statistic, 0) / correction))

@@ -1,6 +1,9 @@
 """The range of each estimand at one φ. There the accepted values of the linear parameters form an ellipsoid."""
 
+from collections.abc import Container
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +17,23 @@ from service.stats.curves.targets import Target
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.linear import solve_linear
 
+_ASCENTS = 8
 
-def reach(estimands: Estimands, arms: Arms, phi: Floats, least: Floats, room: Floats, zooms: int) -> Floats:
+
+class Probing(NamedTuple):
+    """How hard to search an ellipsoid of k dimensions for a target dose."""
+
+    directions: int  # times k², all around it
+    zooms: int  # on the best of them, where the dose is not smooth
+
+
+def reach(
+    estimands: Estimands, rows: Container[int], arms: Arms, phi: Floats, least: Floats, room: Floats, probing: Probing
+) -> Floats:
     """[−least or greatest, estimand, data set], where the lack of fit may be `room` above `least`.
 
-    The least is negated so that both sides are maxima, and −∞ stands for no value at all.
+    The least is negated so that both sides are maxima, and −∞ stands for no value at all. So it does for a
+    target that is not in `rows`.
     """
     curve, fit = estimands.curve, solve_linear(estimands.curve, arms, phi)
     found, radius = np.empty((2, estimands.box.shape[1], room.size)), np.empty(room.size)
@@ -28,11 +43,13 @@ def reach(estimands: Estimands, arms: Arms, phi: Floats, least: Floats, room: Fl
         return found
     theta, axes = curve.theta(phi, fit.beta), fit.root * radius
     for row, target in enumerate(estimands.targets, curve.size):
-        if target.kind == "effect":
+        if row not in rows:
+            found[:, row] = -np.inf
+        elif not target.is_dose:
             along = np.einsum("jb,jkb->kb", target.gradient(curve, theta)[curve.linear], axes)
             found[:, row] = np.linalg.norm(along, axis=0) + target.value(curve, theta) * [[-1], [1]]
         else:
-            found[:, row] = _dose_reach(curve, target, theta, axes, zooms)
+            found[:, row] = _dose_reach(curve, target, theta, axes, probing)
     found[:, :, found[0, 0] == -np.inf] = -np.inf
     return found
 
@@ -79,47 +96,96 @@ def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:
         doses = target.value(curve, points)
         doses = np.sort(doses[np.isfinite(doses)])
         found[row] = (
-            target.kind != "effect"
-            and doses.size > 100
-            and np.diff(doses).max() > 0.2 * np.ptp(doses) > 1e-9 * target.top
+            target.is_dose and doses.size > 100 and np.diff(doses).max() > 0.2 * np.ptp(doses) > 1e-9 * target.top
         )
     return found
 
 
-def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, zooms: int) -> Floats:
-    """A target dose is not linear in β, so try points of the ellipsoid. One that never reaches the effect gives ∞."""
-    skip = int(curve.intercept is not None)  # it comes first, and moves no effect
-    moving, axes = curve.linear[skip:], axes[skip:, skip:]
+def needs_search(curve: Curve, target: Target) -> bool:
+    """Whether a target's extremes may lie anywhere on an ellipsoid, which is far slower than two known points."""
+    moving = curve.linear.size - (curve.intercept is not None and target.over_placebo)
+    return target.is_dose and moving > 1 and not (curve.family.monotone and target.over_placebo)
 
-    def doses(directions: Floats) -> Floats:
-        points = np.repeat(theta[:, None], directions.shape[1], axis=1)
-        points[moving] += np.einsum("jkb,kcb->jcb", axes, directions)
-        found = target.value(curve, points.reshape(curve.size, -1)).reshape(points.shape[1:])
+
+@dataclass(frozen=True)
+class _Ellipsoids:
+    """One for each data set: θ + axes·u, for |u| ≤ 1, in the linear parameters that move the target."""
+
+    curve: Curve
+    target: Target
+    theta: Floats
+    moving: Integers
+    axes: Floats  # [moving parameter, direction, data set]
+
+    def take(self, which: Integers) -> "_Ellipsoids":
+        return _Ellipsoids(self.curve, self.target, self.theta[:, which], self.moving, self.axes[:, :, which])
+
+    def _points(self, u: Floats) -> Floats:
+        points = np.repeat(self.theta[:, None], u.shape[1], axis=1)
+        points[self.moving] += np.einsum("jkb,kcb->jcb", self.axes, u)
+        return points.reshape(self.curve.size, -1)
+
+    def doses(self, u: Floats) -> Floats:
+        """[try, data set] at u [direction, try, data set]; ∞ where the curve never gets there."""
+        found = self.target.value(self.curve, self._points(u)).reshape(u.shape[1], -1)
         return np.where(np.isnan(found), np.inf, found)
 
-    if curve.family.monotone or moving.size < 2:
-        # β then only scales the effect, so the extremes lie on the line along which it does that fastest.
-        steepest = np.einsum(
-            "jb,jkb->kb", Target("effect", target.top, target.top).gradient(curve, theta)[moving], axes
-        )
-        steepest = (
-            np.nan_to_num(steepest / np.linalg.norm(steepest, axis=0)) if moving.size > 1 else np.ones((moving.size, 1))
-        )
-        tried = doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.family.monotone else 9)[:, None])
-        return np.stack([-tried.min(axis=0), tried.max(axis=0)])
-    directions = _directions(moving.size, 16 * moving.size**2)[:, :, None]
-    tried, every, sides = doses(directions), np.arange(theta.shape[1]), []
-    for sign in (-1, 1):
-        best, score = directions[:, np.argmax(sign * tried, axis=0), 0], np.max(sign * tried, axis=0)
-        for zoom in range(zooms):
-            near = (
-                best[:, None] + 0.05 * moving.size * 0.55**zoom * _directions(moving.size, 4 * moving.size)[..., None]
-            )
+    def along(self, gradient: Floats) -> Floats:
+        """A gradient by θ, as one by u."""
+        return np.asarray(np.einsum("jb,jkb->kb", gradient[self.moving], self.axes))
+
+    def ascend(self, sign: int, u: Floats, score: Floats) -> tuple[Floats, Floats, Flags]:
+        """At a smooth extreme the gradient points along u, so go where it points. Also says where that settled."""
+        trial, settled = u, np.zeros(score.size, dtype=bool)
+        for _ in range(_ASCENTS):
+            dose, gradient = self.target.dose_and_gradient(self.curve, self._points(trial[:, None]))
+            value, uphill = sign * np.where(np.isnan(dose), np.inf, dose), sign * self.along(gradient)
+            uphill = np.nan_to_num(uphill / np.linalg.norm(uphill, axis=0))
+            settled |= (value >= score) & ((uphill * trial).sum(axis=0) > 1 - 1e-7)
+            going = ~settled & (value >= score) & (value < np.inf)
+            u, score, trial = np.where(value > score, trial, u), np.maximum(value, score), uphill
+            if not going.any():
+                break
+        return u, score, settled
+
+    def zoom(self, sign: int, u: Floats, score: Floats, probing: Probing) -> Floats:
+        """For an extreme at a jump or a kink: try ever smaller circles around the best point."""
+        k, every = self.moving.size, np.arange(score.size)
+        radius = 0.05 * k * (16 / probing.directions) ** (1 / (k - 1))  # in step with the gaps between directions
+        for zoom in range(probing.zooms):
+            near = u[:, None] + radius * 0.55**zoom * _directions(k, 4 * k)[..., None]
             near /= np.linalg.norm(near, axis=0)
-            scores = sign * doses(near)
-            best = np.where(scores.max(axis=0) > score, near[:, scores.argmax(axis=0), every], best)
+            scores = sign * self.doses(near)
+            u = np.where(scores.max(axis=0) > score, near[:, scores.argmax(axis=0), every], u)
             score = np.maximum(score, scores.max(axis=0))
-        sides.append(score)
+        return score
+
+
+def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, probing: Probing) -> Floats:
+    """A target dose is not linear in β, so try points of the ellipsoid."""
+    skip = int(curve.intercept is not None and target.over_placebo)  # it comes first, and moves no effect
+    shapes = _Ellipsoids(curve, target, theta, curve.linear[skip:], axes[skip:, skip:])
+    k = shapes.moving.size
+    if not needs_search(curve, target):
+        # β then only scales the effect, so the extremes lie on the line along which it does that fastest.
+        steepest = shapes.along(Target("effect", target.top, target.top).gradient(curve, theta))
+        steepest = np.nan_to_num(steepest / np.linalg.norm(steepest, axis=0)) if k > 1 else np.ones((k, 1))
+        tried = shapes.doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.family.monotone else 9)[:, None])
+        sides = [-tried.min(axis=0), tried.max(axis=0)]
+    else:
+        directions = _directions(k, probing.directions * k**2)
+        tried, sides = shapes.doses(directions[:, :, None]), []
+        for sign in (-1, 1):
+            u, score, settled = shapes.ascend(
+                sign, directions[:, (sign * tried).argmax(axis=0)], (sign * tried).max(axis=0)
+            )
+            if (rough := np.flatnonzero(~settled & np.isfinite(score))).size:
+                score[rough] = shapes.take(rough).zoom(sign, u[:, rough], score[rough], probing)
+            sides.append(score)
+    if not target.over_placebo:  # where dose 0 itself may have the response, the least dose is 0
+        placebo = Target("mean", 0.0, target.top)
+        leeway = np.linalg.norm(shapes.along(placebo.gradient(curve, theta)), axis=0)
+        sides[0] = np.where(np.abs(placebo.value(curve, theta) - target.amount) <= leeway, 0.0, sides[0])
     return np.stack(sides)
 
 

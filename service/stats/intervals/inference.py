@@ -22,7 +22,7 @@ class Inference:
     def target_estimates(self) -> list[float]:
         values = self.estimands.values(self.fitted.theta)[self.fitted.curve.size :, 0].tolist()
         pairs = zip(self.estimands.targets, values, strict=True)
-        return [np.nan if self.fitted.flat and target.kind != "effect" else value for target, value in pairs]
+        return [np.nan if self.fitted.flat and target.is_dose else value for target, value in pairs]
 
 
 def infer(

@@ -6,7 +6,9 @@ searched parameter at a time: find the accepted stretches of the first axis, and
 for the next. After the last axis, what remains is an ellipsoid.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from service.stats.endpoints.arms import Arms
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.linear import lack_of_fit, solve_linear
 from service.stats.fitting.search import Fits, fit, fit_seconds
-from service.stats.intervals.ellipsoid import jumps, reach
+from service.stats.intervals.ellipsoid import Probing, jumps, needs_search, reach
 from service.stats.intervals.line_search import climb, last_inside
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
 
@@ -25,18 +27,23 @@ from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
 class Precision(NamedTuple):
     nodes: int  # along a stretch
     rounds: int  # of search around the best of them
-    zooms: int  # on an ellipsoid, for a target dose
+    probing: Probing
     tolerance: float  # on the test statistic, as a share of its critical value
 
 
 # By the number of searched parameters.
 _ONE_DATA_SET = (
-    Precision(0, 0, 24, 0),
-    Precision(65, 8, 16, 1e-10),
-    Precision(41, 5, 10, 1e-9),
-    Precision(17, 3, 6, 1e-7),
+    Precision(0, 0, Probing(16, 24), 0),
+    Precision(65, 8, Probing(16, 16), 1e-10),
+    Precision(41, 5, Probing(4, 8), 1e-9),
+    Precision(17, 3, Probing(4, 6), 1e-7),
 )
-_BATCH = (Precision(0, 0, 8, 0), Precision(9, 2, 4, 1e-4), Precision(13, 2, 3, 1e-4), Precision(9, 1, 2, 1e-4))
+_BATCH = (
+    Precision(0, 0, Probing(16, 8), 0),
+    Precision(9, 2, Probing(16, 4), 1e-4),
+    Precision(13, 2, Probing(4, 3), 1e-4),
+    Precision(9, 1, Probing(4, 2), 1e-4),
+)
 _POINTS = (1, 40, 1200, 12_000)  # that a data set of a batch takes
 
 
@@ -47,6 +54,11 @@ class _Region:
     fits: Fits
     precision: Precision
     order: tuple[int, ...]  # in which the axes are swept
+    only: tuple[int, ...] | None = None  # the estimands that are wanted, where not all are
+
+    @property
+    def rows(self) -> Sequence[int]:
+        return self.only or range(self.estimands.box.shape[1])
 
 
 class _Points(NamedTuple):
@@ -86,9 +98,7 @@ class Profile(Method):
     def seconds(self, estimands: Estimands, adaptation: Adaptation, arms: int) -> float:
         curve, q = estimands.curve, estimands.curve.searched.size
         tries = 2 if curve.family.monotone else 9 if curve.linear.size < 3 else 60 * curve.linear.size
-        doses = (
-            tries * (15 if curve.family.monotone else 110) * sum(each.kind != "effect" for each in estimands.targets)
-        )
+        doses = tries * (15 if curve.family.monotone else 110) * sum(each.is_dose for each in estimands.targets)
         points = _POINTS[q] * (1 + len(estimands.targets) / 3) ** q
         refits = max(q - 1, 0) * 3 * fit_seconds(adaptation.grid, arms)
         return float(points * ((arms + doses) * curve.evaluation_seconds + 6e-8) + refits)
@@ -137,7 +147,8 @@ def _extent(region: _Region, points: _Points) -> Floats:
         found[:, :, which[first]] = pieces[:, :, first]
         np.maximum.at(found.T, which[~first], pieces.T[~first])
         return found
-    return reach(region.estimands, points.arms, _phi(region, points), points.least, points.room, region.precision.zooms)
+    ellipsoids = points.arms, _phi(region, points), points.least, points.room
+    return reach(region.estimands, region.rows, *ellipsoids, region.precision.probing)
 
 
 def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
@@ -148,7 +159,7 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
 
     along, length = points.take(which), end - start
 
-    def extents(steps: Floats) -> Floats:
+    def extents(region: _Region, steps: Floats) -> Floats:
         """[try, side, estimand, stretch], at steps [try, stretch] from 0 to 1."""
         # The ellipsoid closes like a square root at the ends of a stretch, and is smooth in the step.
         position = np.where(steps < 1, start + length * (steps * steps * (3 - 2 * steps)), end)
@@ -160,20 +171,30 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
             found[index] = _extent(region, along.at(each))
         return found
 
+    def own_extents(rows: tuple[int, ...], steps: Floats) -> Floats:
+        """Both sides of these estimands, each at its own steps."""
+        found = extents(replace(region, only=rows), steps.reshape(2 * len(rows), -1))
+        return found[np.arange(2 * len(rows)), np.repeat([0, 1], len(rows)), rows * 2].ravel()
+
     nodes = np.linspace(0, 1, region.precision.nodes)
-    table = extents(nodes[:, None])
+    table = extents(region, nodes[:, None])
     pieces = table.max(axis=0)
     settled = region.grid.curve.searched[list(region.order[: len(points.held) + 1])]
-    moving = [row for row in range(pieces.shape[1]) if row not in settled]
-    side, row = np.repeat([0, 1], len(moving)), np.array(moving * 2, dtype=np.int64)
-    if moving:
-        pieces[side, row] = climb(
-            lambda steps: extents(steps.reshape(row.size, -1))[np.arange(row.size), side, row].ravel(),
-            nodes,
-            table[:, side, row].reshape(nodes.size, -1),
-            region.precision.rounds,
-        ).reshape(row.size, -1)
+    for rows in _groups(region.estimands, [row for row in region.rows if row not in settled]):
+        known = table[:, :, rows].reshape(nodes.size, -1)
+        pieces[:, rows] = climb(partial(own_extents, rows), nodes, known, region.precision.rounds).reshape(
+            2, len(rows), -1
+        )
     return which, pieces
+
+
+def _groups(estimands: Estimands, rows: list[int]) -> list[tuple[int, ...]]:
+    """Estimands are refined together, which computes each at the others' points too. So a slow one goes alone."""
+    slow = {
+        row for row, each in enumerate(estimands.targets, estimands.curve.size) if needs_search(estimands.curve, each)
+    }
+    groups = [tuple(row for row in rows if row not in slow), *((row,) for row in rows if row in slow)]
+    return [group for group in groups if group]
 
 
 def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floats]:

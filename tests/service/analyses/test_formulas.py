@@ -8,6 +8,7 @@ from scipy import optimize
 
 from service.errors import InvalidInputError
 from service.requests.model import read_curve
+from service.requests.span import Span
 from service.schemas.inputs import Model
 from service.stats.arrays import column
 from service.stats.compiled.program import assemble
@@ -109,7 +110,7 @@ def test_nists_own_spellings_give_its_certified_values(client, data, model, cert
     ],
 )
 def test_at_dose_0_a_formula_takes_its_limit_with_its_derivatives(model, at_zero):
-    curve = read_curve(Model(**model), 0, 150)
+    curve = read_curve(Model(**model), Span(0, 150, 10))
     theta = curve.theta(curve.phi(curve.position_box.mean(axis=0) + 0.1), 1.5)
     assert curve.mean(column([0, 1e-40]), theta)[0, :, 0] == pytest.approx([at_zero(*theta[:, 0])] * 2, rel=1e-5)
     slopes = optimize.approx_fprime(theta[:, 0], lambda values: at_zero(*values))
@@ -340,7 +341,7 @@ def test_random_text_gives_a_usable_curve_or_a_refusal():
             continue
         try:
             bounds = {name: [0.5, 2] if turn % 2 else [-1, 1] for name in parse(text).parameters[:3]}
-            curve = read_curve(Model(**formula(text, **bounds)), 0, 3)
+            curve = read_curve(Model(**formula(text, **bounds)), Span(0, 3, 1))
         except (FormulaError, InvalidInputError):
             continue
         theta = curve.theta(curve.phi(curve.position_box.mean(axis=0)))

@@ -11,6 +11,6 @@ EMAX = Family(
     formula="e0 + emax * dose / (dose + ed50)",
     mean=e0 + emax * (DOSE / (DOSE + ed50)),
     parameters=("e0", "emax", "ed50"),
-    bounds={"ed50": Bounds(1e-4, 10, in_dose_units=True)},
+    bounds={"ed50": Bounds(1e-4, 10, in_dose_units=True, follows_doses=True)},
     positive=frozenset({"ed50"}),
 )

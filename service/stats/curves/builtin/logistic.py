@@ -11,6 +11,9 @@ LOGISTIC = Family(
     formula="e0 + emax / (1 + exp((ed50 - dose) / delta))",
     mean=e0 + emax / (1 + exp((ed50 - DOSE) * (1 / delta))),
     parameters=("e0", "emax", "ed50", "delta"),
-    bounds={"ed50": Bounds(0.001, 1.5, in_dose_units=True), "delta": Bounds(0.01, 0.5, in_dose_units=True)},
+    bounds={
+        "ed50": Bounds(0.001, 1.5, in_dose_units=True, follows_doses=True),
+        "delta": Bounds(0.01, 0.5, in_dose_units=True, follows_doses=True),
+    },
     positive=frozenset({"delta"}),
 )

@@ -12,6 +12,6 @@ SIGMOID_EMAX = Family(
     # As a ratio, so that no unit of dose can make a power overflow.
     mean=e0 + emax * at_zero(0, 1 / (1 + exp(hill * (log(ed50) - log(DOSE))))),
     parameters=("e0", "emax", "ed50", "hill"),
-    bounds={"ed50": Bounds(1e-4, 10, in_dose_units=True), "hill": Bounds(0.5, 10)},
+    bounds={"ed50": Bounds(1e-4, 10, in_dose_units=True, follows_doses=True), "hill": Bounds(0.5, 10)},
     positive=frozenset({"ed50", "hill"}),
 )

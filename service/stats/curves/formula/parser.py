@@ -4,7 +4,7 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | power
 power   = atom [("^" | "**") signed]
-atom    = number | name | function "(" sum ")" | "(" sum ")"
+atom    = number | name | function "(" sum ["," sum] ")" | "(" sum ")"
 """
 
 import math
@@ -12,7 +12,19 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from service.stats.compiled.expression import ONE, ZERO, Expression, Op, apply, exp, log, number, substitute, symbol
+from service.stats.compiled.expression import (
+    ONE,
+    ZERO,
+    Expression,
+    Op,
+    apply,
+    exp,
+    larger,
+    log,
+    number,
+    substitute,
+    symbol,
+)
 
 LONGEST, DEEPEST, MOST_PARAMETERS, LARGEST_CONSTANT = 500, 24, 10, 1e30
 
@@ -28,9 +40,15 @@ FUNCTIONS: dict[str, Callable[[Expression], Expression]] = {
     "sinh": lambda x: (exp(x) - exp(-x)) / 2,
     "cosh": lambda x: (exp(x) + exp(-x)) / 2,
 }
+# These have a corner, and take two arguments but for `abs`.
+CORNERED: dict[str, Callable[..., Expression]] = {
+    "max": larger,
+    "min": lambda a, b: -larger(-a, -b),
+    "abs": lambda x: larger(x, -x),
+}
 
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<sign>\*\*|[-+*/^()])"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<sign>\*\*|[-+*/^(),])"
 )
 
 
@@ -51,7 +69,7 @@ def parse(text: str, fixed: Mapping[str, float] | None = None) -> Parsed:
     parser = _Parser(text, {name: number(value) for name, value in (fixed or {}).items()})
     expression = parser.sum()
     if parser.kind != "end":
-        raise parser.error("This `)` closes nothing" if parser.token == ")" else "An operator such as `*` is missing")
+        raise parser.error("This `)` closes nothing") if parser.token == ")" else parser.stray()
     return Parsed(expression, tuple(parser.parameters))
 
 
@@ -64,6 +82,11 @@ class _Parser:
 
     def error(self, what: str, start: int | None = None) -> FormulaError:
         return FormulaError(f"{what} at position {(self.start if start is None else start) + 1}.")
+
+    def stray(self) -> FormulaError:
+        if self.token == ",":
+            return self.error("Write decimals with a point. Only `max` and `min` take a comma, and another is")
+        return self.error("An operator such as `*` is missing")
 
     def _advance(self) -> str:
         passed, self.start = self.token, self.start + len(self.token)
@@ -120,6 +143,8 @@ class _Parser:
         word = self._advance()
         if kind == "number":
             return self._checked(number(float(word)), start)
+        if word in CORNERED and self.token == "(":  # without a bracket, `max` is a parameter's name
+            return self._checked(self._cornered(word, start), start)
         if word in FUNCTIONS:
             if self.token != "(":
                 raise self.error(f"The function `{word}` needs `(`")
@@ -130,7 +155,7 @@ class _Parser:
             raise self.error("A name may have 36 characters, and a longer one is", start)
         if self.token == "(":
             raise self.error(
-                f"The functions are {', '.join(FUNCTIONS)}. Another, or a name that lacks its `*`, is", start
+                f"The functions are {', '.join(FUNCTIONS | CORNERED)}. Another, or a name that lacks its `*`, is", start
             )
         if word != "dose":
             self.parameters[word] = None
@@ -142,9 +167,26 @@ class _Parser:
         self._advance()
         value = self.sum()
         if self.token != ")":
-            raise self.error("A `)` is missing" if self.kind == "end" else "An operator such as `*` is missing")
+            raise self.error("A `)` is missing") if self.kind == "end" else self.stray()
         self._advance()
         return value
+
+    def _cornered(self, word: str, start: int) -> Expression:
+        arguments = []
+        if word != "abs":
+            self._advance()
+            arguments.append(self.sum())
+            if self.token != ",":
+                raise self.error(f"`{word}` takes two arguments, and a comma is missing")
+        arguments.append(self._bracketed())
+        if free := sorted(set().union(*(each.symbols for each in arguments)) - {"dose", *self._fixed}):
+            raise FormulaError(
+                f"`{word}` at position {start + 1} would have a corner that moves with `{free[0]}`. The likelihood "
+                "then has a corner at every dose, where the search can stall short of the best fit and standard errors "
+                f"do not exist. Hold `{free[0]}` with `model.fixed`, or round the corner: for max(a, b), write "
+                "`(a + b + sqrt((a - b)^2 + 0.01)) / 2`."
+            )
+        return CORNERED[word](*(substitute(each, self._fixed) for each in arguments))
 
     def _checked(self, value: Expression, start: int) -> Expression:
         if value.op is Op.NUMBER and not abs(value.number) <= LARGEST_CONSTANT:

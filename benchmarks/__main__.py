@@ -20,8 +20,10 @@ BENCHMARKS = {
         analyses.interim,
         analyses.final,
         analyses.curves,
+        analyses.bootstrap,
         analyses.start,
         formulas.formulas,
+        formulas.hormesis,
         scaling.scaling,
     )
 }

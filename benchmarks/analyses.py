@@ -4,6 +4,8 @@ import statistics
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from benchmarks.rig import (
     Row,
     against_dosefinding,
@@ -11,9 +13,11 @@ from benchmarks.rig import (
     dosefinding_seconds,
     duration,
     median_seconds,
+    one_core,
     processes,
     service,
 )
+from service.validation.known import REFERENCE_DOSES
 from tests.support.curves import CURVES, SIX_DOSES, mean
 from tests.support.processes import serve
 from tests.support.trials import WORKED, arms, placed
@@ -77,3 +81,16 @@ def start() -> Iterator[Row]:
         f"the first time: {duration(times[0])}",
         f"{times[0] / later:.0f}× faster",
     )
+
+
+def bootstrap() -> Iterator[Row]:
+    means = 1.81 * np.array(REFERENCE_DOSES) / (0.79 + np.array(REFERENCE_DOSES))
+    body = {
+        "candidates": "standard",
+        "test": {"direction": "increasing"},
+        "data": arms(REFERENCE_DOSES, means, n=42, sd=4.5**0.5),
+        "targets": [{"kind": "effect", "dose": 4}],
+    }
+    with one_core(), service() as client:
+        ours, theirs = call_seconds(client, "/fit", body), dosefinding_seconds("bootstrap_draw", 2000)
+    yield against_dosefinding("`/fit` with five candidates, a test and 2,000 draws", ours, theirs and 2000 * theirs)

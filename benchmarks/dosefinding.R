@@ -46,6 +46,25 @@ listed_sigmoid_emax <- function() listed("sigEmax", rbind(c(0.015, 1500), c(0.5,
 # What /interim computes, on six listed doses.
 interim <- function() place("emax", fit(six, draw(six, 9), rep(9, 6)))
 
+# The reference trial's five curves, with the bounds that midcourse gives them.
+reference <- c(0, 1, 2, 4, 6, 8)
+emax_truth <- 1.81 * reference / (0.79 + reference)
+curves <- list(
+  linear = NULL, emax = c(8e-4, 80), sigEmax = rbind(c(8e-4, 80), c(0.5, 10)), exponential = c(0.8, 16), quadratic = NULL
+)
+fit_curves <- function(dose, mean, variance) {
+  lapply(names(curves), function(model) {
+    fitMod(dose, mean, S = diag(variance), model = model, type = "general", bnds = curves[[model]])
+  })
+}
+
+# One draw of the bootstrap: fit the five, keep the best by AIC, and read an effect off it. The test is not counted.
+bootstrap_draw <- function() {
+  variance <- rep(4.5 * 246 / rchisq(1, 246) / 42, 6)
+  fits <- fit_curves(reference, rnorm(6, emax_truth, sqrt(variance)), variance)
+  predict(fits[[which.min(sapply(fits, gAIC))]], predType = "effect-curve", doseSeq = 4)
+}
+
 arguments <- commandArgs(trailingOnly = TRUE)
 turn <- get(arguments[1])
 repeats <- as.integer(arguments[2])

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from service.schemas.analyses import Answer
+from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
-from service.stats.fitting.estimate import Estimate
 from service.stats.intervals.inference import Inference
 from service.stats.rules.placement import Placement
+from service.stats.testing.contrasts import ContrastTest
 
 Response = TypeVar("Response", bound=Answer, covariant=True)
 
@@ -16,8 +17,9 @@ Response = TypeVar("Response", bound=Answer, covariant=True)
 @dataclass(frozen=True)
 class Analysis(Generic[Response]):
     response: Response
+    listed: CurveSet  # every curve of the request, with its guess
+    test: ContrastTest | None
     stages: Mapping[str, Arms] = field(default_factory=dict)  # by the name that a reader sees
-    fitted: Estimate | None = None
     inference: Inference | None = None
     placement: Placement | None = None
     alternative: Placement | None = None

@@ -4,72 +4,87 @@ import numpy as np
 
 from service.analyses.analysis import Analysis
 from service.errors import InvalidInputError
+from service.requests.candidates import read_curves
 from service.requests.data import read_allocation
-from service.requests.guesses import read_guess, read_prior
-from service.requests.model import read_curve, require
-from service.requests.plan import check_placeable, read_space
-from service.requests.rules import check_rounding
+from service.requests.guesses import require_guesses, with_guess
+from service.requests.plan import check_placeable, designable, read_space
+from service.requests.rules import check_rounding, read_kind, read_rule
 from service.requests.span import read_span
+from service.requests.testing import read_test
 from service.responses import parts
+from service.responses.testing import planned_test
 from service.schemas.analyses import DesignRequest, DesignResponse
-from service.stats.arrays import Floats
+from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.design.needs import needed_for_design
-from service.stats.design.optimal import best_on_average
-from service.stats.design.space import Atoms, Space
-from service.stats.fitting.posterior import condensed, prior_distribution
-from service.stats.rules import DEFAULT, RULES
-from service.stats.rules.placement import Placement
+from service.stats.design.space import Space
+from service.stats.endpoints.arms import pool
+from service.stats.endpoints.normal import Normal
+from service.stats.rules import DEFAULT
+from service.stats.rules.placement import Placement, place_before_data
 from service.stats.rules.rule import Rule
 from service.warnings.design import about_design, about_guess, about_unused_prior
+from service.warnings.shape import about_left_out, about_unchecked
+from service.warnings.testing import about_future_stage
 
 
 @np.errstate(all="ignore")
 def design(request: DesignRequest) -> Analysis[DesignResponse]:
     plan, treated = request.plan, read_allocation(request.allocated, "/allocated")
     span = read_span("/plan", plan, treated)
-    curve = read_curve(request.model, span)
-    space = read_space(plan, curve, plan.n, span.top, treated)
-    check_placeable(curve, space, "/plan/n")
-    read_guess(curve, plan.guess, "/plan/guess")
-    guess = read_guess(curve, plan.guess | request.guess, "/guess")
-    rule, atoms = _before_data(request, curve, space, guess)
+    stated = read_curves(request, span)
+    space = read_space(plan, stated, plan.n, span.top, treated)
+    with_guess(stated, plan.guess, "/plan/guess")
+    guess = plan.guess | request.guess
+    listed = with_guess(stated, guess, "/guess").apart()
+    curves = designable(listed, space)
+    check_placeable(curves, space, "/plan/n")
+    test = read_test(request, listed, span, Normal())
 
-    placement = Placement(rule, best_on_average(curve, space, atoms, saturated=False), atoms)
+    placement = place_before_data(_rule(request, listed, curves, space), curves)
     check_rounding(placement)
+    found = test and test.apply(pool(treated, placement.unobserved) if treated else placement.unobserved)
     response = DesignResponse(
-        design=parts.design(placement),
+        design=parts.design(placement, listed),
         compared_efficiency=_compare(request, placement),
+        test=planned_test(test, found) if test and found else None,
         warnings=[
-            *about_guess(curve, guess),
+            *(about_future_stage(found, "this design") if found else ()),
+            *about_left_out(listed, curves, "the design is made"),
+            *about_guess(listed, guess),
             *about_design(placement, "this design"),
-            *about_unused_prior(rule, plan),
+            *about_unchecked(placement, treated, "this design"),
+            *about_unused_prior(placement.rule, plan),
         ],
         provenance=parts.provenance(request),
     )
-    return Analysis(response, placement=placement)
+    return Analysis(response, listed, test, placement=placement)
 
 
-def _before_data(request: DesignRequest, curve: Curve, space: Space, guess: Floats) -> tuple[Rule, Atoms]:
+def _rule(request: DesignRequest, listed: CurveSet, curves: CurveSet, space: Space) -> Rule:
     """Before any data, every rule with no prior is the locally optimal design."""
-    kind = RULES[request.plan.rule]
-    prior = read_prior(request.plan, curve, guess, None) if kind.uses_prior else None
-    theta = guess.copy()
-    if prior:
-        theta[curve.searched] = prior.median
-    require(curve, theta, needed_for_design(curve, space), "/guess", "the best doses depend on it")
-    theta = curve.completed(theta)
-    if prior is None:
-        return DEFAULT(curve, space), Atoms.at(theta)
-    spread = condensed(curve, prior_distribution(curve, prior))
-    atoms = Atoms(curve.theta(curve.phi(spread.position), theta[curve.linear, None]), spread.weight)
-    return kind(curve, space, prior=prior), atoms
+    if request.candidates == "standard" and request.plan.criterion.kind == "td":
+        raise InvalidInputError(
+            "/candidates",
+            "The standard set has shapes alone, and the dose with a given effect depends on each curve's size too. "
+            "List the candidates, with that in each `guess`, or choose another criterion.",
+        )
+    kind = read_kind(request.plan.rule, listed, "/plan/rule")
+    rule = read_rule(kind if kind.uses_prior else DEFAULT, request.plan, curves, space, Normal(), None)
+    priors = dict(zip(rule.curves, rule.priors, strict=False))
+
+    def needed(curve: Curve) -> list[int]:
+        has_median = curve.searched[np.isfinite(priors[curve].median[:, 0])] if priors else ()
+        return [j for j in needed_for_design(curve, space) if j not in has_median]
+
+    require_guesses(listed, needed, "/guess", "the best doses depend on it", among=curves)
+    return rule
 
 
 def _compare(request: DesignRequest, placement: Placement) -> float | None:
     own = read_allocation(request.compare, "/compare")
     if own is None:
         return None
-    if not np.isfinite(placement.objective.gradients(own.dose)).all():
+    if not all(np.isfinite(part.gradients(own.dose)).all() for part in placement.objective.parts):
         raise InvalidInputError("/compare", "The curve is not defined at all of these doses. Keep to the plan's range.")
     return parts.number(placement.efficiency_of(own.dose, own.n / own.patients))

@@ -3,34 +3,42 @@
 import numpy as np
 
 from service.analyses.analysis import Analysis
-from service.requests.data import check_fittable, read_stage
-from service.requests.model import read_curve
+from service.analyses.estimates import about_estimates, estimates, seed_used
+from service.requests.candidates import fittable, read_curves
+from service.requests.data import read_stage
+from service.requests.intervals import read_methods
 from service.requests.span import read_span
 from service.requests.targets import read_targets
+from service.requests.testing import read_test
 from service.responses import parts
-from service.responses.intervals import parameter_intervals, target_results
+from service.responses.testing import contrast_result
 from service.schemas.analyses import FitRequest, FitResponse
 from service.stats.endpoints.normal import Normal
-from service.stats.fitting.estimate import estimate
+from service.stats.fitting.averaging import fit_thoroughly
 from service.stats.intervals.inference import infer
-from service.warnings.fit import about_fit
-from service.warnings.intervals import about_intervals
+from service.warnings.testing import about_stage, about_verdict
 
 
 @np.errstate(all="ignore")
 def fit(request: FitRequest) -> Analysis[FitResponse]:
     arms = read_stage(request.data, "/data")
     span = read_span("/data", None, arms, request.targets)
-    curve = read_curve(request.model, span)
-    check_fittable(curve, arms.dose, "/data", "the data set")
+    listed, endpoint = read_curves(request, span), Normal(request.sigma)
+    curves = fittable(listed, arms.dose, "/data", "the data set")
+    targets, test = read_targets(request.targets, span.top), read_test(request, listed, span, endpoint)
 
-    fitted = estimate(curve, arms, Normal(request.sigma))
-    inference = infer(fitted, read_targets(request.targets, span.top), request.level)
+    every = fit_thoroughly(curves, arms, endpoint)
+    methods = read_methods(request, every)
+    inference = infer(every, targets, request.level, methods, request.seed or 0)
+    result, warnings = None, []
+    if test:
+        found = test.apply(arms)
+        result = contrast_result(test, found)
+        warnings = [*about_stage(found, "these data")] or [*about_verdict(found.p_value, test.alpha)]
     response = FitResponse(
-        fit=parts.fit(fitted),
-        intervals=parameter_intervals(inference),
-        targets=target_results(inference),
-        warnings=[*about_fit(fitted), *about_intervals(inference)],
-        provenance=parts.provenance(request),
+        **estimates(inference, methods),
+        test=result,
+        warnings=[*warnings, *about_estimates(inference, listed, span, tested=bool(test))],
+        provenance=parts.provenance(request, seed_used(request.seed, methods)),
     )
-    return Analysis(response, {"Data": arms}, fitted, inference)
+    return Analysis(response, listed, test, {"Data": arms}, inference)

@@ -3,59 +3,91 @@
 import numpy as np
 
 from service.analyses.analysis import Analysis
-from service.requests.data import check_fittable, read_stage
-from service.requests.guesses import read_guess
-from service.requests.model import read_curve
-from service.requests.plan import check_placeable, check_repeatable, read_space
-from service.requests.rules import check_rounding, check_shares_kept, read_rule
+from service.analyses.estimates import seed_used
+from service.requests.candidates import fittable, read_curves
+from service.requests.data import read_stage
+from service.requests.guesses import with_guess
+from service.requests.intervals import read_methods
+from service.requests.plan import check_placeable, check_repeatable, designable, read_space
+from service.requests.rules import check_rounding, check_shares_kept, read_kind, read_rule
 from service.requests.span import read_span
 from service.requests.targets import read_targets
+from service.requests.testing import read_stage1_weight, read_test
 from service.responses import parts
-from service.responses.intervals import target_results
+from service.responses.intervals import candidate_fits, target_results
+from service.responses.testing import contrast_result
 from service.schemas.analyses import InterimRequest, InterimResponse
+from service.schemas.outputs import ResultWarning
+from service.schemas.testing import ContrastResult
+from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.normal import Normal
-from service.stats.fitting.estimate import estimate
+from service.stats.fitting.averaging import fit_thoroughly
 from service.stats.intervals.inference import infer
-from service.stats.rules import ALTERNATIVE, RULES
-from service.stats.rules.placement import place_stage2
+from service.stats.rules import ALTERNATIVE
+from service.stats.rules.placement import Placement, place_stage2
+from service.stats.testing.contrasts import ContrastTest
 from service.warnings.design import about_design, about_guess, about_inefficiency, about_rule, cost_of_trust
 from service.warnings.fit import about_fit
 from service.warnings.intervals import about_intervals
+from service.warnings.shape import about_left_out, about_shape, about_unchecked
+from service.warnings.testing import about_future_stage, about_stage
 
 
 @np.errstate(all="ignore")
 def interim(request: InterimRequest) -> Analysis[InterimResponse]:
-    plan, pilot, kind = request.plan, read_stage(request.stage1, "/stage1"), RULES[request.plan.rule]
+    plan, pilot, endpoint = request.plan, read_stage(request.stage1, "/stage1"), Normal(request.sigma)
     span = read_span("/plan", plan, pilot, request.targets)
-    curve = read_curve(request.model, span)
-    check_fittable(curve, pilot.dose, "/stage1", "stage 1")
-    space = read_space(plan, curve, plan.n, span.top, pilot if plan.include_stage1 else None)
-    check_placeable(curve, space, "/plan/n")
+    listed = with_guess(read_curves(request, span), plan.guess, "/plan/guess")
+    curves, kind = fittable(listed, pilot.dose, "/stage1", "stage 1"), read_kind(plan.rule, listed, "/plan/rule")
+    space = read_space(plan, listed, plan.n, span.top, pilot if plan.include_stage1 else None)
+    designed = designable(curves, space)
+    check_placeable(designed, space, "/plan/n")
     if kind.repeats_pilot:
         check_repeatable(pilot, plan.n, "/plan/n")
-    guess = read_guess(curve, plan.guess, "/plan/guess")
+    targets = read_targets(request.targets, span.top)
+    test = read_test(request, listed, read_span("/plan", plan, pilot), endpoint)
 
-    fitted = estimate(curve, pilot, Normal(request.sigma))
-    chosen, alternative = place_stage2(read_rule(kind, plan, space, fitted, guess), fitted, guess), None
+    every = fit_thoroughly(curves, pilot, endpoint)
+    chosen, alternative = place_stage2(read_rule(kind, plan, designed, space, endpoint, pilot), every), None
     check_shares_kept(chosen)
-    inference = infer(fitted, read_targets(request.targets, span.top), request.level) if request.targets else None
     check_rounding(chosen)
-    if fitted.status != "interior" and not kind.uses_prior:
-        alternative = place_stage2(read_rule(ALTERNATIVE, plan, space, fitted, guess), fitted, guess)
+    if every.estimate.status != "interior" and not kind.uses_prior:
+        alternative = place_stage2(read_rule(ALTERNATIVE, plan, designed, space, endpoint, pilot), every)
         check_rounding(alternative)
+    # An averaged curve's plot has a bootstrap band, targets or none.
+    methods = read_methods(request, every) if targets or curves.averaged else []
+    inference = infer(every, targets, request.level, methods, request.seed or 0)
+    result, warnings = _test(request, test, pilot, chosen)
+    warnings += [
+        *about_left_out(listed, curves, "the pilot is analysed and stage 2 is placed"),
+        *about_left_out(curves, designed, "stage 2 is placed"),
+        *about_fit(every, cost_of_trust(chosen, every)),
+        *about_guess(listed, plan.guess),
+        *about_rule(chosen.rule, listed, pilot, plan),
+        *about_design(chosen, "stage 2"),
+        *about_unchecked(chosen, pilot, "stage 2"),
+        *(about_inefficiency(alternative, "the alternative") if alternative else ()),
+        *(about_intervals(inference, tested=bool(test)) if targets else ()),
+        *about_shape(inference, span),
+    ]
     response = InterimResponse(
-        fit=parts.fit(fitted),
-        design=parts.design(chosen),
-        alternative=parts.design(alternative) if alternative else None,
-        targets=target_results(inference) if inference else [],
-        warnings=[
-            *about_fit(fitted, cost_of_trust(chosen, fitted, guess)),
-            *about_guess(curve, guess),
-            *about_rule(chosen.rule, pilot, plan),
-            *about_design(chosen, "stage 2"),
-            *(about_inefficiency(alternative, "the alternative") if alternative else ()),
-            *(about_intervals(inference) if inference else ()),
-        ],
-        provenance=parts.provenance(request),
+        fit=parts.fit(every.estimate),
+        design=parts.design(chosen, listed),
+        alternative=parts.design(alternative, listed) if alternative else None,
+        targets=target_results(inference),
+        candidates=candidate_fits(inference),
+        test=result,
+        warnings=warnings,
+        provenance=parts.provenance(request, seed_used(request.seed, methods)),
     )
-    return Analysis(response, {"Stage 1": pilot}, fitted, inference, chosen, alternative)
+    return Analysis(response, listed, test, {"Stage 1": pilot}, inference, chosen, alternative)
+
+
+def _test(
+    request: InterimRequest, test: ContrastTest | None, pilot: Arms, stage2: Placement
+) -> tuple[ContrastResult | None, list[ResultWarning]]:
+    if not (test and request.test):
+        return None, []
+    found, weight = test.apply(pilot), read_stage1_weight(request.test, pilot.patients, request.plan.n)
+    warnings = [*about_stage(found, "stage 1"), *about_future_stage(test.apply(stage2.unobserved), "stage 2")]
+    return contrast_result(test, found, weight), warnings

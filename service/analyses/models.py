@@ -14,7 +14,12 @@ def models() -> ModelsResponse:
                 parameters=list(family.parameters),
                 constants=dict(family.constants),
                 default_bounds={
-                    name: ParameterInfo(lower=ends.lower, upper=ends.upper, times_largest_dose=ends.in_dose_units)
+                    name: ParameterInfo(
+                        lower=ends.lower,
+                        upper=ends.upper,
+                        times_largest_dose=ends.in_dose_units,
+                        follows_doses=ends.follows_doses,
+                    )
                     for name, ends in family.bounds.items()
                 },
             )

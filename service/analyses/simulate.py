@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import BaseModel
 
-from service.requests.study import check_study, read_study
+from service.requests.feasibility import check_study
+from service.requests.study import read_study
 from service.responses import parts
 from service.responses.simulation import scenario_result
 from service.schemas.outputs import ResultWarning
 from service.schemas.simulation import ScenarioResult, SimulationRequest, SimulationResult
+from service.stats.intervals.bootstrap import Bootstrap
 from service.stats.intervals.mixture import Mixture
 from service.stats.simulation.record import record
 from service.stats.simulation.scales import Scales
 from service.stats.simulation.tally import Tally
-from service.warnings.simulation import about_scenario, about_truth
+from service.warnings.simulation import about_experiment, about_scenario, about_study
 
 _CHUNK_SECONDS = 0.15
 
@@ -93,22 +95,29 @@ class Simulation:
             if place == self._chunks_per_scenario - 1:
                 scales = self._prepared(scenario)
                 result = scenario_result(self._study.request, self._study.settings[scenario], scales, running)
-                warnings = [*about_truth(scales.experiment, scenario), *about_scenario(scenario, result)]
+                warnings = [
+                    *about_experiment(scales.experiment, scenario),
+                    *about_scenario(scales.experiment, scenario, result),
+                ]
                 pieces.append(_Piece(result=result, warnings=warnings).model_dump_json().encode())
                 running = None
         return running.to_bytes() if running else None, pieces
 
+    @np.errstate(all="ignore")
     def finish(self, pieces: list[bytes]) -> bytes:
         study, finished = self._study, [_Piece.model_validate_json(piece) for piece in pieces]
+        averaged, draws = study.listed.averaged, {each.name: each.draws for each in study.methods}
         result = SimulationResult(
-            model=parts.model(study.curve),
-            parameters=list(study.curve.parameters),
+            model=None if averaged else parts.model(study.estimands.curve),
+            candidates=list(map(parts.candidate, study.listed.listed)) if averaged else None,
+            parameters=list(study.estimands.parameters),
             replicates=study.request.replicates,
-            mixture_draws=study.request.mixture_draws if Mixture.name in study.request.intervals else None,
+            mixture_draws=draws.get(Mixture.name),
+            bootstrap_draws=draws.get(Bootstrap.name),
             seed=self._seed,
             scenarios=[piece.result for piece in finished],
             request=study.request.model_dump(mode="json", exclude_none=True),
-            warnings=[warning for piece in finished for warning in piece.warnings],
+            warnings=[*about_study(study), *(warning for piece in finished for warning in piece.warnings)],
             provenance=parts.provenance(study.request, self._seed),
         )
         return result.model_dump_json().encode()

@@ -45,8 +45,8 @@ Panel = Annotated[
     str | None,
     Query(
         max_length=40,
-        description="One part alone: `fit`, `design`, `middle_dose`, `intervals` or `density` of an analysis; "
-        "`sweep`, `efficiency` or `coverage` of a simulation.",
+        description="One part alone: `fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes` or `contrasts` "
+        "of an analysis; `sweep`, `power`, `efficiency` or `coverage` of a simulation.",
     ),
 ]
 FigureKey = Annotated[

@@ -94,13 +94,17 @@ def _kind(request: object) -> Hashable:
         return _magnitude(len(request))
     model, plan = getattr(request, "model", None), getattr(request, "plan", None)
     stages = filter(None, (getattr(request, name, None) for name in ("data", "stage1", "stage2")))
+    candidates, draws = getattr(request, "candidates", None), getattr(request, "bootstrap_draws", None) or 0
     return (
         model and (model.name, len(model.bounds)),
+        tuple(sorted({each.name for each in candidates})) if isinstance(candidates, list) else candidates,
+        bool(getattr(request, "test", None)),
+        bool(getattr(request, "intervals", None)),
         plan and (plan.rule, plan.criterion.kind, plan.include_stage1, bool(plan.shares)),
         plan and _magnitude(len(plan.doses or ())),
         _magnitude(sum(len(getattr(stage, "patients", None) or stage.arms or ()) for stage in stages)),
         _magnitude(len(getattr(request, "targets", ()))),
-        _magnitude(min(getattr(request, "draws", None) or 0, 10**6)),
+        _magnitude(min((getattr(request, "draws", None) or 0) + draws, 10**6)),
     )
 
 

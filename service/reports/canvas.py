@@ -91,6 +91,16 @@ def render(plots: Sequence[Plot], title: str | None, form: Literal["svg", "png"]
     return file.getvalue()
 
 
+def style_of(index: int) -> dict[str, Any]:
+    """For any number of series: past the fifth, the colours meet other markers and lines."""
+    return SERIES[(index + index // len(SERIES)) % len(SERIES)] | {"color": SERIES[index % len(SERIES)]["color"]}
+
+
+def legend_label(text: str) -> str:
+    """A user's text. matplotlib would hide a label that starts with an underscore."""
+    return " " * text.startswith("_") + printable(text)
+
+
 def dose_axis(axes: Axes, doses: Floats, low: float, high: float) -> Floats:
     """Scale the x axis so that these doses stand apart, and return points to draw a curve on."""
     active = doses[doses > 0]

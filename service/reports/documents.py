@@ -48,12 +48,15 @@ def study_picture(figure: str | None, panel: str | None, form: Format, stored: b
 
 
 def _read(stored: bytes, figure: str | None) -> tuple[SimulationResult, str]:
-    """The default figure is the first log error, which a few wild replicates do not rule."""
+    """The default figure is the first log error, which a few wild replicates do not rule, if the model is true."""
     result = SimulationResult.model_validate_json(stored)
-    keys = list(result.scenarios[0].rules[BENCHMARK.name].mse)
+    every = [each.rules[BENCHMARK.name].efficiency for each in result.scenarios]
+    keys = [key for key in every[0] if all(key in each for each in every)]
     if figure is not None and figure not in keys:
         raise InvalidInputError("", f"The query parameter `figure` must be one of: {', '.join(keys)}.")
-    return result, figure or next((key for key in keys if key not in (*result.parameters, "total")), "total")
+    if any(each.curve for each in result.scenarios):
+        return result, figure or "curve"
+    return result, figure or next((key for key in keys if key not in (*result.parameters, "total", "curve")), "total")
 
 
 def _picture(plots: dict[str, "Plot"], panel: str | None, title: str | None, form: Format) -> bytes:

@@ -4,16 +4,17 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from service.reports import wording
 from service.reports.canvas import GUIDE, SERIES, Plot, log_ticks
 from service.reports.digits import number, values
 from service.reports.sweep import Sweep, pilot_size, sweep
-from service.schemas.simulation import Figure, RuleResult, ScenarioResult, SimulationResult
+from service.schemas.simulation import NO_FIGURE, Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.arrays import Floats
 from service.stats.rules import BENCHMARK
 
@@ -27,9 +28,27 @@ def _styles(rules: Iterable[str]) -> dict[str, dict[str, Any]]:
     return dict(zip(others, cycle(SERIES[:-1]))) | {BENCHMARK.name: SERIES[-1]}
 
 
-def parameter_of(result: SimulationResult, figure: str) -> str:
-    """Whose coverage goes with a figure."""
-    return next((name for name in result.parameters if figure in (name, f"log_{name}")), result.parameters[-1])
+class Watched(NamedTuple):
+    """The quantity whose coverage goes with a figure."""
+
+    name: str
+    coverage: Callable[[str, RuleResult], Figure]  # by method
+
+
+def watched(result: SimulationResult, figure: str) -> Watched | None:
+    if (
+        figure == "curve"
+        and figure not in result.parameters
+        and (targets := result.scenarios[0].rules[BENCHMARK.name].targets)
+    ):
+        return Watched(wording.target_name(targets[0]).lower(), lambda method, found: found.targets[0].coverage[method])
+    shared = [
+        name for name in result.parameters if all(name in each.rules[BENCHMARK.name].mse for each in result.scenarios)
+    ]
+    if not shared:
+        return None
+    name = next((name for name in shared if figure in (name, f"log_{name}")), shared[-1])
+    return Watched(name, lambda method, found: found.coverage[method][name])
 
 
 def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list[str]:
@@ -43,7 +62,12 @@ def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list
     truths, guesses = varying([each.truth for each in scenarios]), varying([each.guess for each in scenarios])
     sizes = varying([{"n₁": pilot_size(each), "n₂": each.stage2_n or 0} for each in scenarios])
     for scenario, truth, guessed, size in zip(scenarios, truths, guesses, sizes, strict=True):
-        parts = [truth and f"true {values(truth)}", guess and guessed and f"guess {values(guessed)}"]
+        curve = f"{scenario.curve.name} " if scenario.curve else ""
+        described = "no effect" if curve and scenario.largest_effect == 0 else f"{curve}{values(truth)}".strip()
+        parts = [
+            described and f"true {described}".replace("true no", "no"),
+            guess and guessed and f"guess {values(guessed)}",
+        ]
         labels.append("; ".join(str(part) for part in (*parts, f"σ {number(scenario.sigma)}", values(size)) if part))
     return labels
 
@@ -57,14 +81,18 @@ def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
         plots["sweep"] = Plot(
             caption, [partial(_pilot_sizes, found, result.scenarios[0].rules, figure)], 1, shared_legend=True
         )
+    if result.scenarios[0].rules[BENCHMARK.name].reject:
+        shown = result.scenarios[:_MOST_ROWS]
+        panel = partial(_rejections, shown, settings(result.scenarios), result.request["test"]["alpha"])
+        caption = "How often the test shows an effect, ± 2 Monte Carlo standard errors. The line is its level."
+        plots["power"] = Plot(caption, [panel], 1, 0.9 + 0.24 * len(shown), shared_legend=True)
     plots["efficiency"] = _efficiency_plot(result, figure)
     methods = list(result.scenarios[0].rules[BENCHMARK.name].coverage)
-    if methods:
-        name = parameter_of(result, figure)
+    if methods and (quantity := watched(result, figure)):
         level = result.request.get("level", 0.95)
         plots["coverage"] = Plot(
-            f"Coverage of the {100 * level:g}% intervals for {name}, ± 2 Monte Carlo standard errors.",
-            [partial(_coverage, result.scenarios, method, name, level) for method in methods],
+            f"Coverage of the {100 * level:g}% intervals for {quantity.name}, ± 2 Monte Carlo standard errors.",
+            [partial(_coverage, result.scenarios, method, quantity, level) for method in methods],
             columns=1 if len(result.scenarios) > 6 else 3,
             row_height=2.2,
             shared_legend=True,
@@ -152,17 +180,33 @@ def _by_scenario(scenarios: Sequence[ScenarioResult], labels: list[str], figure:
         )
         reach += list(x[x > 0])
     axes.axvline(1, **GUIDE)
-    names = [f"{index}: {textwrap.shorten(label, 56, placeholder='…')}" for index, label in enumerate(labels)]
-    axes.set_yticks(range(len(scenarios)), names, fontsize=8)
-    axes.set(xlabel=f"Efficiency for {figure}", xscale="log", ylim=(len(scenarios) - 0.5, -0.5))
-    axes.grid(axis="y", color="#EEEEEE")
+    _scenario_axis(labels, axes)
+    axes.set(xlabel=f"Efficiency for {figure}", xscale="log")
     log_ticks(axes.xaxis, max(reach) / min(reach))
 
 
-def _coverage(scenarios: Sequence[ScenarioResult], method: str, name: str, level: float, axes: Axes) -> None:
+def _scenario_axis(labels: list[str], axes: Axes) -> None:
+    names = [f"{index}: {textwrap.shorten(label, 56, placeholder='…')}" for index, label in enumerate(labels)]
+    axes.set_yticks(range(len(labels)), names, fontsize=8)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.grid(axis="y", color="#EEEEEE")
+
+
+def _rejections(scenarios: Sequence[ScenarioResult], labels: list[str], alpha: float, axes: Axes) -> None:
     rules = list(scenarios[0].rules)
     for index, rule in enumerate(rules):
-        y, error = _series(scenarios, rule, lambda found: found.coverage[method][name])
+        x, error = _series(scenarios, rule, lambda found: found.reject or NO_FIGURE)
+        rows = np.arange(len(scenarios)) + 0.5 * (index + 0.5) / len(rules) - 0.25
+        axes.errorbar(x, rows, xerr=error, label=rule, **_styles(rules)[rule] | {"linestyle": "none"})
+    axes.axvline(alpha, **GUIDE)
+    _scenario_axis(labels[: len(scenarios)], axes)
+    axes.set(xlabel="Share of trials that show an effect", xlim=(0, 1.02))
+
+
+def _coverage(scenarios: Sequence[ScenarioResult], method: str, quantity: Watched, level: float, axes: Axes) -> None:
+    rules = list(scenarios[0].rules)
+    for index, rule in enumerate(rules):
+        y, error = _series(scenarios, rule, partial(quantity.coverage, method))
         x = np.arange(len(scenarios)) + 0.6 * (index + 0.5) / len(rules) - 0.3
         look = _styles(rules)[rule] | {
             "linestyle": "none",
@@ -173,5 +217,8 @@ def _coverage(scenarios: Sequence[ScenarioResult], method: str, name: str, level
     axes.axhline(level, **GUIDE)
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     axes.set(
-        title=f"{method} interval for {name}", xlabel="Scenario", ylabel="Coverage", xlim=(-0.6, len(scenarios) - 0.4)
+        title=textwrap.fill(f"{method} interval for {quantity.name}", 36),
+        xlabel="Scenario",
+        ylabel="Coverage",
+        xlim=(-0.6, len(scenarios) - 0.4),
     )

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from service.reports import wording
-from service.reports.digits import number, with_error
+from service.reports.digits import number, printable, with_error
 from service.reports.page import Report, Table
-from service.reports.study_plots import parameter_of, settings, study_plots
+from service.reports.study_plots import settings, study_plots, watched
 from service.reports.sweep import Option, Sweep, sweep
+from service.reports.testing import about_test
 from service.schemas.simulation import Figure, RuleResult, SimulationResult
 from service.stats.rules import BENCHMARK, RULES
 
@@ -16,15 +17,20 @@ def study_report(result: SimulationResult, figure: str) -> Report:
     return Report(
         kind="Simulation of a two-stage trial",
         title=result.request.get("title"),
-        conclusion=[*(_about_sweep(found, figure) if found else ()), *_conclusion(result, figure)],
+        conclusion=[
+            *_about_power(result),
+            *(_about_sweep(found, figure) if found else ()),
+            *_conclusion(result, figure),
+        ],
         plots=study_plots(result, figure).values(),
         tables=[*([_sweep_table(found, figure)] if found else []), *_tables(result, figure)],
         method=[
-            wording.about_model(result.model),
+            *wording.about_curves([result.model] if result.model else result.candidates or []),
             wording.about_rules(first),
             f"Each scenario has {result.replicates:,} simulated trials, and every rule meets the same random numbers. "
             "Efficiency is the mean squared error without adapting over that with the rule: 1.2 is worth 20% more "
             "patients. Every ± in a table is one Monte Carlo standard error.",
+            *(about_test(combined=True) if first[BENCHMARK.name].reject else ()),
             *wording.about_intervals(first[BENCHMARK.name].coverage),
         ],
         answer=result,
@@ -74,6 +80,17 @@ def _range(figures: list[Figure]) -> str:
     return f"{number(min(known), 0.1)} to {number(max(known), 0.1)}"
 
 
+def _about_power(result: SimulationResult) -> Iterator[str]:
+    for flat, name in ((True, "With no effect, the type I error"), (False, "With an effect, the power")):
+        scenarios = [each for each in result.scenarios if (each.largest_effect == 0) == flat]
+        by_rule = {
+            rule: [found for each in scenarios if (found := each.rules[rule].reject)]
+            for rule in result.scenarios[0].rules
+        }
+        if by_rule[BENCHMARK.name]:
+            yield f"{name} is {'; '.join(f'{_range(found)} under `{rule}`' for rule, found in by_rule.items())}."
+
+
 def _conclusion(result: SimulationResult, figure: str) -> Iterator[str]:
     count, rules = len(result.scenarios), result.scenarios[0].rules
     real = [rule for rule in rules if RULES[rule].adapts]
@@ -97,12 +114,11 @@ def _conclusion(result: SimulationResult, figure: str) -> Iterator[str]:
             f"On the error of {figure}, `{rule}` has efficiency {spread}. "
             f"Of {count} scenario{'s' * (count > 1)}: {wins} better than not adapting, {losses} worse{close}."
         )
-    name = parameter_of(result, figure)
+    if not (quantity := watched(result, figure)):
+        return
     for method in rules[BENCHMARK.name].coverage:
-        covered: list[Figure] = [
-            each.rules[rule].coverage[method][name] for each in result.scenarios for rule in real or rules
-        ]
-        yield f"The {method} interval holds the true {name} in a share of {_range(covered)} of the trials."
+        covered = [quantity.coverage(method, each.rules[rule]) for each in result.scenarios for rule in real or rules]
+        yield f"The {method} interval holds the true {quantity.name} in a share of {_range(covered)} of the trials."
 
 
 def _tables(result: SimulationResult, figure: str) -> Iterator[Table]:
@@ -116,13 +132,21 @@ def _tables(result: SimulationResult, figure: str) -> Iterator[Table]:
 
 def _tabled(result: SimulationResult, figure: str, found: RuleResult) -> dict[str, Figure]:
     """One rule's cell in each table, by its caption."""
-    name = parameter_of(result, figure)
-    cells = {
+    tests = {"Share of trials that show an effect": found.reject, "The same, by the pooled test": found.reject_pooled}
+    cells = {caption: each for caption, each in tests.items() if each} | {
         f"Efficiency for {figure}": found.efficiency[figure],
-        f"Mean squared error of {figure}": found.mse[figure],
+        f"Mean squared error of {figure}": found.mse_of(figure),
         "Share of final estimates at a bound": found.final_at_bound,
     }
-    cells |= {f"Coverage of the {method} interval for {name}": each[name] for method, each in found.coverage.items()}
+    cells |= {
+        f"Share of trials with {printable(label)} as the best curve": each
+        for label, each in (found.selected or {}).items()
+    }
+    if (quantity := watched(result, figure)) and quantity.name in result.parameters:
+        cells |= {
+            f"Coverage of the {each} interval for {quantity.name}": quantity.coverage(each, found)
+            for each in found.coverage
+        }
     for target in found.targets:
         cells[f"{wording.target_name(target)}: mean squared error"] = target.mse
         cells |= {f"{wording.target_name(target)}: {method} coverage": each for method, each in target.coverage.items()}

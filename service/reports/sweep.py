@@ -40,8 +40,8 @@ def sweep(result: SimulationResult, figure: str) -> Sweep | None:
     """Over the settings that were run at every pilot size. None unless there are several sizes."""
     settings: dict[str, dict[int, ScenarioResult]] = {}
     for each in result.scenarios:
-        if all(rule.mse[figure].value and rule.mse[figure].se is not None for rule in each.rules.values()):
-            key = repr((sorted(each.truth.items()), sorted(each.guess.items()), each.sigma))
+        if all(rule.mse_of(figure).value and rule.mse_of(figure).se is not None for rule in each.rules.values()):
+            key = repr((each.curve, sorted(each.truth.items()), sorted(each.guess.items()), each.sigma))
             settings.setdefault(key, {}).setdefault(pilot_size(each), each)
     sizes = sorted({size for setting in settings.values() for size in setting})
     complete = [setting for setting in settings.values() if len(setting) == len(sizes)]
@@ -50,7 +50,9 @@ def sweep(result: SimulationResult, figure: str) -> Sweep | None:
     options = []
     for size in sizes:
         for rule in (name for name in result.scenarios[0].rules if not RULES[name].needs_truth):
-            found = [(mse.value or 1, mse.se or 0) for mse in (each[size].rules[rule].mse[figure] for each in complete)]
+            found = [
+                (mse.value or 1, mse.se or 0) for mse in (each[size].rules[rule].mse_of(figure) for each in complete)
+            ]
             mean = sum(math.log(value) for value, _ in found) / len(found)
             options.append(Option(size, rule, mean, math.hypot(*(se / value for value, se in found)) / len(found)))
     totals = [{size + (each.stage2_n or 0) for size, each in setting.items()} for setting in complete]

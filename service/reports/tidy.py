@@ -19,6 +19,7 @@ _KEYED_BY = {
     "efficiency": ("quantity",),
     "bias": ("quantity",),
     "pilot_bias": ("quantity",),
+    "selected": ("quantity",),
     "quantiles": ("quantity", "percent"),
     "coverage": ("method", "quantity"),
     "interior_quantiles": ("percent",),
@@ -33,13 +34,24 @@ def tidy_csv(result: Json) -> Iterator[bytes]:
     named = dict.fromkeys(
         (part, name) for part in ("truth", "guess") for scenario in scenarios for name in scenario.get(part, ())
     )
-    header = ["scenario", *(f"{part}_{name}" for part, name in named), "sigma", "n1", "n2", "replicates", "rule"]
+    curves = ["curve"] * any("curve" in scenario for scenario in scenarios)
+    header = [
+        "scenario",
+        *curves,
+        *(f"{part}_{name}" for part, name in named),
+        "sigma",
+        "n1",
+        "n2",
+        "replicates",
+        "rule",
+    ]
     # Excel needs a byte-order mark to read UTF-8, and some other readers trip on one, so it is there only if needed.
     yield _lines([[*header, *_FIGURE_COLUMNS]]).encode("utf-8" if "".join(header).isascii() else "utf-8-sig")
 
     for number, scenario in enumerate(scenarios, start=1):
         setting = [
             number,
+            *(_curve_name(scenario.get("curve") or result.get("model") or {}) for _ in curves),
             *(scenario.get(part, {}).get(name) for part, name in named),
             scenario.get("sigma"),
             sum(arm["n"] for arm in scenario.get("stage1", ())) or None,
@@ -49,8 +61,12 @@ def tidy_csv(result: Json) -> Iterator[bytes]:
         yield _lines(
             [*setting, rule, *map(row.get, _FIGURE_COLUMNS)]
             for rule, figures in scenario["rules"].items()
-            for row in _rule_rows(figures, result.get("parameters") or list(scenario["truth"]))
+            for row in _rule_rows(figures, result.get("parameters", list(scenario["truth"])))
         ).encode()
+
+
+def _curve_name(curve: Json) -> Any:
+    return curve.get("formula") or curve.get("name")
 
 
 def _rule_rows(figures: Json, parameters: Sequence[str]) -> Iterator[Row]:

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from service.analyses.analysis import Analysis
+from service.reports.candidate_plots import contrasts_plot, draw_candidates, shapes_plot
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
 from service.responses.intervals import by_estimand
-from service.stats.arrays import Floats
+from service.stats.arrays import Floats, floats
+from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import has_closed_form
 from service.stats.design.optimal import locally_optimal
-from service.stats.fitting.estimate import Estimate
-from service.stats.intervals import RECOMMENDED
+from service.stats.intervals.bootstrap import BootstrapLimits
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
 from service.stats.rules.placement import Placement
@@ -22,20 +23,23 @@ from service.stats.rules.placement import Placement
 
 def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
     plots = {}
-    if work.fitted:
-        caption = f"Arm means with their {100 * level:g}% intervals, and the fitted curve with its pointwise Wald band."
-        plots["fit"] = Plot(caption, [partial(_fit, work, work.fitted, level)], 1)
+    if inference := work.inference:
+        curve = "the fitted curve with its pointwise Wald band"
+        if inference.by_curve:
+            curve = "each curve with its weight, and the averaged curve with its pointwise bootstrap band"
+        caption = f"Arm means with their {100 * level:g}% intervals, {'and ' * (not inference.by_curve)}{curve}."
+        plots["fit"] = Plot(caption, [partial(_fit, work, inference)], 1)
     if placement := work.placement:
         plots["design"] = Plot(
             "The doses and their patients, and the sensitivity. A design is optimal if no allowed dose rises above the "
             "line, bar doses that a `max` share holds back.",
             [partial(_doses, placement, work.alternative), partial(_sensitivity, placement)],
         )
-        if has_closed_form(placement.rule.curve, placement.rule.space):
+        if has_closed_form(placement.rule.curves, placement.rule.space):
             plots["middle_dose"] = Plot(
                 "The best middle dose for each ED50.", [partial(_middle_dose, placement)], 1, 2.7
             )
-    if (inference := work.inference) and not placement:
+    if inference and not placement and inference.estimands.labels:
         panels = [partial(_intervals, inference, row) for row in range(len(inference.estimands.labels))]
         columns = 2 if len(panels) in (2, 4) else 3
         plots["intervals"] = Plot("The intervals. An arrow marks a side that a bound sets.", panels, columns, 1.55)
@@ -48,16 +52,34 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
                 row_height=2.6,
                 shared_legend=True,
             )
+    return plots | _about_shapes(work)
+
+
+def _about_shapes(work: Analysis[Any]) -> dict[str, Plot]:
+    plots, (doses, low, high) = {}, _extent(work)
+    if (work.listed.averaged or work.test) and (shapes := shapes_plot(work.listed, work.test, (low, high), doses)):
+        plots["shapes"] = shapes
+    if work.response.test:
+        plots["contrasts"] = contrasts_plot(work.response.test)
     return plots
 
 
-def _fit(work: Analysis[Any], fitted: Estimate, level: float, axes: Axes) -> None:
-    curve, doses = fitted.curve, fitted.arms.dose[:, 0]
-    high = max(doses.max(), work.placement.rule.space.high if work.placement else 0)
-    x = dose_axis(axes, doses, doses.min(), high)
-    y = curve.mean(x[None], fitted.theta)[0, 0]
+def _extent(work: Analysis[Any]) -> tuple[Floats, float, float]:
+    """The doses given, and the range to draw."""
+    if work.inference:
+        doses = work.inference.fitted.arms.dose[:, 0]
+        return doses, doses.min(), max(doses.max(), work.placement.rule.space.high if work.placement else 0)
+    assert work.placement is not None
+    return work.placement.arms[0], work.placement.rule.space.low, work.placement.rule.space.high
+
+
+def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
+    fitted, level, x = inference.fitted, inference.level, dose_axis(axes, *_extent(work))
     critical = fitted.reference(level).critical * np.sqrt(fitted.variance[0])
-    axes.plot(x, y, color="black", linewidth=1.4, label=f"{curve.family.title}, fitted")
+    name = "Averaged curve" if inference.by_curve else f"{fitted.curve.family.title}, fitted"
+    axes.plot(x, inference.mean(x), color="black", linewidth=1.4, label=name, zorder=2.5)
+    if len(inference.by_curve) > 1:
+        draw_candidates(inference, x, axes)
     for style, (name, arms) in zip(SERIES, work.stages.items(), strict=False):
         many = len(arms.dose) > 60
         errors = critical / np.sqrt(arms.n[:, 0]) if np.isfinite(critical) and not many else None
@@ -67,18 +89,31 @@ def _fit(work: Analysis[Any], fitted: Estimate, level: float, axes: Axes) -> Non
             "markerfacecolor": "white" if style is SERIES[0] else None,
         }
         axes.errorbar(arms.dose[:, 0], arms.mean[:, 0], errors, capsize=3, label=name, **look)
-    if fitted.regular and np.isfinite(critical):
+    if (band := _band(inference, x, critical)) is not None:
         bottom, top = axes.get_ylim()
-        half = critical * np.sqrt(
-            fitted.information.variance(curve.gradient(x[None], fitted.theta).transpose(2, 0, 1))[:, 0]
-        )
-        axes.fill_between(x, y - half, y + half, color="#DDDDDD", zorder=0, label=f"{100 * level:g}% band")
+        axes.fill_between(x, *band, color="#DDDDDD", zorder=0, label=f"{100 * level:g}% band")
         # At a bound the band can be so wide that it would flatten the data.
         axes.set_ylim(
             max(axes.get_ylim()[0], 1.5 * bottom - 0.5 * top), min(axes.get_ylim()[1], 1.5 * top - 0.5 * bottom)
         )
     axes.set_ylabel("Response")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _band(inference: Inference, x: Floats, critical: float) -> Floats | None:
+    """[lower or upper, dose]. `critical` is the half-width for one patient's response."""
+    fitted, drawn = inference.fitted, inference.limits.get(inference.recommended)
+    if isinstance(drawn, BootstrapLimits):
+        pieces = np.array_split(x, 40)  # so that many draws take little memory
+        return np.hstack([drawn.of(partial(_means, piece))[:, :, 0] for piece in pieces])
+    if not (fitted.regular and np.isfinite(critical)):
+        return None
+    gradients = fitted.curve.gradient(x[None], fitted.theta).transpose(2, 0, 1)
+    return floats(inference.mean(x) + [[-1], [1]] * (critical * np.sqrt(fitted.information.variance(gradients)[:, 0])))
+
+
+def _means(doses: Floats, curve: Curve, theta: Floats) -> Floats:
+    return floats(curve.mean(doses[:, None], theta)[0])
 
 
 def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> None:
@@ -121,7 +156,7 @@ def _sensitivity(placement: Placement, axes: Axes) -> None:
 
 
 def _middle_dose(placement: Placement, axes: Axes) -> None:
-    curve, space, atoms = placement.rule.curve, placement.rule.space, placement.atoms
+    curve, space, atoms = placement.rule.largest, placement.rule.space, placement.atoms[0]
     j = int(curve.nonlinear[0])
     used = float(np.exp(atoms.weight[:, 0] @ np.log(atoms.theta[j, :, 0])))
     wide = not 0.02 * space.high < used < space.high
@@ -143,9 +178,9 @@ def _middle_dose(placement: Placement, axes: Axes) -> None:
 
 
 def _intervals(inference: Inference, row: int, axes: Axes) -> None:
-    curve, methods = inference.fitted.curve, list(inference.limits)
-    target = inference.estimands.targets[row - curve.size] if row >= curve.size else None
-    estimate = inference.target_estimates[row - curve.size] if target else inference.fitted.theta[row, 0]
+    own, methods = len(inference.estimands.parameters), list(inference.limits)
+    target = inference.estimands.targets[row - own] if row >= own else None
+    estimate = inference.target_estimates[row - own] if target else inference.fitted.theta[row, 0]
     axes.set_title(
         f"dose for {target.label}" if target and target.is_dose else inference.estimands.labels[row],
         fontsize=8.5,
@@ -155,7 +190,9 @@ def _intervals(inference: Inference, row: int, axes: Axes) -> None:
         return say(axes, "No interval")
     for place, (method, style) in enumerate(zip(methods, SERIES, strict=False)):
         limited = by_estimand(inference, method)[row].limited_by_bounds
-        axes.plot(ends[place], [place] * 2, color=style["color"], linewidth=3 if method == RECOMMENDED.name else 1.5)
+        axes.plot(
+            ends[place], [place] * 2, color=style["color"], linewidth=3 if method == inference.recommended else 1.5
+        )
         for end, arrow, side in zip(ends[place], "<>", ("lower", "upper"), strict=True):
             axes.plot(end, place, arrow if side in limited else "|", color=style["color"], markersize=7)
     if np.isfinite(estimate) and not inference.fitted.flat:

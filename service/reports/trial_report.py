@@ -1,17 +1,19 @@
 """What the report of an analysis says."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from service.analyses.analysis import Analysis
 from service.reports import wording
-from service.reports.digits import number, percent, span
+from service.reports.digits import number, percent, printable, span
 from service.reports.page import Report, Table
+from service.reports.testing import about_test, contrast_tables, verdict
 from service.reports.trial_plots import trial_plots
 from service.responses import parts
 from service.schemas.analyses import DesignResponse, FinalResponse, FitResponse, InterimResponse, ModelRequest
+from service.schemas.candidates import CandidateFit
 from service.schemas.outputs import Design, Fit, Interval, TargetResult
-from service.stats.intervals import RECOMMENDED
+from service.stats.intervals import recommended
 
 _KINDS: dict[type, str] = {
     DesignResponse: "Design of a pilot",
@@ -24,7 +26,7 @@ _MOST_ARMS = 100
 
 def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     level = getattr(request, "level", 0.95)
-    conclusion = list(_conclusion(work.response, level))
+    conclusion = list(_conclusion(work, level))
     if count := len(work.response.warnings):
         conclusion.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before acting on this.")
     return Report(
@@ -53,7 +55,10 @@ def _with_interval(estimate: float | None, interval: Interval, level: float) -> 
     return f"{number(estimate)} ({100 * level:g}% interval {span(interval)}{bounded})"
 
 
-def _conclusion(answer: Any, level: float) -> Iterator[str]:
+def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
+    answer = work.response
+    if answer.test and not isinstance(answer, DesignResponse):
+        yield verdict(answer.test)
     if isinstance(answer, InterimResponse) and answer.alternative:
         yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
     if isinstance(answer, DesignResponse | InterimResponse):
@@ -68,18 +73,38 @@ def _conclusion(answer: Any, level: float) -> Iterator[str]:
         )
         if answer.compared_efficiency is not None:
             yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
+        if answer.test:
+            yield verdict(answer.test)
         return
-    yield _about_fit(answer.fit, answer.intervals[RECOMMENDED.name] if isinstance(answer, FitResponse) else {}, level)
+    best = _recommended(work)
+    if answer.candidates:
+        yield _about_candidates(answer.candidates)
+    else:
+        yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
     if isinstance(answer, InterimResponse) and answer.alternative:
         yield f"A design that does not trust this pilot wholly is {_doses(answer.alternative)}."
     for target in answer.targets:
-        name, interval = wording.target_name(target), target.intervals[RECOMMENDED.name]
+        name, interval = wording.target_name(target), target.intervals[best]
         found = (
             "not reached by the fitted curve"
             if target.estimate is None
             else _with_interval(target.estimate, interval, level)
         )
         yield f"{name}: {found}."
+
+
+def _recommended(work: Analysis[Any]) -> str:
+    return recommended(candidates=work.listed.averaged).name
+
+
+def _about_candidates(candidates: list[CandidateFit]) -> str:
+    best, *others = sorted(candidates, key=lambda each: -each.weight)
+    rivals = [f"{printable(each.label)} ({each.weight:.0%})" for each in others if each.weight > 0.1]
+    ahead = f", ahead of {', '.join(rivals)}" * bool(rivals)
+    return (
+        f"Of the curves, {printable(best.label)} fits the {best.fit.n:,} patients best, with {best.weight:.0%} of the "
+        f"weight{ahead}."
+    )
 
 
 def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
@@ -112,9 +137,15 @@ def _tables(work: Analysis[Any], level: float) -> Iterator[Table]:
                 f"keeps {percent(design.rounding_efficiency)}."
             )
             yield Table(f"{caption}, by the `{design.rule}` rule", ["Dose", "Patients", "Weight"], rows, note)
-    if work.fitted:
-        yield _estimates(answer.fit, getattr(answer, "intervals", {}), level)
-        yield _targets(answer.targets, level)
+    if answer.test:
+        yield from contrast_tables(answer.test)
+    if work.inference:
+        best = _recommended(work)
+        if answer.candidates:
+            yield _candidates(answer.candidates)
+        caption = "Estimates of the best curve" if answer.candidates else "Estimates"
+        yield _estimates(caption, answer.fit, _best_first(getattr(answer, "intervals", {}), best), level)
+        yield _targets(answer.targets, best, level)
     for name, arms in work.stages.items():
         spread = float(arms.mean.std()) / 10
         rows = [
@@ -125,12 +156,26 @@ def _tables(work: Analysis[Any], level: float) -> Iterator[Table]:
         yield Table(name, ["Dose", "Patients", "Mean response"], rows[:_MOST_ARMS], note)
 
 
-def _best_first(methods: Iterable[str]) -> list[str]:
-    return sorted(methods, key=lambda method: (method != RECOMMENDED.name, method))
+def _best_first(by_method: dict[str, Any], best: str) -> dict[str, Any]:
+    return {method: by_method[method] for method in sorted(by_method, key=lambda method: (method != best, method))}
 
 
-def _estimates(fit: Fit, intervals: dict[str, dict[str, Interval]], level: float) -> Table:
-    methods = _best_first(intervals)
+def _candidates(candidates: list[CandidateFit]) -> Table:
+    rows = [
+        [
+            printable(each.label),
+            f"{each.weight:.3f}",
+            number(each.fit.aic, 1),
+            ", ".join(f"{name} {number(value)}" for name, value in each.fit.estimates.items())
+            + " (at a bound)" * (each.fit.status == "at_bound"),
+        ]
+        for each in candidates
+    ]
+    return Table("The curves", ["Curve", "Weight", "AIC", "Estimates"], rows)
+
+
+def _estimates(caption: str, fit: Fit, intervals: dict[str, dict[str, Interval]], level: float) -> Table:
+    methods = list(intervals)
     rows = [
         [
             name,
@@ -145,12 +190,12 @@ def _estimates(fit: Fit, intervals: dict[str, dict[str, Interval]], level: float
         f"AIC {number(fit.aic, 1)}. A star marks a limit that a bound sets."
     )
     return Table(
-        "Estimates", ["Parameter", "Estimate", "SE", *(f"{100 * level:g}% {each}" for each in methods)], rows, note
+        caption, ["Parameter", "Estimate", "SE", *(f"{100 * level:g}% {each}" for each in methods)], rows, note
     )
 
 
-def _targets(targets: list[TargetResult], level: float) -> Table:
-    methods = _best_first(targets[0].intervals if targets else ())
+def _targets(targets: list[TargetResult], best: str, level: float) -> Table:
+    methods = _best_first(targets[0].intervals if targets else {}, best)
     rows = [
         [wording.target_name(each), number(each.estimate), *(span(each.intervals[method]) for method in methods)]
         for each in targets
@@ -159,16 +204,20 @@ def _targets(targets: list[TargetResult], level: float) -> Table:
 
 
 def _method(work: Analysis[Any]) -> Iterator[str]:
-    curve = work.fitted.curve if work.fitted else work.placement.rule.curve if work.placement else None
-    assert curve is not None
-    sigma = " σ was given." if work.fitted and work.fitted.known_sigma else ""
-    yield wording.about_model(parts.model(curve)) + sigma
+    listed = work.listed
+    first, *others = wording.about_curves(
+        list(map(parts.candidate, listed.listed)) if listed.averaged else [parts.model(listed.curves[0])]
+    )
+    yield first + " σ was given." * bool(work.inference and work.inference.fitted.known_sigma)
+    yield from others
     for design in filter(None, (getattr(work.response, "design", None), getattr(work.response, "alternative", None))):
         aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
         yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."
-    if work.inference:
-        yield " ".join(wording.about_intervals(work.inference.limits))
-    if isinstance(work.response, FinalResponse) and (mixture := work.response.mixture).draws:
+    if work.test:
+        yield from about_test(combined=isinstance(work.response, InterimResponse | FinalResponse))
+    if work.inference and (methods := getattr(work.response, "intervals", work.inference.limits)):
+        yield " ".join(wording.about_intervals(methods))
+    if (mixture := getattr(work.response, "mixture", None)) and mixture.draws:
         yield (
             f"The mixture rests on {mixture.draws:,} redrawn pilots, of which "
             f"{percent(mixture.pilot_at_bound)} ended on a bound."

@@ -1,24 +1,40 @@
 """The method, in the words that every report uses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from service.reports.digits import number, values
+from service.reports.digits import number, printable, values
+from service.schemas.candidates import CandidateUsed
 from service.schemas.outputs import ModelUsed, Priors, TargetEcho
 from service.stats.curves.builtin import FAMILIES
 from service.stats.intervals import METHODS
 from service.stats.rules import RULES
 
 
-def about_model(model: ModelUsed) -> str:
-    formula = model.formula or FAMILIES[model.name].formula
-    bounds = "; ".join(
-        f"{name} from {number(lower)} to {number(upper)}" for name, (lower, upper) in model.bounds.items()
-    )
-    return (
-        f"The mean response is `{formula}`, with normal errors of one variance. "
-        f"Estimates are the global maximum of the likelihood{f', with {bounds}' if bounds else ''}."
-        + (f" Held fixed: {values(model.fixed)}." if model.fixed else "")
-    )
+def about_curves(curves: Sequence[ModelUsed]) -> list[str]:
+    """Of one model, or of candidates."""
+    errors = "normal errors of one variance. Estimates are the global maximum of the likelihood"
+    if not isinstance(first := curves[0], CandidateUsed):
+        return [f"The mean response is `{_formula(first)}`, with {errors}{_limits(first)}"]
+    return [
+        f"The mean response follows one of the candidates below, with {errors}. Each curve's weight is its prior "
+        "weight times exp(−AIC/2), normalised. Targets are read off the weighted mean of the fitted curves.",
+        *(
+            f"{printable(each.label)} has the prior weight {number(each.weight)}"
+            + (f" and the guess {values(each.guess)}" if each.guess else "")
+            + f". It is `{_formula(each)}`{_limits(each)}"
+            for each in curves
+            if isinstance(each, CandidateUsed)
+        ),
+    ]
+
+
+def _formula(model: ModelUsed) -> str:
+    return model.formula or FAMILIES[model.name].formula
+
+
+def _limits(model: ModelUsed) -> str:
+    bounds = "; ".join(f"{name} from {number(low)} to {number(high)}" for name, (low, high) in model.bounds.items())
+    return (f", with {bounds}." if bounds else ".") + (f" Held fixed: {values(model.fixed)}." if model.fixed else "")
 
 
 def about_rules(rules: Iterable[str], prior: Priors = None) -> str:

@@ -41,6 +41,11 @@ def read_formula(model: Model, low: float, top: float) -> Family:
     return formula_family(model.formula or "", parsed, model.fixed, box, top)
 
 
+def searched_in(model: Model) -> list[str]:
+    """The parameters of a formula that need bounds."""
+    return list(nonlinear_parameters(_parse(model.formula, model.fixed), model.fixed, model.bounds))
+
+
 def _parse(text: str | None, fixed: dict[str, float]) -> Parsed:
     if text is None:
         raise InvalidInputError(_POINTER, "Give the formula, such as `base + top * (1 - exp(-rate * dose))`.")

@@ -1,7 +1,9 @@
 """Pointing at a name in a request, and suggesting the right one."""
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from service.errors import InvalidInputError
 
@@ -27,3 +29,17 @@ def choices(name: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(name.lower(), known, n=1)
     hint = f"Did you mean `{nearest[0]}`? " if nearest else ""
     return f"{hint}Choose from {listing(known)}."
+
+
+def of_candidate(text: str) -> str:
+    """Advice about a `model`, reworded for one of the `candidates`."""
+    return text.replace("`model.", "the candidate's `")
+
+
+@contextmanager
+def model_at(pointer: str, reword: Callable[[str], str]) -> Iterator[None]:
+    """For a model that stands elsewhere in the request than at `/model`."""
+    try:
+        yield
+    except InvalidInputError as error:
+        raise type(error)(re.sub("^/model", pointer, error.pointer), reword(error.detail)) from None

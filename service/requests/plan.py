@@ -3,10 +3,12 @@
 import numpy as np
 
 from service.errors import InvalidInputError
+from service.requests.candidates import passing
 from service.requests.data import check_patients
 from service.requests.guesses import check_prior
 from service.schemas.inputs import FinalPlan
 from service.stats.arrays import Floats, column
+from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 from service.stats.design.rounding import patient_limits
@@ -17,20 +19,24 @@ from service.stats.fitting.estimate import identifies
 _SHARES = "/plan/shares"
 
 
-def read_space(plan: FinalPlan, curve: Curve, n: int, top: float, treated: Arms | None) -> Space:
+def read_space(plan: FinalPlan, curves: CurveSet, n: int, top: float, treated: Arms | None) -> Space:
     check_patients(n, "/plan/n")
-    check_prior(plan, curve)
+    check_prior(plan, curves)
     named = np.unique(plan.doses or plan.dose_range or ()) + 0.0
     criterion = plan.criterion
     target = None if criterion.kind == "D" else Target(criterion.kind, criterion.amount, top)
     shares = tuple(Share(share.dose + 0.0, share.min, share.max) for share in plan.shares)
     space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated)
     _check_shares(space)
-    check_informative(curve, space)
     return space
 
 
-def check_informative(curve: Curve, space: Space) -> None:
+def designable(curves: CurveSet, space: Space) -> CurveSet:
+    """The curves that a design in this space can fit."""
+    return passing(curves, lambda curve: _check_informative(curve, space))
+
+
+def _check_informative(curve: Curve, space: Space) -> None:
     title = curve.family.title
     if not _identifies(curve, space, space.nodes(16)):
         if space.doses is None:
@@ -91,9 +97,9 @@ def _check_shares(space: Space) -> None:
         )
 
 
-def check_placeable(curve: Curve, space: Space, pointer: str) -> None:
-    """Whether whole patients can meet the shares and still fit the curve. `pointer` is the field for their number."""
-    n, limits = space.n, patient_limits(space.limits(), space.n)
+def check_placeable(curves: CurveSet, space: Space, pointer: str) -> None:
+    """Whether whole patients can meet the shares and still fit the curves. `pointer` is the field for their number."""
+    curve, n, limits = curves.largest, space.n, patient_limits(space.limits(), space.n)
     for index in np.flatnonzero(limits[0] > limits[1]):
         share = space.shares[index]
         raise InvalidInputError(

@@ -3,18 +3,38 @@
 import numpy as np
 
 from service.errors import InvalidInputError
-from service.requests.guesses import read_prior
+from service.requests.guesses import read_priors
 from service.schemas.inputs import FinalPlan
-from service.stats.arrays import Floats
+from service.stats.curves.candidates import CurveSet
+from service.stats.curves.curve import Truth
 from service.stats.design.space import Space
-from service.stats.fitting.estimate import Estimate
+from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.normal import Normal
+from service.stats.rules import ALTERNATIVE, RULES
 from service.stats.rules.placement import Placement
 from service.stats.rules.rule import Rule
 
 
-def read_rule(kind: type[Rule], plan: FinalPlan, space: Space, fitted: Estimate, guess: Floats) -> Rule:
-    prior = read_prior(plan, fitted.curve, guess, fitted.arms) if kind.uses_prior else None
-    return kind(fitted.curve, space, fitted.endpoint, prior)
+def read_kind(name: str, curves: CurveSet, pointer: str) -> type[Rule]:
+    if curves.averaged and not RULES[name].serves_candidates:
+        raise InvalidInputError(
+            pointer,
+            f"The `{name}` rule is for the parameters of one `model`, and has no meaning over `candidates`. "
+            f"Use `{ALTERNATIVE.name}`, which allows for the pilot's error too.",
+        )
+    return RULES[name]
+
+
+def read_rule(
+    kind: type[Rule],
+    plan: FinalPlan,
+    curves: CurveSet,
+    space: Space,
+    endpoint: Normal,
+    pilot: Arms | None,
+    truth: Truth | None = None,
+) -> Rule:
+    return kind(curves.curves, space, endpoint, read_priors(plan, curves, pilot) if kind.uses_prior else (), truth)
 
 
 def check_shares_kept(placement: Placement) -> None:

@@ -5,12 +5,14 @@ import math
 from dataclasses import dataclass
 
 from service.errors import InvalidInputError, LimitExceededError
+from service.schemas.inputs import Model
 from service.schemas.numbers import MOST_SCENARIOS
 from service.schemas.simulation import SimulationRequest
 
 
 @dataclass(frozen=True)
 class Setting:
+    curve: Model | None  # of the truth, where it is not the request's model
     truth: dict[str, float]
     guess: dict[str, float]  # with the plan's filled in
     sigma: float
@@ -22,13 +24,15 @@ class Setting:
 def read_settings(request: SimulationRequest) -> list[Setting]:
     plan, pilot = request.plan, request.stage1
     n1 = pilot.n or sum(arm.n for arm in pilot.arms or ())
-    usual = {"n1": "/stage1/n" if pilot.n else "/stage1/arms", "n2": "/plan/n"}
+    usual = {"curve": "/grid/curve", "n1": "/stage1/n" if pilot.n else "/stage1/arms", "n2": "/plan/n"}
     settings = []
     for index, each in enumerate(request.scenarios):
-        given = ["truth", "guess", "sigma", *(field for field in usual if getattr(each, field))]
+        given = ["curve", "truth", "guess", "sigma", *(field for field in usual if getattr(each, field))]
         pointers = usual | {field: f"/scenarios/{index}/{field}" for field in given}
         settings.append(
-            Setting(each.truth, plan.guess | each.guess, each.sigma, each.n1 or n1, each.n2 or plan.n, pointers)
+            Setting(
+                each.curve, each.truth, plan.guess | each.guess, each.sigma, each.n1 or n1, each.n2 or plan.n, pointers
+            )
         )
     if grid := request.grid:
         counts = len(grid.truth), len(grid.guess), len(grid.sigma), len(grid.n1) or 1
@@ -47,7 +51,9 @@ def read_settings(request: SimulationRequest) -> list[Setting]:
                     f"This pilot leaves none of the {n1 + plan.n} patients for stage 2. Make it smaller, or set "
                     "`keep_total` to false.",
                 )
-            settings.append(Setting(grid.truth[t], plan.guess | grid.guess[g], grid.sigma[s], size, later, pointers))
+            settings.append(
+                Setting(grid.curve, grid.truth[t], plan.guess | grid.guess[g], grid.sigma[s], size, later, pointers)
+            )
     if not settings:
         raise InvalidInputError("/scenarios", "There is nothing to simulate. Give `scenarios`, a `grid`, or both.")
     return settings

@@ -8,6 +8,7 @@ import numpy as np
 from service.responses import parts
 from service.schemas import outputs
 from service.schemas.analyses import Intervals
+from service.schemas.candidates import CandidateFit
 from service.schemas.inputs import TARGET_FIELDS
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
@@ -42,7 +43,19 @@ def target_results(inference: Inference) -> list[outputs.TargetResult]:
             estimate=parts.number(value),
             intervals={method: each[row] for method, each in found.items()},
         )
-        for row, (target, value) in enumerate(pairs, inference.fitted.curve.size)
+        for row, (target, value) in enumerate(pairs, len(inference.estimands.parameters))
+    ]
+
+
+def candidate_fits(inference: Inference) -> list[CandidateFit] | None:
+    curves = inference.every.curves
+    if not curves.averaged:
+        return None
+    return [
+        CandidateFit(
+            label=curves.label(own.fitted.curve), weight=weight, fit=parts.fit(own.fitted), targets=target_results(own)
+        )
+        for own, weight in zip(inference.by_curve, inference.every.weights(curves.curves)[:, 0], strict=True)
     ]
 
 
@@ -51,7 +64,7 @@ def mixture_summary(inference: Inference, rule: Rule) -> outputs.Mixture:
     found = limits if isinstance(limits, MixtureLimits) else None
     return outputs.Mixture(
         draws=found.errors.shape[2] if found else 0,
-        prior=parts.prior(rule.curve, rule.prior),
+        prior=parts.prior(rule, inference.every.curves),
         pilot_at_bound=found.pilot_at_bound if found else None,
         fell_back=found.fell_back if found else None,
         asymptotic_covariance=parts.matrix(found.asymptotic_covariance) if found else None,

@@ -12,11 +12,13 @@ from pydantic import BaseModel
 
 from service import __version__
 from service.schemas import outputs
+from service.schemas.candidates import CandidateUsed
 from service.stats.arrays import Floats
+from service.stats.curves.candidates import Candidate, CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.fitting.estimate import Estimate
-from service.stats.fitting.posterior import Prior
 from service.stats.rules.placement import Placement
+from service.stats.rules.rule import Rule
 
 
 def number(value: float) -> float | None:
@@ -38,11 +40,19 @@ def model(curve: Curve) -> outputs.ModelUsed:
     )
 
 
-def prior(curve: Curve, used: Prior | None) -> outputs.Priors:
-    if used is None:
+def candidate(listed: Candidate) -> CandidateUsed:
+    guess = {name: value for name, value in by_name(listed.curve.parameters, listed.guess).items() if value is not None}
+    return CandidateUsed(**model(listed.curve).model_dump(), guess=guess, weight=listed.weight, label=listed.label)
+
+
+def prior(rule: Rule, curves: CurveSet) -> outputs.Priors:
+    if not rule.priors:
         return None
     return {
-        curve.parameters[j]: outputs.PriorUsed(median=median if math.isfinite(sd) else None, log_sd=number(sd))
+        f"{curves.label(curve)}." * curves.averaged + curve.parameters[j]: outputs.PriorUsed(
+            median=median if math.isfinite(sd) else None, log_sd=number(sd)
+        )
+        for curve, used in zip(rule.curves, rule.priors, strict=True)
         for j, median, sd in zip(curve.searched, used.median[:, 0].tolist(), used.sd[:, 0].tolist(), strict=True)
     }
 
@@ -69,13 +79,13 @@ def fit(fitted: Estimate) -> outputs.Fit:
     )
 
 
-def design(placement: Placement) -> outputs.Design:
+def design(placement: Placement, curves: CurveSet) -> outputs.Design:
     rule = placement.rule
     return outputs.Design(
         arms=[outputs.DesignArm(dose=dose, weight=weight, n=int(n)) for dose, weight, n in placement.arms.T.tolist()],
         rule=rule.name,
         criterion=rule.space.target.kind if rule.space.target and not placement.objective.fell_back[0] else "D",
-        prior=prior(rule.curve, rule.prior),
+        prior=prior(rule, curves),
         efficiency_bound=number(placement.proof.bound),
         rounding_efficiency=number(placement.rounding_efficiency),
     )

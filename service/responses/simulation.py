@@ -2,24 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from service.requests.scenarios import Setting
 from service.responses import parts
 from service.schemas import simulation as schemas
-from service.schemas.simulation import Figure, Figures, SimulationRequest
+from service.schemas.inputs import Target
+from service.schemas.simulation import NO_FIGURE, Figure, Figures, SimulationRequest
 from service.stats.arrays import Floats
 from service.stats.fitting.information import invert
 from service.stats.rules import BENCHMARK
 from service.stats.simulation import figures
-from service.stats.simulation.record import triangle
+from service.stats.simulation.record import CURVE, TOTAL, triangle
 from service.stats.simulation.scales import Scales
 from service.stats.simulation.sketch import Sketch
 from service.stats.simulation.sums import COUNT, A, B
 from service.stats.simulation.tally import Tally
-
-NO_FIGURE = Figure(value=None, se=None)
 
 
 def scenario_result(
@@ -27,12 +27,15 @@ def scenario_result(
 ) -> schemas.ScenarioResult:
     experiment, pilot = scales.experiment, scales.experiment.pilot
     return schemas.ScenarioResult(
+        curve=parts.model(experiment.truth.curve) if scenario.curve else None,
         truth=scenario.truth,
+        largest_effect=parts.number(max(scales.true_effects[1], key=abs)),
         guess=scenario.guess,
         sigma=scenario.sigma,
         stage1=[schemas.PilotArm(dose=dose, n=int(n)) for dose, n in zip(pilot.dose[:, 0], pilot.n[:, 0], strict=True)],
         stage2_n=experiment.space.n,
-        prior=parts.prior(scales.estimands.curve, next((rule.prior for rule in experiment.rules if rule.prior), None)),
+        stage1_weight=parts.number(experiment.stage1_weight),
+        prior=parts.prior(max(experiment.rules, key=lambda rule: rule.uses_prior), scales.estimands.curves),
         rules={rule.name: _RuleSummary(request, scales, tally, rule.name).result() for rule in experiment.rules},
     )
 
@@ -59,51 +62,71 @@ class _RuleSummary:
     def _sums(self, name: str) -> Floats:
         return self.tally.sums[f"{self.rule}/{name}"]
 
+    def _optional(self, name: str) -> list[Figure]:
+        return _means(self._sums(name)) if f"{self.rule}/{name}" in self.tally.sums else []
+
+    @cached_property
+    def _mse(self) -> list[Figure]:
+        return _means(self._sums("squares"))
+
+    @cached_property
+    def _efficiency(self) -> list[Figure]:
+        name = "squares" if self.rule == BENCHMARK.name else "against_fixed"
+        return list(map(_figure, figures.ratios(self._sums(name))))
+
+    @cached_property
+    def _bias(self) -> list[Figure]:
+        return _means(self._sums("errors"))
+
+    @cached_property
+    def _coverages(self) -> dict[str, list[schemas.Coverage]]:
+        return {each.name: self._coverage(each.name) for each in self.scales.experiment.methods}
+
     def result(self) -> schemas.RuleResult:
-        curve, count = self.scales.estimands.curve, len(self.scales.truth)
-        own = {name: row for row, name in enumerate(curve.parameters)}
-        logs = [f"log_{curve.parameters[j]}" for j in curve.logged]
-        rows = own | {name: row for row, name in enumerate(logs, count)}
-        squared = {"total": -1} | rows
-        mse = _means(self._sums("squares"))
-        efficiency = list(
-            map(_figure, figures.ratios(self._sums("squares" if self.rule == BENCHMARK.name else "against_fixed")))
-        )
-        bias, heavy = _means(self._sums("errors")), figures.heavy_tailed(self._sums("squares"))
-        coverage = {each.name: self._coverage(each.name) for each in self.scales.experiment.methods}
-        estimated = self._sums("errors")[:, COUNT].astype(int)
-        targets = {}
-        for row, target in enumerate(self.request.targets, curve.size):
-            truth = parts.number(self.scales.truth[row, 0])
-            targets[f"targets[{row - curve.size}]"] = (
-                row,
-                schemas.TargetFigures(
-                    **target.model_dump(),
-                    truth=truth,
-                    missing=self.request.replicates - estimated[row],
-                    mse=NO_FIGURE if truth is None else mse[row],
-                    efficiency=NO_FIGURE if truth is None else efficiency[row],
-                    bias=NO_FIGURE if truth is None else bias[row],
-                    quantiles=self._quantiles(row),
-                    coverage={method: each[row] for method, each in coverage.items()},
-                ),
-            )
-        watched = squared | {name: row for name, (row, each) in targets.items() if each.truth is not None}
+        estimands, curves, count = self.scales.estimands, self.scales.estimands.curves, len(self.scales.truth)
+        names, known = estimands.parameters, np.isfinite(self.scales.truth[:, 0])
+        own = {name: row for row, name in enumerate(names) if known[row]}
+        logs = {f"log_{names[j]}": k for k, j in enumerate(estimands.logged) if known[j]}
+        rows = own | {name: count + k for name, k in logs.items()}
+        pilot_rows = own | {name: len(names) + k for name, k in logs.items()}
+        squared = ({"total": TOTAL} if 0 < len(own) == len(names) else {}) | rows
+        watched = squared | {f"targets[{row - len(names)}]": row for row in range(len(names), count) if known[row]}
+        heavy, pilot_bias = figures.heavy_tailed(self._sums("squares")), _means(self.tally.sums["pilot/errors"])
+        reject, reject_pooled = self._optional("rejections") or (None, None)
         return schemas.RuleResult(
-            mse={name: mse[row] for name, row in squared.items()},
-            efficiency={name: efficiency[row] for name, row in squared.items()},
-            bias={name: bias[row] for name, row in rows.items()},
-            pilot_bias=dict(zip(rows, _means(self.tally.sums["pilot/errors"]), strict=True)),
+            reject=reject,
+            reject_pooled=reject_pooled,
+            curve_error=self._mse[CURVE],
+            selected=dict(zip(map(curves.label, curves.curves), self._optional("selected"), strict=False)) or None,
+            mse={name: self._mse[row] for name, row in squared.items()},
+            efficiency={name: self._efficiency[row] for name, row in ({"curve": CURVE} | squared).items()},
+            bias={name: self._bias[row] for name, row in rows.items()},
+            pilot_bias={name: pilot_bias[row] for name, row in pilot_rows.items()},
             pilot_at_bound=_means(self.tally.sums["pilot/at_bound"])[0],
             final_at_bound=_means(self._sums("at_bound"))[0],
-            failed=self.request.replicates - estimated[0],
+            failed=self.request.replicates - int(self._sums("at_bound")[0, COUNT]),
             fell_back=int(self._sums("fell_back")[0, A]),
             unreliable=[name for name, row in watched.items() if heavy[row]],
             quantiles={name: self._quantiles(row) for name, row in own.items()},
-            coverage={method: dict(zip(own, each, strict=False)) for method, each in coverage.items()},
-            targets=[each for _, each in targets.values()],
+            coverage={
+                method: {name: each[row] for name, row in own.items()} for method, each in self._coverages.items()
+            },
+            targets=[self._target(row, target) for row, target in enumerate(self.request.targets, len(names))],
             stage2_doses=self._doses(),
             covariance=self._covariances(),
+        )
+
+    def _target(self, row: int, target: Target) -> schemas.TargetFigures:
+        truth = parts.number(self.scales.truth[row, 0])
+        return schemas.TargetFigures(
+            **target.model_dump(),
+            truth=truth,
+            missing=self.request.replicates - int(self._sums("errors")[row, COUNT]),
+            mse=NO_FIGURE if truth is None else self._mse[row],
+            efficiency=NO_FIGURE if truth is None else self._efficiency[row],
+            bias=NO_FIGURE if truth is None else self._bias[row],
+            quantiles=self._quantiles(row),
+            coverage={method: each[row] for method, each in self._coverages.items()},
         )
 
     def _quantiles(self, row: int) -> Figures:
@@ -145,22 +168,22 @@ class _RuleSummary:
         )
 
     def _covariances(self) -> schemas.Covariances:
-        experiment, size, information = (
-            self.scales.experiment,
-            self.scales.estimands.curve.size,
-            self._sums("information"),
-        )
+        experiment, size = self.scales.experiment, len(self.scales.estimands.parameters)
 
         def square(entries: Floats) -> Floats:
             matrix, (rows, columns) = np.empty((size, size)), triangle(size)
             matrix[rows, columns] = matrix[columns, rows] = entries
             return matrix
 
+        patients = experiment.pilot.patients + experiment.space.n
+        observed = parts.matrix(square(figures.covariances(self._sums("products"))) * patients) if size else None
+        if not experiment.model_is_true:
+            return schemas.Covariances(observed=observed, asymptotic=None, inverse_information=None)
+        information = self._sums("information")
         # One singular design makes the expectation of M⁻¹ infinite.
         count = np.where(information[:, COUNT] == self.request.replicates, information[:, COUNT], np.nan)
-        patients = experiment.pilot.patients + experiment.space.n
         return schemas.Covariances(
-            observed=parts.matrix(square(figures.covariances(self._sums("products"))) * patients),
+            observed=observed,
             asymptotic=parts.matrix(experiment.sigma**2 * square(information[:, B] / count)),
             inverse_information=parts.matrix(experiment.sigma**2 * invert(square(information[:, A] / count))),
         )

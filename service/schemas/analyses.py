@@ -1,26 +1,50 @@
 """The requests and responses of the four analyses."""
 
-from typing import Literal
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from service.schemas.base import RequestPart, ResponsePart
-from service.schemas.inputs import Allocations, FinalPlan, Model, Plan, Stage, Targets
+from service.schemas.base import RequestPart, ResponsePart, added, one_of
+from service.schemas.candidates import CandidateFit, Candidates
+from service.schemas.inputs import Allocations, FinalPlan, MethodNames, Model, Plan, Stage, Targets, refuse
 from service.schemas.numbers import Count, Level, Positive, Seed, Values
 from service.schemas.outputs import Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
+from service.schemas.testing import CombinationResult, ContrastResult, EffectTest, PlannedTest
+from service.stats.intervals import recommended
 
 Intervals = dict[str, dict[str, Interval]]
 
 
 class ModelRequest(RequestPart):
     title: str | None = Field(None, max_length=200, description="Shown in the report and the plot, as text.")
-    model: Model = Model()
+    model: Model | None = Field(Model(), exclude_if=lambda value: value is None)
+    candidates: Candidates | None = added(
+        "In place of `model`: up to 16 curves that may be the true one, or `standard`."
+    )
+    test: EffectTest | None = added("Whether the drug has any effect.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _model_or_candidates(cls, given: object) -> object:
+        if not isinstance(given, dict) or given.get("candidates") is None:
+            return given
+        if given.get("model") is not None:
+            raise refuse("model", "Give either `model` or `candidates`, and not both.")
+        return given | {"model": None}
+
+    @model_validator(mode="after")
+    def _some_curve(self) -> Self:
+        if self.model is None and self.candidates is None:
+            raise refuse("model", "Give a `model` or `candidates`. To fit the Emax curve, leave both out.")
+        return self
 
 
 class DataRequest(ModelRequest):
     sigma: Positive | None = Field(None, description="The SD of a response, if known. Otherwise it is estimated.")
     level: Level = 0.95
     targets: Targets = Field([], description="Target doses and effects to estimate.")
+    intervals: MethodNames | None = added("Methods to add to the usual ones: `bootstrap`, with one `model`.")
+    bootstrap_draws: Count | None = added("100 to 200,000. By default 2,000.")
 
 
 class Answer(ResponsePart):
@@ -40,22 +64,32 @@ class DesignResponse(Answer):
     compared_efficiency: float | None = Field(
         description="Of `compare`, patient for patient. It is 0 if that design cannot estimate what the criterion asks."
     )
+    test: PlannedTest | None = added("For this design, with the patients `allocated`.")
 
 
 class FitRequest(DataRequest):
     data: Stage
+    seed: Seed | None = added("For the bootstrap. By default 0.")
 
 
-class FitResponse(Answer):
-    fit: Fit
+class _Estimates(Answer):
+    fit: Fit = Field(description="With `candidates`, this and `intervals` are those of the best curve.")
     intervals: Intervals = Field(description="By method, then by parameter.")
-    recommended: Literal["profile"] = Field("profile", description="The method that covers best in simulation.")
-    targets: list[TargetResult]
+    recommended: Annotated[str, one_of(recommended(candidates=each).name for each in (False, True))] = Field(
+        description="The method that covers best in simulation."
+    )
+    targets: list[TargetResult] = Field(description="With `candidates`, on the averaged curve.")
+    candidates: list[CandidateFit] | None = added("Each curve's own fit.")
+
+
+class FitResponse(_Estimates):
+    test: ContrastResult | None = added("Where one was asked for.")
 
 
 class InterimRequest(DataRequest):
     stage1: Stage
     plan: Plan
+    seed: Seed | None = added("For the bootstrap. By default 0.")
 
 
 class InterimResponse(Answer):
@@ -65,6 +99,8 @@ class InterimResponse(Answer):
         description="The `posterior` design, when another rule was asked for and the pilot is not `interior`."
     )
     targets: list[TargetResult]
+    candidates: list[CandidateFit] | None = added("Each curve's own fit. `fit` is the best one's.")
+    test: ContrastResult | None = added("Of the pilot alone. It is no licence to stop early for success.")
 
 
 class FinalRequest(DataRequest):
@@ -75,14 +111,16 @@ class FinalRequest(DataRequest):
     seed: Seed = 0
 
 
-class FinalResponse(FitResponse):
-    mixture: Mixture
+class FinalResponse(_Estimates):
+    mixture: Mixture | None = Field(description="Null with `candidates`.")
+    test: CombinationResult | None = added("Where one was asked for.")
 
 
 class ParameterInfo(ResponsePart):
     lower: float
     upper: float
     times_largest_dose: bool = Field(description="Whether the two are multiples of the largest dose.")
+    follows_doses: bool = Field(description="Whether the lower bound drops when doses lie well below it.")
 
 
 class ModelInfo(ResponsePart):

@@ -25,6 +25,22 @@ _TARGETS = [{"kind": "ed", "fraction": 0.9}, {"kind": "td", "effect": 0.2}, {"ki
 _PATIENTS = [(0, 2.05), (0, 1.93), (10, 2.11), (10, 2.19), (50, 2.36), (50, 2.27), (150, 2.37), (150, 2.45)]
 
 
+_SIX = [0, 1, 2, 4, 6, 8]
+_UNKNOWN_CURVE = {"candidates": "standard", "test": {"direction": "increasing"}}
+_SIX_PLAN = {"n": 168, "doses": _SIX, "rule": "posterior", "include_stage1": True}
+_SIX_PILOT = {
+    "arms": [
+        {"dose": x, "n": 14, "mean": y, "sd": 2.1} for x, y in zip(_SIX, (0.1, 0.5, 1, 1.1, 1.6, 1.5), strict=True)
+    ]
+}
+_SIX_STAGE2 = {
+    "arms": [
+        {"dose": x, "n": n, "mean": y, "sd": 2.2} for x, n, y in ((0, 66, 0), (2, 26, 1.2), (4, 14, 1.4), (8, 62, 1.6))
+    ]
+}
+_ONE_UNIT = [{"kind": "td", "effect": 1}]
+
+
 def _example(summary: str, **value: Any) -> Example:
     return {"summary": summary, "value": value}
 
@@ -48,10 +64,22 @@ DESIGN_EXAMPLES = {
         guess={"ed50": 25, "hill": 2},
         plan={"n": 48, "doses": _STRENGTHS, "rule": "posterior", "prior": {"hill": {"log_sd": 0.5}}},
     ),
+    "candidates": _example(
+        "One design for three curves",
+        candidates=[
+            {"name": "linear"},
+            {"name": "emax", "guess": {"ed50": 1.5}},
+            {"name": "exponential", "guess": {"delta": 4}},
+        ],
+        plan={"n": 84, "doses": _SIX},
+    ),
 }
 FIT_EXAMPLES = {
     "arms": _example("Arm summaries", data=_STAGE1),
     "patients": _example("Single patients", data={"patients": [{"dose": x, "response": y} for x, y in _PATIENTS]}),
+    "candidates": _example(
+        "MCP-Mod: a test, and an averaged curve", **_UNKNOWN_CURVE, data=_SIX_PILOT, targets=_ONE_UNIT
+    ),
 }
 INTERIM_EXAMPLES = {
     "local": _example("The paper's rule", model=_MODEL, stage1=_STAGE1, plan=_PLAN),
@@ -66,9 +94,18 @@ INTERIM_EXAMPLES = {
         stage1=_STAGE1,
         plan=_PLAN | {"rule": "posterior", "guess": {"ed50": 25}},
     ),
+    "candidates": _example("An unknown curve", **_UNKNOWN_CURVE, stage1=_SIX_PILOT, plan=_SIX_PLAN),
 }
 FINAL_EXAMPLES = {
     "local": _example("Both stages", model=_MODEL, stage1=_STAGE1, stage2=_STAGE2, plan=_PLAN, targets=_TARGETS),
+    "candidates": _example(
+        "An unknown curve, and the test",
+        **_UNKNOWN_CURVE,
+        stage1=_SIX_PILOT,
+        stage2=_SIX_STAGE2,
+        plan=_SIX_PLAN,
+        targets=_ONE_UNIT,
+    ),
 }
 SIMULATION_EXAMPLES = {
     "paper": _example(
@@ -94,6 +131,18 @@ SIMULATION_EXAMPLES = {
             "n1": [15, 27, 60, 120],
         },
         replicates=5000,
+        seed=1,
+    ),
+    "candidates": _example(
+        "Type I error and power, with an unknown curve",
+        **_UNKNOWN_CURVE,
+        stage1={"arms": [{"dose": dose, "n": 14} for dose in _SIX]},
+        plan=_SIX_PLAN,
+        scenarios=[
+            {"curve": {"name": "linear"}, "truth": {"e0": 0, "slope": 0}, "sigma": 2.12},
+            {"curve": {"name": "emax"}, "truth": {"e0": 0, "emax": 1.2, "ed50": 0.8}, "sigma": 2.12},
+        ],
+        replicates=2000,
         seed=1,
     ),
 }

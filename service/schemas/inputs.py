@@ -20,11 +20,13 @@ from service.schemas.numbers import (
     Positive,
     Values,
 )
+from service.stats.intervals import METHODS
 from service.stats.rules import DEFAULT, RULES
 
 _REAL_RULES = {name: rule for name, rule in RULES.items() if not rule.needs_truth}
 RuleName = Annotated[str, one_of(_REAL_RULES)]
 TARGET_FIELDS = {"ed": "fraction", "td": "effect", "effect": "dose", "mean": "dose", "dose": "response"}
+MethodNames = Annotated[list[Annotated[str, one_of(METHODS)]], Field(max_length=16)]
 
 
 def refuse(field: str, message: str) -> PydanticCustomError:

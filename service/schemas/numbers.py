@@ -12,6 +12,7 @@ MOST_SCENARIOS = 2_000
 MOST_TRIALS = 10**9
 MOST_TARGETS = 20
 MOST_SHARES = 32
+MOST_CANDIDATES = 16
 FEWEST_DRAWS = 100
 
 # Variances and their squares must fit in a double, so magnitudes stay within these.

@@ -71,7 +71,7 @@ class Design(ResponsePart):
     arms: list[DesignArm]
     rule: str
     criterion: str = Field(description="`D` where a target criterion had to fall back on it.")
-    prior: Priors = Field(description="What the `posterior` rule used.")
+    prior: Priors = Field(description="What the `posterior` rule used. With `candidates`, by `label.parameter`.")
     efficiency_bound: float | None = Field(
         description="No design that the plan allows beats this one by more than this ratio, before rounding."
     )

@@ -5,16 +5,15 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, model_validator
 
 from service.schemas.analyses import Answer, ModelRequest
-from service.schemas.base import RequestPart, ResponsePart, one_of
+from service.schemas.base import RequestPart, ResponsePart, added, one_of
+from service.schemas.candidates import CandidateUsed
 from service.schemas.examples import SIMULATION_EXAMPLES as SIMULATION_EXAMPLES
-from service.schemas.inputs import Allocation, Plan, Targets
+from service.schemas.inputs import Allocation, MethodNames, Model, Plan, Targets
 from service.schemas.numbers import MOST_CANDIDATE_DOSES, MOST_SCENARIOS, Count, Level, Positive, Seed, Values
 from service.schemas.outputs import Matrix, ModelUsed, Priors, TargetEcho
-from service.stats.intervals import METHODS
 from service.stats.rules import RULES
 
 SimulatedRule = Annotated[str, one_of(RULES)]
-MethodName = Annotated[str, one_of(METHODS)]
 
 
 class Pilot(RequestPart):
@@ -30,7 +29,11 @@ class Pilot(RequestPart):
         return self
 
 
+_TRUE_CURVE = "The curve that the truth follows. By default the `model`. With `candidates` it must be given."
+
+
 class Scenario(RequestPart):
+    curve: Model | None = added(_TRUE_CURVE)
     truth: Values = Field(description="The true value of every parameter.")
     guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
     sigma: Positive = Field(description="The true SD of a response.")
@@ -41,6 +44,7 @@ class Scenario(RequestPart):
 class Grid(RequestPart):
     """A scenario for every combination, with the last list varying fastest."""
 
+    curve: Model | None = added(_TRUE_CURVE)
     truth: list[Values] = Field(min_length=1, max_length=MOST_SCENARIOS)
     guess: list[Values] = Field([{}], min_length=1, max_length=MOST_SCENARIOS)
     sigma: list[Positive] = Field(min_length=1, max_length=MOST_SCENARIOS)
@@ -60,10 +64,9 @@ class SimulationRequest(ModelRequest):
     grid: Grid | None = Field(None, description="More scenarios, which follow those listed.")
     replicates: Count = Field(10_000, description="Trials to simulate in each scenario.")
     seed: Seed | None = Field(None, description="Without one, a seed is drawn and reported.")
-    intervals: Annotated[list[MethodName], Field(max_length=16)] = Field(
-        [], description="The methods whose coverage and width are wanted."
-    )
+    intervals: MethodNames = Field([], description="The methods whose coverage and width are wanted.")
     mixture_draws: Count = Field(400, description="Redrawn pilots inside each replicate's mixture interval.")
+    bootstrap_draws: Count | None = added("Draws inside each replicate's bootstrap interval. By default 400.")
     targets: Targets = Field([], description="Target doses and effects to estimate in each trial.")
     level: Level = 0.95
     sigma_known: StrictBool = Field(False, description="Whether the simulated analyses are told σ.")
@@ -76,6 +79,7 @@ class Figure(ResponsePart):
     se: float | None
 
 
+NO_FIGURE = Figure(value=None, se=None)
 Figures = dict[str, Figure]
 
 
@@ -123,8 +127,16 @@ class Covariances(ResponsePart):
 
 
 class RuleResult(ResponsePart):
+    """The figures by parameter are those of one `model`, for the parameters that the truth has too."""
+
+    reject: Figure | None = added("The power of the combination test, or its type I error where the truth is flat.")
+    reject_pooled: Figure | None = added("The same, for the test that ignores the adaptation.")
+    curve_error: Figure | None = added("The MSE of the effect, over the plan's doses or 21 even ones of its range.")
+    selected: Figures | None = added("With `candidates`: how often each curve was the best.")
     mse: Figures = Field(description="By parameter. `total` is their sum, as in the paper.")
-    efficiency: Figures = Field(description="The MSE of `fixed` over this rule's, so above 1 favours this rule.")
+    efficiency: Figures = Field(
+        description="The MSE of `fixed` over this rule's, so above 1 favours this rule. `curve` is for `curve_error`."
+    )
     bias: Figures
     pilot_bias: Figures
     pilot_at_bound: Figure
@@ -138,6 +150,10 @@ class RuleResult(ResponsePart):
     stage2_doses: Stage2Doses
     covariance: Covariances
 
+    def mse_of(self, key: str) -> Figure:
+        """For any key of `efficiency`."""
+        return self.mse.get(key) or self.curve_error or NO_FIGURE
+
 
 class PilotArm(ResponsePart):
     dose: float
@@ -145,20 +161,25 @@ class PilotArm(ResponsePart):
 
 
 class ScenarioResult(ResponsePart):
+    curve: ModelUsed | None = added("What the truth follows, where the scenario says.")
     truth: dict[str, float]
+    largest_effect: float | None = added("Of the truth, over the plan's doses. It is 0 where there is no effect.")
     guess: dict[str, float]
     sigma: float
     stage1: list[PilotArm]
     stage2_n: int | None = None
+    stage1_weight: float | None = added("In the combination test.")
     prior: Priors = Field(description="What the `posterior` rule used.")
     rules: dict[str, RuleResult]
 
 
 class SimulationResult(Answer):
-    model: ModelUsed
+    model: ModelUsed | None = Field(description="Null with `candidates`.")
+    candidates: list[CandidateUsed] | None = added("As they were listed, or as `standard` stood for.")
     parameters: list[str] = Field(description="The order of every matrix.")
     replicates: int
     mixture_draws: int | None = Field(description="Null unless the mixture interval was asked for.")
+    bootstrap_draws: int | None = added("Inside each replicate, where the bootstrap interval was asked for.")
     seed: int
     scenarios: list[ScenarioResult]
     request: dict[str, Any] = Field({}, description="With its seed and defaults: send it again for the same result.")

@@ -4,6 +4,7 @@ import numpy as np
 
 from service.stats.arrays import floats
 from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 from service.stats.design.optimal import locally_optimal
@@ -11,11 +12,13 @@ from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import summarise
 from service.stats.endpoints.normal import Normal
-from service.stats.fitting.estimate import estimate
+from service.stats.fitting.averaging import Fitter, fit_thoroughly
 from service.stats.fitting.posterior import Prior
+from service.stats.intervals import METHODS
 from service.stats.intervals.inference import infer
 from service.stats.intervals.method import Adaptation
 from service.stats.rules import ALTERNATIVE
+from service.stats.simulation.curve_error import curve_error
 from service.stats.simulation.tally import Tally
 
 
@@ -23,10 +26,11 @@ from service.stats.simulation.tally import Tally
 def warm_up() -> None:
     curve = Curve(FAMILIES["emax"], {}, {"ed50": (0.1, 10.0)})
     pilot = summarise(floats([0, 1, 4]), floats([5, 5, 5]), floats([0, 1, 1.5]), floats([1, 1, 1]))
-    fitted = estimate(curve, pilot, Normal())
-    rule = ALTERNATIVE(curve, Space(30, 0.0, 4.0), prior=Prior(np.ones((1, 1)), np.ones((1, 1))))
-    infer(fitted, (Target("ed", 0.5, 4.0),), 0.95, Adaptation(rule, pilot, fitted.grid), draws=4)
-    whole_patients(rule.design(pilot, fitted.theta).weight, 30)
+    fitted = fit_thoroughly(CurveSet.of(curve), pilot, Normal())
+    rule = ALTERNATIVE((curve,), Space(30, 0.0, 4.0), priors=(Prior(np.ones((1, 1)), np.ones((1, 1))),))
+    adaptation = Adaptation(rule, pilot, Fitter(fitted.curves, Normal(), fitted.grids))
+    infer(fitted, (Target("ed", 0.5, 4.0),), 0.95, [method(4) for method in METHODS.values()], 0, adaptation)
+    whole_patients(rule.design(fitted).weight, 30)
     locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))
     Tally().sketch("", fitted.theta)
-    Tally().add("", fitted.theta, 1)
+    Tally().add("", curve_error(curve, fitted.theta, np.ones(1), np.ones(1)), 1)

@@ -17,3 +17,25 @@ def worked_example() -> dict[str, Any]:
 def table(name: str) -> list[dict[str, float]]:
     with (_ANSWERS / name).open(encoding="utf-8") as file:
         return [{column: float(cell) for column, cell in row.items()} for row in csv.DictReader(file)]
+
+
+# The reference trial: five standard curves on six doses, and a pilot of a third of the patients.
+REFERENCE_DOSES = [0, 1, 2, 4, 6, 8]
+REFERENCE_TRIAL: dict[str, Any] = {
+    "candidates": "standard",
+    "test": {"direction": "increasing"},
+    "stage1": {"arms": [{"dose": dose, "n": 14} for dose in REFERENCE_DOSES]},
+    "plan": {"n": 168, "doses": REFERENCE_DOSES, "include_stage1": True},
+}
+_TRUTHS = {
+    "Flat": ("linear", {"slope": 0}),
+    "Linear": ("linear", {"slope": 1.65 / 8}),
+    "Emax": ("emax", {"emax": 1.81, "ed50": 0.79}),
+    "Umbrella": ("quadratic", {"b1": 1.65 / 3, "b2": -1.65 / 36}),
+    "Logistic": ("logistic", {"emax": 1.73, "ed50": 4, "delta": 1 / 1.2}),
+    "Sigmoid Emax": ("sigmoid_emax", {"emax": 1.7, "ed50": 4, "hill": 5}),
+}
+REFERENCE_SCENARIOS: dict[str, dict[str, Any]] = {
+    label: {"curve": {"name": name}, "truth": {"e0": 0, **truth}, "sigma": 4.5**0.5}
+    for label, (name, truth) in _TRUTHS.items()
+}

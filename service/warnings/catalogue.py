@@ -20,6 +20,12 @@ class Code(Enum):
     EFFECT_UNCERTAIN = "The intervals exclude a flat curve only narrowly, which is no proof of an effect"
     LABELS_AMBIGUOUS = "Two sets of values of a formula's parameters give the same curve"
 
+    # The curve's shape, and the test
+    SHAPE_MATTERS = "A target depends on a shape that the data do not settle"
+    CANDIDATE_LEFT_OUT = "There are too few doses to fit a candidate, or to design for it"
+    NOT_TESTABLE = "A stage can give no p-value, so it counts as 1"
+    NO_EFFECT_SHOWN = "The test showed no effect, so the estimates may describe noise"
+
     # σ
     SIGMA_NOT_ESTIMABLE = "No degrees of freedom remain"
     EXACT_FIT = "The curve passes through every response"
@@ -39,12 +45,15 @@ class Code(Enum):
     PROFILE_HAS_GAP = "The data accept separate ranges, and the interval spans them all"
     MIXTURE_MUCH_WIDER = "The mixture interval is far wider than the profile interval"
     MIXTURE_SINGULAR = "Some redrawn pilots led to a stage 2 that cannot fit the curve"
+    MIXTURE_UNAVAILABLE = "The mixture's theory does not cover this analysis"
     PLAN_ASSUMED = "`/final` had no plan, and assumed the `local` rule"
     STAGE2_DIFFERS_FROM_PLAN = "Stage 2 is not what the plan would have chosen"
     STAGE2_NOT_LARGE = "Stage 2 is under twice the pilot's size, too small for the mixture's theory"
 
     # Designs
     GUESS_OUTSIDE_BOUNDS = "No fit could confirm the guess"
+    GUESS_UNUSED = "Every candidate has its own guess in place of the plan's or the scenario's"
+    CURVE_UNCHECKED = "The design has no more doses than its curve has parameters, so it cannot check that curve"
     CRITERION_FELL_BACK = "The target has no design, so it is D-optimal instead"
     SINGULAR_DESIGN = "By itself the design cannot fit the curve"
     CAP_ON_RANGE = "A `max` share binds on a continuous range"

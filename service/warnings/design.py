@@ -1,18 +1,20 @@
 """Warnings about a design, and about the rule, guess and prior behind it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from service.requests.names import listing, of_candidate
 from service.schemas.inputs import FinalPlan
 from service.schemas.outputs import ResultWarning
-from service.stats.arrays import Floats, column
-from service.stats.curves.curve import Curve
+from service.stats.arrays import column
+from service.stats.curves.candidates import CurveSet
 from service.stats.design.implied_guess import implied_guess
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import CLEARANCE, Atoms
 from service.stats.endpoints.arms import Arms
-from service.stats.fitting.estimate import Estimate, identifies
+from service.stats.fitting.averaging import CurveFits
+from service.stats.fitting.estimate import identifies
 from service.stats.fitting.linear import solve_linear
 from service.stats.rules.placement import Placement
 from service.stats.rules.rule import Rule
@@ -21,7 +23,7 @@ from service.warnings.catalogue import Code
 
 def about_design(placement: Placement, name: str) -> Iterator[ResultWarning]:
     """`name` is what the messages call the design."""
-    curve, space, objective = placement.rule.curve, placement.rule.space, placement.objective
+    curve, space, objective = placement.rule.largest, placement.rule.space, placement.objective
     doses = placement.arms[0]
     if placement.rule.repeats_pilot:
         if np.setdiff1d(doses, doses.clip(space.low, space.high) if space.doses is None else space.doses).size:
@@ -47,12 +49,13 @@ def about_design(placement: Placement, name: str) -> Iterator[ResultWarning]:
             "A `max` share binds. On a continuous range the next best dose is one a hair away, so other "
             f"doses keep {CLEARANCE:.0%} of the range from a capped one. A list of `doses` says it better."
         )
-    if len(objective.weight) == 1 and objective.moved.any():
-        yield Code.DESIGNED_NEARBY(
-            f"At {curve.format(placement.atoms.theta[:, 0])}, the allowed doses cannot tell the parameters "
-            f"apart within rounding error. So {name} and its efficiencies are for the nearest values at "
-            f"which they can, {curve.format(objective.theta[:, 0])}."
-        )
+    for asked, part in zip(placement.atoms, objective.parts, strict=True):
+        if len(part.weight) == 1 and part.moved.any() and part.weight[0, 0] > 0.1:
+            yield Code.DESIGNED_NEARBY(
+                f"At {part.curve.format(asked.theta[:, 0])}, the allowed doses cannot tell the parameters of "
+                f"{part.curve.family.title} apart within rounding error. So {name} and its efficiencies are for the "
+                f"nearest values at which they can, {part.curve.format(part.theta[:, 0])}."
+            )
 
 
 def about_inefficiency(placement: Placement, name: str) -> Iterator[ResultWarning]:
@@ -64,11 +67,22 @@ def about_inefficiency(placement: Placement, name: str) -> Iterator[ResultWarnin
         )
 
 
-def about_guess(curve: Curve, guess: Floats) -> Iterator[ResultWarning]:
-    for j in np.flatnonzero((guess < curve.box[0]) | (guess > curve.box[1])):
-        yield Code.GUESS_OUTSIDE_BOUNDS(
-            f"The guess for {curve.parameters[j]} lies outside its default bounds, {curve.box[0, j, 0]:g} "
-            f"to {curve.box[1, j, 0]:g}, so no fit could confirm it. Check its unit, or set `model.bounds`."
+def about_guess(curves: CurveSet, shared: Mapping[str, float]) -> Iterator[ResultWarning]:
+    """`shared` is the guess that is no candidate's own."""
+    taken = set()
+    for each in curves.listed:
+        curve, guess = each.curve, each.guess
+        taken |= set(zip(curve.parameters, guess[:, 0].tolist(), strict=True))
+        for j in np.flatnonzero((guess < curve.box[0]) | (guess > curve.box[1])):
+            message = (
+                f"The guess for {curve.parameters[j]} lies outside its default bounds, {curve.box[0, j, 0]:g} "
+                f"to {curve.box[1, j, 0]:g}, so no fit could confirm it. Check its unit, or set `model.bounds`."
+            )
+            yield Code.GUESS_OUTSIDE_BOUNDS(f"`{each.label}`: {of_candidate(message)}" if curves.averaged else message)
+    if curves.averaged and (unused := [name for name, value in shared.items() if (name, value) not in taken]):
+        yield Code.GUESS_UNUSED(
+            f"Every candidate has its own guess for {listing(unused)}, so the one given apart from them was not "
+            "used. Remove it, or list the candidates with the guesses that you want."
         )
 
 
@@ -80,14 +94,16 @@ def about_unused_prior(rule: Rule, plan: FinalPlan) -> Iterator[ResultWarning]:
         )
 
 
-def about_rule(rule: Rule, pilot: Arms, plan: FinalPlan) -> Iterator[ResultWarning]:
-    curve, stated = rule.curve, plan.guess.keys() | {name for name, prior in plan.prior.items() if prior.median}
-    if rule.prior and sum(curve.parameters[j] not in stated for j in curve.nonlinear) > 1:
-        yield Code.PRIOR_IMPLIED(
-            f"The plan has no guess, so the prior is centred on {curve.format(curve.theta(rule.prior.median))}, read "
-            "off the pilot's doses. For several parameters that is a rough reading, and a small pilot leans on it. "
-            "Give a `guess`."
-        )
+def about_rule(rule: Rule, curves: CurveSet, pilot: Arms, plan: FinalPlan) -> Iterator[ResultWarning]:
+    stated = {name for name, prior in plan.prior.items() if prior.median}
+    for curve, prior in zip(rule.curves, rule.priors, strict=False):
+        unguessed = np.all([np.isnan(each.guess[:, 0]) for each in curves.listings(curve)], axis=0)
+        if sum(unguessed[j] and curve.parameters[j] not in stated for j in curve.nonlinear) > 1:
+            yield Code.PRIOR_IMPLIED(
+                f"{curve.family.title} has no guess, so the prior is centred on "
+                f"{curve.format(curve.theta(prior.median))}, read off the pilot's doses. For several parameters that "
+                "is a rough reading, and a small pilot leans on it. Give a `guess`."
+            )
     if rule.lacks_sigma(pilot):
         yield Code.RULE_NEEDS_SIGMA(
             f"The `{rule.name}` rule needs σ to weigh the pilot, and there is none, so its design "
@@ -95,10 +111,11 @@ def about_rule(rule: Rule, pilot: Arms, plan: FinalPlan) -> Iterator[ResultWarni
         )
 
 
-def cost_of_trust(placement: Placement, fitted: Estimate, guess: Floats) -> str:
+def cost_of_trust(placement: Placement, pilot: CurveFits) -> str:
     """What it costs to place stage 2 on a pilot that is flat or at a bound."""
-    rule, curve = placement.rule, fitted.curve
-    if fitted.status == "interior" or not rule.adapts or not curve.nonlinear.size:
+    rule, fitted = placement.rule, pilot.estimate
+    curve, guess = fitted.curve, pilot.curves.listings(fitted.curve)[0].guess
+    if fitted.status == "interior" or not rule.adapts or not curve.nonlinear.size or curve not in rule.curves:
         return ""
     if rule.uses_prior:
         return f" The `{rule.name}` rule allows for this: its design leans on the prior where the pilot says little."
@@ -110,7 +127,7 @@ def cost_of_trust(placement: Placement, fitted: Estimate, guess: Floats) -> str:
             f" Stage 2 is placed for {curve.format(theta)}, which {source}. The pilot has taught it nothing, so it "
             "is only as efficient as that value is right. Consider whether the drug has any effect at these doses."
         )
-    best = Placement(rule, locally_optimal(curve, rule.space, theta), Atoms.at(theta))
+    best = Placement(rule, locally_optimal(curve, rule.space, theta), [Atoms.at(curve, theta)])
     efficiency = best.efficiency_of(placement.design.dose, placement.design.weight)
     return (
         f" Stage 2 is placed on this estimate all the same. If the truth is {curve.format(theta)}, which {source}, "

@@ -1,27 +1,35 @@
 """Warnings about a fit: what happened, what it means, and what to do."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from service.requests.names import of_candidate
 from service.schemas.outputs import ResultWarning
 from service.stats.endpoints.normal import compare_spreads
+from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import Estimate
 from service.stats.fitting.wider_bounds import with_room
 from service.warnings.catalogue import Code
 
 
-def about_fit(fitted: Estimate, consequence: str = "") -> list[ResultWarning]:
-    """`consequence` says what an irregular fit costs the caller."""
+def about_fit(every: CurveFits, consequence: str = "") -> list[ResultWarning]:
+    """Of the model, or the best candidate. `consequence` says what an irregular fit costs the caller."""
+    fitted = every.estimate
     roomy = with_room(fitted)
+
+    def naming_curve(warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
+        for each in warnings:
+            named = f"This is about the best curve, `{every.curves.label(fitted.curve)}`. {of_candidate(each.message)}"
+            yield each.model_copy(update={"message": named}) if every.curves.averaged else each
+
     return [
-        *_about_room(fitted, roomy),
-        *_about_status(fitted, consequence, noisy=roomy is None),
+        *naming_curve([*_about_room(fitted, roomy), *_about_status(fitted, consequence, noisy=roomy is None)]),
         *_about_sigma(fitted),
         *_about_spreads(fitted),
-        *_about_agreement(roomy or fitted),  # a misfit that the bound causes is not the curve's or σ's fault
-        *about_mirror(fitted, "The fit"),
+        # A misfit that the bound causes is not the curve's or σ's fault.
+        *naming_curve([*_about_agreement(roomy or fitted), *about_mirror(fitted, "The fit")]),
     ]
 
 

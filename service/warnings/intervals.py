@@ -5,20 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from service.schemas.outputs import ResultWarning
-from service.stats.arrays import Floats, floats
 from service.stats.curves.targets import Target
-from service.stats.fitting.estimate import Estimate
 from service.stats.intervals.inference import Inference
 from service.warnings.catalogue import Code
 
 
-def about_intervals(inference: Inference) -> Iterator[ResultWarning]:
-    for about in (_about_gaps, _about_no_effect, _about_targets, _about_signs):
-        yield from about(inference)
+def about_intervals(inference: Inference, *, tested: bool) -> Iterator[ResultWarning]:
+    """A test speaks for itself on whether there is an effect."""
+    yield from _about_gaps(inference)
+    if not tested and not inference.by_curve:
+        yield from _about_no_effect(inference)
+    yield from _about_targets(inference)
+    yield from _about_signs(inference)
 
 
 def _about_gaps(inference: Inference) -> Iterator[ResultWarning]:
-    gaps = np.logical_or.reduce(np.broadcast_arrays(*(each.gaps for each in inference.limits.values())))
+    gaps = np.logical_or.reduce(np.broadcast_arrays(False, *(each.gaps for each in inference.limits.values())))
     if gaps.any():
         yield Code.PROFILE_HAS_GAP(
             f"For {', '.join(inference.estimands.labels[row] for row in np.flatnonzero(gaps))}, the data accept "
@@ -35,7 +37,7 @@ def _about_no_effect(inference: Inference) -> Iterator[ResultWarning]:
         yield Code.EFFECT_UNCERTAIN(
             "The intervals exclude a flat curve, but a test that allows for the freedom of the curve's "
             f"shape does not (p = {fitted.flat_p(fitted.curve.size - 1):.2g}). Where a drug does nothing, they "
-            "exclude it too often. Do not read them as proof of an effect."
+            "exclude it too often. Do not read them as proof of an effect: for that, send a `test`."
         )
 
 
@@ -46,8 +48,8 @@ def _about_targets(inference: Inference) -> Iterator[ResultWarning]:
         if np.isnan(dose):
             yield Code.TARGET_NOT_REACHED(
                 f"The fitted curve does not reach {target.label} at any dose up to {target.top:g}, "
-                "so the estimate and its symmetric intervals are null. A profile interval, if there is one, "
-                f"holds the doses at which the data still allow it.{_why_not_reached(inference.fitted, target)}"
+                f"so the estimate and its symmetric intervals are null. A {inference.recommended} interval, if "
+                f"there is one, holds the doses at which the data still allow it." + _why_not_reached(inference, target)
             )
         elif not lowest <= dose <= highest:
             yield (Code.TARGET_BELOW_DOSES if dose < lowest else Code.TARGET_ABOVE_DOSES)(
@@ -61,27 +63,23 @@ def _about_targets(inference: Inference) -> Iterator[ResultWarning]:
         )
 
 
-def _why_not_reached(fitted: Estimate, target: Target) -> str:
+def _why_not_reached(inference: Inference, target: Target) -> str:
+    fitted = inference.fitted
     if fitted.flat or (fitted.sigma > 0 and fitted.flat_p(fitted.curve.size - 1) > 0.05):
         return " The data show no clear change of response with dose."
-    means = _along_range(fitted, target.top)
+    means = inference.mean(np.linspace(0, target.top, 200))
     if target.kind == "dose":
         return f" Its response runs from {means.min():.4g} to {means.max():.4g}."
     largest = (means - means[0])[np.abs(means - means[0]).argmax()]
-    return f" Its largest effect is {largest:.4g}." + " Check the sign of the effect." * bool(
-        largest * target.amount < 0
-    )
-
-
-def _along_range(fitted: Estimate, top: float) -> Floats:
-    return floats(fitted.curve.mean(np.linspace(0, top, 200)[None], fitted.theta)[0, 0])
+    advice = " Check the sign of the effect." if largest * target.amount < 0 else ""
+    return f" Its largest effect is {largest:.4g}.{advice}"
 
 
 def _about_signs(inference: Inference) -> Iterator[ResultWarning]:
-    curve = inference.fitted.curve
+    curve = inference.every.curves.average
     for target in inference.estimands.targets:
-        if target.kind == "ed" and not curve.family.monotone and not inference.fitted.flat:
-            means = _along_range(inference.fitted, target.top)
+        if target.kind == "ed" and not curve.monotone and not inference.fitted.flat:
+            means = inference.mean(np.linspace(0, target.top, 200))
             up, down = means.max() - means[0], means[0] - means.min()
             if min(up, down) > 0.2 * max(up, down):
                 yield Code.EFFECT_CHANGES_SIGN(

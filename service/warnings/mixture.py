@@ -6,7 +6,6 @@ import numpy as np
 
 from service.schemas.outputs import ResultWarning
 from service.stats.endpoints.arms import Arms
-from service.stats.intervals import RECOMMENDED
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
 from service.stats.rules.placement import Placement
@@ -16,10 +15,15 @@ _FAR_WIDER = 2
 
 
 def about_mixture(inference: Inference) -> Iterator[ResultWarning]:
-    mixture = inference.limits[Mixture.name]
+    if inference.by_curve:
+        yield Code.MIXTURE_UNAVAILABLE(
+            "The mixture is a theorem about one known curve, so with `candidates` it is null. Use the "
+            f"{inference.recommended} intervals."
+        )
+    mixture = inference.limits.get(Mixture.name)
     if not isinstance(mixture, MixtureLimits):
         return
-    ratio = (np.diff(mixture.ends, axis=0) / np.diff(inference.limits[RECOMMENDED.name].ends, axis=0)).ravel()
+    ratio = (np.diff(mixture.ends, axis=0) / np.diff(inference.limits[inference.recommended].ends, axis=0)).ravel()
     labels = inference.estimands.labels
     if wider := [f"{labels[row]} ({ratio[row]:.3g} times)" for row in np.flatnonzero(ratio > _FAR_WIDER)]:
         yield Code.MIXTURE_MUCH_WIDER(

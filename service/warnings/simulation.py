@@ -6,27 +6,44 @@ from dataclasses import replace
 import numpy as np
 
 from service.requests.names import listing
+from service.requests.study import Study
 from service.schemas.outputs import ResultWarning
 from service.schemas.simulation import ScenarioResult
+from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import unobserved
 from service.stats.endpoints.normal import Normal
-from service.stats.fitting.estimate import estimate
+from service.stats.fitting.averaging import fit_thoroughly
 from service.stats.rules import BENCHMARK
 from service.stats.simulation.trials import Experiment
 from service.warnings.catalogue import Code
+from service.warnings.design import about_guess
 from service.warnings.fit import about_mirror
+from service.warnings.shape import about_left_out
+from service.warnings.testing import about_future_stage
 
 
-def about_truth(experiment: Experiment, index: int) -> Iterator[ResultWarning]:
-    """Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them."""
-    curve, space = experiment.estimands.curve, experiment.space
-    if curve.family.name == "formula":
+def about_study(study: Study) -> Iterator[ResultWarning]:
+    yield from about_left_out(study.listed, study.estimands.curves, "the trials are analysed")
+    yield from about_left_out(study.estimands.curves, study.designed, "stage 2 is placed")
+    if study.listed.averaged:
+        guesses = {tuple(each.guess.items()): each for each in study.settings}.values()
+        found = (about_guess(study.values(each)[1], each.guess) for each in guesses)
+        yield from {each.message: each for some in found for each in some}.values()
+
+
+def about_experiment(experiment: Experiment, index: int) -> Iterator[ResultWarning]:
+    space = experiment.space
+    if experiment.test:
+        yield from about_future_stage(experiment.test.apply(experiment.pilot), f"stage 1 of scenarios[{index}]")
+    # Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them.
+    if experiment.model_is_true and (curve := experiment.truth.curve).family.name == "formula":
         design = unobserved(np.linspace(space.low, space.high, 40), np.ones(40))
-        exact = replace(design, mean=curve.mean(design.dose, experiment.truth)[0])
-        yield from about_mirror(estimate(curve, exact, Normal(experiment.sigma)), f"The truth of scenarios[{index}]")
+        exact = replace(design, mean=experiment.truth.mean(design.dose))
+        fitted = fit_thoroughly(CurveSet.of(curve), exact, Normal(experiment.sigma)).estimate
+        yield from about_mirror(fitted, f"The truth of scenarios[{index}]")
 
 
-def about_scenario(index: int, result: ScenarioResult) -> Iterator[ResultWarning]:
+def about_scenario(experiment: Experiment, index: int, result: ScenarioResult) -> Iterator[ResultWarning]:
     rules, place = result.rules.items(), f"scenarios[{index}]"
     if heavy := [f"{listing(rule.unreliable)} under `{name}`" for name, rule in rules if rule.unreliable]:
         yield Code.HEAVY_TAILS(
@@ -44,7 +61,7 @@ def about_scenario(index: int, result: ScenarioResult) -> Iterator[ResultWarning
             f"In {place} the target had no design in some replicates, so stage 2 was D-optimal instead: "
             f"{', '.join(fell)}. A real trial would do the same, so they are in every figure."
         )
-    if singular := [name for name, rule in rules if rule.covariance.asymptotic is None]:
+    if singular := [name for name, rule in rules if experiment.model_is_true and rule.covariance.asymptotic is None]:
         yield Code.SINGULAR_INFORMATION(
             f"In {place} the designs of {listing(singular)} cannot always tell the parameters apart at "
             "the truth, as when the true curve is flat. The theoretical covariances are null, and the errors "

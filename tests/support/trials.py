@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from service.validation.known import REFERENCE_SCENARIOS, REFERENCE_TRIAL
+
 REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
 DATA = Path(__file__).parents[2] / "service" / "validation" / "answers"
 
@@ -89,3 +91,18 @@ def simulate_here(**request):
 
     defaults = {"model": PAPER_MODEL, "stage1": {"n": 27}, "plan": PAPER_PLAN, "seed": 1}
     return simulate(defaults | request)
+
+
+def simulate_reference(truths, **changes):
+    """The scenarios' results in the reference trial."""
+    scenarios = [REFERENCE_SCENARIOS[name] for name in truths]
+    return simulate_here(**REFERENCE_TRIAL | {"model": None, "scenarios": scenarios} | changes)["scenarios"]
+
+
+def dosefinding_answer(name):
+    return json.loads(reference("dosefinding_answers.json").read_text())[name]
+
+
+def patients_in(name):
+    found = rows(reference(name))
+    return patients([row["dose"] for row in found], [row["response"] for row in found])

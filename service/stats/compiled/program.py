@@ -123,3 +123,26 @@ def _evaluate(machine: Machine, dose: Floats, theta: Floats, values: Floats) -> 
             run(machine, read(dose[arm], start))
             for index in range(len(values)):
                 write(values[index, arm], start, output(machine, index))
+
+
+class Machines(NamedTuple):
+    """Several programs in arrays of one type, so that a kernel can choose among them."""
+
+    code: Integers
+    starts: Integers  # [program, and one more]: its first line
+    outputs: Integers  # [program, output]
+    registers: Floats  # [program, register]
+
+
+def machines(programs: Sequence[Program]) -> Machines:
+    outputs = np.zeros((len(programs), max(each.outputs.size for each in programs)), dtype=np.int64)
+    registers = scratch(len(programs), max(each.initial.size for each in programs))
+    for k, each in enumerate(programs):
+        outputs[k, : each.outputs.size], registers[k, : each.initial.size] = each.outputs, each.initial[:, None]
+    starts = np.cumsum([0, *(len(each.code) for each in programs)])
+    return Machines(np.concatenate([each.code for each in programs]), starts, outputs, registers)
+
+
+@inline
+def machine_at(several: Machines, k: int) -> Machine:
+    return Machine(several.code[several.starts[k] : several.starts[k + 1]], several.outputs[k], several.registers[k])

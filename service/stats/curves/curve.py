@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Curve:
     @property
     def size(self) -> int:
         return len(self.parameters)
+
+    @property
+    def monotone(self) -> bool:
+        return self.family.monotone
 
     @cached_property
     def linear(self) -> Integers:
@@ -179,6 +184,19 @@ class Curve:
     def intercept(self) -> int | None:
         """A linear parameter that moves every dose's mean alike, if there is one."""
         return self._forms.intercept
+
+
+class Truth(NamedTuple):
+    """What a simulation draws its responses from."""
+
+    curve: Curve
+    theta: Floats
+
+    def mean(self, dose: Floats) -> Floats:
+        return floats(self.curve.mean(dose, self.theta)[0])
+
+    def is_flat(self, doses: Floats) -> bool:
+        return not np.ptp(self.mean(doses[:, None]))
 
 
 class _Forms:

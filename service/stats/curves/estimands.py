@@ -1,35 +1,54 @@
-"""The quantities that get intervals: the parameters, then the targets."""
+"""The quantities that get intervals: the parameters of one model, then the targets."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from service.stats.arrays import Floats, widen
+from service.stats.arrays import Floats, Integers, widen
+from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 
 
 @dataclass(frozen=True)
 class Estimands:
-    curve: Curve
+    """Candidates have no parameters in common, so they have only targets, which are read off their average."""
+
+    curves: CurveSet
     targets: tuple[Target, ...] = ()
+
+    @property
+    def curve(self) -> Curve:
+        """For what serves one model alone."""
+        assert not self.curves.averaged
+        return self.curves.curves[0]
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return () if self.curves.averaged else self.curve.parameters
+
+    @property
+    def logged(self) -> Integers:
+        return np.empty(0, dtype=np.int64) if self.curves.averaged else self.curve.logged
 
     @cached_property
     def box(self) -> Floats:
         """[lower or upper, estimand, 1]"""
-        ends = [(0, target.top) if target.is_dose else (-np.inf, np.inf) for target in self.targets]
-        return np.concatenate([self.curve.box, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
+        ends = [(0.0, target.top) if target.is_dose else (-np.inf, np.inf) for target in self.targets]
+        own = np.empty((2, 0, 1)) if self.curves.averaged else self.curve.box
+        return np.concatenate([own, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
 
     @property
     def labels(self) -> list[str]:
-        return [*self.curve.parameters, *(target.label for target in self.targets)]
+        return [*self.parameters, *(target.label for target in self.targets)]
 
     def values(self, theta: Floats) -> Floats:
-        """[estimand, data set]"""
+        """[estimand, data set], at θ of `curves.average`."""
+        own = theta[: len(self.parameters)]
         if not self.targets:
-            return theta
-        return np.vstack([theta, *(target.value(self.curve, theta) for target in self.targets)])
+            return own
+        return np.vstack([own, *(target.value(self.curves.average, theta) for target in self.targets)])
 
     def gradients(self, theta: Floats) -> Floats:
         """[estimand, parameter, data set]"""

@@ -11,6 +11,7 @@ from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, sqrt, store, where
 from service.stats.compiled.program import Machine, Program, output, run, set_parameter
+from service.stats.curves.candidates import AveragedCurve
 from service.stats.curves.curve import Curve
 
 Kind = Literal["ed", "td", "dose", "effect", "mean"]
@@ -45,7 +46,7 @@ class Target:
     def label(self) -> str:
         return _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount)
 
-    def value(self, curve: Curve, theta: Floats) -> Floats:
+    def value(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """[data set]; NaN where the curve does not get there within the range."""
         return floats(self._doses(curve, theta)[0]) if self.is_dose else self._at_dose(curve.mean, theta)[0]
 
@@ -67,9 +68,9 @@ class Target:
         found = program(column([self.amount]), theta)[:, 0]
         return floats(found - program(column([0]), theta)[:, 0] if self.over_placebo else found)
 
-    def _doses(self, curve: Curve, theta: Floats) -> Floats:
+    def _doses(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """The target dose, and for an `ed` the dose with the largest effect."""
-        nodes, doses = self.top * _fractions(curve.family.monotone), np.empty((2, theta.shape[1]))
+        nodes, doses = self.top * _fractions(curve.monotone), np.empty((2, theta.shape[1]))
         goal = {"ed": _FRACTION, "td": _EFFECT, "dose": _RESPONSE}[self.kind]
         machines = curve.mean.machine(), curve.mean_and_slope.machine()
         _target_doses(*machines, nodes, scratch(nodes.size), goal, self.amount, floats(theta), doses)

@@ -1,5 +1,7 @@
 """The Emax curve's D-optimal design on a range, which needs no search."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from service.stats.arrays import Floats, column, floats
@@ -11,9 +13,9 @@ from service.stats.curves.curve import Curve
 from service.stats.design.space import Designs, Space
 
 
-def has_closed_form(curve: Curve, space: Space) -> bool:
+def has_closed_form(curves: Sequence[Curve], space: Space) -> bool:
     unconstrained = space.doses is None and not space.shares and not space.may_be_singular
-    return curve.family.name == "emax" and not curve.fixed and unconstrained
+    return [curve.family.name for curve in curves] == ["emax"] and not curves[0].fixed and unconstrained
 
 
 def three_doses(space: Space, ed50: Floats, weight: Floats) -> Designs:

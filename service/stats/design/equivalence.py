@@ -1,11 +1,12 @@
 """How good one design is: its criterion, and the equivalence theorem's bound on its efficiency."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from service.stats.arrays import Floats, column
-from service.stats.design.objective import Objective
+from service.stats.design.objective import Objective, Part
 from service.stats.design.path import trace
 from service.stats.design.space import Designs, Space
 from service.stats.design.weights import RIDGE, best_weights
@@ -29,14 +30,14 @@ class _Decomposed:
         return np.asarray(self.scales > _RANK * self.scales[:, :1], dtype=float)
 
 
-def _decompose(objective: Objective, dose: Floats, weight: Floats, ridge: float) -> _Decomposed:
-    if len(objective.weight) > 1:  # as in the search: being blind at a far-fetched atom costs much, but not all
+def _decompose(objective: Objective, part: Part, dose: Floats, weight: Floats, ridge: float) -> _Decomposed:
+    if objective.atoms > 1:  # as in the search: being blind at a far-fetched atom costs much, but not all
         ridge = RIDGE
     if objective.space.treated:
         dose, weight = np.append(dose, objective.treated[0]), np.append(weight, objective.treated[1])
-    p = objective.curve.size
-    rows = np.empty((len(objective.weight), dose.size + p, p))
-    rows[:, :-p], rows[:, -p:] = objective.gradients(dose) * np.sqrt(weight).reshape(-1, 1), ridge * np.eye(p)
+    p = part.curve.size
+    rows = np.empty((len(part.weight), dose.size + p, p))
+    rows[:, :-p], rows[:, -p:] = part.gradients(dose) * np.sqrt(weight).reshape(-1, 1), ridge * np.eye(p)
     rows[~np.isfinite(rows)] = 0
     _, scales, axes = np.linalg.svd(rows, full_matrices=False)
     return _Decomposed(scales, axes)
@@ -44,10 +45,14 @@ def _decompose(objective: Objective, dose: Floats, weight: Floats, ridge: float)
 
 def criterion(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> float:
     """−∞ if the design cannot estimate what the criterion is about."""
-    found, contrast = _decompose(objective, dose, weight, ridge), objective.contrast[:, :, 0].T
-    present, share = found.present, objective.weight[:, 0]
+    return sum(_criterion(objective, part, dose, weight, ridge) for part in objective.parts)
+
+
+def _criterion(objective: Objective, part: Part, dose: Floats, weight: Floats, ridge: float) -> float:
+    found, contrast = _decompose(objective, part, dose, weight, ridge), part.contrast[:, :, 0].T
+    present, share = found.present, part.weight[:, 0]
     scales = np.where(present, found.scales, 1.0)
-    values = np.where(present.all(axis=1), np.log(scales).sum(axis=1) * 2 / objective.curve.size, -np.inf)
+    values = np.where(present.all(axis=1), np.log(scales).sum(axis=1) * 2 / part.curve.size, -np.inf)
     if objective.space.target:
         parts = np.einsum("sad,sd->sa", found.axes, contrast)
         for_target = -np.log(np.sum(present * (parts / scales) ** 2, axis=1))
@@ -70,7 +75,7 @@ def prove(objective: Objective, design: Designs) -> Proof:
     """By concavity, no design gains more than it would at today's sensitivities, which bounds the efficiency."""
     space, dose, weight = objective.space, design.dose[:, 0], design.weight[:, 0]
     proofs = [_proof(objective, dose, weight)]
-    averaged = len(objective.weight) > 1
+    averaged = objective.atoms > 1
     if proofs[0].bound > (0.95 if averaged else 0.9999) or not (space.target or averaged):
         return proofs[0]
     # A design that is singular, or nearly so at one atom, has a wild sensitivity. A nearly optimal regular design
@@ -93,19 +98,30 @@ def prove(objective: Objective, design: Designs) -> Proof:
     return max(proofs, key=lambda proof: proof.bound)
 
 
-def _proof(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> Proof:
-    space = objective.space
-    found, contrast = _decompose(objective, dose, weight, ridge), objective.contrast[:, :, 0].T
+def _sensitivity(part: Part, found: _Decomposed) -> Callable[[Floats], Floats]:
+    """One curve's share of the criterion's derivative towards each dose."""
+    contrast = part.contrast[:, :, 0].T
     inverse_root = (found.axes / np.maximum(found.scales, 1e-100)[:, :, None]).transpose(0, 2, 1)
     direction = np.einsum("sda,sd->sa", inverse_root, contrast)
     direction = np.nan_to_num(direction / np.linalg.norm(direction, axis=1, keepdims=True))
 
-    def sensitivity(doses: Floats) -> Floats:
-        v = objective.gradients(doses) @ inverse_root
+    def at(doses: Floats) -> Floats:
+        v = part.gradients(doses) @ inverse_root
         each = np.where(
             contrast.any(axis=1, keepdims=True), (v @ direction[:, :, None])[:, :, 0] ** 2, np.mean(v * v, axis=2)
         )
-        return np.asarray(objective.weight[:, 0] @ each)
+        return np.asarray(part.weight[:, 0] @ each)
+
+    return at
+
+
+def _proof(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> Proof:
+    space = objective.space
+    found = [(part, _decompose(objective, part, dose, weight, ridge)) for part in objective.parts]
+    by_curve = [_sensitivity(*each) for each in found]
+
+    def sensitivity(doses: Floats) -> Floats:
+        return np.asarray(sum(each(doses) for each in by_curve))
 
     doses = space.nodes(800)
     if space.doses is None:  # look closely at the highest peaks
@@ -117,7 +133,8 @@ def _proof(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.
     values = sensitivity(doses)
     best, level = _best_allowed(space, doses, values)
     bound = 1 / max(1 + best - float(weight @ sensitivity(dose)), 1.0)
-    return Proof(doses, values, level, bound if found.present[objective.weight[:, 0] > 0].all() else 0.0)
+    regular = all(each.present[part.weight[:, 0] > 0].all() for part, each in found)
+    return Proof(doses, values, level, bound if regular else 0.0)
 
 
 def _best_allowed(space: Space, doses: Floats, values: Floats) -> tuple[float, float]:

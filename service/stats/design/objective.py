@@ -1,9 +1,11 @@
 """What a design maximises: the mean over atoms of log det M/p, or of −log cᵀM⁻¹c for a target with gradient c.
 
-Both are logs of an amount of information, so the exponential of a difference is an efficiency. Gradients are whitened
-by the information of all allowed doses together. That changes no design, and frees the search from units.
+The atoms may be of several curves, each with its own p. Both criteria are logs of an amount of information, so the
+exponential of a difference is an efficiency. Gradients are whitened by the information of all allowed doses together.
+That changes no design, and frees the search from units.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,23 +21,50 @@ _INDEPENDENT = 1e-16
 
 
 @dataclass(frozen=True)
-class Objective:
+class Part:
+    """One curve's atoms."""
+
     curve: Curve
-    space: Space
     theta: Floats  # [parameter, atom, member]
     weight: Floats  # [atom, member]
     whitening: Floats  # [parameter, direction, atom, member]
     contrast: Floats  # [direction, atom, member]: the whitened c as a unit vector; 0 where the criterion is D
     moved: Flags  # [atom, member]: where θ is not the one asked for
 
+    def take(self, which: Integers) -> "Part":
+        theta, weight, whitening, contrast = (
+            pick(array, which) for array in (self.theta, self.weight, self.whitening, self.contrast)
+        )
+        return Part(self.curve, theta, weight, whitening, contrast, self.moved[:, which % self.moved.shape[1]])
+
+    def gradients(self, doses: Floats) -> Floats:
+        """[atom, dose, direction], for the first member."""
+        raw = self.curve.gradient(column(doses), self.theta[:, :, 0])
+        return np.asarray(raw.transpose(2, 1, 0) @ self.whitening[..., 0].transpose(2, 0, 1))
+
+
+@dataclass(frozen=True)
+class Objective:
+    space: Space
+    parts: tuple[Part, ...]
+
     @property
     def size(self) -> int:
-        return int(self.theta.shape[2])
+        return max(int(part.theta.shape[2]) for part in self.parts)
+
+    @property
+    def atoms(self) -> int:
+        return sum(len(part.weight) for part in self.parts)
+
+    @property
+    def parameters(self) -> int:
+        """Of the largest curve."""
+        return max(part.curve.size for part in self.parts)
 
     @property
     def fell_back(self) -> Flags:
         """[member]: where the target has no design at most of the weight, so D-optimality stands in."""
-        lacking = (self.weight * ~self.contrast.any(axis=0)).sum(axis=0)
+        lacking = sum((part.weight * ~part.contrast.any(axis=0)).sum(axis=0) for part in self.parts)
         return np.asarray((lacking > 0.5) & (self.space.target is not None))
 
     @property
@@ -45,18 +74,15 @@ class Objective:
         return np.stack([arms.dose[:, 0], arms.n[:, 0] / self.space.n]) if arms else np.empty((2, 0))
 
     def take(self, which: Integers) -> "Objective":
-        arrays = (pick(array, which) for array in (self.theta, self.weight, self.whitening, self.contrast))
-        theta, weight, whitening, contrast = arrays
-        return Objective(self.curve, self.space, theta, weight, whitening, contrast, self.moved[:, which % self.size])
-
-    def gradients(self, doses: Floats) -> Floats:
-        """[atom, dose, direction], for the first member."""
-        raw = self.curve.gradient(column(doses), self.theta[:, :, 0])
-        return np.asarray(raw.transpose(2, 1, 0) @ self.whitening[..., 0].transpose(2, 0, 1))
+        return Objective(self.space, tuple(part.take(which) for part in self.parts))
 
 
-def make_objective(curve: Curve, space: Space, atoms: Atoms) -> Objective:
-    p, shape = curve.size, atoms.theta.shape[1:]
+def make_objective(space: Space, atoms: Sequence[Atoms]) -> Objective:
+    return Objective(space, tuple(_part(space, each) for each in atoms))
+
+
+def _part(space: Space, atoms: Atoms) -> Part:
+    curve, p, shape = atoms.curve, atoms.curve.size, atoms.theta.shape[1:]
     asked = floats(atoms.theta).reshape(p, -1)
     theta = np.nan_to_num(asked)
     if space.target is None:  # a flat curve would hide its shape from the design
@@ -69,9 +95,8 @@ def make_objective(curve: Curve, space: Space, atoms: Atoms) -> Objective:
         exists = np.isfinite(space.target.value(curve, asked))
         contrast = np.einsum("jb,jkb->kb", space.target.gradient(curve, theta), root)
         contrast = np.nan_to_num(contrast / np.linalg.norm(contrast, axis=0) * exists, posinf=0.0, neginf=0.0)
-    return Objective(
+    return Part(
         curve,
-        space,
         theta.reshape(p, *shape),
         floats(atoms.weight),
         root.reshape(p, p, *shape),

@@ -27,7 +27,7 @@ def on_list(objective: Objective) -> Designs:
 
 
 def _weights(objective: Objective, dose: Floats, limits: Floats) -> Floats:
-    return best_weights(objective, dose, limits, 1e-12 if objective.size == len(objective.weight) == 1 else 1e-10)
+    return best_weights(objective, dose, limits, 1e-12 if objective.size == objective.atoms == 1 else 1e-10)
 
 
 def _on_long_list(objective: Objective, doses: Floats, limits: Floats) -> tuple[Floats, Floats, Floats]:
@@ -35,7 +35,7 @@ def _on_long_list(objective: Objective, doses: Floats, limits: Floats) -> tuple[
     size, careful = objective.size, objective.size == 1
     pinned = (limits[0] > 0) | (limits[1] < 1)
     free, pins = doses[~pinned], column(doses[pinned])
-    keep = min((2 if len(objective.weight) == 1 else 4) * objective.curve.size, free.size)
+    keep = min((2 if objective.atoms == 1 else 4) * objective.parameters, free.size)
     rungs = np.linspace(0, 1, 48 if careful else 24)[:, None] + np.zeros(size)
     ladder = trace(objective, free).index_at(rungs).round().astype(np.int64)
 

@@ -4,6 +4,7 @@ The best weights on a coarse ladder of doses show where the support points are. 
 own, again and again. Doses that have shares keep the first rows throughout.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +12,6 @@ import numpy as np
 
 from service.stats.arrays import Floats, column, stacked, widen
 from service.stats.compiled.lanes import WIDTH
-from service.stats.curves.curve import Curve
 from service.stats.design.clusters import cluster
 from service.stats.design.equivalence import criterion
 from service.stats.design.objective import Objective, make_objective
@@ -37,18 +37,25 @@ _PRECISION = {
     (False, True): _Precision(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0),
     (False, False): _Precision(128, 20, 2.5e-3, 4, 1e-4, 1e-3, 1.0),
 }
+# One design over the posteriors of several curves has hundreds of atoms, and a criterion too flat to repay more.
+_OVER_POSTERIORS = _Precision(1000, 32, 1e-3, 8, 1e-7, 1e-4, 1e-2)
 _RUNGS = column([-2, -1, 0, 1, 2])
 
 
-def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> Designs:
-    """`saturated` allows only as many doses as the curve has parameters, beside the overflow from a capped one."""
-    precision, p = _PRECISION[atoms.theta.shape[2] == 1, len(atoms.weight) == 1], curve.size
+def on_range(space: Space, atoms: Sequence[Atoms], *, saturated: bool) -> Designs:
+    """`saturated` allows only as many doses as the curve has parameters, beside the overflow from a capped one.
+
+    Several curves may have twice as many as the largest has parameters.
+    """
+    objective = make_objective(space.uncapped, atoms)
+    precision, p = _PRECISION[objective.size == 1, objective.atoms == 1], objective.parameters
+    if objective.size == 1 < len(atoms) < objective.atoms:
+        precision = _OVER_POSTERIORS
     if saturated:
         points = max(p - sum(share.least > 0 for share in space.shares), 1)
     else:
-        points = p + 1 if len(atoms.weight) == 1 else precision.ladder
+        points = p + 1 if objective.atoms == 1 else 2 * p if len(atoms) > 1 else precision.ladder
     capped = sum(share.most < 1 for share in space.shares)
-    objective = make_objective(curve, space.uncapped, atoms)
     dose, weight = _Search(space.uncapped, precision, saturated, points).run(objective)
     dose = np.vstack([dose, np.repeat(space.cleared(dose[-1:]), capped, axis=0)])
     weight = np.vstack([weight, np.zeros((capped, objective.size))])
@@ -56,7 +63,7 @@ def on_range(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> De
     over = np.flatnonzero((weight > limits[1, :, None] + 1e-9).any(axis=0))
     if over.size:  # only a cap that binds keeps other doses away
         search = _Search(space, precision, saturated, points + capped)
-        dose[:, over], weight[:, over] = search.run(make_objective(curve, space, atoms.take(over)))
+        dose[:, over], weight[:, over] = search.run(make_objective(space, [each.take(over) for each in atoms]))
     return Designs(dose, weight, limits, objective.fell_back)
 
 
@@ -71,7 +78,7 @@ class _Search:
         path, size = trace(objective, self.space.nodes(self.precision.probes)), objective.size
         step = np.full(size, 1 / (self.precision.ladder - 1))
         place = self._round(objective, path, widen(self._ladder, size), step / 4)[1]
-        if size > 1 or len(objective.weight) == 1:
+        if size > 1 or objective.atoms == 1:
             return self._refine(objective, path, place, step / (1.5 if self.saturated else 2.5))
         if self.saturated:
             return self._best_of_many(objective, path, place, step)
@@ -79,7 +86,7 @@ class _Search:
         pinned, rungs, weight = self._round(objective, path, self._ladder, 0 * step)
         weight = np.vstack([pinned, np.where(weight > self.space.negligible, weight, 0)])
         found = [(self._doses(path, rungs), weight / weight.sum())]
-        if np.count_nonzero(weight) <= 4 * objective.curve.size:
+        if np.count_nonzero(weight) <= 4 * objective.parameters:
             found.insert(0, self._refine(objective, path, place, step / 2.5))
         return max(found, key=lambda design: criterion(objective, *design))
 

@@ -1,5 +1,7 @@
 """The optimal design, at one θ or on average over several."""
 
+from collections.abc import Sequence
+
 from service.stats.arrays import Floats
 from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import has_closed_form, three_doses
@@ -10,30 +12,31 @@ from service.stats.design.space import Atoms, Designs, Space
 
 
 def locally_optimal(curve: Curve, space: Space, theta: Floats) -> Designs:
-    return best_on_average(curve, space, Atoms.at(theta), saturated=False)
+    return best_on_average(space, [Atoms.at(curve, theta)], saturated=False)
 
 
-def best_on_average(curve: Curve, space: Space, atoms: Atoms, *, saturated: bool) -> Designs:
+def best_on_average(space: Space, atoms: Sequence[Atoms], *, saturated: bool) -> Designs:
     """On a range, `saturated` picks among designs with as many doses as the curve has parameters."""
-    if has_closed_form(curve, space) and (saturated or len(atoms.weight) == 1):
-        return three_doses(space, atoms.theta[curve.parameters.index("ed50")], atoms.weight)
+    first = atoms[0]
+    if has_closed_form([each.curve for each in atoms], space) and (saturated or len(first.weight) == 1):
+        return three_doses(space, first.theta[first.curve.parameters.index("ed50")], first.weight)
     if space.doses is None:
-        return on_range(curve, space, atoms, saturated=saturated)
-    return on_list(make_objective(curve, space, atoms))
+        return on_range(space, atoms, saturated=saturated)
+    return on_list(make_objective(space, atoms))
 
 
-def arms_of_design(curve: Curve, space: Space) -> int:
+def arms_of_design(curves: Sequence[Curve], space: Space) -> int:
     """About how many arms a design has, for estimating running times."""
     if space.doses is not None and space.doses.size <= SHORT_LIST:
         return space.doses.size
-    return 2 * curve.size - 3 + len(space.shares)
+    return 2 * max(curve.size for curve in curves) - 3 * (len(curves) == 1) + len(space.shares)
 
 
-def search_seconds(curve: Curve, space: Space, atoms: int) -> float:
+def search_seconds(curves: Sequence[Curve], space: Space, atoms: int) -> float:
     """For one design of a batch."""
-    listed = 0 if space.doses is None else space.doses.size
+    curve, listed = max(curves, key=lambda curve: curve.size), 0 if space.doses is None else space.doses.size
     short = 0 < listed <= SHORT_LIST
-    k = listed if short else 24 + len(space.shares)
+    k = listed if short else (24 if len(curves) == 1 else 40) + len(space.shares)
     rows = k + (len(space.treated.dose) if space.treated else 0)
     step = 1e-10 * (k**3 / 3 + atoms * (k * k * (curve.size + 4) + 3 * rows * curve.size**2))
     solves = 1 if short else 3 * (1 + any(share.most < 1 for share in space.shares))

@@ -13,7 +13,7 @@ from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, load, spread, sqrt, store
 from service.stats.design.objective import Objective
-from service.stats.design.weights import Terms, as_terms, read_whitening, select_atom, whitened_gradient
+from service.stats.design.terms import Terms, as_terms, select_atom, whitened_gradient
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Path:
 
 
 def trace(objective: Objective, doses: Floats) -> Path:
-    p, lengths = objective.curve.size, np.empty((doses.size, objective.size))
+    p, lengths = objective.parameters, np.empty((doses.size, objective.size))
     _step_lengths(as_terms(objective), floats(doses), scratch(p, p), scratch(p, 2), scratch(doses.size), lengths)
     lengths = np.nan_to_num(lengths.T, posinf=0.0)
     lengths[:, 1:] += 1e-9 * lengths.max(axis=1, keepdims=True) + 1e-300  # no two doses at one place
@@ -53,12 +53,11 @@ def _step_lengths(terms: Terms, doses: Floats, whitening: Floats, ends: Floats, 
         for i in range(len(doses)):
             store(sums[i], 0.0)
         for atom in range(len(terms.weight)):
-            select_atom(terms, atom, start)
-            read_whitening(terms.whitening, atom, start, whitening)
+            gradient, p = select_atom(terms, atom, start, whitening), terms.parameters[atom]
             for i in range(len(doses)):
-                whitened_gradient(terms.gradient, whitening, spread(doses[i]), ends, i % 2)
+                whitened_gradient(gradient, whitening, spread(doses[i]), ends[:p], i % 2)
                 square = spread(0.0)
-                for j in range(len(ends) if i else 0):
+                for j in range(p if i else 0):
                     change = load(ends[j, 0]) - load(ends[j, 1])
                     square += change * change
                 store(sums[i], load(sums[i]) + square * read(terms.weight[atom], start))

@@ -5,8 +5,10 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from service.stats.arrays import Flags, Floats, Integers, pick, stacked
+from service.stats.arrays import Flags, Floats, Integers, floats, pick, stacked
+from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 from service.stats.endpoints.arms import Arms
 
@@ -32,17 +34,18 @@ class Designs:
 
 @dataclass(frozen=True)
 class Atoms:
-    """The values of θ that a design is for, each with its weight in the criterion."""
+    """Values of one curve's θ that a design is for. Their weights in the criterion sum to 1 over all its curves."""
 
+    curve: Curve
     theta: Floats  # [parameter, atom, member]
     weight: Floats  # [atom, member]
 
     @classmethod
-    def at(cls, theta: Floats) -> "Atoms":
-        return cls(theta[:, None], np.ones((1, 1)))
+    def at(cls, curve: Curve, theta: Floats, weight: ArrayLike = 1.0) -> "Atoms":
+        return cls(curve, theta[:, None], floats(weight).reshape(1, -1))
 
     def take(self, which: Integers) -> "Atoms":
-        return Atoms(pick(self.theta, which), pick(self.weight, which))
+        return Atoms(self.curve, pick(self.theta, which), pick(self.weight, which))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ _NODES = 512
 
 
 def can_tabulate(curve: Curve, space: Space) -> bool:
-    searched_for = space.doses is None and space.target is None and not has_closed_form(curve, space)
+    searched_for = space.doses is None and space.target is None and not has_closed_form([curve], space)
     return searched_for and curve.searched.size <= 1 and set(needed_for_design(curve, space)) <= set(curve.searched)
 
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
-from service.stats.compiled.jit import inline, kernel, routine
+from service.stats.compiled.jit import kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, sqrt, store, where
 from service.stats.compiled.orthogonal import Factors, make_factors, orthogonalise
-from service.stats.compiled.program import Machine, output, run, set_parameter
 from service.stats.design.objective import Objective
+from service.stats.design.terms import Terms, as_terms, select_atom, whitened_gradient
 
 _MOST_STEPS = 100
 # Its square is added to the whitened M. That keeps Newton's equations solvable near a singular optimum, and moves
@@ -25,17 +25,8 @@ _SLACK = 1e-10  # gives limits that meet an inside to start from
 _WEIGHT, _FLOOR_PRICE, _CEILING_PRICE, _SENSITIVITY, _STEP, _UNIFORM, _ALONG, _ROOT, _MOVE = range(9)
 
 
-class Terms(NamedTuple):
-    """An `Objective`, as kernels take it."""
-
-    gradient: Machine
-    theta: Floats
-    whitening: Floats
-    weight: Floats
-    contrast: Floats
-
-
 class _Work(NamedTuple):
+    parameters: Integers  # [atom]
     gradients: Floats  # [atom, direction, dose], whitened; the treated doses follow the candidates
     atoms: Floats  # [atom]: its weight, then its contrast
     factors: Factors
@@ -44,47 +35,28 @@ class _Work(NamedTuple):
     contrast: Floats
 
 
-def as_terms(objective: Objective) -> Terms:
-    machine = objective.curve.gradient.machine()
-    return Terms(machine, objective.theta, objective.whitening, objective.weight, objective.contrast)
-
-
 def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: float) -> Floats:
     """Weights [dose, member] within `limits` [least or most, dose], short of the best by `tolerance` at most."""
     size = max(objective.size, dose.shape[1])
-    (p, atoms, _), k, treated = objective.theta.shape, len(dose), objective.treated
+    p, atoms, k, treated = objective.parameters, objective.atoms, len(dose), objective.treated
     rows = k + treated.shape[1]
     factors = make_factors(pivots=p, columns=p, arms=rows + p)
-    work = _Work(scratch(atoms, p, rows), scratch(atoms, p + 1), factors, scratch(9, k), scratch(k, k), scratch(p))
+    terms = as_terms(objective)
+    work = _Work(
+        terms.parameters,
+        scratch(atoms, p, rows),
+        scratch(atoms, p + 1),
+        factors,
+        scratch(9, k),
+        scratch(k, k),
+        scratch(p),
+    )
     widened = np.stack([np.maximum(limits[0] - _SLACK, 0), np.where(limits[1] < 1, limits[1] + _SLACK, np.inf)])
     room = np.minimum(widened[1], 1 + _SLACK) - widened[0]
     start = widened[0] + room * (1 - widened[0].sum()) / room.sum()
     weight = np.empty((k, size))
-    _optimise(as_terms(objective), work, floats(dose), treated, widened, start, tolerance, weight)
+    _optimise(terms, work, floats(dose), treated, widened, start, tolerance, weight)
     return weight
-
-
-@inline
-def select_atom(terms: Terms, atom: int, start: int) -> None:
-    for j in range(len(terms.theta)):
-        set_parameter(terms.gradient, j, read(terms.theta[j, atom], start))
-
-
-@routine
-def whitened_gradient(gradient: Machine, whitening: Floats, dose: Lanes, into: Floats, row: int) -> None:
-    run(gradient, dose)
-    for direction in range(len(into)):
-        total = spread(0.0)
-        for j in range(direction + 1):
-            total += load(whitening[j, direction]) * output(gradient, j)
-        store(into[direction, row], total)
-
-
-@routine
-def read_whitening(whitening: Floats, atom: int, start: int, into: Floats) -> None:
-    for j in range(len(into)):
-        for direction in range(j, len(into)):
-            store(into[j, direction], read(whitening[j, direction, atom], start))
 
 
 @kernel
@@ -101,13 +73,12 @@ def _optimise(
     k, state = len(dose), work.state
     for start in range(0, weight.shape[1], WIDTH):
         for atom in range(len(work.atoms)):
-            select_atom(terms, atom, start)
-            read_whitening(terms.whitening, atom, start, work.factors.upper)
+            gradient, p = select_atom(terms, atom, start, work.factors.upper), work.parameters[atom]
             for row in range(work.gradients.shape[2]):
                 x = read(dose[row], start) if row < k else spread(treated[0, row - k])
-                whitened_gradient(terms.gradient, work.factors.upper, x, work.gradients[atom], row)
+                whitened_gradient(gradient, work.factors.upper, x, work.gradients[atom, :p], row)
             store(work.atoms[atom, 0], read(terms.weight[atom], start))
-            for j in range(len(work.contrast)):
+            for j in range(p):
                 store(work.atoms[atom, j + 1], read(terms.contrast[j, atom], start))
         for i in range(k):
             store(state[_WEIGHT, i], initial[i])
@@ -166,7 +137,7 @@ def _differentiate(work: _Work, treated: Floats) -> None:
     """
     state, hessian = work.state, work.hessian
     columns, upper, inverse_norm = work.factors
-    p, k, rows = len(inverse_norm), len(hessian), work.gradients.shape[2]
+    k, rows = len(hessian), work.gradients.shape[2]
     for i in range(k):
         store(state[_ROOT, i], sqrt(load(state[_WEIGHT, i])))
         store(state[_STEP, i], 1.0 / load(state[_ROOT, i]))
@@ -174,14 +145,15 @@ def _differentiate(work: _Work, treated: Floats) -> None:
         for m in range(i + 1):
             store(hessian[i, m], 0.0)
     for atom in range(len(work.atoms)):
+        p = work.parameters[atom]
         for row in range(rows):
             root = load(state[_ROOT, row]) if row < k else spread(np.sqrt(treated[1, row - k]))
             for j in range(p):
                 store(columns[j, row], root * load(work.gradients[atom, j, row]))
         for j in range(p):
-            for row in range(p):
+            for row in range(len(inverse_norm)):
                 store(columns[j, rows + row], RIDGE if row == j else 0.0)
-        orthogonalise(columns, upper, inverse_norm)
+        orthogonalise(columns, upper, inverse_norm[:p])
         variance = spread(0.0)
         for j in range(p):
             part = load(work.atoms[atom, j + 1])

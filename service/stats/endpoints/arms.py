@@ -31,6 +31,12 @@ class Arms:
         """Whether every data set has the same design."""
         return bool(self.dose.shape[1] == self.n.shape[1] == 1)
 
+    @property
+    def distinct_doses(self) -> Integers:
+        """[data set]: how many have patients."""
+        given = np.sort(np.where(self.n > 0, self.dose, -1.0), axis=0)
+        return np.asarray((np.diff(given, axis=0, prepend=-1.0) > 0).sum(axis=0))
+
     def take(self, which: Integers | slice) -> "Arms":
         return Arms(
             pick(self.dose, which),

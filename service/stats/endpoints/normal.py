@@ -29,6 +29,13 @@ class Normal:
             return floats([self.sigma**2])
         return (lack_of_fit + arms.within) / (arms.observations - parameters)
 
+    def pure_error(self, arms: Arms) -> tuple[Floats, Floats]:
+        """σ² and its degrees of freedom [data set] with no curve assumed, from the spread within arms."""
+        if self.sigma is not None:
+            return floats([self.sigma**2]), floats([np.inf])
+        df = floats(arms.observations - np.count_nonzero(arms.n, axis=0))
+        return arms.within / df, df
+
     def reference(self, level: float, arms: Arms, parameters: int) -> Reference:
         return Reference(level, arms.observations - parameters if self.sigma is None else None)
 
@@ -50,6 +57,15 @@ def draw_pilots(
     df = design.observations - len(design.dose)
     within = sigma**2 * for_spread.chisquare(df, size) if for_spread and df else np.zeros(1)
     return Arms(design.dose, design.n, mean, floats(within), design.observations)
+
+
+def redraw(arms: Arms, variance: Floats, df: Floats, size: int, random: Generator) -> Arms:
+    """Arm means about their observed values. Each draw first takes its own σ, so its errors are multivariate t."""
+    if np.isfinite(df).all():
+        variance = variance * df / random.chisquare(df, size)
+    mean = arms.mean + random.standard_normal((len(arms.dose), size)) * np.sqrt(variance / np.maximum(arms.n, 1))
+    within = variance * (arms.observations - np.count_nonzero(arms.n, axis=0))
+    return Arms(arms.dose, arms.n, mean, floats(within), arms.observations)
 
 
 class SharedNoise:

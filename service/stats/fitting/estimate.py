@@ -53,7 +53,7 @@ class Estimate:
         return self.arms.observations - self.curve.size
 
     @cached_property
-    def _rounding(self) -> float:
+    def rounding(self) -> float:
         return _ROUNDING * float(np.abs(self.arms.mean).max())
 
     @cached_property
@@ -66,7 +66,7 @@ class Estimate:
 
     @property
     def exact(self) -> bool:
-        return self.rss <= self.arms.patients * self._rounding**2
+        return self.rss <= self.arms.patients * self.rounding**2
 
     @property
     def variance(self) -> Floats:
@@ -77,7 +77,7 @@ class Estimate:
     def flat(self) -> bool:
         """Whether the fitted curve is level, so that its shape could be any."""
         fitted = self.curve.mean(self.arms.dose, self.theta)
-        return bool(self.curve.searched.size and len(self.arms.dose) > 1 and np.ptp(fitted) <= self._rounding)
+        return bool(self.curve.searched.size and len(self.arms.dose) > 1 and np.ptp(fitted) <= self.rounding)
 
     @cached_property
     def information(self) -> Information:

@@ -88,7 +88,7 @@ def _parameter_reach(
 def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:
     """[estimand]: whether it jumps on one ellipsoid, as an `ed` does where a trough outgrows a peak."""
     curve, found = estimands.curve, np.zeros(estimands.box.shape[1], dtype=bool)
-    if curve.family.monotone or curve.size < 2:
+    if curve.monotone or curve.size < 2:
         return found
     points = np.repeat(theta, 8192, axis=1)
     points[curve.linear] += axes[:, :, 0] @ _directions(curve.size, 8192)
@@ -104,7 +104,7 @@ def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:
 def needs_search(curve: Curve, target: Target) -> bool:
     """Whether a target's extremes may lie anywhere on an ellipsoid, which is far slower than two known points."""
     moving = curve.linear.size - (curve.intercept is not None and target.over_placebo)
-    return target.is_dose and moving > 1 and not (curve.family.monotone and target.over_placebo)
+    return target.is_dose and moving > 1 and not (curve.monotone and target.over_placebo)
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, probi
         # β then only scales the effect, so the extremes lie on the line along which it does that fastest.
         steepest = shapes.along(Target("effect", target.top, target.top).gradient(curve, theta))
         steepest = np.nan_to_num(steepest / np.linalg.norm(steepest, axis=0)) if k > 1 else np.ones((k, 1))
-        tried = shapes.doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.family.monotone else 9)[:, None])
+        tried = shapes.doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.monotone else 9)[:, None])
         sides = [-tried.min(axis=0), tried.max(axis=0)]
     else:
         directions = _directions(k, probing.directions * k**2)

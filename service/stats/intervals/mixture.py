@@ -16,7 +16,7 @@ from service.stats.curves.estimands import Estimands
 from service.stats.endpoints.normal import draw_pilots
 from service.stats.endpoints.reference import Reference
 from service.stats.fitting.information import information, invert
-from service.stats.fitting.search import batch_size, batch_tolerance, fit, fit_seconds
+from service.stats.fitting.search import batch_tolerance
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method, symmetric
 from service.stats.rules.rule import Rule
 
@@ -51,8 +51,8 @@ class Mixture(Method):
     def limits(self, fitted: Fitted) -> MixtureLimits:
         """Redraw the pilot at each final estimate, refit each draw, and apply the rule to it."""
         assert fitted.adaptation is not None
-        (rule, pilot, grid), theta, random = fitted.adaptation, fitted.fits.theta, fitted.random
-        curve, size, step = rule.curve, theta.shape[1], batch_size(grid)
+        (rule, pilot, fitter), theta, random = fitted.adaptation, fitted.fits.theta, fitted.random
+        curve, size, step = fitted.estimands.curve, theta.shape[1], fitter.batch_size
         draws = self.draws if rule.adapts or fitted.thorough else 1  # else only `pilot_at_bound` needs more
         expected, gradients = curve.mean(pilot.dose, theta)[0], fitted.estimands.gradients(theta)
         errors = np.empty((len(gradients), size * draws))
@@ -61,14 +61,14 @@ class Mixture(Method):
             owner = np.arange(start, min(start + step, size * draws)) // draws
             noise, for_spread = pick(fitted.variance, owner), random if rule.estimates_sigma else None
             pilots = draw_pilots(pilot, pick(expected, owner), np.sqrt(noise), owner.size, random, for_spread)
-            estimates = fit(grid, pilots, tolerance=batch_tolerance(float(np.fmin.reduce(noise)))).theta
-            designs = rule.design(pilots, estimates)
+            refitted = fitter.fit(pilots, batch_tolerance(float(np.fmin.reduce(noise))))
+            designs = rule.design(refitted)
             fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())
             designs = rule.space.informing(designs, pilot)
             stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
             variances = noise / fitted.arms.patients * stage2.variance(pick(gradients, owner))
             errors[:, start : start + step] = np.sqrt(variances)
-            at_bound += int(curve.on_edge(estimates).sum())
+            at_bound += int(curve.on_edge(refitted.theta).sum())
             sums += [widen(matrix, owner.size).sum(axis=2) for matrix in (stage2.inverse, stage2.matrix)]
         components, (mean_inverse, mean_matrix) = errors.reshape(-1, size, draws), sums / (size * draws)
         return MixtureLimits(
@@ -84,7 +84,7 @@ class Mixture(Method):
 def draw_seconds(adaptation: Adaptation) -> float:
     """For one redrawn pilot."""
     arms = len(adaptation.pilot.dose)
-    return fit_seconds(adaptation.grid, arms) + adaptation.rule.seconds(arms) + 1e-7
+    return adaptation.fitter.seconds(arms) + adaptation.rule.seconds(arms) + 1e-7
 
 
 def half_width(errors: Floats, reference: Reference) -> Floats:

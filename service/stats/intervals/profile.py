@@ -18,7 +18,7 @@ from service.stats.curves.estimands import Estimands
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.linear import lack_of_fit, solve_linear
-from service.stats.fitting.search import Fits, fit, fit_seconds
+from service.stats.fitting.search import Fits, fit
 from service.stats.intervals.ellipsoid import Probing, jumps, needs_search, reach
 from service.stats.intervals.line_search import climb, last_inside
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
@@ -82,8 +82,8 @@ class _Points(NamedTuple):
 class Profile(Method):
     name = "profile"
     description = (
-        "The profile interval holds every value that a likelihood-ratio test accepts. It covers best in "
-        "simulation, and is the one to report."
+        "The profile interval holds every value that a likelihood-ratio test accepts. For one curve it covers "
+        "best in simulation, and is the one to report."
     )
 
     def limits(self, fitted: Fitted) -> Limits:
@@ -97,10 +97,10 @@ class Profile(Method):
 
     def seconds(self, estimands: Estimands, adaptation: Adaptation, arms: int) -> float:
         curve, q = estimands.curve, estimands.curve.searched.size
-        tries = 2 if curve.family.monotone else 9 if curve.linear.size < 3 else 60 * curve.linear.size
-        doses = tries * (15 if curve.family.monotone else 110) * sum(each.is_dose for each in estimands.targets)
+        tries = 2 if curve.monotone else 9 if curve.linear.size < 3 else 60 * curve.linear.size
+        doses = tries * (15 if curve.monotone else 110) * sum(each.is_dose for each in estimands.targets)
         points = _POINTS[q] * (1 + len(estimands.targets) / 3) ** q
-        refits = max(q - 1, 0) * 3 * fit_seconds(adaptation.grid, arms)
+        refits = max(q - 1, 0) * 3 * adaptation.fitter.seconds(arms)
         return float(points * ((arms + doses) * curve.evaluation_seconds + 6e-8) + refits)
 
 

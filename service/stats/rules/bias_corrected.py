@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from service.stats.arrays import Floats
 from service.stats.design.space import Atoms
-from service.stats.endpoints.arms import Arms
+from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.information import cox_snell_bias
 from service.stats.fitting.linear import solve_linear
 from service.stats.rules.local import Local
@@ -15,18 +14,20 @@ class BiasCorrected(Local):
     name = "bias_corrected"
     description = "places patients where they are best at the pilot's estimate less its first-order bias"
     without_sigma = "is that of the uncorrected estimate"
+    serves_candidates = False
 
-    def atoms(self, pilots: Arms, estimates: Floats) -> Atoms:
+    def atoms(self, pilots: CurveFits) -> list[Atoms]:
         """A positive φ with a positive bias b becomes φ/(1 + b/φ). That is φ − b to first order, but stays positive."""
-        if self.lacks_sigma(pilots):
-            return Atoms.at(estimates)
-        curve, phi = self.curve, estimates[self.curve.searched]
-        variance = self.endpoint.variance(pilots, solve_linear(curve, pilots, phi).lack_of_fit, curve.size)
-        bias = np.nan_to_num(cox_snell_bias(curve, pilots.dose, pilots.n, estimates, variance)[curve.searched])
+        (curve,), arms, estimates = self.curves, pilots.arms, pilots.theta
+        if self.lacks_sigma(arms):
+            return super().atoms(pilots)
+        phi = estimates[curve.searched]
+        variance = self.endpoint.variance(arms, solve_linear(curve, arms, phi).lack_of_fit, curve.size)
+        bias = np.nan_to_num(cox_snell_bias(curve, arms.dose, arms.n, estimates, variance)[curve.searched])
         lower, upper = curve.box[:, curve.searched]
         phi = np.clip(np.where((lower > 0) & (bias > 0), phi / (1 + bias / phi), phi - bias), lower, upper)
-        return Atoms.at(curve.theta(phi, solve_linear(curve, pilots, phi).beta))
+        return [Atoms.at(curve, curve.theta(phi, solve_linear(curve, arms, phi).beta))]
 
     def for_flat_pilot(self) -> Rule:
         """A guess has no bias to correct."""
-        return Local(self.curve, self.space)
+        return Local(self.curves, self.space)

@@ -1,8 +1,7 @@
 """No adaptation."""
 
-from service.stats.arrays import Floats
 from service.stats.design.space import Designs
-from service.stats.endpoints.arms import Arms
+from service.stats.fitting.averaging import CurveFits
 from service.stats.rules.rule import Rule
 
 
@@ -12,5 +11,5 @@ class Fixed(Rule):
     adapts = False
     repeats_pilot = True
 
-    def design(self, pilots: Arms, estimates: Floats) -> Designs:
-        return Designs(pilots.dose, pilots.n / pilots.patients)
+    def design(self, pilots: CurveFits) -> Designs:
+        return Designs(pilots.arms.dose, pilots.arms.n / pilots.arms.patients)

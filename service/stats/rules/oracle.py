@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-from service.stats.arrays import Floats
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import Designs
-from service.stats.endpoints.arms import Arms
+from service.stats.fitting.averaging import CurveFits
+from service.stats.rules.fixed import Fixed
 from service.stats.rules.rule import Rule
 
 
@@ -15,10 +15,14 @@ class Oracle(Rule):
     adapts = False
     needs_truth = True
 
-    def design(self, pilots: Arms, estimates: Floats) -> Designs:
-        return self._design
+    def design(self, pilots: CurveFits) -> Designs:
+        return self._optimal or Fixed(self.curves, self.space).design(pilots)
 
     @cached_property
-    def _design(self) -> Designs:
+    def _optimal(self) -> Designs | None:
+        """A flat truth has no best design, unless it is a value of the model's own parameters."""
         assert self.truth is not None
-        return locally_optimal(self.curve, self.space, self.truth)
+        curve, theta = self.truth
+        if self.curves != (curve,) and self.truth.is_flat(self.space.nodes(48)):
+            return None
+        return locally_optimal(curve, self.space, theta)

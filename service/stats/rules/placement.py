@@ -1,17 +1,24 @@
 """One trial's design: a rule applied to the pilot that was seen, in whole patients, with its efficiency."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from service.stats.arrays import Floats
+from service.stats.curves.candidates import CurveSet
 from service.stats.design.equivalence import Proof, criterion, prove
 from service.stats.design.implied_guess import implied_guess
 from service.stats.design.objective import Objective, make_objective
+from service.stats.design.optimal import best_on_average
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Atoms, Designs
+from service.stats.endpoints.arms import Arms, unobserved
+from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import Estimate
+from service.stats.fitting.posterior import condensed, prior_distribution
+from service.stats.fitting.search import Fits
 from service.stats.rules.rule import Rule
 
 
@@ -19,11 +26,11 @@ from service.stats.rules.rule import Rule
 class Placement:
     rule: Rule
     design: Designs
-    atoms: Atoms  # where its efficiency is judged
+    atoms: Sequence[Atoms]  # where its efficiency is judged
 
     @cached_property
     def objective(self) -> Objective:
-        return make_objective(self.rule.curve, self.rule.space.met_by(self.design), self.atoms)
+        return make_objective(self.rule.space.met_by(self.design), self.atoms)
 
     @cached_property
     def proof(self) -> Proof:
@@ -41,6 +48,10 @@ class Placement:
     def arms(self) -> Floats:
         return self.arms_for(self.rule.space.n)
 
+    @property
+    def unobserved(self) -> Arms:
+        return unobserved(self.arms[0], self.arms[2])
+
     def arms_for(self, n: int) -> Floats:
         """[dose, weight or patients; arm], for the arms that have patients, by ascending dose."""
         patients = whole_patients(self.design.weight, n, self.design.limits)
@@ -53,9 +64,33 @@ class Placement:
         return self.efficiency_of(self.arms[0], self.arms[2] / self.rule.space.n)
 
 
-def place_stage2(rule: Rule, fitted: Estimate, guess: Floats) -> Placement:
-    curve, pilot, theta, applied = fitted.curve, fitted.arms, fitted.theta, rule
-    if fitted.flat and not rule.uses_prior:  # there is no estimate to trust, so the guess stands
-        theta = curve.theta(implied_guess(curve, pilot, guess[curve.searched]), np.nan_to_num(guess[curve.linear]))
+def place_before_data(rule: Rule, curves: CurveSet) -> Placement:
+    """Each of the rule's curves is listed once, and is taken at its guess or, if the rule has priors, over its own."""
+    atoms, listed = [], [curves.listings(curve)[0] for curve in rule.curves]
+    for k, each in enumerate(listed):
+        curve, share = each.curve, each.weight / sum(other.weight for other in listed)
+        theta = curve.completed(each.guess)
+        if rule.priors:
+            spread = condensed(curve, prior_distribution(curve, rule.priors[k]))
+            thetas = curve.theta(curve.phi(spread.position), theta[curve.linear, None])
+            atoms.append(Atoms(curve, thetas, share * spread.weight))
+        else:
+            atoms.append(Atoms.at(curve, theta, share))
+    return Placement(rule, best_on_average(rule.space, atoms, saturated=False), atoms)
+
+
+def place_stage2(rule: Rule, pilot: CurveFits) -> Placement:
+    applied = rule
+    if any(each.flat for each in pilot.estimates) and not rule.uses_prior:
         applied = rule.for_flat_pilot()
-    return Placement(rule, applied.design(pilot, theta), applied.atoms(pilot, theta))
+        pilot = replace(pilot, fits=tuple(_or_guess(pilot.curves, each) for each in pilot.estimates))
+    return Placement(rule, applied.design(pilot), applied.atoms(pilot))
+
+
+def _or_guess(curves: CurveSet, fitted: Estimate) -> Fits:
+    """A flat fit has no estimate to trust, so the guess stands."""
+    if not fitted.flat:
+        return fitted.fits
+    curve, guess = fitted.curve, curves.listings(fitted.curve)[0].guess
+    phi = implied_guess(curve, fitted.arms, guess[curve.searched])
+    return replace(fitted.fits, theta=curve.theta(phi, np.nan_to_num(guess[curve.linear])))

@@ -1,67 +1,79 @@
 """What is tallied of each simulated trial. A figure that a replicate lacks is NaN, and is left out of the sums.
 
 A table of errors has a row for each estimand, then one for the log of each parameter with positive bounds. A table
-of squared errors has one more, the paper's total.
+of squared errors has two more: the curve's error, and the paper's total.
 """
 
 from functools import cache
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers
+from service.stats.arrays import Floats, Integers, column, floats
 from service.stats.curves.curve import Curve
+from service.stats.curves.estimands import Estimands
 from service.stats.fitting.information import information
+from service.stats.simulation.curve_error import curve_error
 from service.stats.simulation.scales import Scales
 from service.stats.simulation.tally import Tally
 from service.stats.simulation.trials import Batch, Outcome
 
+CURVE, TOTAL = -2, -1
+
 
 def record(tally: Tally, scales: Scales, batch: Batch) -> None:
-    curve, size, count = scales.estimands.curve, batch.size, len(scales.truth)
-    tally.add("pilot/errors", _errors(curve, batch.pilot_estimates, scales.experiment.truth), size)
-    tally.add("pilot/at_bound", _at_bound(curve, batch.pilot_estimates), size)
-    baseline = None
+    estimands, size, count = scales.estimands, batch.size, len(scales.truth)
+    own = len(estimands.parameters)
+    tally.add("pilot/errors", _errors(estimands, batch.pilots.fits[0].theta[:own], scales.centre[:own]), size)
+    tally.add("pilot/at_bound", batch.pilots.of_best(_at_bound), size)
+    benchmark = None
     for name, outcome in batch.outcomes.items():
-        errors = _errors(curve, scales.estimands.values(outcome.theta), scales.centre)
-        squares = np.empty((len(errors) + 1, size))
-        np.square(errors, out=squares[:-1])
-        squares[: curve.size].sum(axis=0, out=squares[-1])
-        baseline = squares if baseline is None else baseline
+        fits = outcome.fits
+        errors = _errors(estimands, estimands.values(fits.theta), scales.centre)
+        squares = np.empty((len(errors) + 2, size))
+        np.square(errors, out=squares[: len(errors)])
+        squares[CURVE] = curve_error(fits.curves.average, fits.theta, *scales.true_effects)
+        squares[:own].sum(axis=0, out=squares[TOTAL])
+        benchmark = squares if benchmark is None else benchmark
         tally.add(f"{name}/errors", errors, size)
         tally.add(f"{name}/squares", squares, size)
-        if squares is not baseline:
-            tally.add(f"{name}/against_fixed", squares, size, baseline)
-        tally.add(f"{name}/at_bound", _at_bound(curve, outcome.theta), size)
+        if squares is not benchmark:
+            tally.add(f"{name}/against_fixed", squares, size, benchmark)
+        tally.add(f"{name}/at_bound", fits.of_best(_at_bound), size)
         tally.add(f"{name}/fell_back", outcome.designs.fell_back[None].astype(float), size)
-        _record_covariances(tally, name, scales, outcome, errors[: curve.size])
+        if own:
+            _record_covariances(tally, name, scales, outcome, errors[:own])
+        else:
+            tally.add(f"{name}/selected", floats(fits.best == column(range(len(fits.fits)))), size)
+        if outcome.rejections is not None:
+            tally.add(f"{name}/rejections", floats(outcome.rejections), size)
         _record_doses(tally, name, scales, outcome, size)
-        errors[curve.logged] = errors[count:]
+        errors[estimands.logged] = errors[count:]
         tally.sketch(f"{name}/estimates", errors[:count] * (1 / scales.sketch_unit))
         for method, limits in outcome.limits.items():
             _record_coverage(tally, f"{name}/{method}", scales, limits)
 
 
-def _errors(curve: Curve, values: Floats, truth: Floats) -> Floats:
-    errors = np.empty((len(values) + curve.logged.size, values.shape[1]))
+def _errors(estimands: Estimands, values: Floats, truth: Floats) -> Floats:
+    errors, own = np.empty((len(values) + estimands.logged.size, values.shape[1])), len(estimands.parameters)
     np.subtract(values, truth, out=errors[: len(values)])
-    for row, j in enumerate(curve.logged, len(values)):
+    for row, j in enumerate(estimands.logged, len(values)):
         np.log(values[j] * (1 / truth[j]), out=errors[row])
-    if not np.isfinite(errors[: curve.size].sum()):
-        errors[:, ~np.isfinite(errors[: curve.size]).all(axis=0)] = np.nan
+    if not np.isfinite(errors[:own].sum()):
+        errors[:, ~np.isfinite(errors[:own]).all(axis=0)] = np.nan
     return errors
 
 
 def _at_bound(curve: Curve, theta: Floats) -> Floats:
-    return curve.on_edge(theta) + 0 * theta[:1]  # NaN for a failed fit
+    return floats(curve.on_edge(theta) + 0 * theta.sum(axis=0, keepdims=True))  # NaN for a failed fit
 
 
 def _record_covariances(tally: Tally, name: str, scales: Scales, outcome: Outcome, errors: Floats) -> None:
-    curve, size = scales.estimands.curve, errors.shape[1]
-    rows, columns = triangle(curve.size)
-    designs = scales.experiment.space.informing(outcome.designs, scales.experiment.pilot)
-    stage2 = information(curve, designs.dose, designs.weight, scales.experiment.truth)
+    experiment, (rows, columns), size = scales.experiment, triangle(len(errors)), errors.shape[1]
     tally.add(f"{name}/products", errors[rows], size, errors[columns])
-    tally.add(f"{name}/information", stage2.matrix[rows, columns], size, stage2.inverse[rows, columns])
+    if experiment.model_is_true:
+        designs = experiment.space.informing(outcome.designs, experiment.pilot)
+        stage2 = information(experiment.truth.curve, designs.dose, designs.weight, experiment.truth.theta)
+        tally.add(f"{name}/information", stage2.matrix[rows, columns], size, stage2.inverse[rows, columns])
 
 
 @cache

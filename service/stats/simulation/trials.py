@@ -11,17 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Flags, Floats, floats
+from service.stats.curves.curve import Truth
 from service.stats.curves.estimands import Estimands
 from service.stats.design.optimal import arms_of_design
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Designs, Space
 from service.stats.endpoints.arms import Arms, pool
 from service.stats.endpoints.normal import Normal, SharedNoise, draw_pilots
-from service.stats.fitting.grid import BATCH, Grid, make_grid
-from service.stats.fitting.search import batch_size, batch_tolerance, fit, fit_seconds
+from service.stats.fitting.averaging import CurveFits, Fitter
+from service.stats.fitting.search import batch_tolerance
 from service.stats.intervals.method import Adaptation, Fitted, Method
 from service.stats.rules.rule import Rule
+from service.stats.testing.combination import Combination
+from service.stats.testing.contrasts import ContrastTest
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,15 @@ class Outcome:
 
     designs: Designs
     stage2: Arms
-    theta: Floats
+    fits: CurveFits
     limits: dict[str, Floats]  # by interval method
+    rejections: Flags | None  # [combination or pooled test, trial]
 
 
 @dataclass(frozen=True)
 class Batch:
     size: int
-    pilot_estimates: Floats
+    pilots: CurveFits
     outcomes: dict[str, Outcome]  # by rule
 
 
@@ -54,7 +58,7 @@ class _Streams(NamedTuple):
 class Experiment:
     """One scenario, ready to run."""
 
-    truth: Floats
+    truth: Truth
     sigma: float
     pilot: Arms  # its design
     space: Space
@@ -63,63 +67,64 @@ class Experiment:
     estimands: Estimands
     methods: tuple[Method, ...]
     level: float
+    test: ContrastTest | None
+    stage1_weight: float
+
+    @property
+    def model_is_true(self) -> bool:
+        """Whether one model is fitted, and the truth is a value of its parameters."""
+        return not self.estimands.curves.averaged and self.truth.curve is self.estimands.curve
 
     @cached_property
-    def pilot_grid(self) -> Grid:
-        return make_grid(self.estimands.curve, self.pilot.dose, BATCH)
+    def pilot_fitter(self) -> Fitter:
+        return Fitter.near(self.pilot.dose, self.estimands.curves, self.endpoint)
 
     @cached_property
-    def final_grid(self) -> Grid:
-        return make_grid(self.estimands.curve, np.union1d(self.pilot.dose, self.space.nodes(24)), BATCH)
+    def final_fitter(self) -> Fitter:
+        return Fitter.near(np.union1d(self.pilot.dose, self.space.nodes(24)), self.estimands.curves, self.endpoint)
 
     @property
     def seconds(self) -> float:
         """Roughly, for one replicate."""
-        grid, pilot_arms = self.pilot_grid, len(self.pilot.dose)
-        total = fit_seconds(grid, pilot_arms)
+        fitter, pilot_arms = self.pilot_fitter, len(self.pilot.dose)
+        total = fitter.seconds(pilot_arms)
         for rule in self.rules:
-            arms = pilot_arms + (0 if rule.repeats_pilot else arms_of_design(rule.curve, rule.space))
-            total += rule.seconds(pilot_arms) + fit_seconds(grid, arms) + 1e-7 * (1 + 3 * len(self.estimands.targets))
+            arms = pilot_arms + (0 if rule.repeats_pilot else arms_of_design(rule.curves, rule.space))
+            total += rule.seconds(pilot_arms) + fitter.seconds(arms) + 1e-7 * (1 + 3 * len(self.estimands.targets))
             total += sum(
-                each.seconds(self.estimands, Adaptation(rule, self.pilot, grid), arms) for each in self.methods
+                each.seconds(self.estimands, Adaptation(rule, self.pilot, fitter), arms) for each in self.methods
             )
+            total += 2 * self.test.seconds(arms) if self.test else 0
         return total
 
     def run(self, replicates: int, seeds: np.random.SeedSequence) -> Iterator[Batch]:
         streams = _Streams(*(np.random.default_rng(seed) for seed in seeds.spawn(4)))
-        step = batch_size(self.final_grid)
+        step = self.final_fitter.batch_size
         for done in range(0, replicates, step):
             yield self._batch(min(step, replicates - done), streams)
 
-    def _expected(self, dose: Floats) -> Floats:
-        return floats(self.estimands.curve.mean(dose, self.truth)[0])
-
     def _batch(self, size: int, streams: _Streams) -> Batch:
         # The spread within arms is drawn only where something estimates σ.
-        final_spread = streams.spread if self.methods and self.endpoint.sigma is None else None
+        uses_sigma = self.methods or self.test or self.estimands.curves.averaged
+        final_spread = streams.spread if uses_sigma and self.endpoint.sigma is None else None
         pilot_spread = streams.spread if any(rule.estimates_sigma for rule in self.rules) else final_spread
-        expected = self._expected(self.pilot.dose)
-        pilots = draw_pilots(self.pilot, expected, floats([self.sigma]), size, streams.pilot, pilot_spread)
-        estimates = fit(self.pilot_grid, pilots, tolerance=batch_tolerance(self.sigma**2)).theta
-        designs = [rule.design(pilots, estimates) for rule in self.rules]
+        expected = self.truth.mean(self.pilot.dose)
+        drawn = draw_pilots(self.pilot, expected, floats([self.sigma]), size, streams.pilot, pilot_spread)
+        pilots = self.pilot_fitter.fit(drawn, batch_tolerance(self.sigma**2))
+        designs = [rule.design(pilots) for rule in self.rules]
         noise = SharedNoise(max(len(each.dose) for each in designs), self.space.n, size, streams.stage2, final_spread)
-        outcomes = {
-            rule.name: self._finish(rule, pilots, design, noise, streams.nested)
-            for rule, design in zip(self.rules, designs, strict=True)
-        }
-        return Batch(size, estimates, outcomes)
-
-    def _finish(
-        self, rule: Rule, pilots: Arms, design: Designs, noise: SharedNoise, random: np.random.Generator
-    ) -> Outcome:
-        n = whole_patients(design.weight, self.space.n, design.limits)
-        stage2 = noise.stage(design.dose, n, self._expected(design.dose), self.sigma)
-        arms, grid = pool(pilots, stage2), self.pilot_grid if rule.repeats_pilot else self.final_grid
-        fits = fit(grid, arms, tolerance=batch_tolerance(self.sigma**2))
-        if not self.methods:
-            return Outcome(design, stage2, fits.theta, {})
-        variance = self.endpoint.variance(arms, fits.lack_of_fit, grid.curve.size)
-        reference = self.endpoint.reference(self.level, arms, grid.curve.size)
-        adaptation = Adaptation(rule, self.pilot, self.pilot_grid)
-        fitted = Fitted(self.estimands, grid, arms, fits, variance, reference, random, adaptation)
-        return Outcome(design, stage2, fits.theta, {each.name: each.limits(fitted).ends for each in self.methods})
+        first, outcomes = self.test and self.test.apply(drawn), {}
+        for rule, design in zip(self.rules, designs, strict=True):
+            n = whole_patients(design.weight, self.space.n, design.limits)
+            stage2 = noise.stage(design.dose, n, self.truth.mean(design.dose), self.sigma)
+            fitter = self.pilot_fitter if rule.repeats_pilot else self.final_fitter
+            fits, rejections = fitter.fit(pool(drawn, stage2), batch_tolerance(self.sigma**2)), None
+            fitted = Fitted(
+                self.estimands, fits, self.level, streams.nested, Adaptation(rule, self.pilot, self.pilot_fitter)
+            )
+            if self.test and first:
+                both = Combination(first, self.test.apply(stage2), self.test.apply(fits.arms), self.stage1_weight)
+                rejections = both.rejections(self.test.alpha)
+            limits = {each.name: each.limits(fitted).ends for each in self.methods}
+            outcomes[rule.name] = Outcome(design, stage2, fits, limits, rejections)
+        return Batch(size, pilots, outcomes)

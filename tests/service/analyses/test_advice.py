@@ -42,7 +42,7 @@ def test_the_prior_the_design_and_a_simulation_follow_the_floor(client, name):
         ]
         assert all(5e-11 < dose < 2e-9 for dose in placed(design)[0][1:-1])  # in theory, within a factor 3 of ED50
     listed = {"n": 60, "doses": MOLAR, "guess": guess}
-    assert answer(client, "/design", {"model": {"name": name}, "plan": listed})["warnings"] == []
+    assert set(codes(answer(client, "/design", {"model": {"name": name}, "plan": listed}))) <= {"curve_unchecked"}
     scenarios = [{"truth": {"e0": 100, "emax": -90} | guess, "sigma": 2}]
     result = simulate_here(model={"name": name}, plan=listed, scenarios=scenarios, replicates=100)
     assert result["scenarios"][0]["rules"]["local"]["final_at_bound"]["value"] == 0

@@ -42,7 +42,7 @@ def test_the_worked_examples_interim_comes_out(client):
     assert found["fit"]["estimates"] == pytest.approx(expected["estimates"], rel=2e-6)
     assert found["fit"]["sigma"] == pytest.approx(expected["sigma"], rel=5e-6)
     assert placed(found["design"]) == (pytest.approx(expected["doses"], rel=3e-6), expected["n"])
-    assert found["warnings"] == []
+    assert codes(found) == ["curve_unchecked"]
     bias = interim(client, sigma=0.1)["fit"]["bias"]["ed50"]
     assert bias == pytest.approx(expected["ed50_bias_with_known_sigma_0.1"], rel=1e-6)
 

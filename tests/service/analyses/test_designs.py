@@ -45,7 +45,7 @@ def test_target_dose_designs_are_those_of_dette_and_others_2008(client, name, gu
     assert weights(found) == pytest.approx(shares, abs=0.0005)
     assert found["compared_efficiency"] == pytest.approx(equal_arms, abs=0.0001)
     assert found["design"]["efficiency_bound"] > 0.9999
-    assert codes(found) == ["singular_design"] * (name == "exponential")
+    assert codes(found) == ["singular_design"] * (name == "exponential") + ["curve_unchecked"]
 
 
 def test_patients_already_treated_count_as_in_dosefinding(client):
@@ -139,7 +139,7 @@ def test_a_prior_gives_a_pilot_that_is_optimal_on_average_and_safer_when_the_gue
 def test_a_target_with_no_design_falls_back_on_d(client, name, criterion):
     found = design(client, LIST | {"criterion": criterion}, name)
     assert placed(found["design"]) == placed(design(client, LIST, name)["design"])
-    assert (found["design"]["criterion"], codes(found)) == ("D", ["criterion_fell_back"])
+    assert (found["design"]["criterion"], codes(found)) == ("D", ["criterion_fell_back", "curve_unchecked"])
 
 
 def test_a_design_that_cannot_fit_the_curve_scores_0(client):
@@ -148,7 +148,10 @@ def test_a_design_that_cannot_fit_the_curve_scores_0(client):
 
 def test_a_guess_needs_only_what_the_criterion_depends_on(client):
     assert placed(design(client, RANGE, "quadratic", {})["design"])[0] == pytest.approx([0, 75, 150], rel=1e-5)
-    assert design(client, LIST | {"criterion": {"kind": "ed", "fraction": 0.9}}, guess={"ed50": 25})["warnings"] == []
+    assert (
+        design(client, LIST | {"criterion": {"kind": "ed", "fraction": 0.9}}, guess={"ed50": 25})["design"]["criterion"]
+        == "ed"
+    )
     body = {"guess": {"ed50": 25}, "plan": LIST | {"criterion": {"kind": "td", "effect": 0.2}}}
     assert refusal(client, "/design", body)["pointer"] == "/guess/emax"
 
@@ -183,7 +186,7 @@ def test_a_robust_pilot_for_a_steep_curve_beats_evenly_spread_doses(client):
 
 
 def test_a_prior_without_its_rule_is_warned_of(client):
-    assert codes(design(client, RANGE | {"prior": {"ed50": {"log_sd": 2}}})) == ["prior_unused"]
+    assert codes(design(client, RANGE | {"prior": {"ed50": {"log_sd": 2}}})) == ["curve_unchecked", "prior_unused"]
 
 
 def test_a_flat_pilot_keeps_the_target_design_of_a_full_guess(client):

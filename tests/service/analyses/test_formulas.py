@@ -248,7 +248,7 @@ def test_interpolated_designs_lose_under_a_thousandth(shares):
     hasty = tabulate(curve, space).at(theta)
     for b in range(8):
         best = locally_optimal(curve, space, theta[:, [b]])
-        objective = make_objective(curve, space, Atoms.at(theta[:, [b]]))
+        objective = make_objective(space, [Atoms.at(curve, theta[:, [b]])])
         assert (
             criterion(objective, best.dose, best.weight) - criterion(objective, hasty.dose[:, b], hasty.weight[:, b])
             < 1e-3

@@ -118,7 +118,7 @@ def test_an_effect_beyond_the_range_is_null_and_never_extrapolated(client, effec
     (target,) = found["targets"]
     assert (target["estimate"], ends(target["intervals"]["mixture"])) == (None, [None, None])
     assert target["intervals"]["profile"]["upper"] == (150 if possible else None)
-    assert codes(found) == ["target_not_reached"]
+    assert codes(found)[0] == "target_not_reached"
 
 
 def test_a_target_below_the_doses_tried_is_warned_of(client):

@@ -116,12 +116,12 @@ def test_failed_fits_are_counted_and_warned_of():
     study, scales = simulation._study, simulation._prepared(0)
     with np.errstate(all="ignore"):
         (batch,) = scales.experiment.run(1000, np.random.SeedSequence(0))
-        batch.outcomes["local"].theta[1, :7] = np.inf
+        batch.outcomes["local"].fits.theta[1, :7] = np.inf
         record(tally, scales, batch)
         result = scenario_result(study.request, study.settings[0], scales, tally)
     assert (result.rules["local"].failed, result.rules["fixed"].failed) == (7, 0)
-    assert "fits_failed" in [warning.code for warning in about_scenario(0, result)]
-    kept = batch.outcomes["local"].theta[2, 7:]
+    assert "fits_failed" in [warning.code for warning in about_scenario(scales.experiment, 0, result)]
+    kept = batch.outcomes["local"].fits.theta[2, 7:]
     assert result.rules["local"].mse["ed50"].value == pytest.approx(np.mean((kept - 25) ** 2))
 
 

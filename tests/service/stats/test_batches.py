@@ -4,17 +4,15 @@ import numpy as np
 import pytest
 
 from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.curves.estimands import Estimands
 from service.stats.curves.targets import Target
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.normal import Normal
-from service.stats.endpoints.reference import Reference
-from service.stats.fitting.estimate import estimate
-from service.stats.fitting.grid import BATCH, make_grid
+from service.stats.fitting.averaging import Fitter, fit_thoroughly
 from service.stats.fitting.posterior import Prior
-from service.stats.fitting.search import fit
 from service.stats.intervals.method import Fitted
 from service.stats.intervals.profile import Profile
 from service.stats.rules.posterior import Posterior
@@ -23,7 +21,7 @@ from tests.support.trials import emax
 
 CURVE = Curve(FAMILIES["emax"], {}, {"ed50": (0.015, 1500.0)})
 DOSE, N = np.array([[0.0], [30], [150]]), np.full((3, 1), 9.0)
-GRID = make_grid(CURVE, DOSE, BATCH)
+CURVES = CurveSet.of(CURVE)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
@@ -34,12 +32,12 @@ def trials(sigma, size=60):
 
 @pytest.mark.parametrize("sigma", [0.001, 0.05, 0.15, 0.5])
 def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
-    data, variance, reference = trials(sigma), np.array([sigma**2]), Reference(0.95, None)
-    estimands = Estimands(CURVE, (Target("ed", 0.9, 150), Target("td", 0.2, 150), Target("effect", 50, 150)))
-    hasty = Profile().limits(Fitted(estimands, GRID, data, fit(GRID, data), variance, reference, None)).ends
+    data, endpoint = trials(sigma), Normal(sigma)
+    estimands = Estimands(CURVES, (Target("ed", 0.9, 150), Target("td", 0.2, 150), Target("effect", 50, 150)))
+    hasty = Profile().limits(Fitted(estimands, Fitter.near(DOSE, CURVES, endpoint).fit(data), 0.95, None)).ends
     for b in range(data.size):
-        one = estimate(CURVE, data.take(slice(b, b + 1)), Normal(sigma))
-        alone = Fitted(estimands, one.grid, one.arms, one.fits, variance, reference, None, thorough=True)
+        one = fit_thoroughly(CURVES, data.take(slice(b, b + 1)), endpoint)
+        alone = Fitted(estimands, one, 0.95, None, thorough=True)
         careful = Profile().limits(alone).ends[:, :, 0]
         width = careful[1] - careful[0]
         np.testing.assert_allclose(hasty[:, :, b] / width, careful / width, atol=0.01, rtol=0)
@@ -49,10 +47,10 @@ def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
 @pytest.mark.parametrize("known", [True, False])
 def test_posterior_doses_in_a_batch_are_within_a_thousandth(sigma, known):
     prior = Prior(np.array([[50.0]]), np.ones((1, 1)))
-    rule, data = Posterior(CURVE, Space(270, 0, 150), Normal(sigma if known else None), prior), trials(sigma)
-    theta = fit(GRID, data).theta
-    careful = [rule.design(data.take(slice(b, b + 1)), theta[:, b : b + 1]).dose[1, 0] for b in range(data.size)]
-    assert rule.design(data, theta).dose[1] == pytest.approx(careful, rel=1e-3)
+    rule, data = Posterior((CURVE,), Space(270, 0, 150), Normal(sigma if known else None), (prior,)), trials(sigma)
+    fitter = Fitter.near(DOSE, CURVES, rule.endpoint)
+    careful = [rule.design(fitter.fit(data.take(slice(b, b + 1)))).dose[1, 0] for b in range(data.size)]
+    assert rule.design(fitter.fit(data)).dose[1] == pytest.approx(careful, rel=1e-3)
 
 
 def test_a_sketch_gives_numpys_quantiles_however_it_was_split():

@@ -5,6 +5,7 @@ import pytest
 
 from service.stats.arrays import column, lattice
 from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.candidates import CurveSet
 from service.stats.curves.targets import Target
 from service.stats.design.equivalence import criterion, prove
 from service.stats.design.objective import make_objective
@@ -13,6 +14,7 @@ from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Atoms, Share, Space
 from service.stats.endpoints.arms import Arms, unobserved
 from service.stats.endpoints.normal import Normal
+from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.estimate import estimate
 from service.stats.fitting.grid import BATCH, make_grid
 from service.stats.fitting.posterior import Prior, posterior
@@ -95,7 +97,7 @@ def test_designs_are_proven_optimal_and_those_of_a_batch_lose_under_1_percent(na
         assert (np.clip(patients[row] / 97, share.least, share.most) == patients[row] / 97).all()
     for b in range(theta.shape[1]):
         design = locally_optimal(curve, space, theta[:, [b]])
-        objective = make_objective(curve, space.met_by(design), Atoms.at(theta[:, [b]]))
+        objective = make_objective(space.met_by(design), [Atoms.at(curve, theta[:, [b]])])
         assert prove(objective, design).bound >= 0.999
         assert loss(objective, design, hasty, b) < 0.01
 
@@ -111,13 +113,16 @@ def test_posterior_designs_of_a_batch_lose_little_on_the_whole_posterior(name, k
     ordinary = column(list(CURVES[name][1].values()))
     prior = Prior(ordinary[curve.searched], np.ones((curve.searched.size, 1)))
     data = Arms(DOSE, np.full((6, 1), 6.0), mean(name, DOSE) + random.normal(0, 0.06, (6, 3)), np.zeros(1), 36)
-    rule, theta = Posterior(curve, space, Normal(0.15), prior), fit(make_grid(curve, DOSE, BATCH), data).theta
-    hasty = rule.design(data, theta)
+    rule, fitter = (
+        Posterior((curve,), space, Normal(0.15), (prior,)),
+        Fitter.near(DOSE, CurveSet.of(curve), Normal(0.15)),
+    )
+    hasty = rule.design(fitter.fit(data))
     for b in range(3):
-        pilot, own = data.take(slice(b, b + 1)), theta[:, [b]]
-        belief = posterior(curve, prior, pilot, own, Normal(0.15))
-        objective = make_objective(curve, space, Atoms(curve.theta(curve.phi(belief.position)), belief.weight))
-        careful = rule.design(pilot, own)
+        pilot = fitter.fit(data.take(slice(b, b + 1)))
+        belief = posterior(curve, prior, pilot.arms, pilot.theta, Normal(0.15))
+        objective = make_objective(space, [Atoms(curve, curve.theta(curve.phi(belief.position)), belief.weight)])
+        careful = rule.design(pilot)
         # Four doses for a steep logistic curve have a rough criterion, with local optima. The docs state both errors.
         assert -0.02 < loss(objective, careful, hasty, b) < (0.1 if (name, kind) == ("logistic", "range") else 0.02)
         assert kind == "list" or np.count_nonzero(careful.weight) == curve.size

@@ -1,0 +1,94 @@
+"""A request's model or candidates, as the set of curves that the trial entertains."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from service.errors import InvalidInputError
+from service.requests.data import check_fittable
+from service.requests.guesses import read_guess
+from service.requests.model import read_curve
+from service.requests.names import model_at, of_candidate
+from service.requests.span import Span
+from service.schemas import candidates as schemas
+from service.schemas.analyses import ModelRequest
+from service.schemas.inputs import Model
+from service.stats.arrays import Floats, column
+from service.stats.curves.candidates import Candidate, CurveSet
+from service.stats.curves.curve import Curve
+
+
+def read_curves(request: ModelRequest, span: Span, planned: Span | None = None) -> CurveSet:
+    """`planned` has the doses that were known before the interim, which alone may shape the standard set."""
+    if request.model is not None:
+        return CurveSet.of(read_curve(request.model, span))
+    if isinstance(request.candidates, list):
+        return _read_listed(request.candidates, span)
+    return standard_curves(span, planned or span)
+
+
+@lru_cache(maxsize=32)
+def standard_curves(span: Span, planned: Span) -> CurveSet:
+    top, lowest = planned.top, planned.lowest_active
+    shapes: list[tuple[str, str, dict[str, float]]] = [
+        ("linear", "linear", {}),
+        ("emax", "emax", {"ed50": 0.19 * top}),
+        # Doses that are spaced by ratios expect an effect far below the top one.
+        *[("early_emax", "emax", {"ed50": lowest})] * (lowest <= top / 16),
+        ("sigmoid_emax", "sigmoid_emax", {"ed50": 0.44 * top, "hill": 3}),
+        ("exponential", "exponential", {"delta": 0.5 * top}),
+        ("quadratic", "quadratic", {"b1": 1 / top, "b2": -0.75 / top**2}),  # its peak is at two thirds of the top
+    ]
+    curves = {name: read_curve(Model(name=name), span) for _, name, _ in shapes}
+    return CurveSet(
+        tuple(
+            Candidate(label, curves[name], column([guess.get(each, np.nan) for each in curves[name].parameters]))
+            for label, name, guess in shapes
+        )
+    )
+
+
+def _read_listed(given: Sequence[schemas.Candidate], span: Span) -> CurveSet:
+    curves: dict[str, Curve] = {}
+    listed = []
+    for index, (each, label) in enumerate(zip(given, _labels(given), strict=True)):
+        model = Model(**each.model_dump(include=set(Model.model_fields)))
+        with model_at(f"/candidates/{index}", of_candidate):
+            curve = curves.setdefault(json.dumps(model.model_dump(), sort_keys=True), read_curve(model, span))
+            listed.append(Candidate(label, curve, read_guess(curve, each.guess, "/model/guess"), each.weight))
+    return CurveSet(tuple(listed))
+
+
+def _labels(given: Sequence[schemas.Candidate]) -> list[str]:
+    names, seen = Counter(each.name for each in given if not each.label), Counter[str]()
+    labels: list[str] = []
+    for index, each in enumerate(given):
+        seen[each.name] += not each.label
+        label = each.label or (f"{each.name}{seen[each.name]}" if names[each.name] > 1 else each.name)
+        if label in labels:
+            raise InvalidInputError(
+                f"/candidates/{index}/label", "Another candidate has this label. Give each its own."
+            )
+        labels.append(label)
+    return labels
+
+
+def passing(curves: CurveSet, check: Callable[[Curve], None]) -> CurveSet:
+    """The curves that `check` does not refuse. If it refuses all, its refusal of the simplest stands."""
+    refusals = {}
+    for curve in curves.curves:
+        try:
+            check(curve)
+        except InvalidInputError as error:
+            refusals[curve] = error
+    if len(refusals) < len(curves.curves):
+        return curves.only(set(curves.curves) - refusals.keys()) if refusals else curves
+    first = refusals[min(refusals, key=lambda curve: curve.size)]
+    raise InvalidInputError(first.pointer, of_candidate(first.detail)) if curves.averaged else first
+
+
+def fittable(curves: CurveSet, dose: Floats, pointer: str, what: str) -> CurveSet:
+    return passing(curves, lambda curve: check_fittable(curve, dose, pointer, what))

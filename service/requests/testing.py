@@ -1,0 +1,47 @@
+"""A request's test, checked."""
+
+import numpy as np
+
+from service.errors import InvalidInputError
+from service.requests.candidates import standard_curves
+from service.requests.guesses import require_guesses
+from service.requests.span import Span
+from service.schemas.analyses import ModelRequest
+from service.schemas.testing import EffectTest
+from service.stats.arrays import column
+from service.stats.curves.candidates import CurveSet
+from service.stats.endpoints.normal import Normal
+from service.stats.testing.combination import default_weight
+from service.stats.testing.contrasts import ContrastTest, needed_for_shape
+
+
+def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: Normal) -> ContrastTest | None:
+    """`planned` has the doses that were known before the interim. Stage 2 must have no say in the shapes."""
+    if request.test is None:
+        return None
+    shapes, span = curves if curves.averaged else standard_curves(planned, planned), (planned.low, planned.top)
+    if span[0] == span[1]:
+        raise InvalidInputError("/test", "There is only one dose, so there is nothing to compare. Add doses.")
+    require_guesses(shapes, lambda curve: needed_for_shape(curve, span), "/guess", "its contrast depends on it")
+    direction = 1 if request.test.direction == "increasing" else -1
+    test = ContrastTest(shapes.listed, direction, request.test.alpha, endpoint, span)
+    for index, means in enumerate(test.means(column(np.linspace(*span, 16)))):
+        if not 0 < np.ptp(means) < np.inf:
+            raise InvalidInputError(
+                f"/candidates/{index}/guess",
+                "At this guess the curve is level, or overflows, so it has no shape to test for. Change the guess.",
+            )
+    return test
+
+
+def read_stage1_weight(test: EffectTest, n1: int, planned_n2: int | None) -> float:
+    if test.stage1_weight is not None:
+        return test.stage1_weight
+    if planned_n2 is None:
+        raise InvalidInputError(
+            "/test/stage1_weight",
+            "The test keeps its level only if the stages' weights were fixed before the interim, so they are not "
+            "taken from the size that stage 2 came to. Give the `stage1_weight` that `/interim` echoed, or the "
+            "plan with its `n`.",
+        )
+    return default_weight(n1, planned_n2)

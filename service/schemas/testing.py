@@ -1,0 +1,66 @@
+"""The test of an effect, and its results."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from service.schemas.base import RequestPart, ResponsePart, added
+
+Direction = Literal["increasing", "decreasing"]
+
+
+class EffectTest(RequestPart):
+    """MCP-Mod's contrast test, on the shapes of the `candidates`, or with one `model` on the standard ones."""
+
+    direction: Direction = Field(description="How an effective drug moves the response. Choose it before the trial.")
+    alpha: Annotated[float, Field(strict=True, ge=1e-6, lt=0.5)] = Field(0.025, description="One-sided.")
+    stage1_weight: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = Field(
+        None, description="Stage 1's weight in the final test. By default its patients over those and the plan's `n`."
+    )
+
+
+class PlannedContrast(ResponsePart):
+    label: str
+    coefficients: list[float] | None = Field(description="By dose. Null for a shape that is level over the doses.")
+
+
+class Contrast(PlannedContrast):
+    t: float | None
+    adjusted_p: float | None = Field(description="One-sided, and adjusted for all the contrasts.")
+
+
+class _TestEcho(ResponsePart):
+    direction: Direction
+    alpha: float
+
+
+class _OnDesign(_TestEcho):
+    method: Literal["contrast"] = "contrast"
+    doses: list[float]
+    df: int | None = Field(description="Of the variance within arms. Null where σ is known.")
+    critical_value: float | None = Field(description="What the largest t must reach.")
+
+
+class PlannedTest(_OnDesign):
+    """The test that data from this design would get."""
+
+    contrasts: list[PlannedContrast]
+
+
+class ContrastResult(_OnDesign):
+    p_value: float = Field(description="The least adjusted p-value. It is 1 for data that can give none.")
+    reject: bool
+    contrasts: list[Contrast]
+    stage1_weight: float | None = added("From `/interim`: what `/final` must be given.")
+
+
+class CombinationResult(_TestEcho):
+    """The test that keeps its level however stage 2 was placed."""
+
+    method: Literal["combination"] = "combination"
+    p_value: float
+    reject: bool
+    z: float | None = Field(description="√w·Φ⁻¹(1 − p₁) + √(1 − w)·Φ⁻¹(1 − p₂). Null where a stage has p = 1.")
+    stage1_weight: float
+    stages: list[ContrastResult] = Field(description="Each stage on its own data and doses.")
+    pooled: ContrastResult = Field(description="Both stages as one. It ignores the adaptation, so it decides nothing.")

@@ -1,0 +1,84 @@
+"""The curves that a trial entertains. One model is a set of one, so everything downstream has one form."""
+
+from collections.abc import Container
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from service.stats.arrays import Floats, column
+from service.stats.compiled.expression import ZERO, derivative, number, substitute, symbol
+from service.stats.compiled.program import Program, assemble
+from service.stats.curves.curve import Curve
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    label: str
+    curve: Curve
+    guess: Floats  # θ, with NaN where none was given
+    weight: float = 1.0  # before any data
+
+
+@dataclass(frozen=True)
+class AveragedCurve:
+    """Σ wₖ·ηₖ. Its θ is the weights, and then each curve's own θ in turn."""
+
+    mean: Program
+    mean_and_slope: Program
+    monotone: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class CurveSet:
+    """A curve that is listed with several guesses is fitted once."""
+
+    listed: tuple[Candidate, ...]
+    averaged: bool = True  # False for one model, whose parameters then are the trial's own
+
+    @classmethod
+    def of(cls, curve: Curve) -> "CurveSet":
+        return cls((Candidate(curve.family.name, curve, np.full((curve.size, 1), np.nan)),), averaged=False)
+
+    @cached_property
+    def curves(self) -> tuple[Curve, ...]:
+        return tuple(dict.fromkeys(each.curve for each in self.listed))
+
+    @property
+    def largest(self) -> Curve:
+        return max(self.curves, key=lambda curve: curve.size)
+
+    def listings(self, curve: Curve) -> list[Candidate]:
+        return [each for each in self.listed if each.curve is curve]
+
+    @cached_property
+    def weights(self) -> Floats:
+        """[curve, 1]"""
+        return column([np.mean([each.weight for each in self.listings(curve)]) for curve in self.curves])
+
+    def label(self, curve: Curve) -> str:
+        """That of its first listing; but `emax1` and `emax2` are fitted as `emax`, if that names nothing else."""
+        name, own = curve.family.name, self.listings(curve)
+        namesakes = [each for each in self.listed if each.label.rstrip("0123456789") == name]
+        return name if len(own) > 1 and own == namesakes else own[0].label
+
+    def only(self, curves: Container[Curve]) -> "CurveSet":
+        return replace(self, listed=tuple(each for each in self.listed if each.curve in curves))
+
+    def apart(self) -> "CurveSet":
+        """Each listing as a curve of its own, as it is before any data."""
+        if len(self.curves) == len(self.listed):
+            return self
+        return replace(self, listed=tuple(replace(each, curve=replace(each.curve)) for each in self.listed))
+
+    @cached_property
+    def average(self) -> Curve | AveragedCurve:
+        if len(self.curves) == 1:
+            return self.curves[0]
+        total, names = ZERO, [f"{k}" for k in range(len(self.curves))]
+        for k, curve in enumerate(self.curves):
+            own = {name: symbol(f"{k}.{name}") for name in curve.parameters}
+            held = {name: number(value) for name, value in curve.fixed.items()}
+            total += symbol(f"{k}") * substitute(curve.family.mean, own | held)
+            names += [f"{k}.{name}" for name in curve.parameters]
+        return AveragedCurve(assemble([total], names), assemble([total, derivative(total, "dose")], names))

@@ -1,0 +1,126 @@
+"""Every curve of a set fitted to the same data, and weighed by AIC."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from service.stats.arrays import Floats, Integers, column, floats
+from service.stats.curves.candidates import CurveSet
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.normal import Normal
+from service.stats.fitting.estimate import Estimate
+from service.stats.fitting.grid import BATCH, THOROUGH, Effort, Grid, make_grid
+from service.stats.fitting.search import Fits, batch_size, fit, fit_seconds
+
+Reader = Callable[[Curve, Floats], Floats]  # figures [figure, data set] of a curve at θ
+
+
+@dataclass(frozen=True)
+class Fitter:
+    curves: CurveSet
+    endpoint: Normal
+    grids: tuple[Grid, ...]
+
+    @classmethod
+    def near(cls, doses: Floats, curves: CurveSet, endpoint: Normal, effort: Effort = BATCH) -> "Fitter":
+        """For data at or near these doses."""
+        return cls(curves, endpoint, tuple(make_grid(curve, doses, effort) for curve in curves.curves))
+
+    @property
+    def batch_size(self) -> int:
+        return min(map(batch_size, self.grids))
+
+    def seconds(self, arms: int) -> float:
+        return sum(fit_seconds(grid, arms) for grid in self.grids)
+
+    def fit(self, arms: Arms, tolerance: float = 0.0) -> "CurveFits":
+        fits = tuple(fit(grid, arms, tolerance=tolerance) for grid in self.grids)
+        return CurveFits(self.curves, self.endpoint, arms, self.grids, fits)
+
+
+@dataclass(frozen=True)
+class CurveFits:
+    """A batch of data sets, with each curve's fit to each."""
+
+    curves: CurveSet
+    endpoint: Normal
+    arms: Arms
+    grids: tuple[Grid, ...]
+    fits: tuple[Fits, ...]
+
+    @cached_property
+    def scores(self) -> Floats:
+        """[curve, data set]: log(weight) − AIC/2, up to a constant; −∞ for a curve that the data cannot fit."""
+        sizes = column([curve.size for curve in self.curves.curves])
+        lack = np.stack([each.lack_of_fit for each in self.fits])
+        scores = self.endpoint.log_likelihood(self.arms, lack) - sizes + np.log(self.curves.weights)
+        return np.where((sizes <= self.arms.distinct_doses) & np.isfinite(scores), scores, -np.inf)
+
+    @cached_property
+    def best(self) -> Integers:
+        return self.scores.argmax(axis=0) if len(self.fits) > 1 else np.zeros(self.arms.size, dtype=np.int64)
+
+    def weights(self, among: Sequence[Curve]) -> Floats:
+        """[curve, data set], summing to 1 over these curves."""
+        if len(among) == 1:
+            return np.ones((1, 1))
+        return floats(special.softmax(self.scores[[self.curves.curves.index(curve) for curve in among]], axis=0))
+
+    def theta_of(self, curve: Curve) -> Floats:
+        return self.fits[self.curves.curves.index(curve)].theta
+
+    @cached_property
+    def theta(self) -> Floats:
+        """Of `curves.average`."""
+        if len(self.fits) == 1:
+            return self.fits[0].theta
+        curves, weights = self.curves.curves, self.weights(self.curves.curves)
+        # A fit that failed has no weight, but its NaN would spread.
+        usable = (
+            np.where(weight > 0, self.theta_of(curve), curve.samples[:, :1])
+            for curve, weight in zip(curves, weights, strict=True)
+        )
+        return np.vstack([weights, *usable])
+
+    def of_best(self, read: Reader) -> Floats:
+        """Figures of each data set's best curve."""
+        return read_best(self.curves, [each.theta for each in self.fits], self.best, read)
+
+    def alone(self, k: int) -> "CurveFits":
+        """As if one curve had been the model."""
+        curves = CurveSet.of(self.curves.curves[k])
+        return replace(self, curves=curves, grids=self.grids[k : k + 1], fits=self.fits[k : k + 1])
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """For one data set: all that each fit says."""
+        return tuple(
+            Estimate(grid.curve, self.arms, self.endpoint, grid, fits)
+            for grid, fits in zip(self.grids, self.fits, strict=True)
+        )
+
+    @property
+    def estimate(self) -> Estimate:
+        """For one data set: the best curve's."""
+        return self.estimates[int(self.best[0])]
+
+
+def fit_thoroughly(curves: CurveSet, arms: Arms, endpoint: Normal) -> CurveFits:
+    """For one real data set."""
+    return Fitter.near(arms.dose, curves, endpoint, THOROUGH).fit(arms)
+
+
+def read_best(curves: CurveSet, thetas: Sequence[Floats], best: Integers, read: Reader) -> Floats:
+    """[figure, data set]. `thetas` holds each curve's fits, and `best` says which counts for each data set."""
+    if len(thetas) == 1:
+        return read(curves.curves[0], thetas[0])
+    order = np.argsort(best, kind="stable")
+    groups = [(k, np.flatnonzero(best == k)) for k in np.unique(best)]
+    grouped = np.hstack([read(curves.curves[k], thetas[k][:, which]) for k, which in groups])
+    found = np.empty_like(grouped)
+    found[:, order] = grouped
+    return found

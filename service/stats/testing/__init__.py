@@ -1,0 +1,1 @@
+"""The test of an effect: contrasts, their largest t, and the combination of two stages."""

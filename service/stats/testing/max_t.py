@@ -1,0 +1,136 @@
+"""The distribution of the largest of several correlated t statistics, for a correlation matrix of any rank.
+
+Write Tⱼ = aⱼ·Z/s, with unit vectors aⱼ and Z standard normal in r dimensions. The largest is |Z|·cos Θ/s, where Θ is
+the angle from Z to the nearest aⱼ, and |Z|²/(r·s²) is F(r, df) whatever Θ is. So only the distribution of Θ is needed.
+
+It is found by looking out from each aⱼ in many directions, and noting the angle at which another becomes the nearest.
+The share of directions still open at angle θ, summed over j, times sinʳ⁻² θ, is the density of Θ. Small angles, which
+make the small p-values, are then as well known as any, and the directions are fixed, so an answer never varies.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from service.stats.arrays import Floats, floats
+
+SMALLEST_P = 1e-300
+_SAME = 1e-12  # statistics whose correlation is this near 1 are one
+
+
+class Precision(NamedTuple):
+    directions: int  # from each statistic; a power of 2
+    angles: int
+
+
+# A p-value is good to 1e-4 and to 0.1% of itself; or, for the rare simulated trial that bounds do not decide, to 1%.
+EXACT, ROUGH = Precision(2**16, 1024), Precision(2**10, 128)
+
+
+@dataclass(frozen=True)
+class MaxT:
+    """One distribution for each member of a batch."""
+
+    rank: int
+    df: Floats  # [member]; infinite where σ is known
+    mass: Floats  # [member, angle]: the distribution of Θ, on equal steps from 0 to π
+
+    def beyond(self, c: Floats) -> Floats:
+        """P(max T > c). `c` has a value for each member, or any number of values for a batch of one."""
+        ratio = c[:, None] / np.cos(_angles(self.mass.shape[1]))  # what |Z|/s must pass, or stay under
+        if np.isinf(self.df).all():
+            longer = floats(special.chdtrc(self.rank, ratio**2))
+        else:
+            longer = floats(special.fdtrc(self.rank, self.df[:, None], ratio**2 / self.rank))
+        same_side = ratio > 0
+        chance = np.where(c[:, None] > 0, longer * same_side, 1 - longer * same_side)
+        chance[c == 0, self.mass.shape[1] // 2 :] = 0
+        return floats(np.clip((chance * self.mass).sum(axis=1), SMALLEST_P, 1))
+
+    def critical_value(self, alpha: float) -> float:
+        """For a batch of one, by the secant method on normal scores, which are nearly linear in it."""
+        c = -special.stdtrit(self.df[0], alpha) + floats([0, 0.3])
+        miss = special.ndtri(alpha) - special.ndtri(self.beyond(c))
+        for _ in range(30):
+            if not abs(miss[1]) > 1e-9:
+                break
+            c = floats([c[1], c[1] - miss[1] * (c[1] - c[0]) / (miss[1] - miss[0])])
+            miss = floats([miss[1], special.ndtri(alpha) - special.ndtri(self.beyond(c[1:])[0])])
+        return float(c[1])
+
+
+def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
+    """`correlation` is [member, statistic, statistic]."""
+    size, count, _ = correlation.shape
+    variances, axes = np.linalg.eigh(correlation)
+    rank = int((variances > 1e-10).sum(axis=1).max())
+    vectors = np.zeros((size, count, max(rank, 2)))
+    vectors[:, :, :rank] = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1][:, :, :rank]
+    vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
+    many = 4 if rank > 6 else 1
+    directions = _directions(vectors.shape[2] - 1, many * precision.directions)
+    open_share = np.zeros((size, precision.angles))
+    for j in range(count):
+        open_share += _survival(_cell_angles(vectors, j, directions), precision.angles)
+    mass = open_share * np.sin(_angles(precision.angles)) ** (vectors.shape[2] - 2)
+    return MaxT(vectors.shape[2], df, mass / mass.sum(axis=1, keepdims=True))
+
+
+def _cell_angles(vectors: Floats, j: int, directions: Floats) -> Floats:
+    """[member, direction]: the angle β up to which aⱼ stays the nearest. cot β = maxᵢ aᵢ·v/(1 − aᵢ·aⱼ), for v ⊥ aⱼ."""
+    own = vectors[:, j : j + 1]
+    gaps = 0.5 * np.square(vectors - own).sum(axis=2, keepdims=True)
+    # Reflecting aⱼ onto the first axis gives like vectors like directions, so their errors cancel.
+    mirror = own.copy()
+    mirror[:, :, 0] += np.where(own[:, :, 0] < 0, -1, 1)
+    mirror /= np.linalg.norm(mirror, axis=2, keepdims=True)
+    reflected = vectors - 2 * mirror * (vectors * mirror).sum(axis=2, keepdims=True)
+    cotangents = (reflected[:, :, 1:] / np.maximum(gaps, _SAME)) @ directions
+    same = gaps[:, :, 0] < _SAME
+    cotangents[same] = -np.inf
+    angles = np.pi / 2 - np.arctan(cotangents.max(axis=1))
+    return floats(angles * ~same[:, :j].any(axis=1, keepdims=True))  # of equal statistics, the first has the cell
+
+
+def _survival(angles: Floats, steps: int) -> Floats:
+    """[member, step]: the share of the angles beyond θ, as its mean over each step."""
+    size, place = len(angles), np.minimum(angles * (steps / np.pi), steps - 1e-9)
+    step = place.astype(np.int64)
+    index = (step + steps * np.arange(size)[:, None]).ravel()
+    ending, part = (
+        np.bincount(index, each, size * steps).reshape(size, steps) for each in (None, (place - step).ravel())
+    )
+    return floats(1 + (part - np.cumsum(ending, axis=1)) / angles.shape[1])
+
+
+def _angles(steps: int) -> Floats:
+    return floats((np.arange(steps) + 0.5) * (np.pi / steps))
+
+
+@lru_cache(maxsize=8)
+def _directions(dimensions: int, count: int) -> Floats:
+    """Unit vectors [dimension, direction], evenly spread and in opposite pairs."""
+    if dimensions == 1:
+        return floats([[1, -1]])
+    from scipy.stats import qmc  # it takes half a second to load
+
+    normals = special.ndtri(qmc.Sobol(dimensions, rng=0).random(count // 2).T + 2.0**-31)
+    half = normals / np.linalg.norm(normals, axis=0)
+    return floats(np.hstack([half, -half]))
+
+
+def bounds_beyond(correlation: Floats, df: Floats, c: Floats) -> Floats:
+    """[lower or upper, member] bounds on P(max T > c): the least alike pair's, and Hunter's (1976).
+
+    Two statistics at angle L have P(T₁ > c ≥ T₂) = (1/π)·∫₀^(L/2) P(|Z|²/s² > c²/cos² φ) dφ, in two dimensions.
+    """
+    apart = np.arccos(np.clip(correlation, -1, 1))
+    edges = [apart.max(axis=(1, 2)), *(apart[:, j, :j].min(axis=1) for j in range(1, apart.shape[1]))]
+    half, (nodes, weights) = np.array(edges)[:, :, None] / 2, np.polynomial.legendre.leggauss(6)
+    square, df = (c[:, None] / np.cos(half * (nodes + 1) / 2)) ** 2, df[:, None]
+    longer = np.exp(-square / 2 if np.isinf(df).all() else -df / 2 * np.log1p(square / df))
+    pairs = (longer * half) @ weights / (2 * np.pi)
+    return floats(np.clip(special.stdtr(df[:, 0], -c) + np.stack([pairs[0], pairs[1:].sum(axis=0)]), SMALLEST_P, 1))

@@ -13,6 +13,7 @@ BENCHMARKS = {
         simulation.paper,
         simulation.listed,
         simulation.posterior,
+        simulation.binary,
         simulation.table,
         simulation.workers,
         simulation.overhead,

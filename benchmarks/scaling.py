@@ -19,6 +19,15 @@ def _patients(count: int, doses: int) -> Callable[[], object]:
     return lambda: fit(FitRequest.model_validate(body))
 
 
+def _with_covariates(count: int) -> Callable[[], object]:
+    random, dose = np.random.default_rng(0), np.resize(np.linspace(0, 150, 5), count)
+    numbers, labels = random.normal(size=(count, 7)).tolist(), random.choice(list("ABCD"), (count, 3)).tolist()
+    data = patients(dose, emax(dose) + random.normal(0, 0.2, count))
+    for patient, own, others in zip(data["patients"], numbers, labels, strict=True):
+        patient["covariates"] = dict(zip("abcdefghij", own + others, strict=True))
+    return lambda: fit(FitRequest.model_validate({"data": data}))
+
+
 def _draws(count: int) -> Callable[[], object]:
     return partial(final, FinalRequest.model_validate(WORKED["request"] | {"draws": count}))
 
@@ -39,6 +48,7 @@ def scaling() -> Iterator[Row]:
     """Each at its limit, against a tenth of it."""
     for what, small, large in (
         ("200,000 patients", _patients(20_000, 5), _patients(200_000, 5)),
+        ("200,000 patients with ten covariates", _with_covariates(20_000), _with_covariates(200_000)),
         ("10,000 distinct doses", _patients(1000, 1000), _patients(10_000, 10_000)),
         ("200,000 draws", _draws(20_000), _draws(200_000)),
         ("2,000 scenarios", _scenarios(200), _scenarios(2000)),

@@ -19,6 +19,7 @@ from benchmarks.rig import (
 )
 from service.analyses.simulate import Simulation, accept
 from service.schemas.simulation import SimulationRequest
+from service.validation.known import binary_trial
 from tests.support.curves import SIX_DOSES
 from tests.support.processes import serve
 from tests.support.trials import DATA, PAPER_MODEL, PAPER_PLAN, rows, scenario
@@ -130,3 +131,30 @@ def memory() -> Iterator[Row]:
         f"a tenth: {sizes[0]:.0f} MB",
         f"{sizes[1] / sizes[0]:.2f}×",
     )
+
+
+def binary() -> Iterator[Row]:
+    """Emax on six listed doses, 40 patients an arm and rates from 10 to 40%, beside normal data as informative."""
+    trial = binary_trial(20, [(0.1, 0.4)]) | {"seed": 1}
+    trial["scenarios"][0]["curve"] = {"name": "emax"}
+    normal = trial | {"endpoint": "normal", "scenarios": [trial["scenarios"][0] | {"sigma": 2.4}]}
+    with one_core(), service() as client:
+        for name, changes in (
+            ("Emax, `local`", {"replicates": 200_000}),
+            (
+                "five curves and the test, `posterior`",
+                {
+                    "replicates": 4000,
+                    "rules": ["posterior"],
+                    "candidates": "standard",
+                    "test": {"direction": "increasing"},
+                },
+            ),
+        ):
+            ours, plain = (job_seconds(client, each | changes) / changes["replicates"] for each in (trial, normal))
+            yield Row(
+                f"One binary replicate: {name}",
+                duration(ours),
+                f"normal: {duration(plain)}",
+                f"{ours / plain:.1f}× the cost",
+            )

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 from service.schemas.analyses import Answer
 from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.intervals.inference import Inference
 from service.stats.rules.placement import Placement
 from service.stats.testing.contrasts import ContrastTest
@@ -18,6 +19,7 @@ Response = TypeVar("Response", bound=Answer, covariant=True)
 class Analysis(Generic[Response]):
     response: Response
     listed: CurveSet  # every curve of the request, with its guess
+    endpoint: Endpoint
     test: ContrastTest | None
     stages: Mapping[str, Arms] = field(default_factory=dict)  # by the name that a reader sees
     inference: Inference | None = None

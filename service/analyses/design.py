@@ -4,12 +4,13 @@ import numpy as np
 
 from service.analyses.analysis import Analysis
 from service.errors import InvalidInputError
-from service.requests.candidates import read_curves
+from service.requests.candidates import before_data, read_curves
 from service.requests.data import read_allocation
 from service.requests.guesses import require_guesses, with_guess
 from service.requests.plan import check_placeable, designable, read_space
 from service.requests.rules import check_rounding, read_kind, read_rule
 from service.requests.span import read_span
+from service.requests.stages import read_endpoint
 from service.requests.testing import read_test
 from service.responses import parts
 from service.responses.testing import planned_test
@@ -24,6 +25,7 @@ from service.stats.rules import DEFAULT
 from service.stats.rules.placement import Placement, place_before_data
 from service.stats.rules.rule import Rule
 from service.warnings.design import about_design, about_guess, about_unused_prior
+from service.warnings.endpoint import about_rates
 from service.warnings.shape import about_left_out, about_unchecked
 from service.warnings.testing import about_future_stage
 
@@ -36,10 +38,11 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
     space = read_space(plan, stated, plan.n, span.top, treated)
     with_guess(stated, plan.guess, "/plan/guess")
     guess = plan.guess | request.guess
-    listed = with_guess(stated, guess, "/guess").apart()
+    listed = before_data(request, with_guess(stated, guess, "/guess"))
     curves = designable(listed, space)
     check_placeable(curves, space, "/plan/n")
-    test = read_test(request, listed, span, Normal())
+    endpoint = read_endpoint(request)
+    test = read_test(request, listed, span, endpoint)
 
     placement = place_before_data(_rule(request, listed, curves, space), curves)
     check_rounding(placement)
@@ -51,6 +54,7 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
         warnings=[
             *(about_future_stage(found, "this design") if found else ()),
             *about_left_out(listed, curves, "the design is made"),
+            *about_rates(request),
             *about_guess(listed, guess),
             *about_design(placement, "this design"),
             *about_unchecked(placement, treated, "this design"),
@@ -58,7 +62,7 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
         ],
         provenance=parts.provenance(request),
     )
-    return Analysis(response, listed, test, placement=placement)
+    return Analysis(response, listed, endpoint, test, placement=placement)
 
 
 def _rule(request: DesignRequest, listed: CurveSet, curves: CurveSet, space: Space) -> Rule:

@@ -5,27 +5,29 @@ import numpy as np
 from service.analyses.analysis import Analysis
 from service.analyses.estimates import about_estimates, estimates, seed_used
 from service.requests.candidates import fittable, read_curves
-from service.requests.data import read_stage
+from service.requests.estimates import check_over_placebo
 from service.requests.intervals import read_methods
 from service.requests.span import read_span
+from service.requests.stages import read_data
 from service.requests.targets import read_targets
 from service.requests.testing import read_test
 from service.responses import parts
 from service.responses.testing import contrast_result
 from service.schemas.analyses import FitRequest, FitResponse
-from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import fit_thoroughly
 from service.stats.intervals.inference import infer
+from service.warnings.endpoint import about_stages
 from service.warnings.testing import about_stage, about_verdict
 
 
 @np.errstate(all="ignore")
 def fit(request: FitRequest) -> Analysis[FitResponse]:
-    arms = read_stage(request.data, "/data")
+    endpoint, _, arms = read_data(request, {"/data": request.data})
     span = read_span("/data", None, arms, request.targets)
-    listed, endpoint = read_curves(request, span), Normal(request.sigma)
+    listed = read_curves(request, span)
     curves = fittable(listed, arms.dose, "/data", "the data set")
-    targets, test = read_targets(request.targets, span.top), read_test(request, listed, span, endpoint)
+    targets, test = read_targets(request.targets, span.top, listed), read_test(request, listed, span, endpoint)
+    check_over_placebo(listed, targets, arms)
 
     every = fit_thoroughly(curves, arms, endpoint)
     methods = read_methods(request, every)
@@ -38,7 +40,11 @@ def fit(request: FitRequest) -> Analysis[FitResponse]:
     response = FitResponse(
         **estimates(inference, methods),
         test=result,
-        warnings=[*warnings, *about_estimates(inference, listed, span, tested=bool(test))],
+        warnings=[
+            *warnings,
+            *about_stages(request, [request.data]),
+            *about_estimates(inference, listed, span, tested=bool(test)),
+        ],
         provenance=parts.provenance(request, seed_used(request.seed, methods)),
     )
-    return Analysis(response, listed, test, {"Data": arms}, inference)
+    return Analysis(response, listed, endpoint, test, {"Data": arms}, inference)

@@ -5,12 +5,13 @@ import numpy as np
 from service.analyses.analysis import Analysis
 from service.analyses.estimates import seed_used
 from service.requests.candidates import fittable, read_curves
-from service.requests.data import read_stage
+from service.requests.estimates import check_counted, check_over_placebo
 from service.requests.guesses import with_guess
 from service.requests.intervals import read_methods
 from service.requests.plan import check_placeable, check_repeatable, designable, read_space
 from service.requests.rules import check_rounding, check_shares_kept, read_kind, read_rule
 from service.requests.span import read_span
+from service.requests.stages import read_data
 from service.requests.targets import read_targets
 from service.requests.testing import read_stage1_weight, read_test
 from service.responses import parts
@@ -19,14 +20,16 @@ from service.responses.testing import contrast_result
 from service.schemas.analyses import InterimRequest, InterimResponse
 from service.schemas.outputs import ResultWarning
 from service.schemas.testing import ContrastResult
+from service.stats.compiled.expression import ONE
+from service.stats.design.space import scale_of
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import fit_thoroughly
 from service.stats.intervals.inference import infer
 from service.stats.rules import ALTERNATIVE
 from service.stats.rules.placement import Placement, place_stage2
 from service.stats.testing.contrasts import ContrastTest
 from service.warnings.design import about_design, about_guess, about_inefficiency, about_rule, cost_of_trust
+from service.warnings.endpoint import about_pilot_size, about_stages
 from service.warnings.fit import about_fit
 from service.warnings.intervals import about_intervals
 from service.warnings.shape import about_left_out, about_shape, about_unchecked
@@ -35,16 +38,20 @@ from service.warnings.testing import about_future_stage, about_stage
 
 @np.errstate(all="ignore")
 def interim(request: InterimRequest) -> Analysis[InterimResponse]:
-    plan, pilot, endpoint = request.plan, read_stage(request.stage1, "/stage1"), Normal(request.sigma)
+    plan, (endpoint, _, pilot) = request.plan, read_data(request, {"/stage1": request.stage1})
+    check_counted(pilot, "/stage1")
     span = read_span("/plan", plan, pilot, request.targets)
     listed = with_guess(read_curves(request, span), plan.guess, "/plan/guess")
     curves, kind = fittable(listed, pilot.dose, "/stage1", "stage 1"), read_kind(plan.rule, listed, "/plan/rule")
-    space = read_space(plan, listed, plan.n, span.top, pilot if plan.include_stage1 else None)
+    # A logit curve implies its variances, and differences from placebo do not show each arm's own.
+    scale = ONE if endpoint.has_sigma or listed.logit or pilot.over_placebo else scale_of(pilot)
+    space = read_space(plan, listed, plan.n, span.top, pilot if plan.include_stage1 else None, scale)
     designed = designable(curves, space)
     check_placeable(designed, space, "/plan/n")
     if kind.repeats_pilot:
         check_repeatable(pilot, plan.n, "/plan/n")
-    targets = read_targets(request.targets, span.top)
+    targets = read_targets(request.targets, span.top, listed)
+    check_over_placebo(listed, targets, pilot)
     test = read_test(request, listed, read_span("/plan", plan, pilot), endpoint)
 
     every = fit_thoroughly(curves, pilot, endpoint)
@@ -59,6 +66,8 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
     inference = infer(every, targets, request.level, methods, request.seed or 0)
     result, warnings = _test(request, test, pilot, chosen)
     warnings += [
+        *about_stages(request, [request.stage1]),
+        *about_pilot_size(request.stage1, pilot),
         *about_left_out(listed, curves, "the pilot is analysed and stage 2 is placed"),
         *about_left_out(curves, designed, "stage 2 is placed"),
         *about_fit(every, cost_of_trust(chosen, every)),
@@ -80,7 +89,7 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
         warnings=warnings,
         provenance=parts.provenance(request, seed_used(request.seed, methods)),
     )
-    return Analysis(response, listed, test, {"Stage 1": pilot}, inference, chosen, alternative)
+    return Analysis(response, listed, endpoint, test, {"Stage 1": pilot}, inference, chosen, alternative)
 
 
 def _test(

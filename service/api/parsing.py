@@ -16,8 +16,8 @@ from service.api.field_errors import Location, bare, type_at
 from service.errors import LimitExceededError
 from service.schemas.numbers import MOST_PATIENTS
 
-# Two stages of 200,000 arms, each an object of five fields, come just under this.
-MOST_VALUES = 2_500_000
+# 200,000 patients with ten covariates each come just under this.
+MOST_VALUES = 3_000_000
 MOST_FIELDS = 100
 
 _STEP = 250

@@ -68,7 +68,11 @@ def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list
             described and f"true {described}".replace("true no", "no"),
             guess and guessed and f"guess {values(guessed)}",
         ]
-        labels.append("; ".join(str(part) for part in (*parts, f"σ {number(scenario.sigma)}", values(size)) if part))
+        labels.append(
+            "; ".join(
+                str(part) for part in (*parts, scenario.sigma and f"σ {number(scenario.sigma)}", values(size)) if part
+            )
+        )
     return labels
 
 

@@ -9,6 +9,8 @@ from service.reports.study_plots import settings, study_plots, watched
 from service.reports.sweep import Option, Sweep, sweep
 from service.reports.testing import about_test
 from service.schemas.simulation import Figure, RuleResult, SimulationResult
+from service.stats.endpoints.binary import Binary
+from service.stats.endpoints.normal import Normal
 from service.stats.rules import BENCHMARK, RULES
 
 
@@ -25,7 +27,10 @@ def study_report(result: SimulationResult, figure: str) -> Report:
         plots=study_plots(result, figure).values(),
         tables=[*([_sweep_table(found, figure)] if found else []), *_tables(result, figure)],
         method=[
-            *wording.about_curves([result.model] if result.model else result.candidates or []),
+            *wording.about_curves(
+                [result.model] if result.model else result.candidates or [],
+                Binary() if result.request.get("endpoint") == "binary" else Normal(),
+            ),
             wording.about_rules(first),
             f"Each scenario has {result.replicates:,} simulated trials, and every rule meets the same random numbers. "
             "Efficiency is the mean squared error without adapting over that with the rule: 1.2 is worth 20% more "

@@ -60,7 +60,7 @@ def contrast_tables(test: AnyTest) -> Iterator[Table]:
 
 def _contrasts(caption: str, test: ContrastResult) -> Table:
     rows = [[printable(each.label), number(each.t), p_value(each.adjusted_p)] for each in test.contrasts]
-    df = "with σ known" if test.df is None else f"on {test.df:,} degrees of freedom"
+    df = "by the normal distribution" if test.df is None else f"on {number(test.df, 1)} degrees of freedom"
     note = f"The critical value is {number(test.critical_value)}, {df}." if test.critical_value is not None else ""
     return Table(caption, ["Shape", "t", "Adjusted p"], rows, note)
 

@@ -88,7 +88,7 @@ def _rule_rows(figures: Json, parameters: Sequence[str]) -> Iterator[Row]:
 
 def _target_rows(target: Json) -> Iterator[Row]:
     arguments = ", ".join(repr(target[key]).removesuffix(".0") for key in _TARGET_ARGUMENTS if key in target)
-    quantity = f"{target['kind']}({arguments})"
+    quantity = f"{target['kind']}({arguments}{', logit' * (target.get('scale') == 'logit')})"
     for name, content in target.items():
         if name not in _TARGET_ARGUMENTS:
             columns = [column for column in _KEYED_BY.get(name, ()) if column != "quantity"]

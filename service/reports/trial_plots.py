@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from scipy import special
 
 from service.analyses.analysis import Analysis
 from service.reports.candidate_plots import contrasts_plot, draw_candidates, shapes_plot
@@ -24,10 +25,11 @@ from service.stats.rules.placement import Placement
 def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
     plots = {}
     if inference := work.inference:
-        curve = "the fitted curve with its pointwise Wald band"
+        data = "Response rates" if work.listed.logit else "Arm means"
+        curve = "and the fitted curve with its pointwise Wald band"
         if inference.by_curve:
             curve = "each curve with its weight, and the averaged curve with its pointwise bootstrap band"
-        caption = f"Arm means with their {100 * level:g}% intervals, {'and ' * (not inference.by_curve)}{curve}."
+        caption = f"{data} with their {100 * level:g}% intervals, {curve}."
         plots["fit"] = Plot(caption, [partial(_fit, work, inference)], 1)
     if placement := work.placement:
         plots["design"] = Plot(
@@ -82,13 +84,15 @@ def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
         draw_candidates(inference, x, axes)
     for style, (name, arms) in zip(SERIES, work.stages.items(), strict=False):
         many = len(arms.dose) > 60
-        errors = critical / np.sqrt(arms.n[:, 0]) if np.isfinite(critical) and not many else None
+        shown = np.vstack([arms.mean.T, work.endpoint.arm_limits(arms, critical)])
+        means, *limits = special.expit(shown) if work.listed.logit and not arms.binomial else shown
+        errors = np.abs(limits - means) if np.isfinite(critical) and not many else None
         look = style | {
             "linestyle": "none",
             "markersize": 2 if many else 5,
             "markerfacecolor": "white" if style is SERIES[0] else None,
         }
-        axes.errorbar(arms.dose[:, 0], arms.mean[:, 0], errors, capsize=3, label=name, **look)
+        axes.errorbar(arms.dose[:, 0], means, errors, capsize=3, label=name, **look)
     if (band := _band(inference, x, critical)) is not None:
         bottom, top = axes.get_ylim()
         axes.fill_between(x, *band, color="#DDDDDD", zorder=0, label=f"{100 * level:g}% band")
@@ -96,7 +100,11 @@ def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
         axes.set_ylim(
             max(axes.get_ylim()[0], 1.5 * bottom - 0.5 * top), min(axes.get_ylim()[1], 1.5 * top - 0.5 * bottom)
         )
-    axes.set_ylabel("Response")
+    axes.set_ylabel(
+        "Chance of a response" if work.listed.logit else "Over placebo" if fitted.arms.over_placebo else "Response"
+    )
+    if work.listed.logit:
+        axes.set_ylim(max(axes.get_ylim()[0], -0.02), min(axes.get_ylim()[1], 1.02))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -109,11 +117,13 @@ def _band(inference: Inference, x: Floats, critical: float) -> Floats | None:
     if not (fitted.regular and np.isfinite(critical)):
         return None
     gradients = fitted.curve.gradient(x[None], fitted.theta).transpose(2, 0, 1)
-    return floats(inference.mean(x) + [[-1], [1]] * (critical * np.sqrt(fitted.information.variance(gradients)[:, 0])))
+    half = critical * np.sqrt(fitted.information.variance(gradients)[:, 0])
+    band = fitted.curve.mean(x[None], fitted.theta)[0] + np.outer([-1, 1], half)
+    return floats(special.expit(band) if fitted.curve.logit else band)
 
 
 def _means(doses: Floats, curve: Curve, theta: Floats) -> Floats:
-    return floats(curve.mean(doses[:, None], theta)[0])
+    return floats(curve.response.mean(doses[:, None], theta)[0])
 
 
 def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> None:

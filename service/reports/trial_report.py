@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from service.analyses.analysis import Analysis
 from service.reports import wording
-from service.reports.digits import number, percent, printable, span
+from service.reports.digits import MISSING, number, percent, printable, span
 from service.reports.page import Report, Table
 from service.reports.testing import about_test, contrast_tables, verdict
 from service.reports.trial_plots import trial_plots
@@ -13,6 +15,7 @@ from service.responses import parts
 from service.schemas.analyses import DesignResponse, FinalResponse, FitResponse, InterimResponse, ModelRequest
 from service.schemas.candidates import CandidateFit
 from service.schemas.outputs import Design, Fit, Interval, TargetResult
+from service.stats.endpoints.arms import Arms
 from service.stats.intervals import recommended
 
 _KINDS: dict[type, str] = {
@@ -81,6 +84,12 @@ def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
         yield _about_candidates(answer.candidates)
     else:
         yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
+    if work.inference and work.listed.logit:
+        ends = np.sort(work.inference.fitted.arms.dose[:, 0])[[0, -1]]
+        low, high = (
+            f"{rate:.1%} at dose {number(dose)}" for dose, rate in zip(ends, work.inference.mean(ends), strict=True)
+        )
+        yield f"The fitted chance of a response is {low}, and {high}. Effects are differences in that chance."
     if isinstance(answer, InterimResponse) and answer.alternative:
         yield f"A design that does not trust this pilot wholly is {_doses(answer.alternative)}."
     for target in answer.targets:
@@ -102,14 +111,18 @@ def _about_candidates(candidates: list[CandidateFit]) -> str:
     rivals = [f"{printable(each.label)} ({each.weight:.0%})" for each in others if each.weight > 0.1]
     ahead = f", ahead of {', '.join(rivals)}" * bool(rivals)
     return (
-        f"Of the curves, {printable(best.label)} fits the {best.fit.n:,} patients best, with {best.weight:.0%} of the "
+        f"Of the curves, {printable(best.label)} fits the {_whom(best.fit)} best, with {best.weight:.0%} of the "
         f"weight{ahead}."
     )
 
 
+def _whom(fit: Fit) -> str:
+    return f"{fit.n:,} patients" if fit.n else "estimates"
+
+
 def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
     if None in fit.estimates.values():
-        return f"The {fit.n:,} patients show no change of response with dose, so the curve's shape is unknown."
+        return f"The {_whom(fit)} show no change of response with dose, so the curve's shape is unknown."
     names = list(fit.model.bounds) or fit.parameters[1:] or fit.parameters
     parts = [
         f"{name} at "
@@ -121,7 +134,7 @@ def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
         "at_bound": " An estimate is at a bound of the model: these data do not pin the curve down.",
         "not_identified": " Other values fit just as well: these data do not pin the curve down.",
     }
-    return f"The {fit.n:,} patients put {' and '.join(parts)}.{doubt[fit.status]}"
+    return f"The {_whom(fit)} put {' and '.join(parts)}.{doubt[fit.status]}"
 
 
 def _tables(work: Analysis[Any], level: float) -> Iterator[Table]:
@@ -145,15 +158,10 @@ def _tables(work: Analysis[Any], level: float) -> Iterator[Table]:
             yield _candidates(answer.candidates)
         caption = "Estimates of the best curve" if answer.candidates else "Estimates"
         yield _estimates(caption, answer.fit, _best_first(getattr(answer, "intervals", {}), best), level)
+        if answer.fit.covariates:
+            yield _covariates(answer.fit)
         yield _targets(answer.targets, best, level)
-    for name, arms in work.stages.items():
-        spread = float(arms.mean.std()) / 10
-        rows = [
-            [number(dose), f"{n:,.0f}", number(mean, spread)]
-            for dose, n, mean in zip(arms.dose[:, 0], arms.n[:, 0], arms.mean[:, 0], strict=True)
-        ]
-        note = f"The first {_MOST_ARMS} of {len(rows):,} doses." * (len(rows) > _MOST_ARMS)
-        yield Table(name, ["Dose", "Patients", "Mean response"], rows[:_MOST_ARMS], note)
+    yield from (_arms(name, arms, logit=work.listed.logit) for name, arms in work.stages.items())
 
 
 def _best_first(by_method: dict[str, Any], best: str) -> dict[str, Any]:
@@ -185,13 +193,40 @@ def _estimates(caption: str, fit: Fit, intervals: dict[str, dict[str, Interval]]
         ]
         for name, error in fit.standard_errors.items()
     ]
-    note = (
-        f"σ = {number(fit.sigma)}, on {fit.df:,} degrees of freedom; "
-        f"AIC {number(fit.aic, 1)}. A star marks a limit that a bound sets."
-    )
+    notes = [
+        fit.probabilities and "The parameters are in log odds.",
+        fit.sigma is not None and f"σ = {number(fit.sigma)}.",
+        fit.df is not None and f"There are {number(fit.df, 1)} degrees of freedom.",
+        f"AIC {number(fit.aic, 1)}. A star marks a limit that a bound sets.",
+    ]
+    note = " ".join(str(each) for each in notes if each)
     return Table(
         caption, ["Parameter", "Estimate", "SE", *(f"{100 * level:g}% {each}" for each in methods)], rows, note
     )
+
+
+def _covariates(fit: Fit) -> Table:
+    errors = fit.covariate_standard_errors or {}
+    rows = [
+        [printable(name), number(value, errors[name]), number(errors[name])]
+        for name, value in (fit.covariates or {}).items()
+    ]
+    return Table("Covariates", ["Covariate", "Coefficient", "SE"], rows)
+
+
+def _arms(name: str, arms: Arms, *, logit: bool) -> Table:
+    doses, n, means, spread = arms.dose[:, 0], arms.n[:, 0], arms.mean[:, 0], float(arms.mean.std()) / 10
+    columns = {
+        "Dose": list(map(number, doses)),
+        "Patients": [f"{each:,.0f}" if arms.counted else MISSING for each in n],
+    }
+    if arms.binomial:
+        columns["Responders"] = [f"{count:,.0f} ({share:.1%})" for count, share in zip(n * means, means, strict=True)]
+    else:
+        header = "Over placebo" if arms.over_placebo else "Adjusted mean" if arms.adjustment else "Mean response"
+        columns["Log odds" if logit else header] = [number(mean, spread) for mean in means]
+    note = f"The first {_MOST_ARMS} of {doses.size:,} doses." * (doses.size > _MOST_ARMS)
+    return Table(name, list(columns), list(zip(*columns.values(), strict=True))[:_MOST_ARMS], note)
 
 
 def _targets(targets: list[TargetResult], best: str, level: float) -> Table:
@@ -206,10 +241,15 @@ def _targets(targets: list[TargetResult], best: str, level: float) -> Table:
 def _method(work: Analysis[Any]) -> Iterator[str]:
     listed = work.listed
     first, *others = wording.about_curves(
-        list(map(parts.candidate, listed.listed)) if listed.averaged else [parts.model(listed.curves[0])]
+        list(map(parts.candidate, listed.listed)) if listed.averaged else [parts.model(listed.curves[0])], work.endpoint
     )
     yield first + " σ was given." * bool(work.inference and work.inference.fitted.known_sigma)
     yield from others
+    if work.inference and (adjusted := work.inference.fitted.arms.adjustment):
+        yield (
+            f"The analysis is adjusted for {', '.join(map(printable, adjusted.names))}, which enter additively. The "
+            "curve and the arm means are at their averages."
+        )
     for design in filter(None, (getattr(work.response, "design", None), getattr(work.response, "alternative", None))):
         aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
         yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."

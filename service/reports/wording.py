@@ -6,17 +6,18 @@ from service.reports.digits import number, printable, values
 from service.schemas.candidates import CandidateUsed
 from service.schemas.outputs import ModelUsed, Priors, TargetEcho
 from service.stats.curves.builtin import FAMILIES
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.intervals import METHODS
 from service.stats.rules import RULES
 
 
-def about_curves(curves: Sequence[ModelUsed]) -> list[str]:
+def about_curves(curves: Sequence[ModelUsed], endpoint: Endpoint) -> list[str]:
     """Of one model, or of candidates."""
-    errors = "normal errors of one variance. Estimates are the global maximum of the likelihood"
+    data = f"The responses {endpoint.description}. Estimates are the global maximum of the likelihood."
     if not isinstance(first := curves[0], CandidateUsed):
-        return [f"The mean response is `{_formula(first)}`, with {errors}{_limits(first)}"]
+        return [f"{data} The curve is `{_formula(first)}`{_limits(first)}"]
     return [
-        f"The mean response follows one of the candidates below, with {errors}. Each curve's weight is its prior "
+        f"{data} The curve is one of the candidates below. Each curve's weight is its prior "
         "weight times exp(−AIC/2), normalised. Targets are read off the weighted mean of the fitted curves.",
         *(
             f"{printable(each.label)} has the prior weight {number(each.weight)}"
@@ -58,4 +59,4 @@ def target_name(target: TargetEcho) -> str:
         "dose": f"Dose with a response of {number(target.response)}",
         "effect": f"Effect at dose {number(target.dose)}",
         "mean": f"Response at dose {number(target.dose)}",
-    }[target.kind]
+    }[target.kind] + ", in log odds" * (target.scale == "logit")

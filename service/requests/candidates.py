@@ -23,15 +23,16 @@ from service.stats.curves.curve import Curve
 
 def read_curves(request: ModelRequest, span: Span, planned: Span | None = None) -> CurveSet:
     """`planned` has the doses that were known before the interim, which alone may shape the standard set."""
+    logit = request.endpoint == "binary"
     if request.model is not None:
-        return CurveSet.of(read_curve(request.model, span))
+        return CurveSet.of(read_curve(request.model, span, logit=logit))
     if isinstance(request.candidates, list):
-        return _read_listed(request.candidates, span)
-    return standard_curves(span, planned or span)
+        return _read_listed(request.candidates, span, logit=logit)
+    return standard_curves(span, planned or span, logit=logit)
 
 
 @lru_cache(maxsize=32)
-def standard_curves(span: Span, planned: Span) -> CurveSet:
+def standard_curves(span: Span, planned: Span, *, logit: bool = False) -> CurveSet:
     top, lowest = planned.top, planned.lowest_active
     shapes: list[tuple[str, str, dict[str, float]]] = [
         ("linear", "linear", {}),
@@ -42,7 +43,7 @@ def standard_curves(span: Span, planned: Span) -> CurveSet:
         ("exponential", "exponential", {"delta": 0.5 * top}),
         ("quadratic", "quadratic", {"b1": 1 / top, "b2": -0.75 / top**2}),  # its peak is at two thirds of the top
     ]
-    curves = {name: read_curve(Model(name=name), span) for _, name, _ in shapes}
+    curves = {name: read_curve(Model(name=name), span, logit=logit) for _, name, _ in shapes}
     return CurveSet(
         tuple(
             Candidate(label, curves[name], column([guess.get(each, np.nan) for each in curves[name].parameters]))
@@ -51,13 +52,15 @@ def standard_curves(span: Span, planned: Span) -> CurveSet:
     )
 
 
-def _read_listed(given: Sequence[schemas.Candidate], span: Span) -> CurveSet:
+def _read_listed(given: Sequence[schemas.Candidate], span: Span, *, logit: bool) -> CurveSet:
     curves: dict[str, Curve] = {}
     listed = []
     for index, (each, label) in enumerate(zip(given, _labels(given), strict=True)):
         model = Model(**each.model_dump(include=set(Model.model_fields)))
         with model_at(f"/candidates/{index}", of_candidate):
-            curve = curves.setdefault(json.dumps(model.model_dump(), sort_keys=True), read_curve(model, span))
+            curve = curves.setdefault(
+                json.dumps(model.model_dump(), sort_keys=True), read_curve(model, span, logit=logit)
+            )
             listed.append(Candidate(label, curve, read_guess(curve, each.guess, "/model/guess"), each.weight))
     return CurveSet(tuple(listed))
 
@@ -92,3 +95,8 @@ def passing(curves: CurveSet, check: Callable[[Curve], None]) -> CurveSet:
 
 def fittable(curves: CurveSet, dose: Floats, pointer: str, what: str) -> CurveSet:
     return passing(curves, lambda curve: check_fittable(curve, dose, pointer, what))
+
+
+def before_data(request: ModelRequest, curves: CurveSet) -> CurveSet:
+    """Each listing stands alone. The standard set has no response rates, so its designs cannot allow for them."""
+    return (curves.plain if request.candidates == "standard" else curves).apart()

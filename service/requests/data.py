@@ -1,43 +1,19 @@
-"""A request's stages, checked and reduced to arms."""
-
-import math
+"""Whether a request's patients and doses are few enough, and enough for a curve."""
 
 import numpy as np
 
 from service.errors import InvalidInputError, LimitExceededError
-from service.schemas.inputs import Allocation, Arm, Stage
+from service.schemas.inputs import Allocation
 from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS, SMALLEST
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Curve
-from service.stats.endpoints.arms import Arms, summarise, unobserved
+from service.stats.endpoints.arms import Arms, unobserved
 from service.stats.fitting.estimate import identifies
-
-
-def read_stage(stage: Stage, pointer: str) -> Arms:
-    if stage.arms is not None:
-        check_patients(sum(arm.n for arm in stage.arms), f"{pointer}/arms")
-        rows = [(arm.dose, arm.n, arm.mean, _within(arm)) for arm in stage.arms]
-    else:
-        rows = [(patient.dose, 1, patient.response, 0.0) for patient in stage.patients or ()]
-    arms = summarise(*floats(rows).T)
-    check_distinct_doses(arms, pointer)
-    for what, largest in (("dose", arms.dose.max()), ("response", np.abs(arms.mean).max())):
-        if 0 < largest < SMALLEST:
-            raise InvalidInputError(pointer, f"Every {what} is smaller than {SMALLEST:g}. Use a smaller unit.")
-    return arms
 
 
 def read_allocation(given: list[Allocation], pointer: str) -> Arms | None:
     check_patients(sum(arm.n for arm in given), pointer)
     return unobserved(floats([arm.dose for arm in given]), floats([arm.n for arm in given])) if given else None
-
-
-def _within(arm: Arm) -> float:
-    if arm.sd is not None:
-        return (arm.n - 1) * arm.sd**2
-    if arm.se is not None:
-        return (arm.n - 1) * arm.n * arm.se**2
-    return 0.0 if arm.n == 1 else math.nan
 
 
 def check_patients(count: int, pointer: str) -> None:
@@ -68,3 +44,9 @@ def check_fittable(curve: Curve, dose: Floats, pointer: str, what: str) -> None:
             f"The doses of {what} cannot tell the {curve.size} parameters of {title} apart: some are too close "
             "together, or say nothing about the curve. Add a dose.",
         )
+
+
+def check_units(doses: Floats, responses: Floats, pointer: str) -> None:
+    for what, largest in (("dose", doses.max()), ("response", np.abs(responses).max())):
+        if 0 < largest < SMALLEST:
+            raise InvalidInputError(pointer, f"Every {what} is smaller than {SMALLEST:g}. Use a smaller unit.")

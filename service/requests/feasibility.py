@@ -58,7 +58,7 @@ def _check_pilot_sizes(study: Study) -> None:
         elif setting.n1 < len(given.dose):
             raise InvalidInputError(pointer, f"The pilot has {len(given.dose)} doses. Give it a patient for each.")
         for rule in study.rules:
-            if rule.without_sigma and not request.sigma_known and setting.n1 <= curves.largest.size:
+            if rule.without_sigma and setting.sigma and not request.sigma_known and setting.n1 <= curves.largest.size:
                 raise InvalidInputError(
                     pointer,
                     f"The `{rule.name}` rule needs σ, and this pilot cannot estimate it. Enlarge it, or set "

@@ -19,12 +19,12 @@ from service.stats.curves.domain import undefined_at
 from service.stats.curves.family import Family
 
 
-def read_curve(model: Model, span: Span) -> Curve:
-    return _curve(model.model_dump_json(), span)
+def read_curve(model: Model, span: Span, *, logit: bool = False) -> Curve:
+    return _curve(model.model_dump_json(), span, logit)
 
 
 @lru_cache(maxsize=32)
-def _curve(stated: str, span: Span) -> Curve:
+def _curve(stated: str, span: Span, logit: bool) -> Curve:
     """A trial's requests repeat one model, which holds nothing about patients."""
     model, (low, top, _) = Model.model_validate_json(stated), span
     for name, (lower, upper) in model.bounds.items():
@@ -53,6 +53,7 @@ def _curve(stated: str, span: Span) -> Curve:
         fixed,
         {name: bounds[name] for name in family.parameters if name in bounds},
         frozenset(bounds.keys() - model.bounds.keys()),
+        logit,
     )
     if given := [field for field in ("formula", "bounds", "fixed") if getattr(model, field)]:
         _check_defined(curve, low, top, f"/model/{given[0]}")

@@ -6,11 +6,12 @@ from service.errors import InvalidInputError
 from service.requests.candidates import passing
 from service.requests.data import check_patients
 from service.requests.guesses import check_prior
+from service.requests.targets import read_target
 from service.schemas.inputs import FinalPlan
 from service.stats.arrays import Floats, column
+from service.stats.compiled.expression import ONE, Expression
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
-from service.stats.curves.targets import Target
 from service.stats.design.rounding import patient_limits
 from service.stats.design.space import Share, Space
 from service.stats.endpoints.arms import Arms
@@ -19,14 +20,16 @@ from service.stats.fitting.estimate import identifies
 _SHARES = "/plan/shares"
 
 
-def read_space(plan: FinalPlan, curves: CurveSet, n: int, top: float, treated: Arms | None) -> Space:
+def read_space(
+    plan: FinalPlan, curves: CurveSet, n: int, top: float, treated: Arms | None, scale: Expression = ONE
+) -> Space:
     check_patients(n, "/plan/n")
     check_prior(plan, curves)
     named = np.unique(plan.doses or plan.dose_range or ()) + 0.0
     criterion = plan.criterion
-    target = None if criterion.kind == "D" else Target(criterion.kind, criterion.amount, top)
+    target = None if criterion.kind == "D" else read_target(criterion, top, curves, "/plan/criterion")
     shares = tuple(Share(share.dose + 0.0, share.min, share.max) for share in plan.shares)
-    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated)
+    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated, scale)
     _check_shares(space)
     return space
 

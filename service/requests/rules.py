@@ -9,7 +9,7 @@ from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Truth
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.rules import ALTERNATIVE, RULES
 from service.stats.rules.placement import Placement
 from service.stats.rules.rule import Rule
@@ -30,7 +30,7 @@ def read_rule(
     plan: FinalPlan,
     curves: CurveSet,
     space: Space,
-    endpoint: Normal,
+    endpoint: Endpoint,
     pilot: Arms | None,
     truth: Truth | None = None,
 ) -> Rule:

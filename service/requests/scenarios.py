@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.errors import InvalidInputError, LimitExceededError
@@ -15,7 +16,7 @@ class Setting:
     curve: Model | None  # of the truth, where it is not the request's model
     truth: dict[str, float]
     guess: dict[str, float]  # with the plan's filled in
-    sigma: float
+    sigma: float | None
     n1: int
     n2: int
     pointers: dict[str, str]  # to where the request gave each of these
@@ -35,11 +36,16 @@ def read_settings(request: SimulationRequest) -> list[Setting]:
             )
         )
     if grid := request.grid:
-        counts = len(grid.truth), len(grid.guess), len(grid.sigma), len(grid.n1) or 1
+        sigmas: Sequence[float | None] = grid.sigma or [None]
+        counts = len(grid.truth), len(grid.guess), len(sigmas), len(grid.n1) or 1
         if len(settings) + math.prod(counts) > MOST_SCENARIOS:
             raise LimitExceededError("/grid", f"The limit is {MOST_SCENARIOS:,} scenarios. Shorten the grid's lists.")
         for t, g, s, k in itertools.product(*map(range, counts)):
-            pointers = usual | {"truth": f"/grid/truth/{t}", "guess": f"/grid/guess/{g}", "sigma": f"/grid/sigma/{s}"}
+            pointers = usual | {
+                "truth": f"/grid/truth/{t}",
+                "guess": f"/grid/guess/{g}",
+                "sigma": "/grid/sigma" + f"/{s}" * bool(grid.sigma),
+            }
             size, later = n1, plan.n
             if grid.n1:
                 size, pointers["n1"] = grid.n1[k], f"/grid/n1/{k}"
@@ -52,8 +58,13 @@ def read_settings(request: SimulationRequest) -> list[Setting]:
                     "`keep_total` to false.",
                 )
             settings.append(
-                Setting(grid.curve, grid.truth[t], plan.guess | grid.guess[g], grid.sigma[s], size, later, pointers)
+                Setting(grid.curve, grid.truth[t], plan.guess | grid.guess[g], sigmas[s], size, later, pointers)
             )
     if not settings:
         raise InvalidInputError("/scenarios", "There is nothing to simulate. Give `scenarios`, a `grid`, or both.")
+    for wrong in (each for each in settings if (each.sigma is None) != (request.endpoint == "binary")):
+        raise InvalidInputError(
+            wrong.pointers["sigma"],
+            "A binary endpoint has no σ. Remove `sigma`." if wrong.sigma else "Give the true SD of a response.",
+        )
     return settings

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from service.errors import InvalidInputError
-from service.requests.candidates import fittable, read_curves
+from service.requests.candidates import before_data, fittable, read_curves
 from service.requests.data import read_allocation
 from service.requests.guesses import require_guesses, with_guess
 from service.requests.intervals import read_simulated_methods
@@ -14,6 +14,7 @@ from service.requests.plan import designable, read_space
 from service.requests.rules import read_kind, read_rule
 from service.requests.scenarios import Setting, read_settings
 from service.requests.span import Span, read_span
+from service.requests.stages import read_endpoint
 from service.requests.targets import read_targets
 from service.requests.testing import read_stage1_weight, read_test
 from service.requests.truth import read_truth
@@ -26,7 +27,6 @@ from service.stats.design.needs import needed_for_design
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Designs, Space
 from service.stats.endpoints.arms import Arms, unobserved
-from service.stats.endpoints.normal import Normal
 from service.stats.intervals.method import Method
 from service.stats.rules import BENCHMARK, DEFAULT
 from service.stats.rules.placement import place_before_data
@@ -52,10 +52,10 @@ class Study:
         pointers, space = setting.pointers, self.pilot_space(setting)
         truth = read_truth(setting, self.listed, self.request.model, self.span)
         guessed = with_guess(self.listed, setting.guess, pointers["guess"])
-        if self.given_pilot is None:
+        if self.given_pilot is None and self.request.candidates != "standard":
             needed = partial(needed_for_design, space=space)
             require_guesses(guessed, needed, pointers["guess"], "the pilot is placed on it", among=self.designed)
-        if not setting.sigma >= 1e-9 * np.abs(truth.mean(column([space.low, space.high]))).max():
+        if setting.sigma and setting.sigma < 1e-9 * np.abs(truth.mean(column([space.low, space.high]))).max():
             raise InvalidInputError(
                 pointers["sigma"], "This noise would be lost in rounding. Give at least 1e-9 of the size of the means."
             )
@@ -70,10 +70,10 @@ class Study:
         designed = guessed.only(self.designed.curves)
         pilot = self._pilot(setting, designed)
         space = replace(self.space, n=setting.n2, treated=pilot if request.plan.include_stage1 else None)
-        endpoint = Normal(setting.sigma if request.sigma_known else None)
+        endpoint = read_endpoint(request, setting.sigma if request.sigma_known else None)
         return Experiment(
             truth=truth,
-            sigma=setting.sigma,
+            sigma=setting.sigma or 1.0,
             pilot=pilot,
             space=space,
             rules=tuple(read_rule(kind, request.plan, designed, space, endpoint, pilot, truth) for kind in self.rules),
@@ -89,7 +89,7 @@ class Study:
         if given := self.given_pilot:
             design = Designs(given.dose, given.n / given.patients)
         else:
-            curves = curves.apart()
+            curves = before_data(self.request, curves)
             design = place_before_data(DEFAULT(curves.curves, self.pilot_space(setting)), curves).design
         return unobserved(design.dose[:, 0], whole_patients(design.weight, setting.n1, design.limits)[:, 0])
 
@@ -99,11 +99,14 @@ def read_study(request: SimulationRequest) -> Study:
     plan = request.plan
     if request.replicates < 2:
         raise InvalidInputError("/replicates", "A Monte Carlo error needs at least 2 replicates. Ask for more.")
+    read_endpoint(request)
+    if request.stage_effect:
+        raise InvalidInputError("/stage_effect", "Simulated trials are analysed without a stage effect. Remove this.")
     given = read_allocation(request.stage1.arms or [], "/stage1/arms")
     span = read_span("/plan", plan, given, request.targets)
     listed = read_curves(request, span)
     with_guess(listed, plan.guess, "/plan/guess")
-    targets = read_targets(request.targets, span.top)
+    targets = read_targets(request.targets, span.top, listed)
     space = read_space(plan, listed, plan.n, span.top, given if plan.include_stage1 else None)
     designed = designable(listed, space)
     if given:

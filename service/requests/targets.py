@@ -1,15 +1,29 @@
 """A request's targets, checked."""
 
 from service.errors import InvalidInputError
-from service.schemas.inputs import Target
+from service.schemas.inputs import TARGET_FIELDS, Criterion, Target
 from service.stats.curves import targets
+from service.stats.curves.candidates import CurveSet
 
 
-def read_targets(given: list[Target], top: float) -> tuple[targets.Target, ...]:
-    for index, target in enumerate(given):
-        if target.dose is not None and target.dose > top:
-            raise InvalidInputError(
-                f"/targets/{index}/dose",
-                f"An estimate beyond the largest dose, {top:g}, would be an extrapolation. Give a dose up to it.",
-            )
-    return tuple(targets.Target(target.kind, target.amount, top) for target in given)
+def read_targets(given: list[Target], top: float, curves: CurveSet) -> tuple[targets.Target, ...]:
+    return tuple(read_target(target, top, curves, f"/targets/{index}") for index, target in enumerate(given))
+
+
+def read_target(given: Target | Criterion, top: float, curves: CurveSet, pointer: str) -> targets.Target:
+    assert given.kind != "D"
+    target, field = targets.Target(given.kind, given.amount, top, given.scale == "logit"), TARGET_FIELDS[given.kind]
+    if not target.is_dose and target.amount > top:
+        raise InvalidInputError(
+            f"{pointer}/dose",
+            f"An estimate beyond the largest dose, {top:g}, would be an extrapolation. Give a dose up to it.",
+        )
+    if given.scale and not curves.logit:
+        raise InvalidInputError(f"{pointer}/scale", 'A scale is for "endpoint": "binary". Remove it, or add that.')
+    if curves.logit and target.is_dose and not target.on_logit and not -target.over_placebo < target.amount < 1:
+        raise InvalidInputError(
+            f"{pointer}/{field}",
+            f"For a binary endpoint, `{field}` is in probability: give 0.2 for 20%. For log odds, add "
+            '"scale": "logit".',
+        )
+    return target

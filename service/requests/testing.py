@@ -10,12 +10,12 @@ from service.schemas.analyses import ModelRequest
 from service.schemas.testing import EffectTest
 from service.stats.arrays import column
 from service.stats.curves.candidates import CurveSet
-from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.testing.combination import default_weight
 from service.stats.testing.contrasts import ContrastTest, needed_for_shape
 
 
-def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: Normal) -> ContrastTest | None:
+def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: Endpoint) -> ContrastTest | None:
     """`planned` has the doses that were known before the interim. Stage 2 must have no say in the shapes."""
     if request.test is None:
         return None
@@ -34,14 +34,14 @@ def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: 
     return test
 
 
-def read_stage1_weight(test: EffectTest, n1: int, planned_n2: int | None) -> float:
+def read_stage1_weight(test: EffectTest, n1: int | None, planned_n2: int | None) -> float:
     if test.stage1_weight is not None:
         return test.stage1_weight
-    if planned_n2 is None:
+    if n1 is None or planned_n2 is None:
         raise InvalidInputError(
             "/test/stage1_weight",
             "The test keeps its level only if the stages' weights were fixed before the interim, so they are not "
             "taken from the size that stage 2 came to. Give the `stage1_weight` that `/interim` echoed, or the "
-            "plan with its `n`.",
+            f"plan with its `n`{' and the `n` of the estimates' * (n1 is None)}.",
         )
     return default_weight(n1, planned_n2)

@@ -19,7 +19,8 @@ def read_truth(setting: Setting, fitted: CurveSet, model: Model | None, span: Sp
     pointers = setting.pointers
     if setting.curve is not None and setting.curve != model:
         with model_at(pointers["curve"], lambda text: text.replace("`model.", "`curve.")):
-            curve, bounded = read_curve(_with_bounds(setting.curve, setting), span), list(setting.curve.bounds)
+            curve = read_curve(_with_bounds(setting.curve, setting), span, logit=fitted.logit)
+        bounded = list(setting.curve.bounds)
     elif fitted.averaged:
         raise InvalidInputError(
             pointers["curve"],

@@ -40,6 +40,7 @@ def target_results(inference: Inference) -> list[outputs.TargetResult]:
         outputs.TargetResult(
             kind=target.kind,
             **{TARGET_FIELDS[target.kind]: target.amount},
+            scale="logit" if target.on_logit else None,
             estimate=parts.number(value),
             intervals={method: each[row] for method, each in found.items()},
         )

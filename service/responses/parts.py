@@ -25,6 +25,10 @@ def number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
+def degrees(df: float) -> int | float | None:
+    return int(df) if float(df).is_integer() else number(df)
+
+
 def by_name(names: Iterable[str], values: Floats) -> outputs.ByName:
     return {name: number(value) for name, value in zip(names, values.ravel().tolist(), strict=True)}
 
@@ -58,25 +62,35 @@ def prior(rule: Rule, curves: CurveSet) -> outputs.Priors:
 
 
 def fit(fitted: Estimate) -> outputs.Fit:
-    curve, covariance = fitted.curve, fitted.covariance
+    curve, arms, covariance = fitted.curve, fitted.arms, fitted.covariance
+    adjusted = [by_name(arms.adjustment.names, each) for each in fitted.covariates] if arms.adjustment else [None, None]
     estimates = by_name(curve.parameters, fitted.theta)
     if fitted.flat:  # any shape fits as well as the one that the search stopped at
         estimates |= {name: None for name in curve.parameters if name in curve.family.bounds}
     return outputs.Fit(
         model=model(curve),
         status=fitted.status,
-        n=fitted.arms.patients,
-        df=fitted.df,
+        n=arms.patients if arms.counted else None,
+        df=degrees(fitted.df),
         parameters=list(curve.parameters),
         estimates=estimates,
         standard_errors=by_name(curve.parameters, np.sqrt(np.diag(covariance))),
         bias=by_name(curve.parameters, fitted.bias),
         covariance=matrix(covariance),
-        sigma=number(fitted.sigma),
+        covariates=adjusted[0],
+        covariate_standard_errors=adjusted[1],
+        probabilities=_probabilities(fitted) if curve.logit else None,
+        sigma=number(fitted.sigma) if fitted.endpoint.has_sigma else None,
         rss=fitted.rss,
         log_likelihood=number(fitted.log_likelihood),
         aic=number(fitted.aic),
     )
+
+
+def _probabilities(fitted: Estimate) -> list[outputs.FittedProbability]:
+    doses = fitted.arms.dose
+    pairs = zip(doses[:, 0], fitted.curve.response.mean(doses, fitted.theta)[0, :, 0], strict=True)
+    return [outputs.FittedProbability(dose=dose, probability=number(value)) for dose, value in pairs]
 
 
 def design(placement: Placement, curves: CurveSet) -> outputs.Design:

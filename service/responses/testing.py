@@ -46,8 +46,8 @@ def _echo(test: ContrastTest) -> dict[str, Any]:
 
 def _on_design(test: ContrastTest, found: Contrasts) -> dict[str, Any]:
     return _echo(test) | {
-        "doses": found.arms.dose[:, 0].tolist(),
-        "df": parts.number(found.df[0]),
+        "doses": found.arms.dose[int(found.arms.over_placebo) :, 0].tolist(),
+        "df": parts.degrees(found.df[0]),
         "critical_value": found.distribution.critical_value(test.alpha) if found.design_suffices[0] else None,
     }
 

@@ -1,14 +1,15 @@
 """The requests and responses of the four analyses."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from service.schemas.base import RequestPart, ResponsePart, added, one_of
+from service.schemas.base import RequestPart, ResponsePart, added, one_of, refuse
 from service.schemas.candidates import CandidateFit, Candidates
-from service.schemas.inputs import Allocations, FinalPlan, MethodNames, Model, Plan, Stage, Targets, refuse
+from service.schemas.inputs import Allocations, FinalPlan, MethodNames, Model, Plan, Targets
 from service.schemas.numbers import Count, Level, Positive, Seed, Values
 from service.schemas.outputs import Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
+from service.schemas.stages import Stage
 from service.schemas.testing import CombinationResult, ContrastResult, EffectTest, PlannedTest
 from service.stats.intervals import recommended
 
@@ -22,6 +23,9 @@ class ModelRequest(RequestPart):
         "In place of `model`: up to 16 curves that may be the true one, or `standard`."
     )
     test: EffectTest | None = added("Whether the drug has any effect.")
+    endpoint: Literal["normal", "binary"] | None = added("By default `normal`. A `binary` curve is of the log odds.")
+    variance: Literal["common", "by_arm"] | None = added("By default `common`. `by_arm` weights each arm by its own.")
+    stage_effect: StrictBool | None = added("Whether `/final` allows for a shift in response between the stages.")
 
     @model_validator(mode="before")
     @classmethod
@@ -112,7 +116,7 @@ class FinalRequest(DataRequest):
 
 
 class FinalResponse(_Estimates):
-    mixture: Mixture | None = Field(description="Null with `candidates`.")
+    mixture: Mixture | None = Field(description="Only for one `model` and normal errors of one variance.")
     test: CombinationResult | None = added("Where one was asked for.")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
-from pydantic_core import core_schema
+from pydantic_core import PydanticCustomError, core_schema
 
 
 def added(description: str, **limits: Any) -> Any:
@@ -28,3 +28,8 @@ class ResponsePart(BaseModel):
     """Part of a response. A figure that does not exist is null, never NaN or infinity."""
 
     model_config = ConfigDict(ser_json_inf_nan="null", json_schema_serialization_defaults_required=True)
+
+
+def refuse(field: str, message: str) -> PydanticCustomError:
+    """An error that a whole object's check lays on one of its fields."""
+    return PydanticCustomError("invalid_field", message, {"field": field})

@@ -77,6 +77,31 @@ DESIGN_EXAMPLES = {
 FIT_EXAMPLES = {
     "arms": _example("Arm summaries", data=_STAGE1),
     "patients": _example("Single patients", data={"patients": [{"dose": x, "response": y} for x, y in _PATIENTS]}),
+    "binary": _example(
+        "Responders",
+        endpoint="binary",
+        data={"arms": [{"dose": x, "n": 40, "responders": r} for x, r in ((0, 2), (3, 6), (10, 11), (30, 17))]},
+        targets=[{"kind": "td", "effect": 0.2}],
+    ),
+    "covariates": _example(
+        "Patients with a baseline",
+        data={
+            "patients": [
+                {"dose": x, "response": y, "covariates": {"baseline": k % 3}} for k, (x, y) in enumerate(_PATIENTS)
+            ]
+        },
+    ),
+    "estimates": _example(
+        "Differences from placebo, as a mixed model gave them",
+        data={
+            "estimates": {
+                "doses": [10, 30, 100],
+                "values": [-0.9, -1.9, -2.6],
+                "covariance": [[0.36, 0.16, 0.16], [0.16, 0.33, 0.16], [0.16, 0.16, 0.38]],
+                "over_placebo": True,
+            }
+        },
+    ),
     "candidates": _example(
         "MCP-Mod: a test, and an averaged curve", **_UNKNOWN_CURVE, data=_SIX_PILOT, targets=_ONE_UNIT
     ),

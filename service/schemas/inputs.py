@@ -3,19 +3,16 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
-from pydantic_core import PydanticCustomError
 
-from service.schemas.base import RequestPart, added, one_of
+from service.schemas.base import RequestPart, added, one_of, refuse
 from service.schemas.numbers import (
     MOST_CANDIDATE_DOSES,
-    MOST_PATIENTS,
     MOST_SHARES,
     MOST_TARGETS,
     SMALLEST,
     Count,
     Dose,
     Name,
-    NotNegative,
     Number,
     Positive,
     Values,
@@ -27,11 +24,6 @@ _REAL_RULES = {name: rule for name, rule in RULES.items() if not rule.needs_trut
 RuleName = Annotated[str, one_of(_REAL_RULES)]
 TARGET_FIELDS = {"ed": "fraction", "td": "effect", "effect": "dose", "mean": "dose", "dose": "response"}
 MethodNames = Annotated[list[Annotated[str, one_of(METHODS)]], Field(max_length=16)]
-
-
-def refuse(field: str, message: str) -> PydanticCustomError:
-    """An error that a whole object's check lays on one of its fields."""
-    return PydanticCustomError("invalid_field", message, {"field": field})
 
 
 class Model(RequestPart):
@@ -49,40 +41,6 @@ class Model(RequestPart):
     fixed: Values = Field({}, description="Parameters to hold at a value, and constants such as `offset` and `scale`.")
 
 
-class Patient(RequestPart):
-    dose: Dose
-    response: Number
-
-
-class Arm(RequestPart):
-    """The patients on one dose. Give their `sd`, the `se` of their mean, or neither."""
-
-    dose: Dose
-    n: Count
-    mean: Number
-    sd: NotNegative | None = None
-    se: NotNegative | None = None
-
-    @model_validator(mode="after")
-    def _one_spread(self) -> Self:
-        if self.sd is not None and self.se is not None:
-            raise refuse("se", "An arm gives `sd` or `se`, not both. Remove one.")
-        return self
-
-
-class Stage(RequestPart):
-    """The data of one stage: `patients` or `arms`, in any order, doses repeated or not."""
-
-    patients: Annotated[list[Patient], Field(min_length=1, max_length=MOST_PATIENTS)] | None = None
-    arms: Annotated[list[Arm], Field(min_length=1, max_length=MOST_PATIENTS)] | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.patients is None) == (self.arms is None):
-            raise ValueError("Give either `patients` or `arms`, and not both.")
-        return self
-
-
 class Allocation(RequestPart):
     dose: Dose
     n: Count
@@ -95,6 +53,9 @@ class _TargetFields(RequestPart):
     )
     effect: Number | None = Field(
         None, description="For `td`: the least dose with this effect. It is negative for a falling response."
+    )
+    scale: Literal["probability", "logit"] | None = added(
+        "For a binary endpoint: whether effects and responses are probabilities, as by default, or log odds."
     )
 
     @model_validator(mode="after")

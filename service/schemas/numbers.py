@@ -13,6 +13,9 @@ MOST_TRIALS = 10**9
 MOST_TARGETS = 20
 MOST_SHARES = 32
 MOST_CANDIDATES = 16
+MOST_COVARIATES = 20
+MOST_COEFFICIENTS = 100  # of the covariates: one for a number, and one for each label but the first
+MOST_CORRELATED_DOSES = 100
 FEWEST_DRAWS = 100
 
 # Variances and their squares must fit in a double, so magnitudes stay within these.
@@ -30,6 +33,7 @@ NotNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
 Dose = NotNegative
 Count = Annotated[int, Field(ge=1), BeforeValidator(_number_only)]
+Events = Annotated[int, Field(ge=0), BeforeValidator(_number_only)]
 Seed = Annotated[int, Field(ge=0, le=2**53), BeforeValidator(_number_only)]
 Level = Annotated[float, Field(strict=True, ge=0.5, le=0.999999, description="Of every interval.")]
 Name = Annotated[str, Field(max_length=40)]

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from service.schemas.base import ResponsePart
+from service.schemas.base import ResponsePart, added
 
 ByName = dict[str, float | None]
 Matrix = list[list[float]] | None
@@ -35,18 +35,29 @@ class ModelUsed(ResponsePart):
     fixed: dict[str, float]
 
 
+class FittedProbability(ResponsePart):
+    dose: float
+    probability: float | None
+
+
 class Fit(ResponsePart):
     model: ModelUsed
     status: Literal["interior", "at_bound", "not_identified"]
-    n: int
-    df: int = Field(description="Degrees of freedom for σ.")
+    n: int | None = Field(description="Null for `estimates` that give none.")
+    df: int | float | None = Field(description="Degrees of freedom for σ, or for t. Null where there is neither.")
     parameters: list[str] = Field(description="The order of every matrix.")
     estimates: ByName
     standard_errors: ByName
     bias: ByName = Field(description="Cox and Snell's first-order bias. It is not subtracted.")
     covariance: Matrix
-    sigma: float | None
-    rss: float = Field(description="Where an arm gives no `sd` or `se`, its own spread is not in this.")
+    covariates: ByName | None = added("Their coefficients. A label's is over the first in order, as `site=B`.")
+    covariate_standard_errors: ByName | None = added("Of those coefficients.")
+    probabilities: list[FittedProbability] | None = added("For a binary endpoint: the curve at each dose given.")
+    sigma: float | None = Field(description="Null too where the data carry their own variances.")
+    rss: float = Field(
+        description="Where an arm gives no `sd` or `se`, its own spread is not in this. For `estimates` and `by_arm` "
+        "it is weighted by the inverse covariance, and for binary data it is the deviance of the arms."
+    )
     log_likelihood: float | None
     aic: float | None
 
@@ -92,6 +103,7 @@ class TargetEcho(ResponsePart):
     effect: float | None = Field(None, exclude_if=lambda value: value is None)
     dose: float | None = Field(None, exclude_if=lambda value: value is None)
     response: float | None = Field(None, exclude_if=lambda value: value is None)
+    scale: str | None = Field(None, exclude_if=lambda value: value is None)
 
 
 class TargetResult(TargetEcho):

@@ -36,7 +36,7 @@ class Scenario(RequestPart):
     curve: Model | None = added(_TRUE_CURVE)
     truth: Values = Field(description="The true value of every parameter.")
     guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
-    sigma: Positive = Field(description="The true SD of a response.")
+    sigma: Positive | None = Field(None, description="The true SD of a response. A binary endpoint has none.")
     n1: Count | None = Field(None, description="Overrides the pilot's size. Listed arms keep their proportions.")
     n2: Count | None = Field(None, description="Overrides the plan's `n`.")
 
@@ -47,7 +47,7 @@ class Grid(RequestPart):
     curve: Model | None = added(_TRUE_CURVE)
     truth: list[Values] = Field(min_length=1, max_length=MOST_SCENARIOS)
     guess: list[Values] = Field([{}], min_length=1, max_length=MOST_SCENARIOS)
-    sigma: list[Positive] = Field(min_length=1, max_length=MOST_SCENARIOS)
+    sigma: Annotated[list[Positive], Field(min_length=1, max_length=MOST_SCENARIOS)] | None = None
     n1: list[Count] = Field([], max_length=MOST_SCENARIOS, description="Pilot sizes. By default that of `stage1`.")
     keep_total: StrictBool = Field(
         True, description="Stage 2 gives up the patients that the pilot gains, so that pilot sizes compare fairly."
@@ -165,7 +165,7 @@ class ScenarioResult(ResponsePart):
     truth: dict[str, float]
     largest_effect: float | None = added("Of the truth, over the plan's doses. It is 0 where there is no effect.")
     guess: dict[str, float]
-    sigma: float
+    sigma: float | None = Field(description="Null for a binary endpoint.")
     stage1: list[PilotArm]
     stage2_n: int | None = None
     stage1_weight: float | None = added("In the combination test.")

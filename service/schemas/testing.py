@@ -37,7 +37,7 @@ class _TestEcho(ResponsePart):
 class _OnDesign(_TestEcho):
     method: Literal["contrast"] = "contrast"
     doses: list[float]
-    df: int | None = Field(description="Of the variance within arms. Null where σ is known.")
+    df: int | float | None = Field(description="For t. Null where the normal distribution is used.")
     critical_value: float | None = Field(description="What the largest t must reach.")
 
 

@@ -1,8 +1,10 @@
 """A tiny trial that calls every kernel once, so that no request waits for the compiler."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from service.stats.arrays import floats
+from service.stats.arrays import column, floats
 from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
@@ -11,10 +13,11 @@ from service.stats.design.optimal import locally_optimal
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import summarise
+from service.stats.endpoints.binary import Binary
 from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import Fitter, fit_thoroughly
 from service.stats.fitting.posterior import Prior
-from service.stats.intervals import METHODS
+from service.stats.intervals import METHODS, recommended
 from service.stats.intervals.inference import infer
 from service.stats.intervals.method import Adaptation
 from service.stats.rules import ALTERNATIVE
@@ -32,5 +35,8 @@ def warm_up() -> None:
     infer(fitted, (Target("ed", 0.5, 4.0),), 0.95, [method(4) for method in METHODS.values()], 0, adaptation)
     whole_patients(rule.design(fitted).weight, 30)
     locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))
+    responders = replace(pilot, mean=column([0.2, 0.4, 0.6]), binomial=True)
+    binary = fit_thoroughly(CurveSet.of(Curve(FAMILIES["linear"], {}, {}, logit=True)), responders, Binary())
+    infer(binary, (), 0.95, [recommended(candidates=False)()])
     Tally().sketch("", fitted.theta)
     Tally().add("", curve_error(curve, fitted.theta, np.ones(1), np.ones(1)), 1)

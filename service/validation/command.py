@@ -25,10 +25,10 @@ def _run_checks() -> list[Outcome]:
     # First, so that the kernels' settings are in place before NumPy loads.
     load_kernels()
 
-    from service.validation import example, studies, testing, theory
+    from service.validation import endpoints, example, studies, testing, theory
 
     outcomes = []
-    for check in (*theory.CHECKS, *example.CHECKS, *testing.CHECKS, *studies.CHECKS):
+    for check in (*theory.CHECKS, *example.CHECKS, *testing.CHECKS, *endpoints.CHECKS, *studies.CHECKS):
         outcomes.append(run(check))
         print(report.summary(outcomes[-1]), flush=True)
     return outcomes

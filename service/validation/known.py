@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ REFERENCE_TRIAL: dict[str, Any] = {
     "stage1": {"arms": [{"dose": dose, "n": 14} for dose in REFERENCE_DOSES]},
     "plan": {"n": 168, "doses": REFERENCE_DOSES, "include_stage1": True},
 }
-_TRUTHS = {
+_TRUTHS: dict[str, tuple[str, dict[str, float]]] = {
     "Flat": ("linear", {"slope": 0}),
     "Linear": ("linear", {"slope": 1.65 / 8}),
     "Emax": ("emax", {"emax": 1.81, "ed50": 0.79}),
@@ -39,3 +40,16 @@ REFERENCE_SCENARIOS: dict[str, dict[str, Any]] = {
     label: {"curve": {"name": name}, "truth": {"e0": 0, **truth}, "sigma": 4.5**0.5}
     for label, (name, truth) in _TRUTHS.items()
 }
+
+BINARY_DOSES = [0, 1, 3, 10, 30, 100]
+
+
+def binary_trial(per_arm: int, rates: list[tuple[float, float]]) -> dict[str, Any]:
+    """Two stages of this many patients an arm. Each truth is Emax, with an ED50 of 10, between the two rates."""
+    logits = [(math.log(low / (1 - low)), math.log(high / (1 - high))) for low, high in rates]
+    return {
+        "endpoint": "binary",
+        "stage1": {"arms": [{"dose": dose, "n": per_arm} for dose in BINARY_DOSES]},
+        "plan": {"n": 6 * per_arm, "doses": BINARY_DOSES},
+        "scenarios": [{"truth": {"e0": low, "emax": 1.1 * (high - low), "ed50": 10}} for low, high in logits],
+    }

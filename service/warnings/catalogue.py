@@ -34,6 +34,12 @@ class Code(Enum):
     SIGMA_TOO_SMALL = "The data scatter more than the given `sigma` allows"
     UNEQUAL_SPREAD = "The arms' SDs differ by more than chance, and enough to spoil the intervals"
 
+    # Endpoints
+    FIT_PENALISED = "The binomial likelihood has no finite maximum, so the fit has a penalty"
+    LOOKS_BINARY = "Every response is 0 or 1, but they were analysed as normal"
+    PLACEBO_SIZE_ASSUMED = "Differences from placebo came without placebo's `n`"
+    RATES_UNKNOWN = "The standard set has no response rates, so the design does not allow for them"
+
     # Targets
     TARGET_NOT_REACHED = "The fitted curve, or in a simulation the true one, never reaches the effect"
     TARGET_BELOW_DOSES = "The target lies below the doses tried"

@@ -120,7 +120,7 @@ def cost_of_trust(placement: Placement, pilot: CurveFits) -> str:
     if rule.uses_prior:
         return f" The `{rule.name}` rule allows for this: its design leans on the prior where the pilot says little."
     phi = implied_guess(curve, fitted.arms, guess[curve.searched])
-    theta = curve.theta(phi, solve_linear(curve, fitted.arms, phi).beta)
+    theta = curve.theta(phi, solve_linear(curve, pilot.arms_of(curve), phi).beta)
     source = "the pilot's doses suit best" if np.isnan(guess[curve.nonlinear]).any() else "was guessed"
     if fitted.flat:
         return (

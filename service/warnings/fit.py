@@ -12,6 +12,7 @@ from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import Estimate
 from service.stats.fitting.wider_bounds import with_room
 from service.warnings.catalogue import Code
+from service.warnings.endpoint import about_penalty
 
 
 def about_fit(every: CurveFits, consequence: str = "") -> list[ResultWarning]:
@@ -26,7 +27,8 @@ def about_fit(every: CurveFits, consequence: str = "") -> list[ResultWarning]:
 
     return [
         *naming_curve([*_about_room(fitted, roomy), *_about_status(fitted, consequence, noisy=roomy is None)]),
-        *_about_sigma(fitted),
+        *(_about_sigma(fitted) if fitted.endpoint.has_sigma else ()),
+        *about_penalty(every),
         *_about_spreads(fitted),
         # A misfit that the bound causes is not the curve's or σ's fault.
         *naming_curve([*_about_agreement(roomy or fitted), *about_mirror(fitted, "The fit")]),
@@ -44,9 +46,10 @@ def about_mirror(fitted: Estimate, whose: str) -> Iterator[ResultWarning]:
 
 def _about_room(fitted: Estimate, roomy: Estimate | None) -> Iterator[ResultWarning]:
     if roomy:
+        misfit = "deviance" if fitted.arms.binomial else "residual sum of squares"
         yield Code.BOUND_TOO_TIGHT(
             f"A default bound holds the fit back. With more room the data put {roomy.curve.format(roomy.theta)}, and "
-            f"the residual sum of squares falls from {fitted.rss:.6g} to {roomy.rss:.6g}. Send the request again "
+            f"the {misfit} falls from {fitted.rss:.6g} to {roomy.rss:.6g}. Send the request again "
             f"with `model.bounds` set to `{json.dumps(dict(roomy.curve.bounds))}`."
         )
 
@@ -57,8 +60,8 @@ def _about_spreads(fitted: Estimate) -> Iterator[ResultWarning]:
         yield Code.UNEQUAL_SPREAD(
             f"The arms' SDs run from {sd.min():.3g} to {sd.max():.3g}, which is more than chance (Bartlett's test, "
             f"p = {max(p, 1e-300):.2g}). The analysis assumes one variance, so intervals are too narrow where the SD "
-            "is large, and too wide where it is small. If the SD grows with the mean, analyse the logarithm of the "
-            "response. Otherwise check the data for outliers, or find another transformation."
+            'is large, and too wide where it is small. Add "variance": "by_arm" to weight each arm by its own. '
+            "Check for outliers too."
         )
 
 
@@ -116,7 +119,7 @@ def _about_sigma(fitted: Estimate) -> Iterator[ResultWarning]:
 def _about_agreement(fitted: Estimate) -> Iterator[ResultWarning]:
     if fitted.lack_of_fit_p < 0.01:
         yield Code.LACK_OF_FIT(
-            f"The arm means lie further from the curve than the spread within arms explains (F test, "
+            f"The arm means lie further from the curve than their own errors explain ("
             f"p = {fitted.lack_of_fit_p:.2g}). Every interval assumes that the curve is right. Check its form."
         )
     if fitted.known_sigma_p < 0.001:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from service.schemas.outputs import ResultWarning
+from service.stats.arrays import Floats, floats
 from service.stats.curves.targets import Target
 from service.stats.intervals.inference import Inference
 from service.warnings.catalogue import Code
@@ -67,7 +69,7 @@ def _why_not_reached(inference: Inference, target: Target) -> str:
     fitted = inference.fitted
     if fitted.flat or (fitted.sigma > 0 and fitted.flat_p(fitted.curve.size - 1) > 0.05):
         return " The data show no clear change of response with dose."
-    means = inference.mean(np.linspace(0, target.top, 200))
+    means = _along_range(inference, target)
     if target.kind == "dose":
         return f" Its response runs from {means.min():.4g} to {means.max():.4g}."
     largest = (means - means[0])[np.abs(means - means[0]).argmax()]
@@ -75,11 +77,16 @@ def _why_not_reached(inference: Inference, target: Target) -> str:
     return f" Its largest effect is {largest:.4g}.{advice}"
 
 
+def _along_range(inference: Inference, target: Target) -> Floats:
+    means = inference.mean(np.linspace(0, target.top, 200))
+    return floats(special.logit(means)) if target.on_logit else means
+
+
 def _about_signs(inference: Inference) -> Iterator[ResultWarning]:
     curve = inference.every.curves.average
     for target in inference.estimands.targets:
         if target.kind == "ed" and not curve.monotone and not inference.fitted.flat:
-            means = inference.mean(np.linspace(0, target.top, 200))
+            means = _along_range(inference, target)
             up, down = means.max() - means[0], means[0] - means.min()
             if min(up, down) > 0.2 * max(up, down):
                 yield Code.EFFECT_CHANGES_SIGN(

@@ -15,12 +15,13 @@ _FAR_WIDER = 2
 
 
 def about_mixture(inference: Inference) -> Iterator[ResultWarning]:
-    if inference.by_curve:
+    if (mixture := inference.limits.get(Mixture.name)) is None:
+        why = "a stage 2 that can fit the curve by itself, where the stages may differ in level"
+        if inference.by_curve or not inference.every.endpoint.has_sigma:
+            why = "one known curve" if inference.by_curve else "normal errors of one variance"
         yield Code.MIXTURE_UNAVAILABLE(
-            "The mixture is a theorem about one known curve, so with `candidates` it is null. Use the "
-            f"{inference.recommended} intervals."
+            f"The mixture is null, since its theorem needs {why}. Use the {inference.recommended} intervals."
         )
-    mixture = inference.limits.get(Mixture.name)
     if not isinstance(mixture, MixtureLimits):
         return
     ratio = (np.diff(mixture.ends, axis=0) / np.diff(inference.limits[inference.recommended].ends, axis=0)).ravel()

@@ -54,7 +54,7 @@ def _too_few_doses(inference: Inference) -> Iterator[str]:
 def _rivals(inference: Inference, span: Span) -> Iterator[str]:
     """The standard curves that fit about as well as the model, and yet put a target outside its interval."""
     own, estimands = inference.fitted, inference.estimands
-    standard = standard_curves(span, span)
+    standard = standard_curves(span, span, logit=own.curve.logit)
     rivals = standard.only([each for each in standard.curves if each.family is not own.curve.family])
     found = Fitter.near(own.arms.dose, rivals, own.endpoint).fit(own.arms)
     lower, upper = inference.limits[inference.recommended].ends[:, len(estimands.parameters) :, 0]

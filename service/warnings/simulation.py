@@ -17,6 +17,7 @@ from service.stats.rules import BENCHMARK
 from service.stats.simulation.trials import Experiment
 from service.warnings.catalogue import Code
 from service.warnings.design import about_guess
+from service.warnings.endpoint import about_rates
 from service.warnings.fit import about_mirror
 from service.warnings.shape import about_left_out
 from service.warnings.testing import about_future_stage
@@ -25,6 +26,7 @@ from service.warnings.testing import about_future_stage
 def about_study(study: Study) -> Iterator[ResultWarning]:
     yield from about_left_out(study.listed, study.estimands.curves, "the trials are analysed")
     yield from about_left_out(study.estimands.curves, study.designed, "stage 2 is placed")
+    yield from () if study.given_pilot else about_rates(study.request)
     if study.listed.averaged:
         guesses = {tuple(each.guess.items()): each for each in study.settings}.values()
         found = (about_guess(study.values(each)[1], each.guess) for each in guesses)
@@ -38,8 +40,8 @@ def about_experiment(experiment: Experiment, index: int) -> Iterator[ResultWarni
     # Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them.
     if experiment.model_is_true and (curve := experiment.truth.curve).family.name == "formula":
         design = unobserved(np.linspace(space.low, space.high, 40), np.ones(40))
-        exact = replace(design, mean=experiment.truth.mean(design.dose))
-        fitted = fit_thoroughly(CurveSet.of(curve), exact, Normal(experiment.sigma)).estimate
+        exact = replace(design, mean=curve.mean(design.dose, experiment.truth.theta)[0])
+        fitted = fit_thoroughly(CurveSet.of(curve.plain), exact, Normal(experiment.sigma)).estimate
         yield from about_mirror(fitted, f"The truth of scenarios[{index}]")
 
 

@@ -68,6 +68,14 @@ def test_r_analyses_both_stages(run):
     assert lower < estimate < upper
 
 
+def test_r_goes_from_a_mixed_model_to_an_interval_around_the_true_effect(run):
+    if not has_r():
+        pytest.skip("There is no R with the packages curl and jsonlite")
+    lower, upper = map(float, re.search(r"\((\S+) to (\S+)\)", run("Rscript", "mixed_model.R")).groups())
+
+    assert lower < -3 * 100 / 120 < upper < 0
+
+
 def test_the_figures_are_drawn_by_a_temporary_service_that_then_stops(kernels, processes):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

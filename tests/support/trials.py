@@ -44,6 +44,16 @@ def arms(doses, means, n=9, sd=0.1):
     }
 
 
+def responders(doses, counts, n):
+    sizes = np.broadcast_to(n, len(doses))
+    return {
+        "arms": [
+            {"dose": float(x), "n": int(size), "responders": int(r)}
+            for x, size, r in zip(doses, sizes, counts, strict=True)
+        ]
+    }
+
+
 def emax(dose, e0=2.0, emax=0.467, ed50=25.0):
     dose = np.asarray(dose, dtype=float)
     return e0 + emax * dose / (dose + ed50)
@@ -106,3 +116,12 @@ def dosefinding_answer(name):
 def patients_in(name):
     found = rows(reference(name))
     return patients([row["dose"] for row in found], [row["response"] for row in found])
+
+
+def check_test(found, known):
+    """Against an entry of dosefinding_answers.json, to the digits that its README claims."""
+    contrasts = found["contrasts"]
+    assert [each["t"] for each in contrasts] == pytest.approx(known["t"], abs=1e-6)
+    assert [each["adjusted_p"] for each in contrasts] == pytest.approx(known["adjusted_p"], abs=1e-4)
+    np.testing.assert_allclose([each["coefficients"] for each in contrasts], known["contrasts"], atol=1e-6)
+    assert found["critical_value"] == pytest.approx(known["critical_value"], abs=1e-3)

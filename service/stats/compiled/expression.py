@@ -136,6 +136,10 @@ def log(term: Term) -> Expression:
     return apply(Op.LOG, term)
 
 
+def expit(logit: Expression) -> Expression:
+    return 1 / (1 + exp(-logit))
+
+
 def larger(a: Expression, b: Expression) -> Expression:
     step = apply(Op.STEP, a - b)
     return step * a + (1 - step) * b

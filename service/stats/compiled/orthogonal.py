@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from service.stats.arrays import Floats
 from service.stats.compiled.blocks import scratch
-from service.stats.compiled.jit import inline
+from service.stats.compiled.jit import inline, routine
 from service.stats.compiled.lanes import Lanes, load, spread, store, where
 
 # A column with less than 1e-10 of its length left is rounding error, and counts as no column.
@@ -60,3 +60,14 @@ def back_substitute(upper: Floats, target: int, solution: Floats) -> None:
         for later in range(j + 1, len(upper)):
             value -= load(upper[j, later]) * load(solution[later])
         store(solution[j], value)
+
+
+@routine
+def mix(mixing: Floats, columns: Floats) -> None:
+    """Multiply each column by a lower triangular matrix that all lanes share."""
+    for j in range(len(columns)):
+        for arm in range(len(mixing) - 1, -1, -1):
+            total = spread(0.0)
+            for earlier in range(arm + 1):
+                total += mixing[arm, earlier] * load(columns[j, earlier])
+            store(columns[j, arm], total)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from service.stats.arrays import Floats, column
-from service.stats.compiled.expression import ZERO, derivative, number, substitute, symbol
+from service.stats.compiled.expression import ZERO, Expression, derivative, log, number, substitute, symbol
 from service.stats.compiled.program import Program, assemble
 from service.stats.curves.curve import Curve
 
@@ -22,11 +22,20 @@ class Candidate:
 
 @dataclass(frozen=True)
 class AveragedCurve:
-    """Σ wₖ·ηₖ. Its θ is the weights, and then each curve's own θ in turn."""
+    """The weighted mean of the curves' responses. Its θ is the weights, and then each curve's own θ in turn."""
 
     mean: Program
     mean_and_slope: Program
+    probability: "AveragedCurve | None" = None  # for log odds: the mean of the probabilities that they are those of
     monotone: bool = False
+
+    @classmethod
+    def of(cls, mean: Expression, names: list[str], probability: "AveragedCurve | None" = None) -> "AveragedCurve":
+        return cls(assemble([mean], names), assemble([mean, derivative(mean, "dose")], names), probability)
+
+    @property
+    def response(self) -> "AveragedCurve":
+        return self.probability or self
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +52,14 @@ class CurveSet:
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
         return tuple(dict.fromkeys(each.curve for each in self.listed))
+
+    @property
+    def logit(self) -> bool:
+        return self.listed[0].curve.logit
+
+    @property
+    def plain(self) -> "CurveSet":
+        return replace(self, listed=tuple(replace(each, curve=each.curve.plain) for each in self.listed))
 
     @property
     def largest(self) -> Curve:
@@ -79,6 +96,7 @@ class CurveSet:
         for k, curve in enumerate(self.curves):
             own = {name: symbol(f"{k}.{name}") for name in curve.parameters}
             held = {name: number(value) for name, value in curve.fixed.items()}
-            total += symbol(f"{k}") * substitute(curve.family.mean, own | held)
+            total += symbol(f"{k}") * substitute(curve.response.family.mean, own | held)
             names += [f"{k}.{name}" for name in curve.parameters]
-        return AveragedCurve(assemble([total], names), assemble([total, derivative(total, "dose")], names))
+        average = AveragedCurve.of(total, names)
+        return AveragedCurve.of(log(total / (1 - total)), names, average) if self.logit else average

@@ -1,7 +1,7 @@
 """A curve ready to compute with: its free parameters, their box, and programs for its derivatives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from service.stats.arrays import Flags, Floats, Integers, floats
-from service.stats.compiled.expression import ZERO, Expression, Op, derivative, substitute
+from service.stats.compiled.expression import ONE, ZERO, Expression, Op, apply, derivative, expit, substitute
 from service.stats.compiled.program import Program, assemble
 from service.stats.curves.family import Family
 
 _PRIMES = np.array([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29])
 _SHARES = np.random.default_rng(0).uniform(size=(16, 64))
+# Added to p(1 − p), so that a design for a curve that runs far off the scale still has an information matrix.
+_LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Curve:
     fixed: Mapping[str, float]
     bounds: Mapping[str, tuple[float, float]]
     default_bounds: frozenset[str] = frozenset()  # the parameters whose bounds the user did not choose
+    logit: bool = False  # whether η is the log odds of a response
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -145,6 +148,34 @@ class Curve:
     def gradient(self) -> Program:
         return self._forms.gradient.holding(self.fixed)
 
+    def score(self, scale: Expression = ONE) -> Program:
+        """The gradient over the SD of a patient's response, whose outer product is the information.
+
+        `scale` is one over that SD, as an expression in the dose. A logit curve implies its own.
+        """
+        if scale is ONE:
+            return self._binomial_score if self.logit else self.gradient
+        return self._forms.scaled_gradient(scale).holding(self.fixed)
+
+    @cached_property
+    def _binomial_score(self) -> Program:
+        p = expit(self.family.mean)
+        return self.score(apply(Op.SQRT, p * (1 - p) + _LEAST_VARIANCE))
+
+    @cached_property
+    def response(self) -> "Curve":
+        """On the scale of the response, which for a logit curve is a probability. It serves to evaluate, not to fit."""
+        return (
+            replace(self, family=replace(self.family, mean=expit(self.family.mean)), logit=False)
+            if self.logit
+            else self
+        )
+
+    @cached_property
+    def plain(self) -> "Curve":
+        """With no heed to how a response's variance depends on it."""
+        return replace(self, logit=False) if self.logit else self
+
     @cached_property
     def hessian(self) -> Program:
         """Row by row."""
@@ -193,7 +224,7 @@ class Truth(NamedTuple):
     theta: Floats
 
     def mean(self, dose: Floats) -> Floats:
-        return floats(self.curve.mean(dose, self.theta)[0])
+        return floats(self.curve.response.mean(dose, self.theta)[0])
 
     def is_flat(self, doses: Floats) -> bool:
         return not np.ptp(self.mean(doses[:, None]))
@@ -212,7 +243,7 @@ class _Forms:
         self.linear, self.intercept = linear, free.index(level[0]) if level else None
         bend = {(a, b): derivative(slope[a], b) for a in free for b in free}
         offset = substitute(mean, dict.fromkeys(linear, ZERO))
-        self.has_offset = offset is not ZERO
+        self.has_offset, self._slopes, self._names = offset is not ZERO, list(slope.values()), names
         self.mean = assemble([mean], names)
         self.mean_and_slope = assemble([mean, derivative(mean, "dose")], names)
         self.gradient = assemble(list(slope.values()), names)
@@ -226,6 +257,9 @@ class _Forms:
             ],
             names,
         )
+
+    def scaled_gradient(self, scale: Expression) -> Program:
+        return assemble([scale * slope for slope in self._slopes], self._names)
 
 
 _forms = lru_cache(maxsize=64)(_Forms)

@@ -35,9 +35,16 @@ class Estimands:
     @cached_property
     def box(self) -> Floats:
         """[lower or upper, estimand, 1]"""
-        ends = [(0.0, target.top) if target.is_dose else (-np.inf, np.inf) for target in self.targets]
+        ends = list(map(self._range, self.targets))
         own = np.empty((2, 0, 1)) if self.curves.averaged else self.curve.box
         return np.concatenate([own, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
+
+    def _range(self, target: Target) -> tuple[float, float]:
+        if target.is_dose:
+            return 0.0, target.top
+        if self.curves.logit and not target.on_logit:
+            return -1.0 if target.over_placebo else 0.0, 1.0
+        return -np.inf, np.inf
 
     @property
     def labels(self) -> list[str]:

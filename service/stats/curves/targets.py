@@ -33,6 +33,7 @@ class Target:
     kind: Kind
     amount: float
     top: float
+    on_logit: bool = False  # for a logit curve: whether it is in log odds, and not in probability
 
     @property
     def is_dose(self) -> bool:
@@ -44,18 +45,21 @@ class Target:
 
     @property
     def label(self) -> str:
-        return _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount)
+        return _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount) + " in log odds" * self.on_logit
 
     def value(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """[data set]; NaN where the curve does not get there within the range."""
+        curve = curve if self.on_logit else curve.response
         return floats(self._doses(curve, theta)[0]) if self.is_dose else self._at_dose(curve.mean, theta)[0]
 
     def gradient(self, curve: Curve, theta: Floats) -> Floats:
         """[parameter, data set]"""
+        curve = curve if self.on_logit else curve.response
         return self.dose_and_gradient(curve, theta)[1] if self.is_dose else self._at_dose(curve.gradient, theta)
 
     def dose_and_gradient(self, curve: Curve, theta: Floats) -> tuple[Floats, Floats]:
         """By the implicit function theorem. A peak's own movement adds nothing."""
+        curve = curve if self.on_logit else curve.response
         doses = self._doses(curve, theta)
         at_target, at_peak, at_zero = curve.gradient(np.vstack([doses, 0 * doses[0]]), theta).transpose(1, 0, 2)
         wanted = self.amount * (at_peak - at_zero) if self.kind == "ed" else 0.0

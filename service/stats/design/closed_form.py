@@ -7,6 +7,7 @@ import numpy as np
 from service.stats.arrays import Floats, column, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
+from service.stats.compiled.expression import ONE
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, anywhere, load, spread, store, where
 from service.stats.curves.curve import Curve
@@ -15,7 +16,8 @@ from service.stats.design.space import Designs, Space
 
 def has_closed_form(curves: Sequence[Curve], space: Space) -> bool:
     unconstrained = space.doses is None and not space.shares and not space.may_be_singular
-    return [curve.family.name for curve in curves] == ["emax"] and not curves[0].fixed and unconstrained
+    plain_emax = [curve.family.name for curve in curves] == ["emax"] and not curves[0].fixed and not curves[0].logit
+    return plain_emax and unconstrained and space.scale is ONE
 
 
 def three_doses(space: Space, ed50: Floats, weight: Floats) -> Designs:

@@ -19,7 +19,7 @@ def implied_guess(curve: Curve, pilot: Arms, known: Floats) -> Floats:
 
     `known` holds the values that need no finding, and NaN for the others.
     """
-    free = np.isnan(known[:, 0])
+    curve, free = curve.plain, np.isnan(known[:, 0])
     if not free.any():
         return known
     space = Space(pilot.patients, float(pilot.dose.min()), float(pilot.dose.max()))

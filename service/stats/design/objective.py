@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.stats.arrays import Flags, Floats, Integers, column, floats, lattice, pick
+from service.stats.compiled.program import Program
 from service.stats.curves.curve import Curve
 from service.stats.design.needs import needed_for_design
 from service.stats.design.space import Atoms, Space
@@ -25,6 +26,7 @@ class Part:
     """One curve's atoms."""
 
     curve: Curve
+    score: Program
     theta: Floats  # [parameter, atom, member]
     weight: Floats  # [atom, member]
     whitening: Floats  # [parameter, direction, atom, member]
@@ -35,11 +37,13 @@ class Part:
         theta, weight, whitening, contrast = (
             pick(array, which) for array in (self.theta, self.weight, self.whitening, self.contrast)
         )
-        return Part(self.curve, theta, weight, whitening, contrast, self.moved[:, which % self.moved.shape[1]])
+        return Part(
+            self.curve, self.score, theta, weight, whitening, contrast, self.moved[:, which % self.moved.shape[1]]
+        )
 
     def gradients(self, doses: Floats) -> Floats:
         """[atom, dose, direction], for the first member."""
-        raw = self.curve.gradient(column(doses), self.theta[:, :, 0])
+        raw = self.score(column(doses), self.theta[:, :, 0])
         return np.asarray(raw.transpose(2, 1, 0) @ self.whitening[..., 0].transpose(2, 0, 1))
 
 
@@ -97,6 +101,7 @@ def _part(space: Space, atoms: Atoms) -> Part:
         contrast = np.nan_to_num(contrast / np.linalg.norm(contrast, axis=0) * exists, posinf=0.0, neginf=0.0)
     return Part(
         curve,
+        curve.score(space.scale),
         theta.reshape(p, *shape),
         floats(atoms.weight),
         root.reshape(p, p, *shape),
@@ -118,6 +123,8 @@ def _regularise(curve: Curve, doses: Floats, theta: Floats) -> tuple[Floats, Fla
         return root, moved
     # Where the curve is merely flat, any other linear parameters show its shape.
     tilted = curve.theta(theta[curve.searched][:, left])
+    if curve.logit:  # but the weights must stay those of its level
+        tilted = theta[:, left] + 1e-3 * (tilted - theta[:, left])
     flat = np.ptp(curve.mean(doses, theta[:, left])[0], axis=0) == 0
     theta[:, left[flat]] = tilted[:, flat]
     again = information(curve, doses, equal, theta[:, left])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from service.stats.arrays import Flags, Floats, Integers, floats, pick, stacked
+from service.stats.compiled.expression import DOSE, ONE, ZERO, Expression, exp, larger
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 from service.stats.endpoints.arms import Arms
@@ -57,6 +58,7 @@ class Space:
     shares: tuple[Share, ...] = ()
     target: Target | None = None  # None for D-optimality
     treated: Arms | None = None  # patients whose information counts already
+    scale: Expression = ONE  # one over the SD of a response, by dose, up to a factor
 
     def nodes(self, count: int) -> Floats:
         """The listed doses, or about this many over the range, crowded towards its low end where steep curves bend."""
@@ -123,3 +125,15 @@ class Space:
 def _fractions(count: int) -> Floats:
     even, steep = np.linspace(0, 1, count // 2), np.geomspace(1e-5, 0.15, count * 3 // 8)
     return np.union1d(np.concatenate([even, steep]), np.geomspace(1e-30, 1e-6, count // 8))
+
+
+def scale_of(arms: Arms) -> Expression:
+    """From the variance that each arm shows for one patient. Its log is linear between arms, and level beyond."""
+    doses, logs = arms.dose[:, 0], np.log(arms.weight / arms.n)[:, 0] / 2
+    if np.ptp(logs) < 1e-9:
+        return ONE
+    total = ZERO
+    for low, high, rise in zip(doses.tolist(), doses[1:].tolist(), np.diff(logs).tolist(), strict=False):
+        share = (DOSE - low) / (high - low)
+        total += rise * (1 - larger(1 - larger(share, ZERO), ZERO))
+    return exp(total)

@@ -35,7 +35,7 @@ def as_terms(objective: Objective) -> Terms:
         return whole
 
     return Terms(
-        machines([part.curve.gradient for part in parts]),
+        machines([part.score for part in parts]),
         curve,
         np.array([part.curve.size for part in parts])[curve],
         joined([part.theta for part in parts]),

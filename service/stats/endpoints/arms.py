@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.stats.arrays import Floats, Integers, column, floats, pick, stacked
+from service.stats.endpoints.covariance import INDEPENDENT, Adjustment, Covariance
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,38 @@ class Arms:
     within: Floats  # [data set]: the sum of squares within arms, as far as it is known
     observations: int  # the patients, less those whose spread within their arm is unknown
     spreads: Floats | None = None  # of real data: [sum of squares or degrees of freedom, arm of a stage]
+    covariance: Covariance | None = None  # None where the means are independent, with variance σ²/n
+    adjustment: Adjustment | None = None
+    binomial: bool = False  # whether the means are shares of responders
+    over_placebo: bool = False  # whether the means are differences from the first, which is 0 by definition
+    counted: bool = True  # False where `n` is not known, and only says that no arm is empty
+
+    @property
+    def weight(self) -> Floats:
+        return self.covariance.weight if self.covariance else self.n
+
+    @property
+    def mixing(self) -> Floats:
+        return self.covariance.mixing if self.covariance else INDEPENDENT
+
+    @property
+    def free(self) -> int:
+        """The observations, less those that the covariates use up."""
+        return self.observations - (len(self.adjustment.names) if self.adjustment else 0)
+
+    def whitened(self, values: Floats) -> Floats:
+        """Values [..., arm, data set] on the scale where the means' errors are independent, with variance σ²."""
+        scaled = np.sqrt(self.weight) * values
+        return floats(self.mixing @ scaled if self.mixing.size else scaled)
+
+    def on_means(self, coefficients: Floats) -> Floats:
+        """Coefficients [..., arm, data set] of the whitened means, as those of the means."""
+        return floats(np.sqrt(self.weight) * (self.mixing.T @ coefficients if self.mixing.size else coefficients))
+
+    def centred(self, values: Floats) -> Floats:
+        """Whitened, after the level line that fits them best is taken off."""
+        pull = self.on_means(self.whitened(np.ones_like(self.weight))) if self.mixing.size else self.weight
+        return self.whitened(values - (pull / pull.sum(axis=0) * values).sum(axis=-2, keepdims=True))
 
     @property
     def size(self) -> int:
@@ -38,13 +71,8 @@ class Arms:
         return np.asarray((np.diff(given, axis=0, prepend=-1.0) > 0).sum(axis=0))
 
     def take(self, which: Integers | slice) -> "Arms":
-        return Arms(
-            pick(self.dose, which),
-            pick(self.n, which),
-            pick(self.mean, which),
-            pick(self.within, which),
-            self.observations,
-        )
+        dose, n, mean, within = (pick(each, which) for each in (self.dose, self.n, self.mean, self.within))
+        return Arms(dose, n, mean, within, self.observations, None, self.covariance, self.adjustment, self.binomial)
 
 
 def summarise(dose: Floats, n: Floats, mean: Floats, within: Floats) -> Arms:
@@ -71,7 +99,7 @@ def unobserved(dose: Floats, n: Floats) -> Arms:
 
 
 def pool(first: Arms, second: Arms) -> Arms:
-    """Both stages as one. Arms that have one dose throughout the batch are merged."""
+    """Two stages of independent means as one. Arms that have one dose throughout the batch are merged."""
     common = {dose: arm for arm, dose in _constant_doses(first).items()}
     twins = {arm: common[dose] for arm, dose in _constant_doses(second).items() if dose in common}
     apart = [arm for arm in range(len(second.dose)) if arm not in twins]
@@ -86,7 +114,7 @@ def pool(first: Arms, second: Arms) -> Arms:
         mean[twin] += share * gap
         n[twin] += second.n[arm]
     spreads = None if first.spreads is None or second.spreads is None else np.hstack([first.spreads, second.spreads])
-    return Arms(dose, n, mean, within, first.observations + second.observations, spreads)
+    return Arms(dose, n, mean, within, first.observations + second.observations, spreads, binomial=first.binomial)
 
 
 def _constant_doses(arms: Arms) -> dict[int, float]:

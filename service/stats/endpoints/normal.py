@@ -1,4 +1,4 @@
-"""Independent normal responses with one variance.
+"""Normal responses with one variance.
 
 Only arm means and the sum of squares within arms are kept or drawn: they are sufficient.
 """
@@ -12,79 +12,76 @@ from scipy import special
 
 from service.stats.arrays import Floats, floats
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.reference import Reference
+from service.stats.endpoints.endpoint import SimulatedEndpoint, StageDrawer
 
 
 @dataclass(frozen=True)
-class Normal:
-    """`parameters` counts those of the fitted curve, and `lack_of_fit` is Σ n·(mean − η)² over the arms."""
+class Normal(SimulatedEndpoint):
+    description = "are normal, with one variance"
+    has_sigma = True
 
-    sigma: float | None = None  # None where it is estimated
+    sigma: float | None = None
 
-    def lacks_sigma(self, arms: Arms, parameters: int) -> bool:
-        return self.sigma is None and arms.observations <= parameters
+    def df(self, arms: Arms, parameters: int) -> float:
+        return arms.free - parameters if self.sigma is None else math.inf
 
     def variance(self, arms: Arms, lack_of_fit: Floats, parameters: int) -> Floats:
         if self.sigma is not None:
             return floats([self.sigma**2])
-        return (lack_of_fit + arms.within) / (arms.observations - parameters)
+        return (lack_of_fit + arms.within) / (arms.free - parameters)
 
     def pure_error(self, arms: Arms) -> tuple[Floats, Floats]:
-        """σ² and its degrees of freedom [data set] with no curve assumed, from the spread within arms."""
         if self.sigma is not None:
             return floats([self.sigma**2]), floats([np.inf])
-        df = floats(arms.observations - np.count_nonzero(arms.n, axis=0))
+        df = floats(arms.free - np.count_nonzero(arms.n, axis=0))
         return arms.within / df, df
 
-    def reference(self, level: float, arms: Arms, parameters: int) -> Reference:
-        return Reference(level, arms.observations - parameters if self.sigma is None else None)
-
     def log_likelihood(self, arms: Arms, lack_of_fit: Floats) -> Floats:
-        """Up to a constant, with an unknown σ at its best. It overwrites `lack_of_fit`, which can be large."""
+        """An unknown σ is at its best."""
         if self.sigma is not None:
             return np.multiply(lack_of_fit, -0.5 / self.sigma**2, out=lack_of_fit)
         lack_of_fit += arms.within + (1e-13 * np.abs(arms.mean).max()) ** 2 * arms.patients + 1e-300
         return np.multiply(np.log(lack_of_fit, out=lack_of_fit), -arms.observations / 2, out=lack_of_fit)
 
+    def whole_log_likelihood(self, arms: Arms, lack_of_fit: float) -> float:
+        """Of the single patients, so every arm's spread must be known. An unknown σ² is at its maximum, RSS/n."""
+        n, rss = arms.patients, lack_of_fit + float(arms.within[0])
+        variance = rss / n if self.sigma is None else self.sigma**2
+        return -(n * math.log(2 * math.pi * variance) + rss / variance) / 2 if arms.observations == n else math.nan
 
-def draw_pilots(
-    design: Arms, expected: Floats, sigma: Floats, size: int, for_means: Generator, for_spread: Generator | None
-) -> Arms:
-    """Pilots on a shared design, around the `expected` arm means. The spread within arms is drawn only if asked."""
-    mean = for_means.standard_normal((len(design.dose), size))
-    mean *= sigma / np.sqrt(design.n)
-    mean += expected
-    df = design.observations - len(design.dose)
-    within = sigma**2 * for_spread.chisquare(df, size) if for_spread and df else np.zeros(1)
-    return Arms(design.dose, design.n, mean, floats(within), design.observations)
-
-
-def redraw(arms: Arms, variance: Floats, df: Floats, size: int, random: Generator) -> Arms:
-    """Arm means about their observed values. Each draw first takes its own σ, so its errors are multivariate t."""
-    if np.isfinite(df).all():
-        variance = variance * df / random.chisquare(df, size)
-    mean = arms.mean + random.standard_normal((len(arms.dose), size)) * np.sqrt(variance / np.maximum(arms.n, 1))
-    within = variance * (arms.observations - np.count_nonzero(arms.n, axis=0))
-    return Arms(arms.dose, arms.n, mean, floats(within), arms.observations)
-
-
-class SharedNoise:
-    """The errors of one stage, which every design of up to `arms` arms can share. They then compare sharply."""
-
-    def __init__(self, arms: int, patients: int, size: int, for_means: Generator, for_spread: Generator | None) -> None:
-        self._patients, self._has_spread = patients, for_spread is not None
-        self._normals = for_means.standard_normal((arms, size))
-        self._scatter = for_spread.chisquare(patients - arms, size) if for_spread and patients > arms else np.zeros(1)
-
-    def stage(self, dose: Floats, n: Floats, expected: Floats, sigma: float) -> Arms:
-        mean, scatter = self._normals[: len(n)] * (sigma / np.sqrt(np.maximum(n, 1))), self._scatter
+    def draw_pilots(
+        self,
+        design: Arms,
+        expected: Floats,
+        sigma: Floats,
+        size: int,
+        for_means: Generator,
+        for_spread: Generator | None,
+    ) -> Arms:
+        mean = for_means.standard_normal((len(design.dose), size))
+        mean *= sigma / np.sqrt(design.n)
         mean += expected
-        if self._has_spread:  # the normals that no arm used complete the χ² on n − arms degrees of freedom
-            spare = np.ones(self._normals.shape, dtype=bool)
-            spare[: len(n)] = n == 0
-            spare &= np.cumsum(spare, axis=0) <= self._patients - np.count_nonzero(n, axis=0)
-            scatter = scatter + np.square(self._normals * spare).sum(axis=0)
-        return Arms(dose, n, mean, sigma**2 * scatter, self._patients)
+        df = design.observations - len(design.dose)
+        within = sigma**2 * for_spread.chisquare(df, size) if for_spread and df else np.zeros(1)
+        return Arms(design.dose, design.n, mean, floats(within), design.observations)
+
+    def shared_noise(
+        self, arms: int, patients: int, sigma: float, size: int, for_means: Generator, for_spread: Generator | None
+    ) -> StageDrawer:
+        normals = for_means.standard_normal((arms, size))
+        shared = for_spread.chisquare(patients - arms, size) if for_spread and patients > arms else np.zeros(1)
+
+        def stage(dose: Floats, n: Floats, expected: Floats) -> Arms:
+            mean, scatter = normals[: len(n)] * (sigma / np.sqrt(np.maximum(n, 1))), shared
+            mean += expected
+            if for_spread:  # the normals that no arm used complete the χ² on n − arms degrees of freedom
+                spare = np.ones(normals.shape, dtype=bool)
+                spare[: len(n)] = n == 0
+                spare &= np.cumsum(spare, axis=0) <= patients - np.count_nonzero(n, axis=0)
+                scatter = scatter + np.square(normals * spare).sum(axis=0)
+            return Arms(dose, n, mean, sigma**2 * scatter, patients)
+
+        return stage
 
 
 def compare_spreads(arms: Arms) -> tuple[Floats, float]:

@@ -1,7 +1,9 @@
 """The distribution that a standardised error is referred to."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from service.stats.arrays import Floats
@@ -10,7 +12,7 @@ from service.stats.arrays import Floats
 @dataclass(frozen=True)
 class Reference:
     level: float
-    df: int | None  # Student's t on these degrees of freedom; None, the normal, when σ is known
+    df: float  # Student's t on these degrees of freedom; infinite for the normal
 
     @property
     def tail(self) -> float:
@@ -18,7 +20,7 @@ class Reference:
 
     @property
     def critical(self) -> float:
-        return -float(special.ndtri(self.tail) if self.df is None else special.stdtrit(self.df, self.tail))
+        return -float(special.ndtri(self.tail) if self.df == math.inf else special.stdtrit(self.df, self.tail))
 
     def beyond(self, z: Floats) -> Floats:
-        return special.ndtr(-z) if self.df is None else special.stdtr(self.df, -z)
+        return np.asarray(special.ndtr(-z) if self.df == math.inf else special.stdtr(self.df, -z))

@@ -11,10 +11,11 @@ from service.stats.arrays import Floats, Integers, column, floats
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.fitting.estimate import Estimate
 from service.stats.fitting.grid import BATCH, THOROUGH, Effort, Grid, make_grid
-from service.stats.fitting.search import Fits, batch_size, fit, fit_seconds
+from service.stats.fitting.search import Fits, batch_size, fit_seconds
+from service.stats.fitting.separation import fit_finitely
 
 Reader = Callable[[Curve, Floats], Floats]  # figures [figure, data set] of a curve at θ
 
@@ -22,11 +23,11 @@ Reader = Callable[[Curve, Floats], Floats]  # figures [figure, data set] of a cu
 @dataclass(frozen=True)
 class Fitter:
     curves: CurveSet
-    endpoint: Normal
+    endpoint: Endpoint
     grids: tuple[Grid, ...]
 
     @classmethod
-    def near(cls, doses: Floats, curves: CurveSet, endpoint: Normal, effort: Effort = BATCH) -> "Fitter":
+    def near(cls, doses: Floats, curves: CurveSet, endpoint: Endpoint, effort: Effort = BATCH) -> "Fitter":
         """For data at or near these doses."""
         return cls(curves, endpoint, tuple(make_grid(curve, doses, effort) for curve in curves.curves))
 
@@ -38,7 +39,7 @@ class Fitter:
         return sum(fit_seconds(grid, arms) for grid in self.grids)
 
     def fit(self, arms: Arms, tolerance: float = 0.0) -> "CurveFits":
-        fits = tuple(fit(grid, arms, tolerance=tolerance) for grid in self.grids)
+        fits = tuple(fit_finitely(grid, arms, tolerance) for grid in self.grids)
         return CurveFits(self.curves, self.endpoint, arms, self.grids, fits)
 
 
@@ -47,7 +48,7 @@ class CurveFits:
     """A batch of data sets, with each curve's fit to each."""
 
     curves: CurveSet
-    endpoint: Normal
+    endpoint: Endpoint
     arms: Arms
     grids: tuple[Grid, ...]
     fits: tuple[Fits, ...]
@@ -56,7 +57,7 @@ class CurveFits:
     def scores(self) -> Floats:
         """[curve, data set]: log(weight) − AIC/2, up to a constant; −∞ for a curve that the data cannot fit."""
         sizes = column([curve.size for curve in self.curves.curves])
-        lack = np.stack([each.lack_of_fit for each in self.fits])
+        lack = np.stack([each.least for each in self.fits])
         scores = self.endpoint.log_likelihood(self.arms, lack) - sizes + np.log(self.curves.weights)
         return np.where((sizes <= self.arms.distinct_doses) & np.isfinite(scores), scores, -np.inf)
 
@@ -72,6 +73,10 @@ class CurveFits:
 
     def theta_of(self, curve: Curve) -> Floats:
         return self.fits[self.curves.curves.index(curve)].theta
+
+    def arms_of(self, curve: Curve) -> Arms:
+        """With any penalty that its fits have."""
+        return self.fits[self.curves.curves.index(curve)].as_fitted(self.arms)
 
     @cached_property
     def theta(self) -> Floats:
@@ -109,7 +114,7 @@ class CurveFits:
         return self.estimates[int(self.best[0])]
 
 
-def fit_thoroughly(curves: CurveSet, arms: Arms, endpoint: Normal) -> CurveFits:
+def fit_thoroughly(curves: CurveSet, arms: Arms, endpoint: Endpoint) -> CurveFits:
     """For one real data set."""
     return Fitter.near(arms.dose, curves, endpoint, THOROUGH).fit(arms)
 

@@ -11,11 +11,13 @@ from scipy import special
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.endpoints.normal import Normal
 from service.stats.endpoints.reference import Reference
 from service.stats.fitting.grid import THOROUGH, Grid, make_grid
-from service.stats.fitting.information import Information, cox_snell_bias, information
-from service.stats.fitting.search import Fits, fit
+from service.stats.fitting.information import Information, cox_snell_bias, information, observed_information
+from service.stats.fitting.search import Fits
+from service.stats.fitting.separation import fit_finitely
 
 Status = Literal["interior", "at_bound", "not_identified"]
 
@@ -29,7 +31,7 @@ class Estimate:
 
     curve: Curve
     arms: Arms
-    endpoint: Normal
+    endpoint: Endpoint
     grid: Grid
     fits: Fits
 
@@ -39,27 +41,31 @@ class Estimate:
 
     @property
     def known_sigma(self) -> float | None:
-        return self.endpoint.sigma
+        """The σ that the user gave."""
+        return self.endpoint.sigma if self.endpoint.has_sigma else None
 
     def reference(self, level: float) -> Reference:
         return self.endpoint.reference(level, self.arms, self.curve.size)
 
     @property
     def rss(self) -> float:
-        return float(self.fits.lack_of_fit[0] + self.arms.within[0])
+        """For binomial arms, the deviance."""
+        return float(self.fits.least[0] + self.arms.within[0])
 
     @property
-    def df(self) -> int:
-        return self.arms.observations - self.curve.size
+    def df(self) -> float:
+        if self.endpoint.has_sigma:  # those of the residuals, even where σ is known
+            return self.arms.free - self.curve.size
+        return self.endpoint.df(self.arms, self.curve.size)
 
     @cached_property
     def rounding(self) -> float:
-        return _ROUNDING * float(np.abs(self.arms.mean).max())
+        return _ROUNDING * (1e4 if self.arms.binomial else float(np.abs(self.arms.mean).max()))
 
     @cached_property
     def sigma(self) -> float:
-        if self.known_sigma is not None:
-            return self.known_sigma
+        if self.endpoint.sigma is not None:
+            return self.endpoint.sigma
         if self.df <= 0:
             return math.nan
         return 0.0 if self.exact else math.sqrt(self.rss / self.df)
@@ -81,7 +87,7 @@ class Estimate:
 
     @cached_property
     def information(self) -> Information:
-        return information(self.curve, self.arms.dose, self.arms.n, self.theta)
+        return observed_information(self.curve, self.fits.as_fitted(self.arms), self.theta)
 
     @cached_property
     def regular(self) -> bool:
@@ -112,39 +118,44 @@ class Estimate:
 
     @property
     def bias(self) -> Floats:
-        variance = self.variance * (1 if self.regular else np.nan)
-        return cox_snell_bias(self.curve, self.arms.dose, self.arms.n, self.theta, variance)[:, 0]
+        variance = self.variance * (1 if self.regular and self.fits.penalty is None else np.nan)
+        return cox_snell_bias(self.curve, self.arms, self.theta, variance)[:, 0]
+
+    @property
+    def covariates(self) -> Floats:
+        """[coefficient or standard error, covariate], in the joint fit with the curve."""
+        if (adjusted := self.arms.adjustment) is None:
+            return np.empty((2, 0))
+        gaps = (self.curve.mean(self.arms.dose, self.theta)[0] - self.arms.mean)[:, 0]
+        along = adjusted.slopes @ self.curve.gradient(self.arms.dose, self.theta)[:, :, 0].T
+        variance = self.variance * adjusted.variance + np.einsum("cj,jk,ck->c", along, self.covariance, along)
+        return np.stack([adjusted.coefficients + adjusted.slopes @ gaps, np.sqrt(variance)])
 
     @property
     def log_likelihood(self) -> float:
-        """Of the single patients, so every arm's spread must be known. An unknown σ² is at its maximum, RSS/n."""
-        n = self.arms.patients
-        if self.arms.observations < n or not self.sigma > 0:
-            return math.nan
-        variance = self.rss / n if self.known_sigma is None else self.known_sigma**2
-        return -(n * math.log(2 * math.pi * variance) + self.rss / variance) / 2
+        return self.endpoint.whole_log_likelihood(self.arms, float(self.fits.least[0])) if self.sigma > 0 else math.nan
 
     @property
     def aic(self) -> float:
-        return -2 * self.log_likelihood + 2 * (self.curve.size + (self.known_sigma is None))
+        covariates = self.arms.observations - self.arms.free if self.endpoint.has_sigma else 0
+        pinned = self.arms.over_placebo and self.curve.intercept is not None
+        return -2 * self.log_likelihood + 2 * (self.curve.size + covariates + (self.endpoint.sigma is None) - pinned)
 
     @property
     def lack_of_fit_p(self) -> float:
-        """The test of the curve against a free mean at each dose."""
+        """The test of the curve against a free mean at each dose. A given σ is not relied on."""
         between = len(self.arms.dose) - self.curve.size
-        within, lack = self.df - between, float(self.fits.lack_of_fit[0])
-        if between > 0 and within > 0 and self.arms.within[0] > 0:
-            return float(special.fdtrc(between, within, lack / between / (self.arms.within[0] / within)))
+        variance, df = (Normal() if self.endpoint.has_sigma else self.endpoint).pure_error(self.arms)
+        if between > 0 and df[0] > 0 and variance[0] > 0:
+            return _beyond(float(self.fits.least[0] / variance[0]), between, df[0])
         return math.nan
 
     def flat_p(self, df: int) -> float:
         """The test of a level line against the curve, if the curve is taken to have `df` parameters more."""
-        arms = self.arms
         if self.curve.intercept is None:
             return math.nan
-        between = float(np.sum(arms.n * (arms.mean - np.average(arms.mean, weights=arms.n)) ** 2))
-        gain = max(between - float(self.fits.lack_of_fit[0]), 0) / self.sigma**2
-        return float(special.chdtrc(df, gain) if self.known_sigma else special.fdtrc(df, self.df, gain / df))
+        gain = max(self.endpoint.level_lack_of_fit(self.arms) - float(self.fits.least[0]), 0) / self.sigma**2
+        return _beyond(gain, df, self.endpoint.df(self.arms, self.curve.size))
 
     @property
     def known_sigma_p(self) -> float:
@@ -154,11 +165,16 @@ class Estimate:
         return float(special.chdtrc(self.df, self.rss / self.known_sigma**2))
 
 
-def estimate(curve: Curve, arms: Arms, endpoint: Normal) -> Estimate:
+def _beyond(squares: float, terms: int, df: float) -> float:
+    """The p-value of a sum of squares over σ², where σ² has `df` degrees of freedom."""
+    return float(special.chdtrc(terms, squares) if df == math.inf else special.fdtrc(terms, df, squares / terms))
+
+
+def estimate(curve: Curve, arms: Arms, endpoint: Endpoint) -> Estimate:
     grid = make_grid(curve, arms.dose, THOROUGH)
-    return Estimate(curve, arms, endpoint, grid, fit(grid, arms))
+    return Estimate(curve, arms, endpoint, grid, fit_finitely(grid, arms))
 
 
 def identifies(curve: Curve, dose: Floats) -> bool:
     """Whether data at these doses could tell the parameters apart, for an ordinary θ at least."""
-    return bool(np.isfinite(information(curve, dose, np.ones_like(dose), curve.samples).root[0, 0]).any())
+    return bool(np.isfinite(information(curve.plain, dose, np.ones_like(dose), curve.samples).root[0, 0]).any())

@@ -13,12 +13,14 @@ from service.stats.compiled.orthogonal import (
     Factors,
     back_substitute,
     make_factors,
+    mix,
     orthogonalise,
     project_out,
 )
 from service.stats.compiled.program import Machine, output, run, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
+from service.stats.fitting.binomial import ROWS, prepare, solve_binomial
 
 
 class Problem(NamedTuple):
@@ -26,15 +28,21 @@ class Problem(NamedTuple):
 
     basis: Machine
     searched: Integers
-    data: Floats  # [dose, √n or mean; arm]
+    data: Floats  # [dose, √weight or mean; arm]
     factors: Factors
     beta: Floats
+    mixing: Floats  # empty for independent means
+    binomial: Floats  # room for `solve_binomial`; empty for least squares
 
 
-def make_problem(curve: Curve, arms: int, *, extra_columns: int = 0) -> Problem:
-    pivots = curve.linear.size
-    factors = make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=arms)
-    return Problem(curve.basis.machine(), curve.searched, scratch(3, arms), factors, scratch(pivots))
+_NO_ROOM = np.empty((0, 0, WIDTH))
+
+
+def make_problem(curve: Curve, arms: Arms, *, extra_columns: int = 0) -> Problem:
+    pivots, k = curve.linear.size, len(arms.dose)
+    factors = make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=k)
+    room = scratch(ROWS + pivots + 1, k) if arms.binomial else _NO_ROOM
+    return Problem(curve.basis.machine(), curve.searched, scratch(3, k), factors, scratch(pivots), arms.mixing, room)
 
 
 @dataclass(frozen=True)
@@ -47,28 +55,31 @@ class LinearFit:
 def solve_linear(curve: Curve, arms: Arms, phi: Floats) -> LinearFit:
     size, pivots = max(arms.size, phi.shape[1]), curve.linear.size
     fit = LinearFit(np.empty(size), np.empty((pivots, size)), np.empty((pivots, pivots, size)))
-    problem = make_problem(curve, len(arms.dose))
-    _solve_each(problem, arms.dose, arms.n, arms.mean, floats(phi), fit.lack_of_fit, fit.beta, fit.root)
+    problem = make_problem(curve, arms)
+    _solve_each(problem, arms.dose, arms.weight, arms.mean, floats(phi), fit.lack_of_fit, fit.beta, fit.root)
     return fit
 
 
 def lack_of_fit(curve: Curve, arms: Arms, phi: Floats) -> Floats:
     """[node, data set], at φ [searched parameter, node, data set]."""
     table = np.empty((phi.shape[1], max(arms.size, phi.shape[2])))
-    _scan_each(make_problem(curve, len(arms.dose)), arms.dose, arms.n, arms.mean, floats(phi), table)
+    _scan_each(make_problem(curve, arms), arms.dose, arms.weight, arms.mean, floats(phi), table)
     return table
 
 
 def orthonormal_basis(curve: Curve, dose: Floats, n: Floats, phi: Floats) -> Floats:
     """[direction, arm, node]: orthonormal directions that span √n·fⱼ, and last the part of √n·f₀ outside them."""
     directions = np.empty((curve.linear.size + 1, len(dose), phi.shape[1]))
-    _orthonormal_basis(make_problem(curve, len(dose)), dose, n, np.zeros_like(dose), floats(phi), directions)
+    arms = Arms(dose, n, np.zeros_like(dose), np.zeros(1), 0)
+    _orthonormal_basis(make_problem(curve, arms), dose, n, arms.mean, floats(phi), directions)
     return directions
 
 
 @inline
 def solve_block(problem: Problem) -> Lanes:
     """With the data and φ in place: leave the residuals in their column, and return the lack of fit."""
+    if len(problem.binomial):
+        return solve_binomial(problem.basis, problem.data, problem.factors, problem.beta, problem.binomial)
     columns, upper, inverse_norm = problem.factors
     pivots = len(inverse_norm)
     for arm in range(columns.shape[1]):
@@ -77,22 +88,27 @@ def solve_block(problem: Problem) -> Lanes:
         for j in range(pivots):
             store(columns[j, arm], root_n * output(problem.basis, j))
         store(columns[pivots, arm], root_n * (load(problem.data[2, arm]) - output(problem.basis, pivots)))
+    if len(problem.mixing):
+        mix(problem.mixing, columns[: pivots + 1])
     orthogonalise(columns, upper, inverse_norm)
     lack = project_out(columns, upper, inverse_norm, pivots, pivots)
     return where(lack < np.inf, lack, np.inf)  # NaN counts as the worst fit
 
 
 @inline
-def read_arms(data: Floats, dose: Floats, n: Floats, mean: Floats, start: int) -> None:
+def read_arms(problem: Problem, dose: Floats, n: Floats, mean: Floats, start: int) -> None:
+    data = problem.data
     for arm in range(len(dose)):
         store(data[0, arm], read(dose[arm], start))
         store(data[1, arm], sqrt(read(n[arm], start)))
         store(data[2, arm], read(mean[arm], start))
+    if len(problem.binomial):
+        prepare(data, problem.binomial)
 
 
 @inline
 def _solve_at(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Floats, start: int) -> Lanes:
-    read_arms(problem.data, dose, n, mean, start)
+    read_arms(problem, dose, n, mean, start)
     for k in range(len(phi)):
         set_parameter(problem.basis, problem.searched[k], read(phi[k], start))
     return solve_block(problem)
@@ -141,7 +157,7 @@ def _orthonormal_basis(
 @kernel
 def _scan_each(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Floats, table: Floats) -> None:
     for start in range(0, table.shape[1], WIDTH):
-        read_arms(problem.data, dose, n, mean, start)
+        read_arms(problem, dose, n, mean, start)
         for node in range(len(table)):
             for k in range(len(phi)):
                 set_parameter(problem.basis, problem.searched[k], read(phi[k, node], start))

@@ -10,9 +10,9 @@ import numpy as np
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
-from service.stats.compiled.jit import inline, kernel
+from service.stats.compiled.jit import inline, kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
-from service.stats.compiled.orthogonal import back_substitute, dot, project_out
+from service.stats.compiled.orthogonal import back_substitute, dot, mix, project_out
 from service.stats.compiled.program import Machine, output, run, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
@@ -41,7 +41,7 @@ class Search(NamedTuple):
 
 def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float) -> tuple[Floats, Floats]:
     """θ [parameter, start] and the lack of fit, at the local minimum below each start."""
-    search, problem = _make_search(curve), make_problem(curve, len(arms.dose), extra_columns=curve.searched.size)
+    search, problem = _make_search(curve), make_problem(curve, arms, extra_columns=curve.searched.size)
     axes, q, size = _ENOUGH + 1 + curve.size, curve.searched.size, starts.owner.size
     progress = np.empty((len(search.kept), size))
     progress[: _ENOUGH + 1], progress[_ENOUGH + 1 : axes] = [[np.inf], [np.inf], [0.5], [0.0]], np.nan
@@ -49,13 +49,15 @@ def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float) -> tuple
     progress[axes + 2 * q :] = 0.0
     # The first starts are the data sets themselves, in order, so their data need no gathering.
     ordered = arms.size if arms.size > 1 else size
-    _descend(problem, search, arms.dose, arms.n, arms.mean, tolerance, _steps(0, size), progress, ordered)
+    _descend(problem, search, arms.dose, arms.weight, arms.mean, tolerance, _steps(0, size), progress, ordered)
     for turn in range(1, len(_PASSES)):
         going = np.flatnonzero(progress[_GAIN] > progress[_ENOUGH])
         if not going.size:
             break
         some, part = arms.take(starts.owner[going]), np.take(progress, going, axis=1)
-        _descend(problem, search, some.dose, some.n, some.mean, tolerance, _steps(turn, going.size), part, going.size)
+        _descend(
+            problem, search, some.dose, some.weight, some.mean, tolerance, _steps(turn, going.size), part, going.size
+        )
         progress[:, going] = part
     return progress[_ENOUGH + 1 : axes], progress[_LACK]
 
@@ -95,7 +97,7 @@ def _descend(
     count: int,
 ) -> None:
     for start in range(0, count, WIDTH):
-        read_arms(problem.data, dose, n, mean, start)
+        read_arms(problem, dose, n, mean, start)
         for row in range(len(progress)):
             store(search.kept[row], read(progress[row, :count], start))
         size = spread(0.0)
@@ -157,7 +159,7 @@ def _place_trial(problem: Problem, search: Search) -> None:
 def _differentiate(problem: Problem, search: Search) -> None:
     """The gradient g and Hessian H of half the lack of fit, with β at its best for each φ.
 
-    Every column carries √n. With r the residuals, q_j the orthogonal basis and d_k = ∂η/∂φ_k, split
+    Every column is whitened. With r the residuals, q_j the orthogonal basis and d_k = ∂η/∂φ_k, split
     d_k = Σ u_jk·q_j + e_k. Let a_jk = r·∂²η/∂β_j∂φ_k, with β_j the coefficient of q_j. Then
 
         g_k  = −e_k·r
@@ -168,7 +170,7 @@ def _differentiate(problem: Problem, search: Search) -> None:
     """
     columns, upper, inverse_norm = problem.factors
     axes, bends, machine = search.axes, search.bends, search.curvature
-    pivots, q = len(inverse_norm), axes.shape[1]
+    pivots, q, mixed_arms = len(inverse_norm), axes.shape[1], len(problem.mixing) > 0
     for j in range(pivots):
         set_parameter(machine, search.linear[j], load(problem.beta[j]))
     for index in range(len(bends)):
@@ -176,11 +178,15 @@ def _differentiate(problem: Problem, search: Search) -> None:
     for arm in range(columns.shape[1]):
         run(machine, load(problem.data[0, arm]))
         root_n = load(problem.data[1, arm])
-        residual = root_n * load(columns[pivots, arm])
+        residual = root_n * (
+            _unmixed(problem.mixing, columns[pivots], arm) if mixed_arms else load(columns[pivots, arm])
+        )
         for k in range(q):
             store(columns[pivots + 1 + k, arm], root_n * output(machine, k))
         for index in range(len(bends)):
             store(bends[index], load(bends[index]) + residual * output(machine, q + index))
+    if mixed_arms:
+        mix(problem.mixing, columns[pivots + 1 :])
     for k in range(q):
         project_out(columns, upper, inverse_norm, pivots, pivots + 1 + k)
         store(axes[_GRADIENT, k], -dot(columns[pivots + 1 + k], columns[pivots]) * load(axes[_RATE, k]))
@@ -201,6 +207,15 @@ def _differentiate(problem: Problem, search: Search) -> None:
                 value += load(axes[_GRADIENT, k]) * load(axes[_REACH, k])
             store(search.hessian[k, m], value)
             index += 1
+
+
+@routine
+def _unmixed(mixing: Floats, column: Floats, arm: int) -> Lanes:
+    """One arm's entry of mixingᵀ·column."""
+    total = spread(0.0)
+    for later in range(arm, len(mixing)):
+        total += mixing[later, arm] * load(column[later])
+    return total
 
 
 @inline

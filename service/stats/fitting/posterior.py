@@ -8,8 +8,9 @@ from scipy import special
 from service.stats.arrays import Flags, Floats, lattice, pick, widen
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.fitting.scan import scan
+from service.stats.fitting.search import BINOMIAL_COST
 
 # Nodes an axis, by the number of searched parameters.
 _NODES_FOR_ONE, _NODES_FOR_BATCH = (1, 513, 65, 25), (1, 48, 32, 10)
@@ -40,7 +41,7 @@ def prior_distribution(curve: Curve, prior: Prior) -> Distribution:
     return Distribution(position, _normalised(_log_prior(curve, prior, position), curve.searched.size, count))
 
 
-def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpoint: Normal) -> Distribution:
+def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpoint: Endpoint) -> Distribution:
     """Where the mass falls on a few nodes, the grid closes in on it."""
     q = curve.searched.size
     count = (_NODES_FOR_ONE if pilots.size == 1 else _NODES_FOR_BATCH)[q]
@@ -86,7 +87,9 @@ def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpo
 def weighing_seconds(curve: Curve, arms: int) -> float:
     """For the posterior of one pilot of a batch."""
     q = curve.searched.size
-    return float(_NODES_FOR_BATCH[q] ** q * (1e-8 * q + arms * curve.evaluation_seconds))
+    return float(
+        _NODES_FOR_BATCH[q] ** q * (1e-8 * q + arms * curve.evaluation_seconds * (BINOMIAL_COST if curve.logit else 1))
+    )
 
 
 def atoms_in_batch(curve: Curve) -> int:
@@ -145,7 +148,7 @@ def _log_prior(curve: Curve, prior: Prior, position: Floats) -> Floats:
     return np.asarray(-0.5 * np.square(z).sum(axis=0))
 
 
-def _log_density(curve: Curve, prior: Prior, pilots: Arms, position: Floats, endpoint: Normal) -> Floats:
+def _log_density(curve: Curve, prior: Prior, pilots: Arms, position: Floats, endpoint: Endpoint) -> Floats:
     density = endpoint.log_likelihood(pilots, scan(curve, pilots, curve.phi(position)))
     density += _log_prior(curve, prior, position)
     return density

@@ -8,11 +8,13 @@ import numpy as np
 from service.stats.arrays import Floats, Integers, widen
 from service.stats.compiled.lanes import WIDTH
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.binary import empirical_logits, penalised
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.newton import descend
 from service.stats.fitting.scan import scan
 from service.stats.fitting.starts import find_starts
 
+BINOMIAL_COST = 10  # of a deviance, over that of a sum of squares
 # By the number of searched parameters.
 _NEWTON_EVALUATIONS = (2, 20, 200, 1000)
 
@@ -23,10 +25,21 @@ class Fits:
 
     theta: Floats  # [parameter, data set]; NaN where the curve could not be evaluated
     lack_of_fit: Floats  # [data set]: the residual sum of squares of the arm means
-    table: Floats  # [node, data set]: the lack of fit on the grid
+    table: Floats  # [node, data set]: the lack of fit on the grid; only roughly, for a binomial batch
     local_owner: Integers
     local_theta: Floats
     local_lack_of_fit: Floats
+    # Where a binomial likelihood has no finite maximum, all of the above are for data with this many patients added.
+    penalty: Floats | None = None  # [data set]
+    unpenalised: Floats | None = None  # [data set]: the least deviance of the data themselves
+
+    def as_fitted(self, arms: Arms) -> Arms:
+        return arms if self.penalty is None else penalised(arms, self.penalty)
+
+    @property
+    def least(self) -> Floats:
+        """The lack of fit by which curves compare."""
+        return self.lack_of_fit if self.unpenalised is None else self.unpenalised
 
 
 def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Floats] | None = None) -> Fits:
@@ -41,7 +54,8 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         position[list(held)] = list(held.values())
         phi = widen(grid.phi[:, :, None], size).copy()
         phi[list(held)] = grid.curve.phi(position)[list(held), None]
-    table = scan(grid.curve, arms, phi)
+    # The deviance costs many times a sum of squares, and in a batch the scan has only to find the valleys.
+    table = scan(grid.curve, empirical_logits(arms) if arms.binomial and arms.size > 1 and not held else arms, phi)
     starts = find_starts(grid, table)
     owner = starts.owner
     for axis, values in (held or {}).items():
@@ -69,5 +83,7 @@ def batch_size(grid: Grid) -> int:
 
 
 def fit_seconds(grid: Grid, arms: int) -> float:
-    points = int(grid.positions.shape[1]) + _NEWTON_EVALUATIONS[len(grid.axes)]
+    points = int(grid.positions.shape[1]) + _NEWTON_EVALUATIONS[len(grid.axes)] * (
+        BINOMIAL_COST if grid.curve.logit else 1
+    )
     return 5e-8 + points * arms * grid.curve.evaluation_seconds * (0.5 if grid.curve.is_level_plus_shape else 1)

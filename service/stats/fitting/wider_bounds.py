@@ -24,7 +24,7 @@ def with_room(fitted: Estimate) -> Estimate | None:
         if curve.bounds == roomy.curve.bounds or undefined_at(curve, float(arms.dose.min()), float(arms.dose.max())):
             break
         roomy = estimate(curve, arms, fitted.endpoint)
-    return roomy if roomy.status == "interior" and _is_clear(fitted, roomy.fits.lack_of_fit[0]) else None
+    return roomy if roomy.status == "interior" and _is_clear(fitted, roomy.fits.least[0]) else None
 
 
 def _widened(fitted: Estimate) -> dict[str, tuple[float, float]]:
@@ -42,4 +42,4 @@ def _widened(fitted: Estimate) -> dict[str, tuple[float, float]]:
 def _is_clear(fitted: Estimate, lack_of_fit: float) -> bool:
     """The likelihood-ratio test of the fit against one with this lack of fit."""
     variance = fitted.endpoint.variance(fitted.arms, np.array([lack_of_fit]), fitted.curve.size)[0]
-    return bool(fitted.fits.lack_of_fit[0] - lack_of_fit > fitted.reference(_LEVEL).critical ** 2 * variance)
+    return bool(fitted.fits.least[0] - lack_of_fit > fitted.reference(_LEVEL).critical ** 2 * variance)

@@ -11,7 +11,6 @@ from service.stats.arrays import Floats, Integers, pick
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.curves.estimands import Estimands
-from service.stats.endpoints.normal import redraw
 from service.stats.fitting.averaging import CurveFits, Fitter, Reader, read_best
 from service.stats.fitting.search import batch_tolerance
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
@@ -54,7 +53,7 @@ class Bootstrap(Method):
         return self.draws * bootstrap_seconds(adaptation.fitter, len(estimands.targets), arms)
 
     def limits(self, fitted: Fitted) -> Limits:
-        every, estimands, total = fitted.every, fitted.estimands, fitted.arms.size * self.draws
+        every, estimands, total = fitted.every, fitted.estimands, fitted.every.arms.size * self.draws
         fitter = Fitter(every.curves, every.endpoint, every.grids)
         if fitted.thorough:
             fitter = Fitter.near(every.arms.dose, every.curves, every.endpoint)
@@ -68,12 +67,13 @@ class Bootstrap(Method):
         step = min(fitter.batch_size, _MOST_MEANS // len(every.arms.dose))
         for start in range(0, total, step):
             owner = np.arange(start, min(start + step, total)) // self.draws
-            arms = redraw(every.arms.take(owner), pick(variance, owner), pick(df, owner), owner.size, fitted.random)
+            noise = pick(variance, owner), pick(df, owner)
+            arms = every.endpoint.redraw(every.arms.take(owner), *noise, owner.size, fitted.random)
             batch = fitter.fit(arms, batch_tolerance(float(np.fmin.reduce(variance))))
             values[:, start : start + owner.size] = batch.of_best(read)
             if fitted.thorough:
                 kept.append([batch.best, *(each.theta for each in batch.fits)])
-        ends = _percentiles(values.reshape(len(values), fitted.arms.size, self.draws), fitted.level)
+        ends = _percentiles(values.reshape(len(values), fitted.every.arms.size, self.draws), fitted.level)
         if not fitted.thorough:
             return Limits(_cut(ends, estimands))
         best, *thetas = map(np.hstack, zip(*kept, strict=True))
@@ -92,7 +92,7 @@ def _noise(every: CurveFits) -> tuple[Floats, Floats]:
         return variance, df
     sizes = np.array([curve.size for curve in every.curves.curves])[every.best]
     lack = np.stack([each.lack_of_fit for each in every.fits])[every.best, np.arange(every.arms.size)]
-    own, left = (variance > 0) & (df > 0), every.arms.observations - sizes
+    own, left = (variance > 0) & (df > 0), every.arms.free - sizes
     return np.where(own, variance, np.where(left > 0, lack / left, np.nan)), np.where(own, df, np.maximum(left, 1.0))
 
 

@@ -91,7 +91,7 @@ def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:
     if curve.monotone or curve.size < 2:
         return found
     points = np.repeat(theta, 8192, axis=1)
-    points[curve.linear] += axes[:, :, 0] @ _directions(curve.size, 8192)
+    points[curve.linear] += axes[:, :, 0] @ directions(curve.size, 8192)
     for row, target in enumerate(estimands.targets, curve.size):
         doses = target.value(curve, points)
         doses = np.sort(doses[np.isfinite(doses)])
@@ -153,7 +153,7 @@ class _Ellipsoids:
         k, every = self.moving.size, np.arange(score.size)
         radius = 0.05 * k * (16 / probing.directions) ** (1 / (k - 1))  # in step with the gaps between directions
         for zoom in range(probing.zooms):
-            near = u[:, None] + radius * 0.55**zoom * _directions(k, 4 * k)[..., None]
+            near = u[:, None] + radius * 0.55**zoom * directions(k, 4 * k)[..., None]
             near /= np.linalg.norm(near, axis=0)
             scores = sign * self.doses(near)
             u = np.where(scores.max(axis=0) > score, near[:, scores.argmax(axis=0), every], u)
@@ -173,11 +173,11 @@ def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, probi
         tried = shapes.doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.monotone else 9)[:, None])
         sides = [-tried.min(axis=0), tried.max(axis=0)]
     else:
-        directions = _directions(k, probing.directions * k**2)
-        tried, sides = shapes.doses(directions[:, :, None]), []
+        around = directions(k, probing.directions * k**2)
+        tried, sides = shapes.doses(around[:, :, None]), []
         for sign in (-1, 1):
             u, score, settled = shapes.ascend(
-                sign, directions[:, (sign * tried).argmax(axis=0)], (sign * tried).max(axis=0)
+                sign, around[:, (sign * tried).argmax(axis=0)], (sign * tried).max(axis=0)
             )
             if (rough := np.flatnonzero(~settled & np.isfinite(score))).size:
                 score[rough] = shapes.take(rough).zoom(sign, u[:, rough], score[rough], probing)
@@ -190,7 +190,7 @@ def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, probi
 
 
 @lru_cache(maxsize=32)
-def _directions(dimensions: int, count: int) -> Floats:
+def directions(dimensions: int, count: int) -> Floats:
     """Unit vectors [dimension, direction], all around."""
     if dimensions == 2:
         angles = column(np.linspace(0, 2 * np.pi, count, endpoint=False))

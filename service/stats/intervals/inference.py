@@ -42,8 +42,8 @@ class Inference:
         ]
 
     def mean(self, doses: Floats) -> Floats:
-        """Of the fitted curve, or the averaged one."""
-        return floats(self.every.curves.average.mean(doses[None], self.every.theta)[0, 0])
+        """The response by the fitted curve, or by the averaged one."""
+        return floats(self.every.curves.average.response.mean(doses[None], self.every.theta)[0, 0])
 
 
 def infer(

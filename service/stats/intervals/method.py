@@ -36,9 +36,10 @@ class Fitted:
     adaptation: Adaptation | None = None
     thorough: bool = False  # one real data set, which is worth a finer search
 
-    @property
+    @cached_property
     def arms(self) -> Arms:
-        return self.every.arms
+        """As they were fitted, with any penalty."""
+        return self.fits.as_fitted(self.every.arms)
 
     @property
     def grid(self) -> Grid:

@@ -3,7 +3,7 @@
 A value is accepted if some θ in the box has that value and a sum of squares under the test's cutoff. So each
 interval is the range of its estimand over one region, and all are found together. The region is swept one
 searched parameter at a time: find the accepted stretches of the first axis, and at points along them do the same
-for the next. After the last axis, what remains is an ellipsoid.
+for the next. After the last axis, what remains is an ellipsoid, or for a logit curve a convex set near one.
 """
 
 from collections.abc import Sequence
@@ -18,8 +18,10 @@ from service.stats.curves.estimands import Estimands
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.linear import lack_of_fit, solve_linear
+from service.stats.fitting.scan import scan
 from service.stats.fitting.search import Fits, fit
 from service.stats.intervals.ellipsoid import Probing, jumps, needs_search, reach
+from service.stats.intervals.level_set import set_reach
 from service.stats.intervals.line_search import climb, last_inside
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
 
@@ -91,6 +93,8 @@ class Profile(Method):
         room, order = fitted.variance * fitted.reference.critical**2, tuple(range(len(grid.axes)))
         if fitted.thorough:
             return _every_order(estimands, grid, arms, fits, room)
+        if arms.binomial and len(order) == 1:
+            fits = replace(fits, table=scan(grid.curve, arms, grid.phi[:, :, None]))
         region = _Region(estimands, grid, fits, _BATCH[len(order)], order)
         points = _Points(arms, fits.lack_of_fit, np.broadcast_to(room, arms.size))
         return Limits(_limits(estimands, _extent(region, points)))
@@ -101,6 +105,7 @@ class Profile(Method):
         doses = tries * (15 if curve.monotone else 110) * sum(each.is_dose for each in estimands.targets)
         points = _POINTS[q] * (1 + len(estimands.targets) / 3) ** q
         refits = max(q - 1, 0) * 3 * adaptation.fitter.seconds(arms)
+        points *= 200 if curve.logit else 1
         return float(points * ((arms + doses) * curve.evaluation_seconds + 6e-8) + refits)
 
 
@@ -148,7 +153,9 @@ def _extent(region: _Region, points: _Points) -> Floats:
         np.maximum.at(found.T, which[~first], pieces.T[~first])
         return found
     ellipsoids = points.arms, _phi(region, points), points.least, points.room
-    return reach(region.estimands, region.rows, *ellipsoids, region.precision.probing)
+    return (set_reach if region.grid.curve.logit else reach)(
+        region.estimands, region.rows, *ellipsoids, region.precision.probing
+    )
 
 
 def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
@@ -193,6 +200,7 @@ def _groups(estimands: Estimands, rows: list[int]) -> list[tuple[int, ...]]:
     slow = {
         row for row, each in enumerate(estimands.targets, estimands.curve.size) if needs_search(estimands.curve, each)
     }
+    slow = set(rows) if estimands.curve.logit else slow
     groups = [tuple(row for row in rows if row not in slow), *((row,) for row in rows if row in slow)]
     return [group for group in groups if group]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from service.stats.fitting.information import information
+from service.stats.fitting.information import observed_information
 from service.stats.intervals.method import Fitted, Limits, Method, symmetric
 
 
@@ -13,6 +13,6 @@ class Wald(Method):
 
     def limits(self, fitted: Fitted) -> Limits:
         estimands, theta = fitted.estimands, fitted.fits.theta
-        observed = information(estimands.curve, fitted.arms.dose, fitted.arms.n, theta)
+        observed = observed_information(estimands.curve, fitted.arms, theta)
         errors = np.sqrt(fitted.variance * observed.variance(estimands.gradients(theta)))
         return Limits(symmetric(fitted, fitted.reference.critical * np.where(np.isinf(errors), np.nan, errors)))

@@ -18,12 +18,12 @@ class BiasCorrected(Local):
 
     def atoms(self, pilots: CurveFits) -> list[Atoms]:
         """A positive φ with a positive bias b becomes φ/(1 + b/φ). That is φ − b to first order, but stays positive."""
-        (curve,), arms, estimates = self.curves, pilots.arms, pilots.theta
+        (curve,), arms, estimates = self.curves, pilots.arms_of(self.curves[0]), pilots.theta
         if self.lacks_sigma(arms):
             return super().atoms(pilots)
         phi = estimates[curve.searched]
         variance = self.endpoint.variance(arms, solve_linear(curve, arms, phi).lack_of_fit, curve.size)
-        bias = np.nan_to_num(cox_snell_bias(curve, arms.dose, arms.n, estimates, variance)[curve.searched])
+        bias = np.nan_to_num(cox_snell_bias(curve, arms, estimates, variance)[curve.searched])
         lower, upper = curve.box[:, curve.searched]
         phi = np.clip(np.where((lower > 0) & (bias > 0), phi / (1 + bias / phi), phi - bias), lower, upper)
         return [Atoms.at(curve, curve.theta(phi, solve_linear(curve, arms, phi).beta))]

@@ -93,4 +93,6 @@ def _or_guess(curves: CurveSet, fitted: Estimate) -> Fits:
         return fitted.fits
     curve, guess = fitted.curve, curves.listings(fitted.curve)[0].guess
     phi = implied_guess(curve, fitted.arms, guess[curve.searched])
-    return replace(fitted.fits, theta=curve.theta(phi, np.nan_to_num(guess[curve.linear])))
+    # A logit curve's level sets the variance, so it stays where the pilot put it.
+    beta = np.where(np.isnan(guess), fitted.theta * curve.logit, guess)[curve.linear]
+    return replace(fitted.fits, theta=curve.theta(phi, beta))

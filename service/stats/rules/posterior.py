@@ -34,9 +34,9 @@ class Posterior(Rule):
         return best_on_average(self.space, atoms, saturated=len(atoms) == 1)
 
     def atoms(self, pilots: CurveFits) -> list[Atoms]:
-        atoms, arms = [], pilots.arms
+        atoms = []
         for k, (curve, weight) in enumerate(zip(self.curves, pilots.weights(self.curves), strict=True)):
-            found = condensed(curve, self._posterior(k, pilots))
+            arms, found = pilots.arms_of(curve), condensed(curve, self._posterior(k, pilots))
             phi = widen(curve.phi(found.position), arms.size)
             owners = np.tile(np.arange(arms.size), len(found.weight))
             beta = solve_linear(curve, arms.take(owners), phi.reshape(len(phi), owners.size)).beta
@@ -53,4 +53,4 @@ class Posterior(Rule):
         curve, prior = self.curves[k], self.priors[k]
         if self.lacks_sigma(pilots.arms):
             return prior_distribution(curve, prior)
-        return posterior(curve, prior, pilots.arms, pilots.theta_of(curve), self.endpoint)
+        return posterior(curve, prior, pilots.arms_of(curve), pilots.theta_of(curve), self.endpoint)

@@ -7,6 +7,7 @@ from typing import ClassVar
 from service.stats.curves.curve import Curve, Truth
 from service.stats.design.space import Atoms, Designs, Space
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.posterior import Prior
@@ -27,7 +28,7 @@ class Rule(ABC):
 
     curves: tuple[Curve, ...]  # to design for
     space: Space
-    endpoint: Normal = field(default_factory=Normal)
+    endpoint: Endpoint = field(default_factory=Normal)
     priors: tuple[Prior, ...] = ()  # by curve
     truth: Truth | None = None
 

@@ -31,7 +31,7 @@ def record(tally: Tally, scales: Scales, batch: Batch) -> None:
         errors = _errors(estimands, estimands.values(fits.theta), scales.centre)
         squares = np.empty((len(errors) + 2, size))
         np.square(errors, out=squares[: len(errors)])
-        squares[CURVE] = curve_error(fits.curves.average, fits.theta, *scales.true_effects)
+        squares[CURVE] = curve_error(fits.curves.average.response, fits.theta, *scales.true_effects)
         squares[:own].sum(axis=0, out=squares[TOTAL])
         benchmark = squares if benchmark is None else benchmark
         tally.add(f"{name}/errors", errors, size)

@@ -18,7 +18,7 @@ from service.stats.design.optimal import arms_of_design
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Designs, Space
 from service.stats.endpoints.arms import Arms, pool
-from service.stats.endpoints.normal import Normal, SharedNoise, draw_pilots
+from service.stats.endpoints.endpoint import SimulatedEndpoint
 from service.stats.fitting.averaging import CurveFits, Fitter
 from service.stats.fitting.search import batch_tolerance
 from service.stats.intervals.method import Adaptation, Fitted, Method
@@ -59,11 +59,11 @@ class Experiment:
     """One scenario, ready to run."""
 
     truth: Truth
-    sigma: float
+    sigma: float  # 1 for an endpoint that has none
     pilot: Arms  # its design
     space: Space
     rules: tuple[Rule, ...]  # the benchmark comes first
-    endpoint: Normal  # as the analyses know it
+    endpoint: SimulatedEndpoint  # as the analyses know it
     estimands: Estimands
     methods: tuple[Method, ...]
     level: float
@@ -109,14 +109,15 @@ class Experiment:
         final_spread = streams.spread if uses_sigma and self.endpoint.sigma is None else None
         pilot_spread = streams.spread if any(rule.estimates_sigma for rule in self.rules) else final_spread
         expected = self.truth.mean(self.pilot.dose)
-        drawn = draw_pilots(self.pilot, expected, floats([self.sigma]), size, streams.pilot, pilot_spread)
+        drawn = self.endpoint.draw_pilots(self.pilot, expected, floats([self.sigma]), size, streams.pilot, pilot_spread)
         pilots = self.pilot_fitter.fit(drawn, batch_tolerance(self.sigma**2))
         designs = [rule.design(pilots) for rule in self.rules]
-        noise = SharedNoise(max(len(each.dose) for each in designs), self.space.n, size, streams.stage2, final_spread)
+        arms = max(len(each.dose) for each in designs)
+        draw_stage = self.endpoint.shared_noise(arms, self.space.n, self.sigma, size, streams.stage2, final_spread)
         first, outcomes = self.test and self.test.apply(drawn), {}
         for rule, design in zip(self.rules, designs, strict=True):
             n = whole_patients(design.weight, self.space.n, design.limits)
-            stage2 = noise.stage(design.dose, n, self.truth.mean(design.dose), self.sigma)
+            stage2 = draw_stage(design.dose, n, self.truth.mean(design.dose))
             fitter = self.pilot_fitter if rule.repeats_pilot else self.final_fitter
             fits, rejections = fitter.fit(pool(drawn, stage2), batch_tolerance(self.sigma**2)), None
             fitted = Fitted(

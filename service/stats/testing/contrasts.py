@@ -1,7 +1,8 @@
 """MCP-Mod's multiple contrast test (Bretz, Pinheiro and Branson 2005).
 
 For a shape μ the optimal contrast is c ∝ n·(μ − μ̄), with μ̄ the mean over patients. Its statistic is
-t = Σ c·mean/(s·√Σ c²/n), where s² is the variance within arms.
+t = Σ c·mean/(s·√Σ c²/n), where s² is the variance within arms. For means with a general covariance S, c ∝ S⁻¹(μ − μ̄)
+(Pinheiro and others 2014).
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from service.stats.arrays import Flags, Floats, Integers, column, floats, pick
 from service.stats.curves.candidates import Candidate
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.testing.max_t import EXACT, ROUGH, MaxT, bounds_beyond, max_t
 
 
@@ -22,14 +23,16 @@ class Contrasts:
     """The test on a batch of data sets. The last axis has length 1 where they share a design."""
 
     arms: Arms
-    unit: Floats  # [shape, arm, data set]: c/√n, of length 1; 0 for a shape that is level over the doses
+    unit: (
+        Floats  # [shape, arm, data set]: on the whitened means, of length 1; 0 for a shape that is level over the doses
+    )
     t: Floats  # [shape, data set]; NaN where there is none
     df: Floats  # [data set]
 
     @property
     def coefficients(self) -> Floats:
-        """Of length 1, as they are usually printed."""
-        found = self.unit * np.sqrt(self.arms.n)
+        """Of length 1, as they are usually printed. Differences from placebo have none for it."""
+        found = self.arms.on_means(self.unit)[:, int(self.arms.over_placebo) :]
         return floats(found / np.linalg.norm(found, axis=1, keepdims=True))
 
     @cached_property
@@ -84,7 +87,7 @@ class ContrastTest:
     shapes: tuple[Candidate, ...]
     direction: int  # 1 for a response that should rise, −1 for one that should fall
     alpha: float  # one-sided
-    endpoint: Normal
+    endpoint: Endpoint
     span: tuple[float, float]  # the doses over which each shape's largest effect is turned in that direction
 
     @cached_property
@@ -101,15 +104,14 @@ class ContrastTest:
         return self._signs[:, None, None] * self._means(dose)
 
     def apply(self, arms: Arms) -> Contrasts:
-        root, means = np.sqrt(arms.n), self.means(arms.dose)
-        share = arms.n / arms.n.sum(axis=0)
-        centred = root * (means - (share * means).sum(axis=1, keepdims=True))
+        arms, means = self.endpoint.for_test(arms), self.means(arms.dose)
+        centred = arms.centred(means)
         length = np.linalg.norm(centred, axis=1, keepdims=True)
-        varies = length > 1e-12 * np.linalg.norm(root * means, axis=1, keepdims=True)
+        varies = length > 1e-12 * np.linalg.norm(np.sqrt(arms.weight) * means, axis=1, keepdims=True)
         unit, (variance, df) = np.where(varies, centred / length, 0.0), self.endpoint.pure_error(arms)
-        responses = root * (arms.mean - (share * arms.mean).sum(axis=0))
         noisy = variance > np.square(1e-13 * np.abs(arms.mean).max(axis=0)) * (self.endpoint.sigma is None)
-        t = np.where(varies[:, 0] & noisy & (df > 0), (unit * responses).sum(axis=1) / np.sqrt(variance), np.nan)
+        t = (unit * arms.centred(arms.mean)).sum(axis=1) / np.sqrt(variance)
+        t = np.where(varies[:, 0] & noisy & (df > 0), t, np.nan)
         return Contrasts(arms, unit, t, df)
 
     def seconds(self, arms: int) -> float:

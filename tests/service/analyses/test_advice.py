@@ -105,7 +105,7 @@ def test_spreads_that_grow_with_the_mean_are_warned_of_with_bartletts_p(client):
     data, expected = patients(doses, responses), stats.bartlett(*responses.reshape(6, 6)).pvalue
     said = message(answer(client, "/fit", {"data": data}), "unequal_spread")
     assert f"p = {expected:.2g})" in said
-    assert "logarithm" in said
+    assert "by_arm" in said
     assert "unequal_spread" in codes(answer(client, "/interim", {"stage1": data, "plan": PAPER_PLAN}))
     stages = {"stage1": arms(SIX, emax(SIX), sd=0.1), "stage2": arms(SIX, emax(SIX), 30, 0.4), "draws": 100}
     assert "unequal_spread" in codes(answer(client, "/final", stages))

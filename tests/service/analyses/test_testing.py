@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support.trials import answer, arms, codes, dosefinding_answer, patients, patients_in, refusal
+from tests.support.trials import answer, arms, check_test, codes, dosefinding_answer, patients, patients_in, refusal
 
 DOSES = [0, 1, 2, 4, 6, 8]
 RISING = {"direction": "increasing"}
@@ -25,10 +25,7 @@ def contrast_test(client, data, **more):
 def test_biom_is_dosefindings(client):
     known = dosefinding_answer("biom")
     test = contrast_test(client, patients_in("biom.csv"), candidates=known["candidates"], test=RISING | {"alpha": 0.05})
-    assert figures(test, "t") == pytest.approx(known["test"]["t"], abs=1e-6)
-    assert figures(test, "adjusted_p") == pytest.approx(known["test"]["adjusted_p"], abs=1e-4)
-    np.testing.assert_allclose(figures(test, "coefficients"), known["test"]["contrasts"], atol=1e-6)
-    assert test["critical_value"] == pytest.approx(known["test"]["critical_value"], abs=1e-3)
+    check_test(test, known["test"])
     assert (test["p_value"], test["reject"], test["df"]) == (min(figures(test, "adjusted_p")), True, 95)
 
 

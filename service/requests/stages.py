@@ -1,0 +1,175 @@
+"""A request's stages, checked and reduced to arms, with the endpoint that they are analysed by."""
+
+import math
+from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from service.errors import InvalidInputError, LimitExceededError
+from service.requests.covariates import Covariates, read_covariates
+from service.requests.data import check_distinct_doses, check_patients, check_units
+from service.requests.estimates import read_estimates
+from service.requests.names import child
+from service.schemas.analyses import DataRequest, ModelRequest
+from service.schemas.numbers import MOST_CORRELATED_DOSES
+from service.schemas.stages import Arm, Stage
+from service.stats.arrays import floats
+from service.stats.endpoints.arms import Arms, pool, summarise
+from service.stats.endpoints.binary import Binary
+from service.stats.endpoints.endpoint import Endpoint, SimulatedEndpoint
+from service.stats.endpoints.estimates import ByArm, Estimates
+from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.regression import STAGE, ConfoundedError, Rows, adjusted, combined
+
+
+class Data(NamedTuple):
+    endpoint: Endpoint
+    stages: list[Arms]  # each on its own
+    pooled: Arms
+
+
+def read_data(request: DataRequest, stages: Mapping[str, Stage]) -> Data:
+    """`stages` are by their pointers."""
+    if any(stage.estimates for stage in stages.values()):
+        alone = read_estimates(request, stages)
+        return Data(Estimates(), alone, alone[0] if len(alone) == 1 else _combined(request, alone))
+    rows = {pointer: _rows(stage, pointer, binary=request.endpoint == "binary") for pointer, stage in stages.items()}
+    last = list(stages)[-1]
+    check_patients(int(sum(each.n.sum() for each in rows.values())), last)
+    covariates, shifted = read_covariates(stages), bool(request.stage_effect) and len(stages) > 1
+    endpoint = _endpoint(request, covariates)
+    if not covariates and not shifted and endpoint != ByArm():
+        alone = [_summary(each, pointer, binomial=endpoint == Binary()) for pointer, each in rows.items()]
+        pooled = reduce(pool, alone)
+        check_distinct_doses(pooled, last)
+        return Data(endpoint, alone, pooled)
+    pooled = _adjusted(request, rows, covariates, shifted=shifted)
+    alone = [_adjusted(request, {pointer: each}, covariates) for pointer, each in rows.items()] if len(rows) > 1 else []
+    return Data(endpoint, alone or [pooled], pooled)
+
+
+def _endpoint(request: DataRequest, covariates: Covariates) -> Endpoint:
+    if request.endpoint == "binary":
+        if covariates or request.stage_effect:
+            raise InvalidInputError(
+                "/endpoint" if covariates else "/stage_effect",
+                "Binary responses are not adjusted here, for covariates or the stage. Fit a logistic regression with "
+                "dose as a factor, and send its log odds and their covariance as `estimates`.",
+            )
+        return read_endpoint(request, request.sigma)
+    if request.variance == "by_arm":
+        if request.sigma is not None:
+            raise InvalidInputError("/sigma", "One known `sigma` contradicts a `variance` by arm. Remove one of them.")
+        return ByArm()
+    return read_endpoint(request, request.sigma)
+
+
+def read_endpoint(request: ModelRequest, sigma: float | None = None) -> SimulatedEndpoint:
+    """Where there are no data, or plain ones."""
+    if request.variance == "by_arm":
+        raise InvalidInputError(
+            "/variance",
+            "A binary arm's variance follows from its rate. Remove `variance`."
+            if request.endpoint == "binary"
+            else "Each arm's own variance is estimated from its data, and here there are none. Remove `variance`.",
+        )
+    if request.endpoint != "binary":
+        return Normal(sigma)
+    if sigma is not None:
+        raise InvalidInputError("/sigma", "A binary endpoint has no σ. Remove `sigma`.")
+    return Binary()
+
+
+def _rows(stage: Stage, pointer: str, *, binary: bool) -> Rows:
+    if stage.arms is not None:
+        check_patients(sum(arm.n for arm in stage.arms), f"{pointer}/arms")
+        for index in (index for index, arm in enumerate(stage.arms) if (arm.responders is not None) != binary):
+            raise InvalidInputError(
+                f"{pointer}/arms/{index}/{'mean' if binary else 'responders'}",
+                "For a binary endpoint, give the number of `responders` in place of a `mean`."
+                if binary
+                else 'Responders belong to a binary endpoint. Add "endpoint": "binary" to the request.',
+            )
+        table = floats([(arm.dose, arm.n, *_moments(arm)) for arm in stage.arms]).T
+    else:
+        table = floats([(patient.dose, 1, patient.response, 0.0) for patient in stage.patients or ()]).T
+        for index in np.flatnonzero((table[2] != 0) & (table[2] != 1))[:1] if binary else ():
+            raise InvalidInputError(
+                f"{pointer}/patients/{index}/response", "A binary response is 1 for a responder, and otherwise 0."
+            )
+    check_units(table[0], table[2], pointer)
+    return Rows(table[0], table[1], table[2], table[3], {})
+
+
+def _moments(arm: Arm) -> tuple[float, float]:
+    """Its mean, and its sum of squares about that."""
+    if arm.mean is None:
+        return (arm.responders or 0) / arm.n, 0.0
+    if arm.sd is not None:
+        return arm.mean, (arm.n - 1) * arm.sd**2
+    if arm.se is not None:
+        return arm.mean, (arm.n - 1) * arm.n * arm.se**2
+    return arm.mean, 0.0 if arm.n == 1 else math.nan
+
+
+def _summary(rows: Rows, pointer: str, *, binomial: bool) -> Arms:
+    arms = summarise(rows.dose, rows.n, rows.mean, rows.within)
+    check_distinct_doses(arms, pointer)
+    if not binomial:
+        return arms
+    shares = np.round(arms.mean * arms.n) / arms.n  # so that patients and arms give the same digits
+    return Arms(arms.dose, arms.n, shares, np.zeros(1), arms.patients, binomial=True)
+
+
+def _adjusted(request: DataRequest, rows: Mapping[str, Rows], covariates: Covariates, *, shifted: bool = False) -> Arms:
+    pointer, by_arm = list(rows)[-1], request.variance == "by_arm"
+    columns, names = covariates.coded(list(rows))
+    if shifted:
+        columns[STAGE] = np.repeat([0.0, 1.0], [each.n.size for each in rows.values()])
+    dose, n, mean, within = np.hstack([(each.dose, each.n, each.mean, each.within) for each in rows.values()])
+    if np.unique(dose).size > MOST_CORRELATED_DOSES:
+        raise LimitExceededError(
+            pointer,
+            f"With covariates, `stage_effect` or `by_arm` the limit is {MOST_CORRELATED_DOSES} distinct doses, since "
+            "each gets a mean of its own. Round the doses, so that some coincide.",
+        )
+    joined = Rows(dose, n, mean, within, columns)
+    try:
+        if by_arm:
+            _check_spreads(adjusted(joined), pointer)
+        return adjusted(joined, by_arm=by_arm)
+    except ConfoundedError as error:
+        raise _confounded(error, names.get(error.name), pointer) from None
+
+
+def _check_spreads(arms: Arms, pointer: str) -> None:
+    assert arms.spreads is not None
+    squares, df = arms.spreads
+    for arm in np.flatnonzero((df <= 0) | (squares <= arms.n[:, 0] * (1e-13 * np.abs(arms.mean).max()) ** 2))[:1]:
+        raise InvalidInputError(
+            pointer,
+            f"`by_arm` weights each arm by its own variance, and dose {arms.dose[arm, 0]:g} shows none. Every dose "
+            "needs two or more patients whose responses differ, or an `sd` or `se` above 0. Otherwise remove "
+            "`variance`.",
+        )
+
+
+def _combined(request: DataRequest, stages: list[Arms]) -> Arms:
+    try:  # differences from each stage's own placebo have no shift left in them
+        return combined(stages, stage_effect=bool(request.stage_effect) and not stages[0].over_placebo)
+    except ConfoundedError as error:
+        raise _confounded(error, None, "") from None
+
+
+def _confounded(error: ConfoundedError, covariate: str | None, pointer: str) -> InvalidInputError:
+    if covariate is None:
+        why = "The stages share no dose" if error.with_dose else "The covariates already tell the stages apart"
+        return InvalidInputError("/stage_effect", f"{why}, so a shift between them cannot be estimated. Remove this.")
+    other = "dose: it is the same within each arm" if error.with_dose else "the covariates before it and the dose"
+    return InvalidInputError(
+        child(f"{pointer}/patients/0/covariates", covariate),
+        f"The covariate `{error.name}` is confounded with {other}. Its effect cannot be told from theirs, so leave "
+        f"`{covariate}` out, or merge some of its labels.",
+    )

@@ -1,0 +1,85 @@
+"""The binomial deviance at given φ, with the linear parameters at their best, by reweighted least squares.
+
+The last round's weights and working residuals stay in the problem's columns, where Newton's method on φ finds them
+just as it finds those of normal data.
+"""
+
+import numpy as np
+
+from service.stats.arrays import Floats
+from service.stats.compiled.elementary import exp, log
+from service.stats.compiled.jit import inline, routine
+from service.stats.compiled.lanes import Lanes, anywhere, least, load, most, spread, sqrt, store, where
+from service.stats.compiled.orthogonal import Factors, back_substitute, orthogonalise, project_out
+from service.stats.compiled.program import Machine, output, run
+
+# Rows of the work space [row, arm]. The basis follows them, with its offset last.
+_N, _SHARE, _START, _ENTROPY, _LOGIT, _STEP, ROWS = range(7)
+_ROUNDS, _ENOUGH = 60, 1e-8
+_FAR = 40.0  # log odds beyond which a weight stops falling
+
+
+@routine
+def prepare(data: Floats, work: Floats) -> None:
+    """From `data` [dose, √n or share; arm], what every φ needs."""
+    for arm in range(data.shape[1]):
+        n, share = load(data[1, arm]) * load(data[1, arm]), load(data[2, arm])
+        store(work[_N, arm], n)
+        store(work[_SHARE, arm], share)
+        store(work[_START, arm], log((n * share + 0.5) / (n * (1.0 - share) + 0.5)))
+        entropy = share * log(most(share, 1e-300)) + (1.0 - share) * log(most(1.0 - share, 1e-300))
+        store(work[_ENTROPY, arm], -entropy)
+
+
+@inline
+def at_logit(logit: Lanes, share: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """For one patient: minus the log likelihood, the residual share − p, and the variance p·(1 − p)."""
+    odds = exp(-least(abs(logit), _FAR))
+    common = 1.0 / (1.0 + odds)
+    against = where(logit > 0.0, 1.0 - share, share)  # the share with the outcome that the curve holds the rarer
+    residual = against - odds * common
+    return abs(logit) * against + log(1.0 + odds), where(logit > 0.0, -residual, residual), odds * common * common
+
+
+@routine
+def solve_binomial(basis: Machine, data: Floats, factors: Factors, beta: Floats, work: Floats) -> Lanes:
+    """The first round is the fit to the empirical logits. A later step that raises the deviance is halved."""
+    columns, upper, inverse_norm = factors
+    pivots, arms = len(inverse_norm), data.shape[1]
+    for arm in range(arms):
+        run(basis, load(data[0, arm]))
+        for j in range(pivots + 1):
+            store(work[ROWS + j, arm], output(basis, j))
+        store(work[_LOGIT, arm], load(work[_START, arm]))
+        store(work[_STEP, arm], 0.0)
+    best, gain = spread(np.inf), spread(np.inf)
+    for turn in range(_ROUNDS):
+        deviance = spread(0.0)
+        for arm in range(arms):
+            logit, n = load(work[_LOGIT, arm]) + load(work[_STEP, arm]), load(work[_N, arm])
+            loss, residual, variance = at_logit(logit, load(work[_SHARE, arm]))
+            deviance += 2.0 * n * (loss - load(work[_ENTROPY, arm]))
+            root = sqrt(n * variance)
+            store(data[1, arm], root)
+            for j in range(pivots):
+                store(columns[j, arm], root * load(work[ROWS + j, arm]))
+            working = logit + residual / variance if turn else logit
+            store(columns[pivots, arm], root * (working - load(work[ROWS + pivots, arm])))
+        orthogonalise(columns, upper, inverse_norm)
+        project_out(columns, upper, inverse_norm, pivots, pivots)
+        back_substitute(upper, pivots, beta)
+        kept, promise = deviance <= best * (1 + 1e-12) + _ENOUGH, spread(0.0)
+        for arm in range(arms):
+            logit = load(work[_LOGIT, arm]) + load(work[_STEP, arm])
+            fitted = load(work[ROWS + pivots, arm])
+            for j in range(pivots):
+                fitted += load(beta[j]) * load(work[ROWS + j, arm])
+            move = load(data[1, arm]) * (fitted - logit)
+            promise += move * move
+            store(work[_LOGIT, arm], where(kept, logit, load(work[_LOGIT, arm])))
+            store(work[_STEP, arm], where(kept, fitted - logit, 0.5 * load(work[_STEP, arm])))
+        if turn:
+            best, gain = where(kept, deviance, best), where(kept, promise, most(0.5 * gain, 2 * _ENOUGH))
+            if not anywhere((gain > _ENOUGH) & (best < np.inf)):
+                break
+    return where(best < np.inf, most(best - where(gain > _ENOUGH, 0.0, gain), 0.0), np.inf)

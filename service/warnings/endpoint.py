@@ -1,0 +1,48 @@
+"""Warnings about binary data and estimates."""
+
+from collections.abc import Iterator, Sequence
+
+from service.requests.estimates import lacks_placebo_size
+from service.requests.names import listing
+from service.schemas.analyses import DataRequest, ModelRequest
+from service.schemas.outputs import ResultWarning
+from service.schemas.stages import Stage
+from service.stats.endpoints.arms import Arms
+from service.stats.fitting.averaging import CurveFits
+from service.warnings.catalogue import Code
+
+
+def about_penalty(every: CurveFits) -> Iterator[ResultWarning]:
+    if penalised := [each.curve for each in every.estimates if each.fits.penalty is not None]:
+        yield Code.FIT_PENALISED(
+            f"For {listing(map(every.curves.label, penalised))}, the likelihood has no finite maximum: arms at 0% or "
+            "100% let the log odds run off. So as many patients as the curve has parameters were added, half of them "
+            "responders, spread over the arms by their sizes. That pulls the estimates and intervals towards 50%. "
+            "The test, the deviance and AIC use the data as they are."
+        )
+
+
+def about_stages(request: DataRequest, stages: Sequence[Stage]) -> Iterator[ResultWarning]:
+    responses = [each.response for stage in stages for each in stage.patients or ()]
+    if request.endpoint is None and len(responses) > 9 and set(responses) == {0, 1}:
+        yield Code.LOOKS_BINARY(
+            'Every response is 0 or 1, and they were analysed as normal. If they are binary, add "endpoint": "binary".'
+        )
+
+
+def about_pilot_size(pilot: Stage, arms: Arms) -> Iterator[ResultWarning]:
+    if pilot.estimates and lacks_placebo_size(pilot.estimates):
+        yield Code.PLACEBO_SIZE_ASSUMED(
+            f"`n` has no entry for placebo, so it was taken to have {arms.n[0, 0]:.0f} patients, the mean of the other "
+            "arms. That bears on the design and on stage 1's default weight. Put its number first in `n`."
+        )
+
+
+def about_rates(request: ModelRequest) -> Iterator[ResultWarning]:
+    """For a design before any data."""
+    if request.endpoint == "binary" and request.candidates == "standard":
+        yield Code.RATES_UNKNOWN(
+            "The standard set has shapes and no response rates, so the design before data takes every dose to have "
+            "the same variance. That is close for rates from 20 to 80%. Otherwise list the candidates, each with a "
+            "`guess` of all its parameters, in log odds."
+        )

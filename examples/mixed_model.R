@@ -7,15 +7,16 @@ source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value
 # A made-up trial: 30 patients on each of five doses, three visits, and some patients lost before the last.
 set.seed(1)
 doses <- c(0, 10, 25, 50, 100)
-patients <- data.frame(id = 1:150, dose = rep(doses, each = 30), baseline = rnorm(150), own = rnorm(150))
+patients <- data.frame(id = 1:150, dose = rep(doses, each = 30), baseline = c(scale(rnorm(150))), own = rnorm(150))
 trial <- merge(patients, data.frame(visit = 1:3))
 trial$change <- with(trial, -visit * dose / (dose + 20) + 0.4 * baseline + own + rnorm(450))
 trial <- trial[trial$visit < 3 | runif(450) > 0.1, ]
 
 # A mean for each dose at each visit, with no intercept, so that the coefficients are the adjusted means themselves.
+# The baseline is centred.
 trial$cell <- interaction(trial$dose, trial$visit, sep = "_")
 model <- nlme::gls(
-  change ~ 0 + cell + I(baseline - mean(patients$baseline)), trial,
+  change ~ 0 + cell + baseline, trial,
   correlation = nlme::corSymm(form = ~ visit | id), weights = nlme::varIdent(form = ~ 1 | visit)
 )
 

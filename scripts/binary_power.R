@@ -13,9 +13,10 @@ rejects <- function() {
   half <- 0.5 * (r == 0 | r == n)
   S <- diag(1 / (r + half) + 1 / (n - r + half))
   contrasts <- optContr(shapes, S = S)
-  t <- max(crossprod(contrasts$contMat, log((r + half) / (n - r + half))) / sqrt(diag(t(contrasts$contMat) %*% S %*% contrasts$contMat)))
+  c <- contrasts$contMat
+  z <- crossprod(c, log((r + half) / (n - r + half)))[, 1] / sqrt(diag(crossprod(c, S %*% c)))
   # The slow integral is needed only between the unadjusted and Bonferroni's critical values.
-  t > qnorm(1 - 0.025 / 6) || (t > qnorm(0.975) && min(MCTpval(contrasts$contMat, contrasts$corMat, Inf, t)) < 0.025)
+  max(z) > qnorm(1 - 0.025 / 6) || (max(z) > qnorm(0.975) && min(MCTpval(c, contrasts$corMat, Inf, z)) < 0.025)
 }
 
 set.seed(1)

@@ -11,6 +11,7 @@ from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import middle_dose
 from service.stats.design.rounding import whole_patients
+from service.stats.endpoints.arms import unobserved
 from service.stats.endpoints.reference import Reference
 from service.stats.fitting.information import cox_snell_bias
 from service.stats.intervals.mixture import half_width
@@ -27,7 +28,12 @@ def proposition_1(a, b, emax, ed50, guess, sigma):
 def bias_times_n(a, b, emax, ed50, guess, sigma):
     curve = Curve(FAMILIES["emax"], {}, {"ed50": (1e-3, 1e4)})
     dose = column([a, middle_dose(guess, a, b), b])
-    return 27 * cox_snell_bias(curve, dose, column([9] * 3), column([2, emax, ed50]), np.array([sigma**2]))[2, 0]
+    return (
+        27
+        * cox_snell_bias(curve, unobserved(dose[:, 0], np.full(3, 9.0)), column([2, emax, ed50]), np.array([sigma**2]))[
+            2, 0
+        ]
+    )
 
 
 @pytest.mark.parametrize(
@@ -48,12 +54,12 @@ def test_the_bias_is_proposition_1_in_random_settings():
         assert bias_times_n(*setting) == pytest.approx(proposition_1(*setting), rel=1e-9)
 
 
-@pytest.mark.parametrize("df", [None, 1, 5, 294])
+@pytest.mark.parametrize("df", [np.inf, 1, 5, 294])
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.9999])
 def test_the_half_width_solves_the_mixtures_equation_as_scipy_does(df, level):
     errors = np.exp(np.random.default_rng(0).normal(0, 1, 500))
     errors[:40] *= 300
-    tail = stats.norm.sf if df is None else stats.t(df).sf
+    tail = stats.t(df).sf
     root = optimize.brentq(lambda u: tail(np.exp(u) / errors).mean() - (1 - level) / 2, -10, 30)
     assert half_width(errors[None], Reference(level, df))[0] == pytest.approx(np.exp(root), rel=2e-5)
 
@@ -62,7 +68,7 @@ def test_singular_components_widen_the_mixture_until_it_has_no_end():
     # With a share s of infinite components, the rest must leave a tail of (α − s)/2/(1 − s).
     errors = np.array([[1.0] * 98 + [np.inf] * 2, [1.0] * 94 + [np.inf] * 6])
     expected = [stats.norm.isf(0.015 / 0.98), np.inf]
-    assert half_width(errors, Reference(0.95, None)) == pytest.approx(expected, rel=2e-5)
+    assert half_width(errors, Reference(0.95, np.inf)) == pytest.approx(expected, rel=2e-5)
 
 
 def test_rounding_has_the_best_least_ratio_of_any_allocation():

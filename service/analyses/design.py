@@ -13,6 +13,7 @@ from service.requests.span import read_span
 from service.requests.stages import read_endpoint
 from service.requests.testing import read_test
 from service.responses import parts
+from service.responses.precision import expected_errors
 from service.responses.testing import planned_test
 from service.schemas.analyses import DesignRequest, DesignResponse
 from service.stats.curves.candidates import CurveSet
@@ -41,16 +42,23 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
     listed = before_data(request, with_guess(stated, guess, "/guess"))
     curves = designable(listed, space)
     check_placeable(curves, space, "/plan/n")
-    endpoint = read_endpoint(request)
+    read_endpoint(request, request.sigma)
+    endpoint = read_endpoint(request)  # the trial will estimate σ all the same
     test = read_test(request, listed, span, endpoint)
 
     placement = place_before_data(_rule(request, listed, curves, space), curves)
     check_rounding(placement)
-    found = test and test.apply(pool(treated, placement.unobserved) if treated else placement.unobserved)
+    everyone = pool(treated, placement.unobserved) if treated else placement.unobserved
+    found = test and test.apply(everyone)
+    errors = (
+        expected_errors(curves, everyone, request.sigma or 1, space.target) if request.sigma or curves.logit else None
+    )
     response = DesignResponse(
         design=parts.design(placement, listed),
         compared_efficiency=_compare(request, placement),
         test=planned_test(test, found) if test and found else None,
+        standard_errors=errors[0] if errors else None,
+        target_standard_errors=errors[1] if errors else None,
         warnings=[
             *(about_future_stage(found, "this design") if found else ()),
             *about_left_out(listed, curves, "the design is made"),

@@ -22,11 +22,14 @@ from service.warnings.testing import about_stage, about_verdict
 
 @np.errstate(all="ignore")
 def fit(request: FitRequest) -> Analysis[FitResponse]:
-    endpoint, _, arms = read_data(request, {"/data": request.data})
+    endpoint, arms, *_ = read_data(request, {"/data": request.data})
     span = read_span("/data", None, arms, request.targets)
     listed = read_curves(request, span)
     curves = fittable(listed, arms.dose, "/data", "the data set")
-    targets, test = read_targets(request.targets, span.top, listed), read_test(request, listed, span, endpoint)
+    targets, test = (
+        read_targets(request.targets, span.top, listed),
+        read_test(request, listed, read_span("/data", None, arms), endpoint),
+    )
     check_over_placebo(listed, targets, arms)
 
     every = fit_thoroughly(curves, arms, endpoint)

@@ -9,9 +9,11 @@ from service.analyses.final import final
 from service.analyses.fit import fit
 from service.analyses.interim import interim
 from service.analyses.models import models
+from service.analyses.size import size
 from service.api.dependencies import Runner
 from service.schemas import analyses as schemas
-from service.schemas.examples import DESIGN_EXAMPLES, FINAL_EXAMPLES, FIT_EXAMPLES, INTERIM_EXAMPLES
+from service.schemas.examples import DESIGN_EXAMPLES, FINAL_EXAMPLES, FIT_EXAMPLES, INTERIM_EXAMPLES, SIZE_EXAMPLES
+from service.schemas.size import SizeRequest, SizeResponse
 
 router = APIRouter(tags=["Analyses"])
 
@@ -58,6 +60,14 @@ async def fit_data(
 ) -> Response:
     """The global maximum likelihood fit, with standard errors, bias and intervals. It needs no start value."""
     return await runner.answer(fit, request)
+
+
+@router.post("/size", summary="How many patients, for what power or precision?", response_model=SizeResponse)
+async def sample_size(
+    request: Annotated[SizeRequest, Body(openapi_examples=SIZE_EXAMPLES)], runner: Runner
+) -> Response:
+    """For a trial of one stage. Confirm an adaptive one with `/simulate`."""
+    return await runner.answer(size, request)
 
 
 @router.get("/models", summary="Which dose-response curves are there?")

@@ -11,6 +11,7 @@ from service.analyses.design import design
 from service.analyses.final import final
 from service.analyses.fit import fit
 from service.analyses.interim import interim
+from service.analyses.size import size
 from service.api.dependencies import Owner, Runner, Store
 from service.api.problems import documented
 from service.api.simulate import JobId
@@ -20,6 +21,7 @@ from service.jobs.errors import JobNotFoundError, NewerFormatError, NoResultErro
 from service.reports.documents import Analyser, Format, study_page, study_picture, trial_page, trial_picture
 from service.schemas import analyses as schemas
 from service.schemas import examples
+from service.schemas.size import SizeRequest
 
 router = APIRouter(tags=["Reports and plots"])
 
@@ -45,13 +47,16 @@ Panel = Annotated[
     str | None,
     Query(
         max_length=40,
-        description="One part alone: `fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes` or `contrasts` "
-        "of an analysis; `sweep`, `power`, `efficiency` or `coverage` of a simulation.",
+        description="One part alone: `fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes`, `contrasts` "
+        "or `size` of an analysis; `scenarios`, `sweep`, `power`, `efficiency` or `coverage` of a simulation.",
     ),
 ]
 FigureKey = Annotated[
     str | None,
-    Query(max_length=60, description="A key of `mse`, such as `total`. By default the first `log_` key."),
+    Query(
+        max_length=60,
+        description="A key of `efficiency`, such as `total`. By default the first `log_` key, or `curve`.",
+    ),
 ]
 
 
@@ -92,6 +97,7 @@ for _name, _what, _analysis, _request, _examples in (
     ),
     ("final", "The final fit and its intervals", final, schemas.FinalRequest, examples.FINAL_EXAMPLES),
     ("fit", "One data set's fit", fit, schemas.FitRequest, examples.FIT_EXAMPLES),
+    ("size", "The size and its power", size, SizeRequest, examples.SIZE_EXAMPLES),
 ):
     _add_routes(_name, _what, _analysis, Annotated[_request, Body(openapi_examples=_examples)])
 

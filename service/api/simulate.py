@@ -25,7 +25,7 @@ from service.jobs.errors import (
 from service.jobs.records import Job
 from service.jobs.store import Idempotency, JobStore
 from service.jobs.wake_ups import Waker
-from service.reports.tidy import tidy_csv
+from service.reports.study.tidy import tidy_csv
 from service.schemas.jobs import JobLinks, JobList, JobStatus, Progress
 from service.schemas.simulation import SIMULATION_EXAMPLES, SimulationRequest, SimulationResult
 

@@ -48,3 +48,10 @@ def values(named: dict[str, float]) -> str:
 def printable(text: str | None) -> str:
     """XML cannot hold control characters at all."""
     return "".join(letter if letter.isprintable() else " " for letter in text or "").strip()
+
+
+def as_percent(figure: Figure) -> str:
+    if figure.value is None:
+        return MISSING
+    digits = 2 if figure.se and figure.se < 0.001 else 1
+    return f"{figure.value:.{digits}%}" + (f" ± {100 * figure.se:.{digits}f}" if figure.se else "")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from service.analyses.analysis import Analysis
+from service.analyses.size import SizeAnalysis
 from service.errors import InvalidInputError
 from service.schemas.simulation import SimulationResult
 from service.stats.rules import BENCHMARK
@@ -22,29 +23,38 @@ Analyser = Callable[[Any], Analysis[Any]]
 
 @np.errstate(all="ignore")
 def trial_page(analysis: Analyser, request: Any) -> bytes:
-    from service.reports.trial_report import trial_report
+    from service.reports.trial.report import trial_report
+    from service.reports.trial.size import size_report
 
-    return trial_report(request, analysis(request)).html()
+    work = analysis(request)
+    return (size_report(request, work) if isinstance(work, SizeAnalysis) else trial_report(request, work)).html()
 
 
 @np.errstate(all="ignore")
 def trial_picture(analysis: Analyser, panel: str | None, form: Format, request: Any) -> bytes:
-    from service.reports.trial_plots import trial_plots
+    from service.reports.trial.plots import trial_plots
+    from service.reports.trial.size import size_plots
 
-    return _picture(trial_plots(analysis(request), getattr(request, "level", 0.95)), panel, request.title, form)
+    work = analysis(request)
+    plots = size_plots(work) if isinstance(work, SizeAnalysis) else trial_plots(work, getattr(request, "level", 0.95))
+    return _picture(plots, panel, request.title, form)
 
 
+@np.errstate(all="ignore")
 def study_page(figure: str | None, stored: bytes) -> bytes:
-    from service.reports.study_report import study_report
+    from service.reports.study.report import study_report
 
     return study_report(*_read(stored, figure)).html()
 
 
+@np.errstate(all="ignore")
 def study_picture(figure: str | None, panel: str | None, form: Format, stored: bytes) -> bytes:
-    from service.reports.study_plots import study_plots
+    from service.reports.study.examples import scenario_plots
+    from service.reports.study.plots import study_plots
 
     result, figure = _read(stored, figure)
-    return _picture(study_plots(result, figure), panel, result.request.get("title"), form)
+    plots = study_plots(result, figure) | (scenario_plots(result) if panel else {})
+    return _picture(plots, panel, result.request.get("title"), form)
 
 
 def _read(stored: bytes, figure: str | None) -> tuple[SimulationResult, str]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 
 from service.reports.canvas import Plot, render
 from service.reports.digits import printable
-from service.schemas.analyses import Answer
+from service.schemas.outputs import Provenance, ResultWarning
 
 
 @dataclass(frozen=True)
@@ -21,27 +21,27 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    text_columns: int = 1  # at the left. They wrap, and the others are figures
+
+
+Block = str | ResultWarning | Plot | Table
 
 
 @dataclass(frozen=True)
 class Report:
     kind: str
     title: str | None
-    conclusion: Sequence[str]
-    plots: Iterable[Plot]
-    tables: Sequence[Table]
-    method: Sequence[str]
-    answer: Answer
+    sections: Mapping[str, Sequence[Block]]  # by heading. The first is the conclusion, and an empty one is left out
+    provenance: Provenance
     request: dict[str, Any]  # without the patients' data
 
     def html(self) -> bytes:
-        figures = [(plot.caption, _inline(render([plot], None, "svg"))) for plot in self.plots]
         request = json.dumps(self.request, ensure_ascii=False)
-        return _template().render(report=self, title=printable(self.title), figures=figures, request=request).encode()
+        return _template().render(report=self, title=printable(self.title), request=request).encode()
 
 
-def _inline(svg: bytes) -> Markup:
-    text = svg.decode()
+def _inline(plot: Plot) -> Markup:
+    text = render([plot], None, "svg").decode()
     return Markup(text[text.index("<svg") :])
 
 
@@ -55,5 +55,9 @@ def _template() -> Template:
     environment = Environment(
         loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters["prose"] = _with_code
+    environment.filters |= {"prose": _with_code, "svg": _inline}
+    environment.tests |= {
+        "plot": lambda block: isinstance(block, Plot),
+        "table": lambda block: isinstance(block, Table),
+    }
     return environment.get_template("report.html")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from service.reports.digits import number, printable
 from service.reports.page import Table
 from service.schemas.testing import CombinationResult, ContrastResult, PlannedTest
+from service.stats.endpoints.endpoint import Endpoint
 
 AnyTest = PlannedTest | ContrastResult | CombinationResult
 
@@ -13,11 +14,13 @@ _COMBINATION = (
     "z = √w·Φ⁻¹(1 − p₁) + √(1 − w)·Φ⁻¹(1 − p₂) "
     "to the normal distribution (Lehmacher and Wassmer 1999). It keeps its level however stage 2 was placed, and "
     "whatever shifted between the stages, on three conditions: w and the candidates were fixed before the interim; no "
-    "patient is in both stages; and nothing was known of stage 2's responses when it was placed."
+    "patient is in both stages; and nothing was known of stage 2's responses when it was placed. "
+    "Patients who were pending at the interim are a block of stage 2, with an intercept of their own."
 )
 _CONTRASTS = (
     "The test is MCP-Mod's (Bretz, Pinheiro and Branson 2005): each shape has its optimal contrast for the design, "
-    "and the largest t is referred to the multivariate t distribution. It is one-sided."
+    "and the largest t is referred to the multivariate t distribution, or the normal where the variances are "
+    "known. It is one-sided."
 )
 
 
@@ -65,5 +68,5 @@ def _contrasts(caption: str, test: ContrastResult) -> Table:
     return Table(caption, ["Shape", "t", "Adjusted p"], rows, note)
 
 
-def about_test(*, combined: bool) -> list[str]:
-    return [_CONTRASTS, _COMBINATION] if combined else [_CONTRASTS]
+def about_test(endpoint: Endpoint, *, combined: bool) -> list[str]:
+    return [f"{_CONTRASTS} {endpoint.in_test}".strip(), *[_COMBINATION] * combined]

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from service.reports.digits import number, printable, values
 from service.schemas.candidates import CandidateUsed
-from service.schemas.outputs import ModelUsed, Priors, TargetEcho
+from service.schemas.outputs import DesignArm, ModelUsed, Priors, TargetEcho
+from service.schemas.simulation import PilotArm
 from service.stats.curves.builtin import FAMILIES
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.intervals import METHODS
@@ -15,21 +16,21 @@ def about_curves(curves: Sequence[ModelUsed], endpoint: Endpoint) -> list[str]:
     """Of one model, or of candidates."""
     data = f"The responses {endpoint.description}. Estimates are the global maximum of the likelihood."
     if not isinstance(first := curves[0], CandidateUsed):
-        return [f"{data} The curve is `{_formula(first)}`{_limits(first)}"]
+        return [f"{data} The curve is `{formula(first)}`{_limits(first)}"]
     return [
         f"{data} The curve is one of the candidates below. Each curve's weight is its prior "
         "weight times exp(−AIC/2), normalised. Targets are read off the weighted mean of the fitted curves.",
         *(
             f"{printable(each.label)} has the prior weight {number(each.weight)}"
             + (f" and the guess {values(each.guess)}" if each.guess else "")
-            + f". It is `{_formula(each)}`{_limits(each)}"
+            + f". It is `{formula(each)}`{_limits(each)}"
             for each in curves
             if isinstance(each, CandidateUsed)
         ),
     ]
 
 
-def _formula(model: ModelUsed) -> str:
+def formula(model: ModelUsed) -> str:
     return model.formula or FAMILIES[model.name].formula
 
 
@@ -60,3 +61,10 @@ def target_name(target: TargetEcho) -> str:
         "effect": f"Effect at dose {number(target.dose)}",
         "mean": f"Response at dose {number(target.dose)}",
     }[target.kind] + ", in log odds" * (target.scale == "logit")
+
+
+def arms_in_words(arms: Sequence[DesignArm | PilotArm]) -> str:
+    if len(arms) > 8:
+        return f"{len(arms)} doses from {number(arms[0].dose)} to {number(arms[-1].dose)}"
+    *first, last = (f"{arm.n:,} at dose {number(arm.dose)}" for arm in arms)
+    return f"{', '.join(first)} and {last}" if first else last

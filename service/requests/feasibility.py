@@ -36,7 +36,7 @@ def _check_scenarios(study: Study) -> None:
         if (guess := tuple(setting.guess.items())) not in tested:
             read_test(study.request, guessed, study.span, Normal())
             tested.add(guess)
-        if needs_truth and setting.curve and not truth.is_flat(study.space.nodes(48)):
+        if needs_truth and setting.scenario.curve and not truth.is_flat(study.space.nodes(48)):
             own, space = CurveSet.of(truth.curve), replace(study.space, n=setting.n2)
             try:
                 check_placeable(designable(own, space), space, setting.pointers["n2"])
@@ -58,7 +58,12 @@ def _check_pilot_sizes(study: Study) -> None:
         elif setting.n1 < len(given.dose):
             raise InvalidInputError(pointer, f"The pilot has {len(given.dose)} doses. Give it a patient for each.")
         for rule in study.rules:
-            if rule.without_sigma and setting.sigma and not request.sigma_known and setting.n1 <= curves.largest.size:
+            if (
+                rule.without_sigma
+                and setting.scenario.sigma
+                and not request.sigma_known
+                and setting.n1 <= curves.largest.size
+            ):
                 raise InvalidInputError(
                     pointer,
                     f"The `{rule.name}` rule needs σ, and this pilot cannot estimate it. Enlarge it, or set "
@@ -69,7 +74,11 @@ def _check_pilot_sizes(study: Study) -> None:
 def _check_stage2_sizes(study: Study, first: Experiment) -> None:
     for setting in {each.n2: each for each in reversed(study.settings)}.values():
         check_patients(setting.n2, setting.pointers["n2"])
-        check_placeable(study.designed, replace(first.space, n=setting.n2), setting.pointers["n2"])
+        check_placeable(
+            study.designed,
+            replace(study.space, n=setting.n2, treated=first.pilot if study.request.plan.include_stage1 else None),
+            setting.pointers["n2"],
+        )
         check_repeatable(first.pilot, setting.n2, setting.pointers["n2"])
 
 

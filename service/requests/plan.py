@@ -7,6 +7,7 @@ from service.requests.candidates import passing
 from service.requests.data import check_patients
 from service.requests.guesses import check_prior
 from service.requests.targets import read_target
+from service.schemas.analyses import ModelRequest
 from service.schemas.inputs import FinalPlan
 from service.stats.arrays import Floats, column
 from service.stats.compiled.expression import ONE, Expression
@@ -141,4 +142,20 @@ def check_repeatable(pilot: Arms, n: int, pointer: str) -> None:
             pointer,
             f"The `fixed` rule repeats the {len(pilot.dose)} doses of stage 1, each with a patient. "
             f"Place at least {len(pilot.dose)}.",
+        )
+
+
+def check_futility(plan: FinalPlan, request: ModelRequest) -> None:
+    if plan.futility and not request.test:
+        raise InvalidInputError(
+            "/test", 'A `futility` rule is about the final test. Give one, such as {"direction": "increasing"}.'
+        )
+
+
+def check_pending(pending: Arms | None, n: int) -> None:
+    if pending and pending.patients >= n:
+        raise InvalidInputError(
+            "/pending",
+            f"The plan's `n` is all of stage 2, and its {n:,} leave none to place after these {pending.patients:,} "
+            "pending patients. Raise `plan.n` if it left them out. Otherwise there is nothing left to adapt.",
         )

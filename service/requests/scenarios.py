@@ -2,69 +2,84 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from service.errors import InvalidInputError, LimitExceededError
-from service.schemas.inputs import Model
+from service.requests.data import check_patients
 from service.schemas.numbers import MOST_SCENARIOS
-from service.schemas.simulation import SimulationRequest
+from service.schemas.simulation import Conduct, Grid, Scenario, SimulationRequest
+
+# A grid's lists, from the one that varies slowest.
+_AXES = ("truth", "guess", "sigma", "effect", "weeks_to_response", "n", "n1")
 
 
 @dataclass(frozen=True)
 class Setting:
-    curve: Model | None  # of the truth, where it is not the request's model
-    truth: dict[str, float]
+    scenario: Scenario
     guess: dict[str, float]  # with the plan's filled in
-    sigma: float | None
     n1: int
     n2: int
-    pointers: dict[str, str]  # to where the request gave each of these
+    conduct: Conduct  # with the scenario's wait
+    pointers: dict[str, str]  # to where the request gave each field
 
 
 def read_settings(request: SimulationRequest) -> list[Setting]:
-    plan, pilot = request.plan, request.stage1
-    n1 = pilot.n or sum(arm.n for arm in pilot.arms or ())
-    usual = {"curve": "/grid/curve", "n1": "/stage1/n" if pilot.n else "/stage1/arms", "n2": "/plan/n"}
-    settings = []
-    for index, each in enumerate(request.scenarios):
-        given = ["curve", "truth", "guess", "sigma", *(field for field in usual if getattr(each, field))]
-        pointers = usual | {field: f"/scenarios/{index}/{field}" for field in given}
-        settings.append(
-            Setting(
-                each.curve, each.truth, plan.guess | each.guess, each.sigma, each.n1 or n1, each.n2 or plan.n, pointers
-            )
+    scenarios = [
+        (each, {field: f"/scenarios/{index}/{field}" for field in Scenario.model_fields})
+        for index, each in enumerate(request.scenarios)
+    ]
+    if request.grid:
+        scenarios += _of_grid(request, request.grid)
+    if not scenarios:
+        raise InvalidInputError("/scenarios", "There is nothing to simulate. Give `scenarios`, a `grid`, or both.")
+    return [_setting(request, *each) for each in scenarios]
+
+
+def _usual_n1(request: SimulationRequest) -> int:
+    return request.stage1.n or sum(arm.n for arm in request.stage1.arms or ())
+
+
+def _setting(request: SimulationRequest, scenario: Scenario, pointers: dict[str, str]) -> Setting:
+    if (scenario.sigma is None) != (request.endpoint == "binary"):
+        cure = "A binary endpoint has no σ. Remove `sigma`." if scenario.sigma else "Give the true SD of a response."
+        raise InvalidInputError(pointers["sigma"], cure)
+    conduct = request.conduct or Conduct()
+    if scenario.weeks_to_response is not None:
+        conduct = conduct.model_copy(update={"weeks_to_response": scenario.weeks_to_response})
+    if conduct.weeks_to_response and conduct.patients_per_week is None:
+        raise InvalidInputError(
+            "/conduct/patients_per_week", "A wait matters by how many enrol during it. Give the rate of enrolment."
         )
-    if grid := request.grid:
-        sigmas: Sequence[float | None] = grid.sigma or [None]
-        counts = len(grid.truth), len(grid.guess), len(sigmas), len(grid.n1) or 1
-        if len(settings) + math.prod(counts) > MOST_SCENARIOS:
-            raise LimitExceededError("/grid", f"The limit is {MOST_SCENARIOS:,} scenarios. Shorten the grid's lists.")
-        for t, g, s, k in itertools.product(*map(range, counts)):
-            pointers = usual | {
-                "truth": f"/grid/truth/{t}",
-                "guess": f"/grid/guess/{g}",
-                "sigma": "/grid/sigma" + f"/{s}" * bool(grid.sigma),
-            }
-            size, later = n1, plan.n
-            if grid.n1:
-                size, pointers["n1"] = grid.n1[k], f"/grid/n1/{k}"
-                if grid.keep_total:
-                    later, pointers["n2"] = n1 + plan.n - size, pointers["n1"]
-            if later < 1:
+    usual = {"n1": "/stage1/n" if request.stage1.n else "/stage1/arms", "n2": "/plan/n"}
+    pointers = pointers | {field: pointer for field, pointer in usual.items() if not getattr(scenario, field)}
+    sizes = scenario.n1 or _usual_n1(request), scenario.n2 or request.plan.n
+    return Setting(scenario, request.plan.guess | scenario.guess, *sizes, conduct, pointers)
+
+
+def _of_grid(request: SimulationRequest, grid: Grid) -> Iterator[tuple[Scenario, dict[str, str]]]:
+    axes: dict[str, Sequence[Any]] = {name: getattr(grid, name) for name in _AXES if getattr(grid, name)}
+    if len(request.scenarios) + math.prod(map(len, axes.values())) > MOST_SCENARIOS:
+        raise LimitExceededError("/grid", f"The limit is {MOST_SCENARIOS:,} scenarios. Shorten the grid's lists.")
+    usual_n1 = _usual_n1(request)
+    usual_total = usual_n1 + request.plan.n
+    for places in itertools.product(*(range(len(values)) for values in axes.values())):
+        values = {name: axes[name][place] for name, place in zip(axes, places, strict=True)}
+        pointers = {"curve": "/grid/curve", "sigma": "/grid/sigma"}
+        pointers |= {name: f"/grid/{name}/{place}" for name, place in zip(axes, places, strict=True)}
+        total = values.pop("n", usual_total)
+        if grid.n:
+            check_patients(total, pointers["n"])
+        if grid.n or grid.n1:
+            values["n1"] = values.get("n1", max(round(total * usual_n1 / usual_total), 1))
+            pointers["n1"] = pointers["n2"] = pointers.get("n1") or pointers["n"]
+        if grid.n or (grid.n1 and grid.keep_total):
+            values["n2"] = total - values["n1"]
+            if values["n2"] < 1:
                 raise InvalidInputError(
                     pointers["n1"],
-                    f"This pilot leaves none of the {n1 + plan.n} patients for stage 2. Make it smaller, or set "
-                    "`keep_total` to false.",
+                    f"This pilot leaves none of the {total} patients for stage 2. Make it smaller"
+                    + ("." if grid.n else ", or set `keep_total` to false."),
                 )
-            settings.append(
-                Setting(grid.curve, grid.truth[t], plan.guess | grid.guess[g], sigmas[s], size, later, pointers)
-            )
-    if not settings:
-        raise InvalidInputError("/scenarios", "There is nothing to simulate. Give `scenarios`, a `grid`, or both.")
-    for wrong in (each for each in settings if (each.sigma is None) != (request.endpoint == "binary")):
-        raise InvalidInputError(
-            wrong.pointers["sigma"],
-            "A binary endpoint has no σ. Remove `sigma`." if wrong.sigma else "Give the true SD of a response.",
-        )
-    return settings
+        yield Scenario(label=grid.label, curve=grid.curve, **values), pointers

@@ -6,6 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.requests.covariates import Covariates, read_covariates
@@ -16,38 +17,64 @@ from service.schemas.analyses import DataRequest, ModelRequest
 from service.schemas.numbers import MOST_CORRELATED_DOSES
 from service.schemas.stages import Arm, Stage
 from service.stats.arrays import floats
-from service.stats.endpoints.arms import Arms, pool, summarise
+from service.stats.endpoints.arms import Arms, pool, summarise, unobserved
 from service.stats.endpoints.binary import Binary
 from service.stats.endpoints.endpoint import Endpoint, SimulatedEndpoint
-from service.stats.endpoints.estimates import ByArm, Estimates
+from service.stats.endpoints.estimates import FEWEST_BY_ARM, ByArm, Estimates
 from service.stats.endpoints.normal import Normal
 from service.stats.endpoints.regression import STAGE, ConfoundedError, Rows, adjusted, combined
 
 
 class Data(NamedTuple):
     endpoint: Endpoint
-    stages: list[Arms]  # each on its own
+    first: Arms
+    later: list[Arms]  # stage 2, in blocks that each have an intercept in its test
     pooled: Arms
+    designs: list[Arms]  # the doses and patients of each part, as they were given
+    untested: str = ""  # why stage 2, or some of it, is not in `later`
 
 
-def read_data(request: DataRequest, stages: Mapping[str, Stage]) -> Data:
-    """`stages` are by their pointers."""
-    if any(stage.estimates for stage in stages.values()):
-        alone = read_estimates(request, stages)
-        return Data(Estimates(), alone, alone[0] if len(alone) == 1 else _combined(request, alone))
-    rows = {pointer: _rows(stage, pointer, binary=request.endpoint == "binary") for pointer, stage in stages.items()}
-    last = list(stages)[-1]
-    check_patients(int(sum(each.n.sum() for each in rows.values())), last)
-    covariates, shifted = read_covariates(stages), bool(request.stage_effect) and len(stages) > 1
+def read_data(request: DataRequest, parts: Mapping[str, Stage]) -> Data:
+    """`parts` are by their pointers: the first stage, then any pending patients, then the rest of any stage 2."""
+    first, *later = parts
+    if any(part.estimates for part in parts.values()):
+        alone = read_estimates(request, parts)
+        pooled = _combined(alone, shifted=bool(request.stage_effect), pointer="/stage_effect")
+        blocks = [_combined(alone[1:], shifted=True, pointer=later[0])] if later else []
+        return Data(
+            Estimates(), alone[0], blocks, pooled, [unobserved(each.dose[:, 0], each.n[:, 0]) for each in alone]
+        )
+    rows = {pointer: _rows(part, pointer, binary=request.endpoint == "binary") for pointer, part in parts.items()}
+    check_patients(int(sum(each.n.sum() for each in rows.values())), [*parts][-1])
+    covariates, shift = read_covariates(parts), "/stage_effect" if request.stage_effect else None
     endpoint = _endpoint(request, covariates)
-    if not covariates and not shifted and endpoint != ByArm():
-        alone = [_summary(each, pointer, binomial=endpoint == Binary()) for pointer, each in rows.items()]
+    alone = [_summary(each, pointer, binomial=endpoint == Binary()) for pointer, each in rows.items()]
+    if not covariates and not (shift and later) and endpoint != ByArm():
         pooled = reduce(pool, alone)
-        check_distinct_doses(pooled, last)
-        return Data(endpoint, alone, pooled)
-    pooled = _adjusted(request, rows, covariates, shifted=shifted)
-    alone = [_adjusted(request, {pointer: each}, covariates) for pointer, each in rows.items()] if len(rows) > 1 else []
-    return Data(endpoint, alone or [pooled], pooled)
+        check_distinct_doses(pooled, [*parts][-1])
+        return Data(endpoint, alone[0], alone[1:], pooled, alone)
+    pooled = _adjusted(request, rows, covariates, shift)
+    if not later:
+        return Data(endpoint, pooled, [], pooled, alone)
+    pilot = _adjusted(request, {first: rows[first]}, covariates, None)
+    blocks, untested = _second(request, {pointer: rows[pointer] for pointer in later}, covariates)
+    return Data(endpoint, pilot, blocks, pooled, alone, untested)
+
+
+def _second(request: DataRequest, rows: Mapping[str, Rows], covariates: Covariates) -> tuple[list[Arms], str]:
+    """Stage 2 for its own test, which may be impossible though the stages can be estimated together."""
+    every = unobserved(*np.hstack([(each.dose, each.n) for each in rows.values()]))
+    tiny = every.dose[every.n < FEWEST_BY_ARM] if request.variance == "by_arm" else floats([])
+    if tiny.size == len(every.dose):
+        return [], f"No arm has the {FEWEST_BY_ARM} patients that `by_arm` needs."
+    try:
+        found = _adjusted(request, rows, covariates, next(iter(rows)), without=tiny)
+    except InvalidInputError as error:
+        return [], error.detail
+    doses = ", ".join(f"{dose:g}" for dose in tiny)
+    return [
+        found
+    ], f"With `by_arm`, an arm of under {FEWEST_BY_ARM} patients has no usable variance: dose {doses}." * bool(doses)
 
 
 def _endpoint(request: DataRequest, covariates: Covariates) -> Endpoint:
@@ -123,11 +150,17 @@ def _summary(rows: Rows, pointer: str, *, binomial: bool) -> Arms:
     return Arms(arms.dose, arms.n, shares, np.zeros(1), arms.patients, binomial=True)
 
 
-def _adjusted(request: DataRequest, rows: Mapping[str, Rows], covariates: Covariates, *, shifted: bool = False) -> Arms:
+def _adjusted(
+    request: DataRequest, rows: Mapping[str, Rows], covariates: Covariates, shift: str | None, without: ArrayLike = ()
+) -> Arms:
+    """`shift` is the field that gives all parts but the first an intercept of their own, if one does.
+
+    The doses in `without` are left out.
+    """
     pointer, by_arm = list(rows)[-1], request.variance == "by_arm"
     columns, names = covariates.coded(list(rows))
-    if shifted:
-        columns[STAGE] = np.repeat([0.0, 1.0], [each.n.size for each in rows.values()])
+    if shift and len(rows) > 1:
+        columns[STAGE] = np.repeat(floats(np.arange(len(rows)) > 0), [each.n.size for each in rows.values()])
     dose, n, mean, within = np.hstack([(each.dose, each.n, each.mean, each.within) for each in rows.values()])
     if np.unique(dose).size > MOST_CORRELATED_DOSES:
         raise LimitExceededError(
@@ -135,13 +168,15 @@ def _adjusted(request: DataRequest, rows: Mapping[str, Rows], covariates: Covari
             f"With covariates, `stage_effect` or `by_arm` the limit is {MOST_CORRELATED_DOSES} distinct doses, since "
             "each gets a mean of its own. Round the doses, so that some coincide.",
         )
-    joined = Rows(dose, n, mean, within, columns)
+    kept = ~np.isin(dose, without)
+    columns = {name: each[kept] for name, each in columns.items() if np.ptp(each[kept])}
+    joined = Rows(dose[kept], n[kept], mean[kept], within[kept], columns)
     try:
         if by_arm:
             _check_spreads(adjusted(joined), pointer)
         return adjusted(joined, by_arm=by_arm)
     except ConfoundedError as error:
-        raise _confounded(error, names.get(error.name), pointer) from None
+        raise _confounded(error, names.get(error.name), pointer if error.name in names else shift or "") from None
 
 
 def _check_spreads(arms: Arms, pointer: str) -> None:
@@ -156,17 +191,23 @@ def _check_spreads(arms: Arms, pointer: str) -> None:
         )
 
 
-def _combined(request: DataRequest, stages: list[Arms]) -> Arms:
-    try:  # differences from each stage's own placebo have no shift left in them
-        return combined(stages, stage_effect=bool(request.stage_effect) and not stages[0].over_placebo)
+def _combined(parts: list[Arms], *, shifted: bool, pointer: str) -> Arms:
+    try:  # differences from each part's own placebo have no shift left in them
+        return combined(parts, stage_effect=shifted and not parts[0].over_placebo) if len(parts) > 1 else parts[0]
     except ConfoundedError as error:
-        raise _confounded(error, None, "") from None
+        raise _confounded(error, None, pointer) from None
 
 
 def _confounded(error: ConfoundedError, covariate: str | None, pointer: str) -> InvalidInputError:
     if covariate is None:
-        why = "The stages share no dose" if error.with_dose else "The covariates already tell the stages apart"
-        return InvalidInputError("/stage_effect", f"{why}, so a shift between them cannot be estimated. Remove this.")
+        why = "share no dose" if error.with_dose else "are told apart by the covariates already"
+        return InvalidInputError(
+            pointer,
+            f"The stages {why}, so a shift between them cannot be estimated. Remove this."
+            if pointer == "/stage_effect"
+            else f"These patients and the rest of stage 2 {why}, so they cannot have an intercept of their own. If the "
+            "protocol allows it, send them within `stage2`.",
+        )
     other = "dose: it is the same within each arm" if error.with_dose else "the covariates before it and the dose"
     return InvalidInputError(
         child(f"{pointer}/patients/0/covariates", covariate),

@@ -10,7 +10,7 @@ from service.requests.candidates import before_data, fittable, read_curves
 from service.requests.data import read_allocation
 from service.requests.guesses import require_guesses, with_guess
 from service.requests.intervals import read_simulated_methods
-from service.requests.plan import designable, read_space
+from service.requests.plan import check_futility, designable, read_space
 from service.requests.rules import read_kind, read_rule
 from service.requests.scenarios import Setting, read_settings
 from service.requests.span import Span, read_span
@@ -31,6 +31,7 @@ from service.stats.intervals.method import Method
 from service.stats.rules import BENCHMARK, DEFAULT
 from service.stats.rules.placement import place_before_data
 from service.stats.rules.rule import Rule
+from service.stats.simulation.conduct import Conduct
 from service.stats.simulation.trials import Experiment
 
 
@@ -55,7 +56,10 @@ class Study:
         if self.given_pilot is None and self.request.candidates != "standard":
             needed = partial(needed_for_design, space=space)
             require_guesses(guessed, needed, pointers["guess"], "the pilot is placed on it", among=self.designed)
-        if setting.sigma and setting.sigma < 1e-9 * np.abs(truth.mean(column([space.low, space.high]))).max():
+        if (
+            setting.scenario.sigma
+            and setting.scenario.sigma < 1e-9 * np.abs(truth.mean(column([space.low, space.high]))).max()
+        ):
             raise InvalidInputError(
                 pointers["sigma"], "This noise would be lost in rounding. Give at least 1e-9 of the size of the means."
             )
@@ -70,11 +74,15 @@ class Study:
         designed = guessed.only(self.designed.curves)
         pilot = self._pilot(setting, designed)
         space = replace(self.space, n=setting.n2, treated=pilot if request.plan.include_stage1 else None)
-        endpoint = read_endpoint(request, setting.sigma if request.sigma_known else None)
+        conduct = Conduct(**setting.conduct.model_dump())
+        if waiting := conduct.pending(setting.n2):
+            space = space.after(unobserved(pilot.dose[:, 0], whole_patients(pilot.n / pilot.patients, waiting)[:, 0]))
+        endpoint = read_endpoint(request, setting.scenario.sigma if request.sigma_known else None)
         return Experiment(
             truth=truth,
-            sigma=setting.sigma or 1.0,
+            sigma=setting.scenario.sigma or 1.0,
             pilot=pilot,
+            n2=setting.n2,
             space=space,
             rules=tuple(read_rule(kind, request.plan, designed, space, endpoint, pilot, truth) for kind in self.rules),
             endpoint=endpoint,
@@ -83,6 +91,8 @@ class Study:
             level=request.level,
             test=read_test(request, guessed, self.span, endpoint),
             stage1_weight=read_stage1_weight(request.test, setting.n1, setting.n2) if request.test else np.nan,
+            conduct=conduct,
+            futility=request.plan.futility.predictive_power if request.plan.futility else None,
         )
 
     def _pilot(self, setting: Setting, curves: CurveSet) -> Arms:
@@ -100,6 +110,7 @@ def read_study(request: SimulationRequest) -> Study:
     if request.replicates < 2:
         raise InvalidInputError("/replicates", "A Monte Carlo error needs at least 2 replicates. Ask for more.")
     read_endpoint(request)
+    check_futility(plan, request)
     if request.stage_effect:
         raise InvalidInputError("/stage_effect", "Simulated trials are analysed without a stage effect. Remove this.")
     given = read_allocation(request.stage1.arms or [], "/stage1/arms")

@@ -23,17 +23,23 @@ from service.stats.simulation.tally import Tally
 
 
 def scenario_result(
-    request: SimulationRequest, scenario: Setting, scales: Scales, tally: Tally
+    request: SimulationRequest, setting: Setting, scales: Scales, tally: Tally
 ) -> schemas.ScenarioResult:
     experiment, pilot = scales.experiment, scales.experiment.pilot
+    scenario, (curve, theta) = setting.scenario, experiment.truth
+    stretched = dict(zip(curve.parameters, theta[:, 0].tolist(), strict=True))
+    has_conduct = request.conduct is not None or scenario.weeks_to_response is not None
     return schemas.ScenarioResult(
-        curve=parts.model(experiment.truth.curve) if scenario.curve else None,
-        truth=scenario.truth,
+        label=scenario.label,
+        curve=parts.model(curve) if scenario.curve else None,
+        truth=scenario.truth if scenario.effect is None else stretched,
         largest_effect=parts.number(max(scales.true_effects[1], key=abs)),
-        guess=scenario.guess,
+        guess=setting.guess,
         sigma=scenario.sigma,
         stage1=[schemas.PilotArm(dose=dose, n=int(n)) for dose, n in zip(pilot.dose[:, 0], pilot.n[:, 0], strict=True)],
-        stage2_n=experiment.space.n,
+        stage2_n=experiment.n2,
+        weeks_to_response=experiment.conduct.weeks_to_response if has_conduct else None,
+        pending=experiment.n2 - experiment.placed if has_conduct else None,
         stage1_weight=parts.number(experiment.stage1_weight),
         prior=parts.prior(max(experiment.rules, key=lambda rule: rule.uses_prior), scales.estimands.curves),
         rules={rule.name: _RuleSummary(request, scales, tally, rule.name).result() for rule in experiment.rules},
@@ -82,6 +88,18 @@ class _RuleSummary:
     def _coverages(self) -> dict[str, list[schemas.Coverage]]:
         return {each.name: self._coverage(each.name) for each in self.scales.experiment.methods}
 
+    @property
+    def _completed(self) -> int:
+        return self.request.replicates - int(self._sums("stopped")[0, A])
+
+    @staticmethod
+    def _between(stopped: Figure, whole: float, cut_short: float) -> Figure | None:
+        """The mean of a figure that has one value in a whole trial, and another in one that stopped."""
+        if np.isnan(whole):
+            return None
+        saved = whole - cut_short
+        return Figure(value=whole - saved * (stopped.value or 0), se=saved * (stopped.se or 0))
+
     def result(self) -> schemas.RuleResult:
         estimands, curves, count = self.scales.estimands, self.scales.estimands.curves, len(self.scales.truth)
         names, known = estimands.parameters, np.isfinite(self.scales.truth[:, 0])
@@ -93,9 +111,15 @@ class _RuleSummary:
         watched = squared | {f"targets[{row - len(names)}]": row for row in range(len(names), count) if known[row]}
         heavy, pilot_bias = figures.heavy_tailed(self._sums("squares")), _means(self.tally.sums["pilot/errors"])
         reject, reject_pooled = self._optional("rejections") or (None, None)
+        experiment, (stopped,) = self.scales.experiment, _means(self._sums("stopped"))
+        sizes = experiment.pilot.patients, experiment.n2
         return schemas.RuleResult(
             reject=reject,
             reject_pooled=reject_pooled,
+            stopped=stopped,
+            stopped_trials=self.request.replicates - self._completed,
+            patients=self._between(stopped, *experiment.conduct.patients(*sizes)),
+            weeks=self._between(stopped, *experiment.conduct.weeks(*sizes)),
             curve_error=self._mse[CURVE],
             selected=dict(zip(map(curves.label, curves.curves), self._optional("selected"), strict=False)) or None,
             mse={name: self._mse[row] for name, row in squared.items()},
@@ -104,7 +128,7 @@ class _RuleSummary:
             pilot_bias={name: pilot_bias[row] for name, row in pilot_rows.items()},
             pilot_at_bound=_means(self.tally.sums["pilot/at_bound"])[0],
             final_at_bound=_means(self._sums("at_bound"))[0],
-            failed=self.request.replicates - int(self._sums("at_bound")[0, COUNT]),
+            failed=self._completed - int(self._sums("at_bound")[0, COUNT]),
             fell_back=int(self._sums("fell_back")[0, A]),
             unreliable=[name for name, row in watched.items() if heavy[row]],
             quantiles={name: self._quantiles(row) for name, row in own.items()},
@@ -121,7 +145,7 @@ class _RuleSummary:
         return schemas.TargetFigures(
             **target.model_dump(),
             truth=truth,
-            missing=self.request.replicates - int(self._sums("errors")[row, COUNT]),
+            missing=self._completed - int(self._sums("errors")[row, COUNT]),
             mse=NO_FIGURE if truth is None else self._mse[row],
             efficiency=NO_FIGURE if truth is None else self._efficiency[row],
             bias=NO_FIGURE if truth is None else self._bias[row],
@@ -175,7 +199,7 @@ class _RuleSummary:
             matrix[rows, columns] = matrix[columns, rows] = entries
             return matrix
 
-        patients = experiment.pilot.patients + experiment.space.n
+        patients = experiment.pilot.patients + experiment.n2
         observed = parts.matrix(square(figures.covariances(self._sums("products"))) * patients) if size else None
         if not experiment.model_is_true:
             return schemas.Covariances(observed=observed, asymptotic=None, inverse_information=None)

@@ -46,7 +46,7 @@ def _echo(test: ContrastTest) -> dict[str, Any]:
 
 def _on_design(test: ContrastTest, found: Contrasts) -> dict[str, Any]:
     return _echo(test) | {
-        "doses": found.arms.dose[int(found.arms.over_placebo) :, 0].tolist(),
+        "doses": found.doses[:, 0].tolist(),
         "df": parts.degrees(found.df[0]),
         "critical_value": found.distribution.critical_value(test.alpha) if found.design_suffices[0] else None,
     }

@@ -8,9 +8,9 @@ from service.schemas.base import RequestPart, ResponsePart, added, one_of, refus
 from service.schemas.candidates import CandidateFit, Candidates
 from service.schemas.inputs import Allocations, FinalPlan, MethodNames, Model, Plan, Targets
 from service.schemas.numbers import Count, Level, Positive, Seed, Values
-from service.schemas.outputs import Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
+from service.schemas.outputs import ByName, Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
 from service.schemas.stages import Stage
-from service.schemas.testing import CombinationResult, ContrastResult, EffectTest, PlannedTest
+from service.schemas.testing import CombinationResult, ContrastResult, EffectTest, Outlook, PlannedTest
 from service.stats.intervals import recommended
 
 Intervals = dict[str, dict[str, Interval]]
@@ -61,6 +61,7 @@ class DesignRequest(ModelRequest):
     plan: Plan
     allocated: Allocations = Field([], description="Patients already treated. Their information counts.")
     compare: Allocations = Field([], description="A design of your own, to score against the optimum.")
+    sigma: Positive | None = added("The SD of a response, for the expected standard errors.")
 
 
 class DesignResponse(Answer):
@@ -69,6 +70,11 @@ class DesignResponse(Answer):
         description="Of `compare`, patient for patient. It is 0 if that design cannot estimate what the criterion asks."
     )
     test: PlannedTest | None = added("For this design, with the patients `allocated`.")
+    standard_errors: ByName | None = added(
+        "Expected at the guess, with the patients `allocated`. Null where that needs a value that the guess lacks. "
+        "With `candidates` they are by `label.parameter`."
+    )
+    target_standard_errors: ByName | None = added("The same for the criterion's target dose, by curve.")
 
 
 class FitRequest(DataRequest):
@@ -94,6 +100,7 @@ class InterimRequest(DataRequest):
     stage1: Stage
     plan: Plan
     seed: Seed | None = added("For the bootstrap. By default 0.")
+    pending: Allocations | None = added("Patients who have a dose but no response yet. They belong to stage 2.")
 
 
 class InterimResponse(Answer):
@@ -105,6 +112,7 @@ class InterimResponse(Answer):
     targets: list[TargetResult]
     candidates: list[CandidateFit] | None = added("Each curve's own fit. `fit` is the best one's.")
     test: ContrastResult | None = added("Of the pilot alone. It is no licence to stop early for success.")
+    outlook: Outlook | None = added("With a `test`.")
 
 
 class FinalRequest(DataRequest):
@@ -113,6 +121,7 @@ class FinalRequest(DataRequest):
     plan: FinalPlan | None = Field(None, description="The plan that was sent to `/interim`.")
     draws: Count | None = Field(None, description="Redrawn pilots for the mixture: 100 to 200,000.")
     seed: Seed = 0
+    pending_data: Stage | None = added("The responses of those who were `pending` at the interim. Not in `stage2` too.")
 
 
 class FinalResponse(_Estimates):

@@ -38,6 +38,7 @@ _SIX_STAGE2 = {
         {"dose": x, "n": n, "mean": y, "sd": 2.2} for x, n, y in ((0, 66, 0), (2, 26, 1.2), (4, 14, 1.4), (8, 62, 1.6))
     ]
 }
+_FUTILITY = {"futility": {"predictive_power": 0.1}}
 _ONE_UNIT = [{"kind": "td", "effect": 1}]
 
 
@@ -119,7 +120,13 @@ INTERIM_EXAMPLES = {
         stage1=_STAGE1,
         plan=_PLAN | {"rule": "posterior", "guess": {"ed50": 25}},
     ),
-    "candidates": _example("An unknown curve", **_UNKNOWN_CURVE, stage1=_SIX_PILOT, plan=_SIX_PLAN),
+    "candidates": _example(
+        "An unknown curve",
+        **_UNKNOWN_CURVE,
+        stage1=_SIX_PILOT,
+        plan=_SIX_PLAN | _FUTILITY,
+        pending=[{"dose": x, "n": 6} for x in _SIX],
+    ),
 }
 FINAL_EXAMPLES = {
     "local": _example("Both stages", model=_MODEL, stage1=_STAGE1, stage2=_STAGE2, plan=_PLAN, targets=_TARGETS),
@@ -130,6 +137,29 @@ FINAL_EXAMPLES = {
         stage2=_SIX_STAGE2,
         plan=_SIX_PLAN,
         targets=_ONE_UNIT,
+    ),
+}
+SIZE_EXAMPLES = {
+    "power": _example(
+        "The size for 80% power", **_UNKNOWN_CURVE, doses=_SIX, effect=1, sigma=2.12, dropout=0.1, wanted={"power": 0.8}
+    ),
+    "binary": _example(
+        "The power of 200 patients, if rates rise from 10 to 35%",
+        **_UNKNOWN_CURVE,
+        endpoint="binary",
+        doses=_SIX,
+        ratios=[2, 1, 1, 1, 1, 2],
+        placebo=0.1,
+        effect=0.25,
+        n=200,
+    ),
+    "precision": _example(
+        "The size to know an effect to ±0.5",
+        guess={"ed50": 1.5},
+        doses=_SIX,
+        effect=1,
+        sigma=2.12,
+        wanted={"target": {"kind": "effect", "dose": 4}, "half_width": 0.5},
     ),
 }
 SIMULATION_EXAMPLES = {
@@ -162,10 +192,16 @@ SIMULATION_EXAMPLES = {
         "Type I error and power, with an unknown curve",
         **_UNKNOWN_CURVE,
         stage1={"arms": [{"dose": dose, "n": 14} for dose in _SIX]},
-        plan=_SIX_PLAN,
+        plan=_SIX_PLAN | _FUTILITY,
+        conduct={"patients_per_week": 6, "weeks_to_response": 12, "dropout": 0.1},
         scenarios=[
-            {"curve": {"name": "linear"}, "truth": {"e0": 0, "slope": 0}, "sigma": 2.12},
-            {"curve": {"name": "emax"}, "truth": {"e0": 0, "emax": 1.2, "ed50": 0.8}, "sigma": 2.12},
+            {"label": "No effect", "curve": {"name": "linear"}, "truth": {"e0": 0, "slope": 0}, "sigma": 2.12},
+            {
+                "label": "Early plateau",
+                "curve": {"name": "emax"},
+                "truth": {"e0": 0, "emax": 1.2, "ed50": 0.8},
+                "sigma": 2.12,
+            },
         ],
         replicates=2000,
         seed=1,

@@ -118,10 +118,16 @@ class Prior(RequestPart):
     log_sd: Annotated[float, Field(strict=True, ge=1e-6, le=1e6)] | None = Field(None, description="By default 1.")
 
 
+class Futility(RequestPart):
+    """A rule to stop at the interim. It is not binding: the final test does not count on it."""
+
+    predictive_power: Annotated[float, Field(strict=True, gt=0, lt=1)] = Field(description="Stop below this.")
+
+
 class FinalPlan(RequestPart):
     """How the patients of stage 2 were to be placed."""
 
-    n: Count | None = Field(None, description="Patients to place.")
+    n: Count | None = Field(None, description="Patients to place. In stage 2, the pending ones count among them.")
     dose_range: tuple[Dose, Dose] | None = Field(
         None, description="Any dose from the first to the second may be given."
     )
@@ -140,6 +146,7 @@ class FinalPlan(RequestPart):
     criterion: Criterion = Criterion(kind="D")
     include_stage1: StrictBool = Field(False, description="Optimise the information of both stages together.")
     shares: list[Share] = Field([], max_length=MOST_SHARES)
+    futility: Futility | None = added("It needs a `test`.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -158,4 +165,4 @@ class FinalPlan(RequestPart):
 class Plan(FinalPlan):
     """How patients are to be placed."""
 
-    n: Count = Field(description="Patients to place.")
+    n: Count = Field(description="Patients to place. In stage 2, the pending ones count among them.")

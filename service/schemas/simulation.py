@@ -9,7 +9,18 @@ from service.schemas.base import RequestPart, ResponsePart, added, one_of
 from service.schemas.candidates import CandidateUsed
 from service.schemas.examples import SIMULATION_EXAMPLES as SIMULATION_EXAMPLES
 from service.schemas.inputs import Allocation, MethodNames, Model, Plan, Targets
-from service.schemas.numbers import MOST_CANDIDATE_DOSES, MOST_SCENARIOS, Count, Level, Positive, Seed, Values
+from service.schemas.numbers import (
+    MOST_CANDIDATE_DOSES,
+    MOST_SCENARIOS,
+    Count,
+    Dropout,
+    Label,
+    Level,
+    Number,
+    Positive,
+    Seed,
+    Values,
+)
 from service.schemas.outputs import Matrix, ModelUsed, Priors, TargetEcho
 from service.stats.rules import RULES
 
@@ -32,13 +43,33 @@ class Pilot(RequestPart):
 _TRUE_CURVE = "The curve that the truth follows. By default the `model`. With `candidates` it must be given."
 
 
+Weeks = Annotated[float, Field(strict=True, ge=0, le=10_000)]
+
+
+class Conduct(RequestPart):
+    """How the trial is run. By default there is no wait, loss or drift."""
+
+    patients_per_week: Annotated[float, Field(strict=True, ge=1e-3, le=1e6)] | None = None
+    weeks_to_response: Weeks = 0.0
+    pause: StrictBool = Field(
+        False, description="Whether enrolment waits for the interim. If not, it goes on under the pilot's allocation."
+    )
+    dropout: Dropout = 0.0
+    drift: Number = Field(
+        0.0, description="Added to the last patient's mean, or log odds, and to the others' by their order."
+    )
+
+
 class Scenario(RequestPart):
+    label: Label | None = added("Its name in the report.")
     curve: Model | None = added(_TRUE_CURVE)
     truth: Values = Field(description="The true value of every parameter.")
     guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
     sigma: Positive | None = Field(None, description="The true SD of a response. A binary endpoint has none.")
     n1: Count | None = Field(None, description="Overrides the pilot's size. Listed arms keep their proportions.")
     n2: Count | None = Field(None, description="Overrides the plan's `n`.")
+    effect: Number | None = added("Stretches the truth to this largest effect. A positive one keeps the truth's sign.")
+    weeks_to_response: Weeks | None = added("Overrides that of `conduct`.")
 
 
 class Grid(RequestPart):
@@ -52,6 +83,14 @@ class Grid(RequestPart):
     keep_total: StrictBool = Field(
         True, description="Stage 2 gives up the patients that the pilot gains, so that pilot sizes compare fairly."
     )
+    n: Annotated[list[Count], Field(min_length=1, max_length=MOST_SCENARIOS)] | None = added(
+        "Total sizes. The stages keep their proportions, unless `n1` sets the pilot."
+    )
+    effect: Annotated[list[Number], Field(min_length=1, max_length=MOST_SCENARIOS)] | None = added("As in a scenario.")
+    weeks_to_response: Annotated[list[Weeks], Field(min_length=1, max_length=MOST_SCENARIOS)] | None = added(
+        "As in a scenario."
+    )
+    label: Label | None = added("What its scenarios' names begin with in the report.")
 
 
 class SimulationRequest(ModelRequest):
@@ -70,6 +109,7 @@ class SimulationRequest(ModelRequest):
     targets: Targets = Field([], description="Target doses and effects to estimate in each trial.")
     level: Level = 0.95
     sigma_known: StrictBool = Field(False, description="Whether the simulated analyses are told σ.")
+    conduct: Conduct | None = added("Enrolment, the wait for a response, dropout and drift.")
 
 
 class Figure(ResponsePart):
@@ -131,6 +171,10 @@ class RuleResult(ResponsePart):
 
     reject: Figure | None = added("The power of the combination test, or its type I error where the truth is flat.")
     reject_pooled: Figure | None = added("The same, for the test that ignores the adaptation.")
+    stopped: Figure | None = added("The share of trials that stopped for futility. They do not reject.")
+    stopped_trials: int | None = added("Their number. They are in no figure on the final estimates.")
+    patients: Figure | None = added("Enrolled, on average.")
+    weeks: Figure | None = added("To the last response or to a stop, on average. It needs `patients_per_week`.")
     curve_error: Figure | None = added("The MSE of the effect, over the plan's doses or 21 even ones of its range.")
     selected: Figures | None = added("With `candidates`: how often each curve was the best.")
     mse: Figures = Field(description="By parameter. `total` is their sum, as in the paper.")
@@ -161,6 +205,7 @@ class PilotArm(ResponsePart):
 
 
 class ScenarioResult(ResponsePart):
+    label: str | None = added("The scenario's own, or its grid's.")
     curve: ModelUsed | None = added("What the truth follows, where the scenario says.")
     truth: dict[str, float]
     largest_effect: float | None = added("Of the truth, over the plan's doses. It is 0 where there is no effect.")
@@ -168,6 +213,8 @@ class ScenarioResult(ResponsePart):
     sigma: float | None = Field(description="Null for a binary endpoint.")
     stage1: list[PilotArm]
     stage2_n: int | None = None
+    weeks_to_response: float | None = added("With `conduct`.")
+    pending: int | None = added("With `conduct`: the patients of stage 2 who are enrolled before the interim.")
     stage1_weight: float | None = added("In the combination test.")
     prior: Priors = Field(description="What the `posterior` rule used.")
     rules: dict[str, RuleResult]

@@ -36,7 +36,7 @@ class _TestEcho(ResponsePart):
 
 class _OnDesign(_TestEcho):
     method: Literal["contrast"] = "contrast"
-    doses: list[float]
+    doses: list[float] = Field(description="Those of any pending patients come first, as a block of their own.")
     df: int | float | None = Field(description="For t. Null where the normal distribution is used.")
     critical_value: float | None = Field(description="What the largest t must reach.")
 
@@ -64,3 +64,11 @@ class CombinationResult(_TestEcho):
     stage1_weight: float
     stages: list[ContrastResult] = Field(description="Each stage on its own data and doses.")
     pooled: ContrastResult = Field(description="Both stages as one. It ignores the adaptation, so it decides nothing.")
+
+
+class Outlook(ResponsePart):
+    """The chance that the final test rejects, under the design that was returned."""
+
+    predictive_power: float = Field(description="Over all that the pilot leaves open about the arm means.")
+    conditional_power: float = Field(description="If the fitted curve is true.")
+    stop: bool = Field(description="Whether the plan's `futility` rule says to stop. False if it has none.")

@@ -1,5 +1,7 @@
 """The array types of the statistics, in the one memory layout that the kernels are compiled for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -44,3 +46,9 @@ def lattice(axes: tuple[Floats, ...]) -> Floats:
     if len(axes) < 2:
         return np.array(axes, dtype=float) if axes else np.empty((0, 1))
     return np.stack([mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")])
+
+
+def joined(blocks: Sequence[Floats]) -> Floats:
+    """Arrays [..., arm, member], arm after arm. The result is shared only if all are."""
+    size = max(each.shape[-1] for each in blocks)
+    return blocks[0] if len(blocks) == 1 else np.concatenate([widen(each, size) for each in blocks], axis=-2)

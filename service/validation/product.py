@@ -12,13 +12,16 @@ from service.analyses.final import final
 from service.analyses.fit import fit
 from service.analyses.interim import interim
 from service.analyses.simulate import simulate_here
+from service.analyses.size import size
 from service.schemas.analyses import DesignRequest, FinalRequest, FitRequest, InterimRequest
 from service.schemas.simulation import SimulationRequest
+from service.schemas.size import SizeRequest
 
 Json = dict[str, Any]
 
 _ROUTES: dict[str, tuple[type[BaseModel], Callable[[Any], Analysis[Any]]]] = {
     "/design": (DesignRequest, design),
+    "/size": (SizeRequest, size),
     "/fit": (FitRequest, fit),
     "/interim": (InterimRequest, interim),
     "/final": (FinalRequest, final),

@@ -23,7 +23,8 @@ class Code(Enum):
     # The curve's shape, and the test
     SHAPE_MATTERS = "A target depends on a shape that the data do not settle"
     CANDIDATE_LEFT_OUT = "There are too few doses to fit a candidate, or to design for it"
-    NOT_TESTABLE = "A stage can give no p-value, so it counts as 1"
+    NOT_TESTABLE = "A stage can give no p-value, so it counts as 1; or some of its arms cannot be in its test"
+    FUTILE = "Predictive power is under the plan's `futility` threshold"
     NO_EFFECT_SHOWN = "The test showed no effect, so the estimates may describe noise"
 
     # σ
@@ -36,6 +37,7 @@ class Code(Enum):
 
     # Endpoints
     FIT_PENALISED = "The binomial likelihood has no finite maximum, so the fit has a penalty"
+    WEIGHTS_UNCERTAIN = "The arms are too small for `by_arm` to estimate their variances well"
     LOOKS_BINARY = "Every response is 0 or 1, but they were analysed as normal"
     PLACEBO_SIZE_ASSUMED = "Differences from placebo came without placebo's `n`"
     RATES_UNKNOWN = "The standard set has no response rates, so the design does not allow for them"
@@ -44,15 +46,16 @@ class Code(Enum):
     TARGET_NOT_REACHED = "The fitted curve, or in a simulation the true one, never reaches the effect"
     TARGET_BELOW_DOSES = "The target lies below the doses tried"
     TARGET_ABOVE_DOSES = "The target lies above the doses tried"
-    NO_PLACEBO = "Targets are measured from dose 0, which no patient had"
+    NO_PLACEBO = "Targets or differences are measured from dose 0, which no patient had or will have"
     EFFECT_CHANGES_SIGN = "The curve both rises and falls from dose 0, and an `ed` refers to the larger"
 
     # Intervals
+    ESTIMATE_OUTSIDE_INTERVAL = "A target's estimate lies outside its own recommended interval"
     PROFILE_HAS_GAP = "The data accept separate ranges, and the interval spans them all"
     MIXTURE_MUCH_WIDER = "The mixture interval is far wider than the profile interval"
     MIXTURE_SINGULAR = "Some redrawn pilots led to a stage 2 that cannot fit the curve"
     MIXTURE_UNAVAILABLE = "The mixture's theory does not cover this analysis"
-    PLAN_ASSUMED = "`/final` had no plan, and assumed the `local` rule"
+    PLAN_ASSUMED = "`/final` had no plan, and assumed the `local` rule, or the standard shapes for stage 1's doses"
     STAGE2_DIFFERS_FROM_PLAN = "Stage 2 is not what the plan would have chosen"
     STAGE2_NOT_LARGE = "Stage 2 is under twice the pilot's size, too small for the mixture's theory"
 
@@ -61,6 +64,7 @@ class Code(Enum):
     GUESS_UNUSED = "Every candidate has its own guess in place of the plan's or the scenario's"
     CURVE_UNCHECKED = "The design has no more doses than its curve has parameters, so it cannot check that curve"
     CRITERION_FELL_BACK = "The target has no design, so it is D-optimal instead"
+    SHARE_MISSED = "The pending patients leave a share impossible to meet"
     SINGULAR_DESIGN = "By itself the design cannot fit the curve"
     CAP_ON_RANGE = "A `max` share binds on a continuous range"
     DESIGNED_NEARBY = "The design is for the nearest parameter values that the doses can tell apart"
@@ -69,6 +73,11 @@ class Code(Enum):
     PRIOR_IMPLIED = "The prior was read off the pilot's doses"
     PRIOR_UNUSED = "A prior was given, but the rule uses none"
     DESIGN_INEFFICIENT = "More doses than the `posterior` rule may use on a range would do much better"
+
+    # Sizes
+    POWER_UNEVEN = "Under some candidate the power is far below the mean"
+    CURVE_ASSUMED_KNOWN = "The precision is that of each curve were it known, and the bootstrap's will be less"
+    SMALL_ARMS = "So few responders are expected that the power is rough"
 
     # Simulations
     HEAVY_TAILS = "A few outlying replicates dominate an MSE"

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from service.requests.names import listing, of_candidate
-from service.schemas.inputs import FinalPlan
+from service.schemas.inputs import FinalPlan, Plan
 from service.schemas.outputs import ResultWarning
 from service.stats.arrays import column
 from service.stats.curves.candidates import CurveSet
 from service.stats.design.implied_guess import implied_guess
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import CLEARANCE, Atoms
-from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.arms import Arms, pool
 from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import identifies
 from service.stats.fitting.linear import solve_linear
@@ -133,3 +133,15 @@ def cost_of_trust(placement: Placement, pilot: CurveFits) -> str:
         f" Stage 2 is placed on this estimate all the same. If the truth is {curve.format(theta)}, which {source}, "
         f"this design is {100 * efficiency:.3g}% efficient. Consider the `alternative` design instead."
     )
+
+
+def about_shares(placement: Placement, plan: Plan) -> Iterator[ResultWarning]:
+    if pending := placement.rule.space.pending:
+        both = pool(pending, placement.unobserved)
+        for share in plan.shares:
+            given = both.n[both.dose == share.dose].sum() / plan.n
+            if not share.min - 1e-9 <= given <= share.max + 1e-9:
+                yield Code.SHARE_MISSED(
+                    f"With the pending patients, dose {share.dose:g} has a share of {given:.3g} in stage 2, outside "
+                    f"{share.min:g} to {share.max:g}. Those left to place cannot mend that. Check `pending`."
+                )

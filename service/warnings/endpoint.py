@@ -8,6 +8,8 @@ from service.schemas.analyses import DataRequest, ModelRequest
 from service.schemas.outputs import ResultWarning
 from service.schemas.stages import Stage
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Endpoint
+from service.stats.endpoints.estimates import FEWEST_BY_ARM, ByArm
 from service.stats.fitting.averaging import CurveFits
 from service.warnings.catalogue import Code
 
@@ -45,4 +47,31 @@ def about_rates(request: ModelRequest) -> Iterator[ResultWarning]:
             "The standard set has shapes and no response rates, so the design before data takes every dose to have "
             "the same variance. That is close for rates from 20 to 80%. Otherwise list the candidates, each with a "
             "`guess` of all its parameters, in log odds."
+        )
+
+
+def about_weights(every: CurveFits) -> Iterator[ResultWarning]:
+    """The weights are treated as known, and with many small arms their errors add up."""
+    arms, df = every.arms, every.endpoint.df(every.arms, 0)
+    if every.endpoint == ByArm() and len(arms.dose) > 2 * df:
+        yield Code.WEIGHTS_UNCERTAIN(
+            f"`by_arm` estimates {len(arms.dose)} variances, some on {df:.0f} degrees of freedom. An arm that is close "
+            "by chance then weighs too much: the test can reject twice as often as it should, and intervals are too "
+            "narrow. Transform the response so that one variance serves, or model the variances and send `estimates`."
+        )
+
+
+def about_stage2(endpoint: Endpoint, pilot: Arms, stage2: Arms) -> Iterator[ResultWarning]:
+    """For a design, whose data `/final` will have to take in the pilot's form."""
+    if endpoint == ByArm() and (small := stage2.dose[stage2.n < 5]).size:
+        yield Code.WEIGHTS_UNCERTAIN(
+            f"Stage 2 has under 5 patients at dose {', '.join(f'{dose:.4g}' for dose in small)}. With "
+            "`by_arm` its test "
+            f"has the degrees of freedom of its smallest arm, and leaves out any of under {FEWEST_BY_ARM}. Give each "
+            "such dose a `min` in `plan.shares`, or a `max` of 0."
+        )
+    if pilot.over_placebo and stage2.dose.all():
+        yield Code.NO_PLACEBO(
+            "Stage 2 has no placebo arm, so it could give no differences from placebo, and the pilot's arm must not be "
+            "used twice. Give dose 0 a `min` in `plan.shares`."
         )

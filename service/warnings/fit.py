@@ -12,7 +12,7 @@ from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import Estimate
 from service.stats.fitting.wider_bounds import with_room
 from service.warnings.catalogue import Code
-from service.warnings.endpoint import about_penalty
+from service.warnings.endpoint import about_penalty, about_weights
 
 
 def about_fit(every: CurveFits, consequence: str = "") -> list[ResultWarning]:
@@ -29,6 +29,7 @@ def about_fit(every: CurveFits, consequence: str = "") -> list[ResultWarning]:
         *naming_curve([*_about_room(fitted, roomy), *_about_status(fitted, consequence, noisy=roomy is None)]),
         *(_about_sigma(fitted) if fitted.endpoint.has_sigma else ()),
         *about_penalty(every),
+        *about_weights(every),
         *_about_spreads(fitted),
         # A misfit that the bound causes is not the curve's or σ's fault.
         *naming_curve([*_about_agreement(roomy or fitted), *about_mirror(fitted, "The fit")]),

@@ -18,6 +18,7 @@ def about_intervals(inference: Inference, *, tested: bool) -> Iterator[ResultWar
     if not tested and not inference.by_curve:
         yield from _about_no_effect(inference)
     yield from _about_targets(inference)
+    yield from _about_outside(inference)
     yield from _about_signs(inference)
 
 
@@ -28,6 +29,17 @@ def _about_gaps(inference: Inference) -> Iterator[ResultWarning]:
             f"For {', '.join(inference.estimands.labels[row] for row in np.flatnonzero(gaps))}, the data accept "
             "separate ranges of values and reject those between. The profile interval spans them all, so it is "
             "on the safe side. Different curves fit about equally well: more doses would tell them apart."
+        )
+
+
+def _about_outside(inference: Inference) -> Iterator[ResultWarning]:
+    lower, upper = inference.limits[inference.recommended].ends[:, len(inference.estimands.parameters) :, 0]
+    slack, estimates = 0.01 * (upper - lower) + 1e-9 * np.abs(upper), floats(inference.target_estimates)
+    for row in np.flatnonzero((estimates < lower - slack) | (estimates > upper + slack)):
+        yield Code.ESTIMATE_OUTSIDE_INTERVAL(
+            f"For {inference.estimands.targets[row].label}, the estimate lies outside its {inference.recommended} "
+            "interval. The curves disagree, or the arms are too small to redraw well. Rely on neither, and compare "
+            "the targets of the single `candidates`."
         )
 
 

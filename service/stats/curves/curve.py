@@ -202,6 +202,10 @@ class Curve:
         slow = float(np.isin(ops, (Op.EXP, Op.LOG)).sum())
         return 1e-9 * (0.2 * len(ops) + 0.7 * slow + 0.25 * self.linear.size**2)
 
+    def from_zero(self, low: float, top: float) -> tuple[float, float]:
+        """The doses over which its effect is judged: from 0, unless it is not defined there."""
+        return 0.0 if np.isfinite(self.mean(np.zeros((1, 1)), self.samples)).all() else low, top
+
     def format(self, theta: Floats) -> str:
         """The nonlinear parameters, as in "ed50 = 25"."""
         return " and ".join(f"{self.parameters[j]} = {theta[j, 0]:.4g}" for j in self.nonlinear)

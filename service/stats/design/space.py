@@ -11,7 +11,8 @@ from service.stats.arrays import Flags, Floats, Integers, floats, pick, stacked
 from service.stats.compiled.expression import DOSE, ONE, ZERO, Expression, exp, larger
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
-from service.stats.endpoints.arms import Arms
+from service.stats.design.rounding import patient_limits
+from service.stats.endpoints.arms import Arms, pool, unobserved
 
 # On a range, a cap on one dose would be met by a dose a hair away. So others keep this share of the range from it.
 CLEARANCE = 0.01
@@ -59,6 +60,7 @@ class Space:
     target: Target | None = None  # None for D-optimality
     treated: Arms | None = None  # patients whose information counts already
     scale: Expression = ONE  # one over the SD of a response, by dose, up to a factor
+    pending: Arms | None = None  # patients of this stage who have a dose already. They are among the `treated` too
 
     def nodes(self, count: int) -> Floats:
         """The listed doses, or about this many over the range, crowded towards its low end where steep curves bend."""
@@ -117,8 +119,22 @@ class Space:
         """The design whose information the mixture uses: stage 2's, or both stages' where that could be singular."""
         if not self.may_be_singular:
             return designs
-        weight = stacked(pilot.n, designs.weight * self.n) / (pilot.patients + self.n)
-        return Designs(stacked(pilot.dose, designs.dose), weight)
+        earlier = pool(unobserved(pilot.dose[:, 0], pilot.n[:, 0]), self.pending) if self.pending else pilot
+        weight = stacked(earlier.n, designs.weight * self.n) / (earlier.patients + self.n)
+        return Designs(stacked(earlier.dose, designs.dose), weight)
+
+    def after(self, pending: Arms | None) -> "Space":
+        """For the rest of the stage. The shares are met over the whole of it, as far as they still can be."""
+        if pending is None:
+            return self
+        n, had = max(self.n - pending.patients, 1), [pending.n[pending.dose == each.dose].sum() for each in self.shares]
+        least, most = np.clip(patient_limits(self.limits(), self.n) - had, 0, n)
+        least = np.floor(least * min(n / max(least.sum(), 1), 1) + 1e-9)
+        shares = tuple(
+            Share(each.dose, low / n, high / n) for each, low, high in zip(self.shares, least, most, strict=True)
+        )
+        treated = pool(unobserved(self.treated.dose[:, 0], self.treated.n[:, 0]), pending) if self.treated else pending
+        return replace(self, n=n, shares=shares, treated=treated, pending=pending)
 
 
 @lru_cache(maxsize=8)

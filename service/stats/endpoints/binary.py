@@ -1,12 +1,13 @@
 """Responders and non-responders: binomial arms, whose curve is on the logit scale."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, column, floats
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import SimulatedEndpoint, StageDrawer
 
@@ -14,6 +15,7 @@ from service.stats.endpoints.endpoint import SimulatedEndpoint, StageDrawer
 @dataclass(frozen=True)
 class Binary(SimulatedEndpoint):
     description = "are binary. The curve is that of the log odds of a response, and the likelihood is binomial"
+    in_test = "The contrasts are of each arm's rate under Anscombe's arcsine transformation, with variance 1/n."
 
     def whole_log_likelihood(self, arms: Arms, lack_of_fit: float) -> float:
         """Of the single patients, so without the binomial coefficients."""
@@ -25,12 +27,31 @@ class Binary(SimulatedEndpoint):
 
     def for_test(self, arms: Arms) -> Arms:
         """Anscombe's (1948) arcsine, whose variance is close to 1/n at any rate. Score contrasts reject too often."""
-        angles = 2 * np.arcsin(np.sqrt((arms.n * arms.mean + 3 / 8) / (arms.n + 3 / 4)))
-        return replace(arms, mean=angles, binomial=False)
+        return replace(arms, mean=_anscombe(arms.n * arms.mean, arms.n), binomial=False)
+
+    def test_bias(self, arms: Arms) -> Floats | None:
+        """Where responders are few, the arcsine of a small arm lies above that of a large one at the same rate."""
+        if not np.ptp(arms.n):
+            return None
+        return _expected_angles(arms.n, (arms.n * arms.mean).sum(axis=0) / arms.n.sum(axis=0))
+
+    def to_test_scale(self, mean: Floats) -> Floats:
+        return floats(2 * np.arcsin(np.sqrt(mean)))
+
+    def from_test_scale(self, value: Floats) -> Floats:
+        return floats(np.sin(np.clip(value, 0, np.pi) / 2) ** 2)
+
+    def to_redraw(self, arms: Arms, fitted: Floats) -> Arms:
+        """An arm at 0% must not be drawn as certain. So each gains a patient, half a responder, up to six in all.
+
+        An arm of under five patients shows too little of its own rate, and leans on the curve.
+        """
+        added, trust = np.minimum(6 / np.count_nonzero(arms.n, axis=0), 1), np.clip((arms.n - 1) / 4, 0, 1)
+        own = (arms.n * arms.mean + added / 2) / (arms.n + added)
+        return replace(arms, mean=floats(np.clip(trust * own + (1 - trust) * np.nan_to_num(fitted), 0, 1)))
 
     def redraw(self, arms: Arms, variance: Floats, df: Floats, size: int, random: Generator) -> Arms:
-        """Half a patient is added to each outcome, or an arm at 0% would be drawn as certain."""
-        return _drawn(arms.dose, arms.n, _smoothed(arms), size, random)
+        return _drawn(arms.dose, arms.n, arms.mean, size, random)
 
     def arm_limits(self, arms: Arms, half_width: float) -> Floats:
         """Wilson's."""
@@ -38,16 +59,18 @@ class Binary(SimulatedEndpoint):
         reach = z * np.sqrt(share * (1 - share) * n + z**2 / 4)
         return floats((n * share + z**2 / 2 + np.outer([-1, 1], reach)) / (n + z**2))
 
-    def draw_pilots(
-        self,
-        design: Arms,
-        expected: Floats,
-        sigma: Floats,
-        size: int,
-        for_means: Generator,
-        for_spread: Generator | None,
-    ) -> Arms:
-        return _drawn(design.dose, design.n, expected, size, for_means)
+    def test_moments(self, n: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        """By summing over every count. An arm whose size is not whole lies between its neighbours."""
+        moments = np.zeros((2, *expected.shape))
+        for arm, size in enumerate(n[:, 0]):
+            for whole, share in ((math.floor(size), 1 - size % 1), (math.floor(size) + 1, size % 1)):
+                counts = column(np.arange(whole + 1))
+                ways = -special.gammaln(counts + 1) - special.gammaln(whole - counts + 1)
+                logs = ways + special.xlogy(counts, expected[arm]) + special.xlog1py(whole - counts, -expected[arm])
+                chance, angles = special.softmax(logs, axis=0), _anscombe(counts, floats([whole]))
+                mean = (chance * angles).sum(axis=0)
+                moments[:, arm] += share * np.stack([mean, whole * (chance * (angles - mean) ** 2).sum(axis=0)])
+        return moments[0], moments[1]
 
     def shared_noise(
         self, arms: int, patients: int, sigma: float, size: int, for_means: Generator, for_spread: Generator | None
@@ -62,17 +85,28 @@ def _drawn(dose: Floats, n: Floats, chance: Floats, size: int, random: Generator
     return Arms(dose, n, floats(responders / np.maximum(n, 1)), np.zeros(1), int(n[:, 0].sum()), binomial=True)
 
 
+def _anscombe(responders: Floats, n: Floats) -> Floats:
+    return floats(2 * np.arcsin(np.sqrt((responders + 3 / 8) / (n + 3 / 4))))
+
+
+def _expected_angles(n: Floats, rate: Floats) -> Floats:
+    """To first order in 1/n; or, where the rarer outcome is expected under 8 times, by summing over its counts."""
+    n, rare = np.broadcast_arrays(n, np.minimum(rate, 1 - rate))
+    found = 2 * np.arcsin(np.sqrt(rare)) + (1 - 2 * rare) / (8 * n * np.sqrt(rare * (1 - rare)))
+    few, counts = n * rare < 8, column(np.arange(28))
+    ratios = np.maximum(n[few] - counts[:-1], 0) / counts[1:] * (rare / (1 - rare))[few]
+    chance = np.vstack([np.ones(few.sum()), np.cumprod(ratios, axis=0)])
+    found[few] = (chance * _anscombe(np.minimum(counts, n[few]), n[few])).sum(axis=0) / chance.sum(axis=0)
+    return floats(np.where(rate > 0.5, np.pi - found, found))
+
+
 def _entropy(share: Floats) -> Floats:
     return floats(special.entr(share) + special.entr(1 - share))
 
 
-def _smoothed(arms: Arms) -> Floats:
-    return floats((arms.n * arms.mean + 0.5) / (arms.n + 1))
-
-
 def empirical_logits(arms: Arms) -> Arms:
     """A least squares problem whose minima lie near those of the deviance."""
-    share = _smoothed(arms)
+    share = (arms.n * arms.mean + 0.5) / (arms.n + 1)
     weight = arms.n * share * (1 - share)
     return Arms(arms.dose, floats(weight), floats(np.log(share / (1 - share))), arms.within, arms.observations)
 

@@ -22,6 +22,7 @@ class Endpoint(ABC):
     about the curve, or the deviance. The defaults are for data that carry their own scale, so that σ is 1."""
 
     description: ClassVar[str]  # completes "The responses …"
+    in_test: ClassVar[str] = ""  # what a report adds to its account of the test
     has_sigma: ClassVar[bool] = False  # whether σ is a figure of its own, given or estimated
     sigma: float | None = 1.0  # None where it is estimated
 
@@ -35,9 +36,9 @@ class Endpoint(ABC):
     def variance(self, arms: Arms, lack_of_fit: Floats, parameters: int) -> Floats:
         return np.ones(1)
 
-    def pure_error(self, arms: Arms) -> tuple[Floats, Floats]:
-        """σ² and its degrees of freedom [data set], with no curve assumed."""
-        return np.ones(1), floats([self.df(arms, 0)])
+    def pure_error(self, arms: Arms, later: Arms | None = None) -> tuple[Floats, Floats]:
+        """σ² and its degrees of freedom [data set], with no curve assumed. A `later` block has its own intercept."""
+        return np.ones(1), floats([self.df(later or arms, 0)])
 
     def reference(self, level: float, arms: Arms, parameters: int) -> Reference:
         return Reference(level, self.df(arms, parameters))
@@ -58,8 +59,27 @@ class Endpoint(ABC):
         """On a scale where the contrast test's normal theory holds."""
         return arms
 
+    def test_bias(self, arms: Arms) -> Floats | None:
+        """[arm, data set]: what `for_test` would give on average with no effect, where that differs between arms."""
+        return None
+
+    def to_test_scale(self, mean: Floats) -> Floats:
+        """For a true mean, what `for_test` does for an observed one."""
+        return mean
+
+    def from_test_scale(self, value: Floats) -> Floats:
+        return value
+
+    def planned(self, pilot: Arms, dose: Floats, n: Floats) -> Arms:
+        """A later block before its responses, as precise as the pilot suggests."""
+        return Arms(dose, n, np.zeros((len(dose), 1)), np.zeros(1), int(n[:, 0].sum()))
+
+    def to_redraw(self, arms: Arms, fitted: Floats) -> Arms:
+        """With the means that a bootstrap draws about: by default those observed. `fitted` are the curve's."""
+        return arms
+
     def redraw(self, arms: Arms, variance: Floats, df: Floats, size: int, random: Generator) -> Arms:
-        """Arm means about their observed values. Each draw first takes its own σ, so its errors are multivariate t."""
+        """Arm means about those given. Each draw first takes its own σ, so its errors are multivariate t."""
         if np.isfinite(df).all():
             variance = variance * df / random.chisquare(df, size)
         errors = random.standard_normal((len(arms.dose), size))
@@ -77,20 +97,12 @@ class Endpoint(ABC):
 class SimulatedEndpoint(Endpoint):
     """One whose trials can be drawn. `for_spread` is None where nothing will ask for the spread within arms."""
 
-    @abstractmethod
-    def draw_pilots(
-        self,
-        design: Arms,
-        expected: Floats,
-        sigma: Floats,
-        size: int,
-        for_means: Generator,
-        for_spread: Generator | None,
-    ) -> Arms:
-        """On a shared design, around the `expected` arm means."""
+    def test_moments(self, n: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        """Of arm means on the test's scale: their expectations, and their variances over σ²/n."""
+        return expected, np.ones_like(expected)
 
     @abstractmethod
     def shared_noise(
         self, arms: int, patients: int, sigma: float, size: int, for_means: Generator, for_spread: Generator | None
     ) -> StageDrawer:
-        """The luck of one stage, which every design of up to `arms` arms can share. They then compare sharply."""
+        """The luck of one block of patients. Every design of up to `arms` arms shares it, so they compare sharply."""

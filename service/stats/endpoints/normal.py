@@ -30,11 +30,14 @@ class Normal(SimulatedEndpoint):
             return floats([self.sigma**2])
         return (lack_of_fit + arms.within) / (arms.free - parameters)
 
-    def pure_error(self, arms: Arms) -> tuple[Floats, Floats]:
+    def pure_error(self, arms: Arms, later: Arms | None = None) -> tuple[Floats, Floats]:
         if self.sigma is not None:
             return floats([self.sigma**2]), floats([np.inf])
-        df = floats(arms.free - np.count_nonzero(arms.n, axis=0))
-        return arms.within / df, df
+        squares, df = arms.within, floats(arms.free - np.count_nonzero(arms.n, axis=0))
+        if later:
+            between, terms = _interaction(arms, later)
+            squares, df = squares + later.within + between, df + later.free - np.count_nonzero(later.n, axis=0) + terms
+        return squares / df, df
 
     def log_likelihood(self, arms: Arms, lack_of_fit: Floats) -> Floats:
         """An unknown σ is at its best."""
@@ -49,22 +52,6 @@ class Normal(SimulatedEndpoint):
         variance = rss / n if self.sigma is None else self.sigma**2
         return -(n * math.log(2 * math.pi * variance) + rss / variance) / 2 if arms.observations == n else math.nan
 
-    def draw_pilots(
-        self,
-        design: Arms,
-        expected: Floats,
-        sigma: Floats,
-        size: int,
-        for_means: Generator,
-        for_spread: Generator | None,
-    ) -> Arms:
-        mean = for_means.standard_normal((len(design.dose), size))
-        mean *= sigma / np.sqrt(design.n)
-        mean += expected
-        df = design.observations - len(design.dose)
-        within = sigma**2 * for_spread.chisquare(df, size) if for_spread and df else np.zeros(1)
-        return Arms(design.dose, design.n, mean, floats(within), design.observations)
-
     def shared_noise(
         self, arms: int, patients: int, sigma: float, size: int, for_means: Generator, for_spread: Generator | None
     ) -> StageDrawer:
@@ -74,7 +61,8 @@ class Normal(SimulatedEndpoint):
         def stage(dose: Floats, n: Floats, expected: Floats) -> Arms:
             mean, scatter = normals[: len(n)] * (sigma / np.sqrt(np.maximum(n, 1))), shared
             mean += expected
-            if for_spread:  # the normals that no arm used complete the χ² on n − arms degrees of freedom
+            if for_spread and not (len(n) == arms and n.all()):
+                # The normals that no arm used complete the χ² on n − arms degrees of freedom.
                 spare = np.ones(normals.shape, dtype=bool)
                 spare[: len(n)] = n == 0
                 spare &= np.cumsum(spare, axis=0) <= patients - np.count_nonzero(n, axis=0)
@@ -82,6 +70,25 @@ class Normal(SimulatedEndpoint):
             return Arms(dose, n, mean, sigma**2 * scatter, patients)
 
         return stage
+
+
+def _interaction(first: Arms, second: Arms) -> tuple[Floats, Floats]:
+    """The sum of squares by which two blocks differ beyond a shift, at the doses that they share, and its terms."""
+    n, other = first.n[:, None], second.n
+    weight = (first.dose[:, None] == second.dose) * n * other / np.maximum(n + other, 1)
+    gaps = first.mean[:, None] - second.mean
+    shift = (weight * gaps).sum(axis=(0, 1)) / np.maximum(weight.sum(axis=(0, 1)), 1e-300)
+    return (weight * (gaps - shift) ** 2).sum(axis=(0, 1)), floats(np.maximum((weight > 0).sum(axis=(0, 1)) - 1, 0))
+
+
+def draw_pilots(design: Arms, expected: Floats, sigma: Floats, size: int, random: Generator, *, spread: bool) -> Arms:
+    """Pilots on a shared design, around the `expected` arm means, each with its own σ."""
+    mean = random.standard_normal((len(design.dose), size))
+    mean *= sigma / np.sqrt(design.n)
+    mean += expected
+    df = design.observations - len(design.dose)
+    within = sigma**2 * random.chisquare(df, size) if spread and df else np.zeros(1)
+    return Arms(design.dose, design.n, mean, floats(within), design.observations)
 
 
 def compare_spreads(arms: Arms) -> tuple[Floats, float]:

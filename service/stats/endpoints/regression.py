@@ -65,11 +65,12 @@ def _weighted(rows: Rows, arm: Integers, z: Floats, weight: Floats) -> tuple[Flo
 
 
 def combined(stages: Sequence[Arms], *, stage_effect: bool) -> Arms:
-    """The estimates of independent stages as one set, by generalised least squares."""
+    """Independent estimates as one set, by generalised least squares. The effect is of all but the first."""
     doses, arm = np.unique(np.vstack([each.dose for each in stages]), return_inverse=True)
     n, later = np.vstack([each.n for each in stages])[:, 0], np.arange(arm.size) >= len(stages[0].dose)
     design = np.column_stack([np.eye(doses.size)[arm.ravel()], *[later - np.average(later, weights=n)] * stage_effect])
-    x = np.vstack([each.whitened(design[own]) for each, own in zip(stages, (~later, later), strict=True)])
+    parts = np.split(design, np.cumsum([len(each.dose) for each in stages[:-1]]))
+    x = np.vstack([each.whitened(part) for each, part in zip(stages, parts, strict=True)])
     y = np.vstack([each.whitened(each.mean) for each in stages])[:, 0]
     names, dfs = (STAGE,) * stage_effect, [each.covariance.df for each in stages if each.covariance]
     inverse = _inverse(x.T @ x, names)

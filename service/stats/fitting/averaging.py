@@ -65,6 +65,12 @@ class CurveFits:
     def best(self) -> Integers:
         return self.scores.argmax(axis=0) if len(self.fits) > 1 else np.zeros(self.arms.size, dtype=np.int64)
 
+    def best_of_equals(self, random: np.random.Generator) -> Integers:
+        """`best`, with ties broken at random. Curves with a parameter for every dose all fit exactly, and so tie."""
+        if len(self.fits) == 1:
+            return self.best
+        return np.asarray((self.scores + 1e-4 * random.random(self.scores.shape)).argmax(axis=0))
+
     def weights(self, among: Sequence[Curve]) -> Floats:
         """[curve, data set], summing to 1 over these curves."""
         if len(among) == 1:

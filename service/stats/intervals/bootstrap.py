@@ -40,7 +40,7 @@ class BootstrapLimits(Limits):
 class Bootstrap(Method):
     name = "bootstrap"
     description = (
-        "The bootstrap interval redraws the arm means about their observed values, allowing for the error in σ, fits "
+        "The bootstrap interval redraws the arm means about their observed values, allowing for any error in σ, fits "
         "every curve to each draw, keeps the best by AIC, and takes percentiles. With several curves it is the one to "
         "report."
     )
@@ -57,7 +57,8 @@ class Bootstrap(Method):
         fitter = Fitter(every.curves, every.endpoint, every.grids)
         if fitted.thorough:
             fitter = Fitter.near(every.arms.dose, every.curves, every.endpoint)
-        variance, df = _noise(every)
+        (variance, df), curve_means = _noise(every), every.curves.average.response.mean(every.arms.dose, every.theta)[0]
+        centres = every.endpoint.to_redraw(every.arms, curve_means)
         values, kept = np.empty((estimands.box.shape[1], total)), []
 
         def read(curve: Curve, theta: Floats) -> Floats:
@@ -68,11 +69,12 @@ class Bootstrap(Method):
         for start in range(0, total, step):
             owner = np.arange(start, min(start + step, total)) // self.draws
             noise = pick(variance, owner), pick(df, owner)
-            arms = every.endpoint.redraw(every.arms.take(owner), *noise, owner.size, fitted.random)
+            arms = every.endpoint.redraw(centres.take(owner), *noise, owner.size, fitted.random)
             batch = fitter.fit(arms, batch_tolerance(float(np.fmin.reduce(variance))))
-            values[:, start : start + owner.size] = batch.of_best(read)
+            thetas, best = [each.theta for each in batch.fits], batch.best_of_equals(fitted.random)
+            values[:, start : start + owner.size] = read_best(every.curves, thetas, best, read)
             if fitted.thorough:
-                kept.append([batch.best, *(each.theta for each in batch.fits)])
+                kept.append([best, *thetas])
         ends = _percentiles(values.reshape(len(values), fitted.every.arms.size, self.draws), fitted.level)
         if not fitted.thorough:
             return Limits(_cut(ends, estimands))

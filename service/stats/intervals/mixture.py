@@ -13,7 +13,7 @@ import numpy as np
 from service.stats.arrays import Floats, floats, pick, widen
 from service.stats.compiled.jit import kernel
 from service.stats.curves.estimands import Estimands
-from service.stats.endpoints.normal import Normal
+from service.stats.endpoints.normal import draw_pilots
 from service.stats.endpoints.reference import Reference
 from service.stats.fitting.information import information, invert
 from service.stats.fitting.search import batch_tolerance
@@ -59,8 +59,8 @@ class Mixture(Method):
         at_bound, fell_back, sums = 0, 0, np.zeros((2, curve.size, curve.size))
         for start in range(0, size * draws, step):
             owner = np.arange(start, min(start + step, size * draws)) // draws
-            noise, for_spread = pick(fitted.variance, owner), random if rule.estimates_sigma else None
-            pilots = Normal().draw_pilots(pilot, pick(expected, owner), np.sqrt(noise), owner.size, random, for_spread)
+            noise, spread = pick(fitted.variance, owner), rule.estimates_sigma
+            pilots = draw_pilots(pilot, pick(expected, owner), np.sqrt(noise), owner.size, random, spread=spread)
             refitted = fitter.fit(pilots, batch_tolerance(float(np.fmin.reduce(noise))))
             designs = rule.design(refitted)
             fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())

@@ -4,11 +4,11 @@ A table of errors has a row for each estimand, then one for the log of each para
 of squared errors has two more: the curve's error, and the paper's total.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, column, floats
+from service.stats.arrays import Flags, Floats, Integers, column, floats
 from service.stats.curves.curve import Curve
 from service.stats.curves.estimands import Estimands
 from service.stats.fitting.information import information
@@ -29,28 +29,37 @@ def record(tally: Tally, scales: Scales, batch: Batch) -> None:
     for name, outcome in batch.outcomes.items():
         fits = outcome.fits
         errors = _errors(estimands, estimands.values(fits.theta), scales.centre)
+        completed = partial(_completed, outcome.stopped)
+        errors = completed(errors)
         squares = np.empty((len(errors) + 2, size))
         np.square(errors, out=squares[: len(errors)])
-        squares[CURVE] = curve_error(fits.curves.average.response, fits.theta, *scales.true_effects)
+        squares[CURVE] = completed(curve_error(fits.curves.average.response, fits.theta, *scales.true_effects))
         squares[:own].sum(axis=0, out=squares[TOTAL])
         benchmark = squares if benchmark is None else benchmark
         tally.add(f"{name}/errors", errors, size)
         tally.add(f"{name}/squares", squares, size)
         if squares is not benchmark:
             tally.add(f"{name}/against_fixed", squares, size, benchmark)
-        tally.add(f"{name}/at_bound", fits.of_best(_at_bound), size)
+        tally.add(f"{name}/at_bound", completed(fits.of_best(_at_bound)), size)
+        tally.add(
+            f"{name}/stopped", np.zeros((1, 1)) if outcome.stopped is None else floats(outcome.stopped[None]), size
+        )
         tally.add(f"{name}/fell_back", outcome.designs.fell_back[None].astype(float), size)
         if own:
             _record_covariances(tally, name, scales, outcome, errors[:own])
         else:
-            tally.add(f"{name}/selected", floats(fits.best == column(range(len(fits.fits)))), size)
+            tally.add(f"{name}/selected", completed(floats(fits.best == column(range(len(fits.fits))))), size)
         if outcome.rejections is not None:
             tally.add(f"{name}/rejections", floats(outcome.rejections), size)
         _record_doses(tally, name, scales, outcome, size)
         errors[estimands.logged] = errors[count:]
         tally.sketch(f"{name}/estimates", errors[:count] * (1 / scales.sketch_unit))
         for method, limits in outcome.limits.items():
-            _record_coverage(tally, f"{name}/{method}", scales, limits)
+            _record_coverage(tally, f"{name}/{method}", scales, limits, outcome.stopped)
+
+
+def _completed(stopped: Flags | None, figures: Floats) -> Floats:
+    return figures if stopped is None else np.where(stopped, np.nan, figures)
 
 
 def _errors(estimands: Estimands, values: Floats, truth: Floats) -> Floats:
@@ -83,7 +92,7 @@ def triangle(size: int) -> tuple[Integers, Integers]:
     return rows, columns
 
 
-def _record_coverage(tally: Tally, name: str, scales: Scales, limits: Floats) -> None:
+def _record_coverage(tally: Tally, name: str, scales: Scales, limits: Floats, stopped: Flags | None) -> None:
     (lower, upper), truth = limits, scales.truth
     kinds = [
         (lower <= truth) & (truth <= upper),
@@ -91,15 +100,15 @@ def _record_coverage(tally: Tally, name: str, scales: Scales, limits: Floats) ->
         truth > upper,
         np.isnan(lower + upper) & ~(lower < upper),
     ]
-    tally.add(name, np.concatenate(kinds).astype(float), limits.shape[2])
-    tally.sketch(name, (upper - lower) / scales.unit)
+    tally.add(name, _completed(stopped, np.concatenate(kinds).astype(float)), limits.shape[2])
+    tally.sketch(name, _completed(stopped, (upper - lower) / scales.unit))
 
 
 def _record_doses(tally: Tally, name: str, scales: Scales, outcome: Outcome, size: int) -> None:
-    space, stage2, named = scales.experiment.space, outcome.stage2, scales.named_doses
-    members = max(stage2.dose.shape[1], stage2.n.shape[1])
+    space, named = scales.experiment.space, scales.named_doses
+    members = max(each.shape[1] for each in outcome.enrolled)
     patients = np.zeros((named.size + 1, members))  # the last row is for all doses between the ends
-    for dose, n in zip(stage2.dose, stage2.n, strict=True):
+    for dose, n in zip(*outcome.enrolled, strict=True):
         least, most = dose.min(), dose.max()
         for row in range(np.searchsorted(named, least), np.searchsorted(named, most, side="right")):
             patients[row] += n if least == most else n * (dose == named[row])
@@ -109,4 +118,4 @@ def _record_doses(tally: Tally, name: str, scales: Scales, outcome: Outcome, siz
             ratios = np.where(given > 0, np.log(dose / scales.middle_dose), np.nan)
             tally.sketch(f"{name}/doses", ratios[None], given * (size // given.size))
     tally.sketch(f"{name}/doses", np.empty((1, 0)))  # it must exist even if no dose was between the ends
-    tally.add(f"{name}/doses", patients * (1 / space.n), size)
+    tally.add(f"{name}/doses", patients * (1 / scales.experiment.n2), size)

@@ -41,7 +41,7 @@ class Scales:
     def unit(self) -> Floats:
         """[estimand, 1]: roughly the error to expect. A sketch resolves 4 decades below it and 12 above."""
         experiment, (curve, theta) = self.experiment, self.experiment.truth
-        share = experiment.pilot.patients / (experiment.pilot.patients + experiment.space.n)
+        share = experiment.pilot.patients / (experiment.pilot.patients + experiment.n2)
         if experiment.model_is_true:
             pilot = information(curve, experiment.pilot.dose, experiment.pilot.n, theta)
             error = experiment.sigma * np.sqrt(share * pilot.variance(self.estimands.gradients(theta)))

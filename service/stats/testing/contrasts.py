@@ -5,35 +5,49 @@ t = Σ c·mean/(s·√Σ c²/n), where s² is the variance within arms. For mean
 (Pinheiro and others 2014).
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from service.stats.arrays import Flags, Floats, Integers, column, floats, pick
+from service.stats.arrays import Flags, Floats, Integers, column, floats, joined, pick
 from service.stats.curves.candidates import Candidate
-from service.stats.curves.curve import Curve
+from service.stats.curves.curve import Curve, Truth
+from service.stats.curves.scaling import largest_effect
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.testing.max_t import EXACT, ROUGH, MaxT, bounds_beyond, max_t
+
+_HARMLESS = 0.05  # a bias of t that moves a level of 0.025 to 0.028 at most
 
 
 @dataclass(frozen=True)
 class Contrasts:
     """The test on a batch of data sets. The last axis has length 1 where they share a design."""
 
-    arms: Arms
-    unit: (
-        Floats  # [shape, arm, data set]: on the whitened means, of length 1; 0 for a shape that is level over the doses
-    )
+    blocks: tuple[Arms, ...]  # each has its own intercept, and their arms follow one another
+    unit: Floats  # [shape, arm, data set]: on the whitened means, of length 1; 0 for a shape that is level
     t: Floats  # [shape, data set]; NaN where there is none
     df: Floats  # [data set]
 
     @property
+    def doses(self) -> Floats:
+        """[arm, data set]. Differences from placebo have no coefficient for it."""
+        return joined([each.dose[int(each.over_placebo) :] for each in self.blocks])
+
+    @property
+    def on_means(self) -> Floats:
+        """[shape, arm, data set]: what gives t·σ."""
+        parts = np.split(self.unit, np.cumsum([len(each.dose) for each in self.blocks[:-1]]), axis=1)
+        return joined(
+            [each.on_means(part)[:, int(each.over_placebo) :] for each, part in zip(self.blocks, parts, strict=True)]
+        )
+
+    @property
     def coefficients(self) -> Floats:
-        """Of length 1, as they are usually printed. Differences from placebo have none for it."""
-        found = self.arms.on_means(self.unit)[:, int(self.arms.over_placebo) :]
-        return floats(found / np.linalg.norm(found, axis=1, keepdims=True))
+        """Of length 1, as they are usually printed."""
+        return floats(self.on_means / np.linalg.norm(self.on_means, axis=1, keepdims=True))
 
     @cached_property
     def design_suffices(self) -> Flags:
@@ -54,7 +68,7 @@ class Contrasts:
     @cached_property
     def distribution(self) -> MaxT:
         """For a batch that shares its design."""
-        return max_t(self.correlation, self.df, EXACT)
+        return replace(_exact(np.round(self.correlation, 13).tobytes(), len(self.unit)), df=self.df)
 
     @cached_property
     def adjusted_p(self) -> Floats:
@@ -75,11 +89,17 @@ class Contrasts:
     def rough_p(self, which: Integers) -> Floats:
         """For some data sets of a batch."""
         p, testable = np.ones(which.size), np.flatnonzero(np.isfinite(self.largest[which]))
-        for some in np.array_split(testable, -(-testable.size // 256)) if testable.size else ():
-            members = which[some]
-            correlation = self.correlation[members] if len(self.correlation) > 1 else self.correlation
-            p[some] = max_t(correlation, pick(self.df, members), ROUGH).beyond(self.largest[members])
+        p[testable] = self.roughly(which[testable], MaxT.beyond, self.largest[which[testable]])
         return p
+
+    def roughly(self, which: Integers, ask: Callable[[MaxT, Floats], Floats], values: Floats) -> Floats:
+        """`ask(distribution, values)` for some data sets of a batch, a few at a time to spare the memory."""
+        found = np.empty(which.size)
+        for start in range(0, which.size, 256):
+            some = slice(start, start + 256)
+            correlation = self.correlation[which[some]] if len(self.correlation) > 1 else self.correlation
+            found[some] = ask(max_t(correlation, pick(self.df, which[some]), ROUGH), values[some])
+        return found
 
 
 @dataclass(frozen=True)
@@ -88,13 +108,12 @@ class ContrastTest:
     direction: int  # 1 for a response that should rise, −1 for one that should fall
     alpha: float  # one-sided
     endpoint: Endpoint
-    span: tuple[float, float]  # the doses over which each shape's largest effect is turned in that direction
+    span: tuple[float, float]  # the planned doses. Each shape's largest effect is turned in that direction
 
     @cached_property
     def _signs(self) -> Floats:
-        means = self._means(column(np.linspace(*self.span, 201)))[:, :, 0]
-        effects = means - means[:, :1]
-        return floats(self.direction * np.sign(effects[np.arange(len(effects)), np.abs(effects).argmax(axis=1)]))
+        truths = (Truth(each.curve.plain, each.curve.completed(each.guess)) for each in self.shapes)
+        return floats([self.direction * np.sign(largest_effect(each, self.span)) for each in truths])
 
     def _means(self, dose: Floats) -> Floats:
         return np.stack([each.curve.mean(dose, each.curve.completed(each.guess))[0] for each in self.shapes])
@@ -103,20 +122,39 @@ class ContrastTest:
         """[shape, arm, data set], turned in the test's direction."""
         return self._signs[:, None, None] * self._means(dose)
 
-    def apply(self, arms: Arms) -> Contrasts:
-        arms, means = self.endpoint.for_test(arms), self.means(arms.dose)
-        centred = arms.centred(means)
+    def apply(self, *blocks: Arms) -> Contrasts:
+        """To one stage, which is one block of patients or two."""
+        given, blocks = blocks, tuple(map(self.endpoint.for_test, blocks))
+        shapes = [self.means(each.dose) for each in blocks]
+        centred = joined([each.centred(means) for each, means in zip(blocks, shapes, strict=True)])
+        whole = joined([np.sqrt(each.weight) * means for each, means in zip(blocks, shapes, strict=True)])
         length = np.linalg.norm(centred, axis=1, keepdims=True)
-        varies = length > 1e-12 * np.linalg.norm(np.sqrt(arms.weight) * means, axis=1, keepdims=True)
-        unit, (variance, df) = np.where(varies, centred / length, 0.0), self.endpoint.pure_error(arms)
-        noisy = variance > np.square(1e-13 * np.abs(arms.mean).max(axis=0)) * (self.endpoint.sigma is None)
-        t = (unit * arms.centred(arms.mean)).sum(axis=1) / np.sqrt(variance)
-        t = np.where(varies[:, 0] & noisy & (df > 0), t, np.nan)
-        return Contrasts(arms, unit, t, df)
+        varies = length > 1e-12 * np.linalg.norm(whole, axis=1, keepdims=True)
+        unit, (variance, df) = np.where(varies, centred / length, 0.0), self.endpoint.pure_error(*blocks)
+        noisy = variance > np.square(1e-13 * np.abs(blocks[0].mean).max(axis=0)) * (self.endpoint.sigma is None)
+        t = (unit * joined([each.centred(each.mean) for each in blocks])).sum(axis=1) / np.sqrt(variance)
+        t = t - self.excess_bias(unit, given)
+        return Contrasts(blocks, unit, np.where(varies[:, 0] & noisy & (df > 0), t, np.nan), df)
+
+    def excess_bias(self, unit: Floats, blocks: Sequence[Arms]) -> Floats | float:
+        """[shape, data set]: what is taken off each t, so that with no effect its mean is no more than is harmless."""
+        biases = [self.endpoint.test_bias(each) for each in blocks]
+        if all(each is None for each in biases):
+            return 0.0
+        centred = [
+            0 * each.n if bias is None else each.centred(bias) for each, bias in zip(blocks, biases, strict=True)
+        ]
+        return floats(np.maximum((unit * joined(centred)).sum(axis=1) - _HARMLESS, 0))
 
     def seconds(self, arms: int) -> float:
         """Roughly, for one data set of a batch."""
         return 2e-6 + 1e-7 * len(self.shapes) * (len(self.shapes) + arms)
+
+
+@lru_cache(maxsize=32)
+def _exact(correlation: bytes, shapes: int) -> MaxT:
+    """The slow part depends on the correlation alone, which designs of the same proportions share."""
+    return max_t(np.frombuffer(correlation).reshape(1, shapes, shapes), floats([np.inf]), EXACT)
 
 
 def needed_for_shape(curve: Curve, span: tuple[float, float]) -> list[int]:

@@ -51,15 +51,19 @@ class MaxT:
         return floats(np.clip((chance * self.mass).sum(axis=1), SMALLEST_P, 1))
 
     def critical_value(self, alpha: float) -> float:
-        """For a batch of one, by the secant method on normal scores, which are nearly linear in it."""
-        c = -special.stdtrit(self.df[0], alpha) + floats([0, 0.3])
-        miss = special.ndtri(alpha) - special.ndtri(self.beyond(c))
+        """For a batch of one."""
+        return float(self.critical_values(floats([alpha]))[0])
+
+    def critical_values(self, alpha: Floats) -> Floats:
+        """By the secant method on normal scores, which are nearly linear in the critical value."""
+        before = floats(-special.stdtrit(self.df, alpha))
+        c, missed = before + 0.3, special.ndtri(alpha) - special.ndtri(self.beyond(before))
         for _ in range(30):
-            if not abs(miss[1]) > 1e-9:
+            miss = special.ndtri(alpha) - special.ndtri(self.beyond(c))
+            if not (going := (np.abs(miss) > 1e-9) & (miss != missed)).any():
                 break
-            c = floats([c[1], c[1] - miss[1] * (c[1] - c[0]) / (miss[1] - miss[0])])
-            miss = floats([miss[1], special.ndtri(alpha) - special.ndtri(self.beyond(c[1:])[0])])
-        return float(c[1])
+            before, missed, c = c, miss, np.where(going, c - miss * (c - before) / (miss - missed), c)
+        return c
 
 
 def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
@@ -111,13 +115,19 @@ def _angles(steps: int) -> Floats:
 
 
 @lru_cache(maxsize=8)
+def normal_points(dimensions: int, count: int) -> Floats:
+    """[dimension, point]: standard normal, evenly spread, and always the same."""
+    from scipy.stats import qmc  # it takes half a second to load
+
+    return floats(special.ndtri(qmc.Sobol(dimensions, rng=0).random(count).T + 2.0**-31))
+
+
+@lru_cache(maxsize=8)
 def _directions(dimensions: int, count: int) -> Floats:
     """Unit vectors [dimension, direction], evenly spread and in opposite pairs."""
     if dimensions == 1:
         return floats([[1, -1]])
-    from scipy.stats import qmc  # it takes half a second to load
-
-    normals = special.ndtri(qmc.Sobol(dimensions, rng=0).random(count // 2).T + 2.0**-31)
+    normals = normal_points(dimensions, count // 2)
     half = normals / np.linalg.norm(normals, axis=0)
     return floats(np.hstack([half, -half]))
 
@@ -134,3 +144,12 @@ def bounds_beyond(correlation: Floats, df: Floats, c: Floats) -> Floats:
     longer = np.exp(-square / 2 if np.isinf(df).all() else -df / 2 * np.log1p(square / df))
     pairs = (longer * half) @ weights / (2 * np.pi)
     return floats(np.clip(special.stdtr(df[:, 0], -c) + np.stack([pairs[0], pairs[1:].sum(axis=0)]), SMALLEST_P, 1))
+
+
+def bounds_on_critical(correlation: Floats, df: Floats, alpha: Floats) -> Floats:
+    """[lower or upper, member], by inverting `bounds_beyond`. A bound over one t's own tail changes only slowly."""
+    c = np.tile(-special.stdtrit(df, alpha), (2, 1))
+    for _ in range(2):
+        bounds = np.stack([bounds_beyond(correlation, df, c[side])[side] for side in (0, 1)])
+        c = -special.stdtrit(df, alpha * special.stdtr(df, -c) / bounds)
+    return floats(c + np.array([[-0.01], [0.01]]))

@@ -206,3 +206,17 @@ def test_the_migraine_trial_gets_a_report_in_probabilities(client):
 )
 def test_what_has_no_sound_meaning_is_refused(client, change, pointer):
     assert refusal(client, "/fit", BINARY | {"data": DATA} | change)["pointer"] == pointer
+
+
+@pytest.mark.parametrize(("placebo", "others", "direction"), [(0, 0, "increasing"), (400, 10, "decreasing")])
+def test_arms_of_very_unequal_size_that_all_respond_alike_show_nothing(client, placebo, others, direction):
+    data = responders(range(7), [placebo] + [others] * 6, [400] + [10] * 6)
+    assert fit(client, data, "linear", test={"direction": direction})["test"]["p_value"] > 0.45
+
+
+def test_the_bootstrap_of_single_patients_is_near_the_profile_interval_of_the_true_curve(client):
+    dose = np.linspace(0, 10, 120)
+    data = patients(dose, np.random.default_rng(0).random(120) < special.expit(0.6 * dose - 3))
+    asked = {"targets": [{"kind": "effect", "dose": 10}], "intervals": ["bootstrap"]}
+    found = {name: ends(each) for name, each in fit(client, data, "linear", **asked)["targets"][0]["intervals"].items()}
+    assert found["bootstrap"] == pytest.approx(found["profile"], abs=0.03)

@@ -253,3 +253,12 @@ def test_a_slip_is_refused_at_its_field(client, route, change, pointer, words):
     error = refusal(client, route, {"candidates": THREE} | body | change)
     assert error["pointer"] == pointer
     assert words in error["detail"]
+
+
+def test_curves_that_tie_share_the_bootstraps_draws_whatever_their_order(client):
+    body = {"data": arms([0, 1, 8], [0, 0.6, 1], n=200, sd=0.5), "targets": [{"kind": "effect", "dose": 4}]}
+    tied = [{"name": "emax"}, {"name": "quadratic"}]
+    for candidates in (tied, tied[::-1]):
+        found = answer(client, "/fit", body | {"candidates": candidates})
+        lower, upper = ends(found["targets"][0]["intervals"]["bootstrap"])
+        assert all(lower < each[0]["estimate"] < upper for each in column(found, "targets"))

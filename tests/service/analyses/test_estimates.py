@@ -210,3 +210,28 @@ def test_rounding_in_a_printed_matrix_is_forgiven(client):
 )
 def test_what_has_no_sound_meaning_is_refused(client, change, pointer):
     assert refusal(client, "/fit", {"data": estimates()} | change)["pointer"] == pointer
+
+
+def test_a_tiny_arm_of_stage_2_is_in_the_estimates_but_not_in_its_by_arm_test(client):
+    pilot = by_arm(DOSES, VALUES, SD, [6] * 5)
+    trial = {"variance": "by_arm", "test": RISING, "stage1": pilot, "plan": PLAN}
+    with_it, without = (
+        answer(
+            client,
+            "/final",
+            trial | {"stage2": by_arm([0, 8, 2][:k], [0, 2.5, 1][:k], [0.2, 0.5, 0][:k], [9, 9, 1][:k])},
+        )
+        for k in (3, 2)
+    )
+    assert with_it["test"]["stages"] == without["test"]["stages"]
+    assert (with_it["fit"]["n"], "not_testable" in codes(with_it)) == (49, True)
+    assert "weights_uncertain" in codes(answer(client, "/interim", trial | {"plan": PLAN | {"n": 9}}))
+
+
+def test_many_small_arms_and_a_stage_2_without_placebo_are_warned_of(client):
+    assert "weights_uncertain" in codes(
+        answer(client, "/fit", {"variance": "by_arm", "data": arms(range(12), np.arange(12) ** 0.5, n=4)})
+    )
+    assert "no_placebo" in codes(
+        answer(client, "/interim", {"stage1": differences(n=[9] * 5), "plan": PLAN | {"doses": [1, 2, 8]}})
+    )

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from service.reports.documents import study_page
-from service.reports.tidy import tidy_csv
+from service.reports.study.tidy import tidy_csv
 from service.schemas import examples
 from tests.support.trials import answer, arms, simulate_here
 
@@ -39,5 +39,5 @@ def test_a_simulations_report_and_table_give_the_test_and_the_curves(kernels):
     assert "type I error" in opening(study_page(None, json.dumps(result).encode()).decode())[:300]
     table = b"".join(tidy_csv(result)).decode()
     share = result["scenarios"][1]["rules"]["posterior"]["selected"]["emax"]["value"]
-    assert table.startswith("scenario,curve,")
+    assert table.startswith("scenario,label,weeks_to_response,curve,")
     assert f"posterior,selected,emax,,,,,{share}," in table

@@ -100,9 +100,23 @@ def test_a_simulations_conclusion_follows_its_figures():
     scenarios = [scenario(25, 50, 0.25), scenario(25, 10, 0.5)]
     stored = json.dumps(simulate_here(scenarios=scenarios, rules=["local", "posterior"], intervals=["wald"])).encode()
     text = Page(study_page(None, stored).decode()).text
-    assert "Adapting pays with posterior:" in text
-    assert re.search(r"local has efficiency .* 0 better than not adapting, 2 worse", text)
+    assert "Adapting pays with the posterior rule:" in text
+    assert re.search(r"the local rule has efficiency .* 0 better than not adapting, 2 worse", text)
     assert "Coverage" in study_picture(None, None, "svg", stored).decode()
+
+
+def test_a_simulations_report_is_in_a_statisticians_words_with_one_warning_of_each_kind():
+    scenarios = [
+        scenario(25, 50, 0.25) | {"label": "<b>Poor guess"},
+        *(scenario(25, guess, 0.25) for guess in (10, 99)),
+    ]
+    found = Page(study_page(None, json.dumps(simulate_here(scenarios=scenarios, replicates=2000)).encode()).decode())
+    document = found.text.partition("Provenance")[0]
+    headings = ["The question", "The design", "Scenarios", "Error of the", "Example trials", "Limits of this study"]
+    assert sorted(headings, key=document.index) == headings
+    assert all(words in document for words in ("1. <b>Poor guess", "3. Guessed ED50 99", "log ED50", "Example 3."))
+    assert ("scenarios[" in document, "log_ed50" in document, "b" in found.tags) == (False, False, False)
+    assert document.count("heavy_tails") == 1
 
 
 def test_a_finished_job_has_a_report_and_a_plot(stack):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from service.reports.documents import study_page
-from service.reports.sweep import sweep
+from service.reports.study.sweep import sweep
 from service.schemas.simulation import SimulationResult
 from tests.support.trials import PAPER_PLAN, emax_gradient, refusal, scenario, simulate_here
 
@@ -43,9 +43,7 @@ def test_with_little_noise_and_a_poor_guess_the_smallest_pilot_wins_by_what_theo
     small, large = (np.linalg.inv(n * pilot.T @ pilot + (297 - n) * optimal.T @ optimal)[2, 2] for n in (27, 150))
     assert [(each.n1, each.rule) for each in (best, second)] == [(27, "local"), (150, "local")]
     assert second.over(best).value == pytest.approx(large / small, abs=4 * second.over(best).se)
-    assert (
-        "<code>local</code> with a pilot of 27. The next best" in study_page(None, json.dumps(result).encode()).decode()
-    )
+    assert "the local rule with a pilot of 27. The next best" in study_page(None, json.dumps(result).encode()).decode()
 
 
 def test_differences_within_monte_carlo_error_are_called_so():

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from service.reports.tidy import tidy_csv
+from service.reports.study.tidy import tidy_csv
 from tests.support.simulations import result_of, study, submit
 
 LABELS = ("scenario", "rule", "figure", "quantity", "method", "percent", "dose", "second_quantity")

@@ -46,7 +46,9 @@ def test_fits_and_profile_limits_of_a_batch_are_those_of_an_analysis(rates):
     curves = CurveSet.of(Curve(FAMILIES["emax"], {}, {"ed50": (0.01, 1000.0)}, logit=True))
     design, random = unobserved(np.array(BINARY_DOSES, dtype=float), np.full(6, 10.0)), np.random.default_rng(0)
     theta = np.array([list(binary_trial(10, [rates])["scenarios"][0]["truth"].values())]).T
-    data = Binary().draw_pilots(design, curves.curves[0].response.mean(design.dose, theta)[0], None, 40, random, None)
+    data = Binary().shared_noise(6, 60, 1, 40, random, None)(
+        design.dose, design.n, curves.curves[0].response.mean(design.dose, theta)[0]
+    )
     estimands, hasty = (
         Estimands(curves, (Target("effect", 100, 100),)),
         Fitter.near(design.dose, curves, Binary()).fit(data, 1e-8),
@@ -70,3 +72,16 @@ def test_fits_and_profile_limits_of_a_batch_are_those_of_an_analysis(rates):
 )
 def test_what_cannot_be_simulated_is_refused(client, change, pointer):
     assert refusal(client, "/simulate", binary_trial(10, [(0.1, 0.4)]) | change)["pointer"] == pointer
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.02, 0.05])
+def test_the_level_holds_with_few_responders_in_very_unequal_arms(rate):
+    pilot = {"arms": [{"dose": dose, "n": 5 if dose else 150} for dose in BINARY_DOSES]}
+    study = binary_trial(5, [(rate, rate)]) | {
+        "test": {"direction": "increasing"},
+        "model": {"name": "linear"},
+        "stage1": pilot,
+    }
+    study["scenarios"][0]["curve"] = {"name": "emax"}
+    found = simulate_here(**study | {"plan": {"n": 175, "doses": BINARY_DOSES}}, rules=[], replicates=20_000)
+    assert found["scenarios"][0]["rules"]["fixed"]["reject_pooled"]["value"] < 0.03

@@ -82,8 +82,8 @@ def test_a_simulated_trial_ends_as_the_same_data_do_in_final(client):
     for b in range(12):
         body = REFERENCE_TRIAL | {"stage1": stage(batch.pilots.arms, b), "targets": targets}
         placed = {arm["dose"]: arm["n"] for arm in answer(client, "/interim", body)["design"]["arms"]}
-        assert [placed.get(dose, 0) for dose in DOSES] == pytest.approx(outcome.stage2.n[:, b], abs=1)
-        final = answer(client, "/final", body | {"stage2": stage(outcome.stage2, b), "bootstrap_draws": 4000})
+        assert [placed.get(dose, 0) for dose in DOSES] == pytest.approx(outcome.blocks[0].n[:, b], abs=1)
+        final = answer(client, "/final", body | {"stage2": stage(outcome.blocks[0], b), "bootstrap_draws": 4000})
         assert [final["test"]["reject"], final["test"]["pooled"]["reject"]] == outcome.rejections[:, b].tolist()
         assert final["targets"][0]["estimate"] == pytest.approx(
             trial.estimands.values(outcome.fits.theta)[0, b], abs=1e-3

@@ -4,16 +4,23 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from service.reports import wording
 from service.reports.canvas import GUIDE, SERIES, Plot, log_ticks
-from service.reports.digits import number, values
-from service.reports.sweep import Sweep, pilot_size, sweep
+from service.reports.study.names import (
+    Watched,
+    figure_name,
+    numbered_names,
+    parameter_name,
+    rule_name,
+    scenario_names,
+    watched,
+)
+from service.reports.study.sweep import Sweep, sweep
 from service.schemas.simulation import NO_FIGURE, Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.arrays import Floats
 from service.stats.rules import BENCHMARK
@@ -28,68 +35,19 @@ def _styles(rules: Iterable[str]) -> dict[str, dict[str, Any]]:
     return dict(zip(others, cycle(SERIES[:-1]))) | {BENCHMARK.name: SERIES[-1]}
 
 
-class Watched(NamedTuple):
-    """The quantity whose coverage goes with a figure."""
-
-    name: str
-    coverage: Callable[[str, RuleResult], Figure]  # by method
-
-
-def watched(result: SimulationResult, figure: str) -> Watched | None:
-    if (
-        figure == "curve"
-        and figure not in result.parameters
-        and (targets := result.scenarios[0].rules[BENCHMARK.name].targets)
-    ):
-        return Watched(wording.target_name(targets[0]).lower(), lambda method, found: found.targets[0].coverage[method])
-    shared = [
-        name for name in result.parameters if all(name in each.rules[BENCHMARK.name].mse for each in result.scenarios)
-    ]
-    if not shared:
-        return None
-    name = next((name for name in shared if figure in (name, f"log_{name}")), shared[-1])
-    return Watched(name, lambda method, found: found.coverage[method][name])
-
-
-def settings(scenarios: Sequence[ScenarioResult], *, guess: bool = True) -> list[str]:
-    """A label for each scenario, of what differs among them."""
-
-    def varying(each: Sequence[dict[str, float]]) -> list[dict[str, float]]:
-        names = [name for name in {k: 0 for one in each for k in one} if len({one.get(name) for one in each}) > 1]
-        return [{name: one[name] for name in names if name in one} for one in each]
-
-    labels = []
-    truths, guesses = varying([each.truth for each in scenarios]), varying([each.guess for each in scenarios])
-    sizes = varying([{"n₁": pilot_size(each), "n₂": each.stage2_n or 0} for each in scenarios])
-    for scenario, truth, guessed, size in zip(scenarios, truths, guesses, sizes, strict=True):
-        curve = f"{scenario.curve.name} " if scenario.curve else ""
-        described = "no effect" if curve and scenario.largest_effect == 0 else f"{curve}{values(truth)}".strip()
-        parts = [
-            described and f"true {described}".replace("true no", "no"),
-            guess and guessed and f"guess {values(guessed)}",
-        ]
-        labels.append(
-            "; ".join(
-                str(part) for part in (*parts, scenario.sigma and f"σ {number(scenario.sigma)}", values(size)) if part
-            )
-        )
-    return labels
-
-
 def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
-    plots = {}
+    plots, name = {}, figure_name(result, figure)
     if found := sweep(result, figure):
         caption = (
-            f"The MSE of {figure} over the best option's, averaged over the settings, ± 2 Monte Carlo standard errors."
+            f"The mean squared error of {name} over the best option's, averaged over the settings, ± 2 Monte "
+            "Carlo standard errors."
         )
-        plots["sweep"] = Plot(
-            caption, [partial(_pilot_sizes, found, result.scenarios[0].rules, figure)], 1, shared_legend=True
-        )
+        plots["sweep"] = Plot(caption, [partial(_pilot_sizes, found, result.scenarios[0].rules)], 1, shared_legend=True)
     if result.scenarios[0].rules[BENCHMARK.name].reject:
         shown = result.scenarios[:_MOST_ROWS]
-        panel = partial(_rejections, shown, settings(result.scenarios), result.request["test"]["alpha"])
+        panel = partial(_rejections, shown, numbered_names(result), result.request["test"]["alpha"])
         caption = "How often the test shows an effect, ± 2 Monte Carlo standard errors. The line is its level."
-        plots["power"] = Plot(caption, [panel], 1, 0.9 + 0.24 * len(shown), shared_legend=True)
+        plots["power"] = Plot(caption, [panel], 1, 1.1 + 0.24 * len(shown), shared_legend=True)
     plots["efficiency"] = _efficiency_plot(result, figure)
     methods = list(result.scenarios[0].rules[BENCHMARK.name].coverage)
     if methods and (quantity := watched(result, figure)):
@@ -105,26 +63,26 @@ def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
     return plots
 
 
-def _pilot_sizes(found: Sweep, rules: Iterable[str], figure: str, axes: Axes) -> None:
+def _pilot_sizes(found: Sweep, rules: Iterable[str], axes: Axes) -> None:
     best = found.options[0]
     for rule, style in _styles(rules).items():
         if options := sorted((each for each in found.options if each.rule == rule), key=lambda each: each.n1):
             ratios = np.exp([each.log_mse - best.log_mse for each in options])
             errors = 2 * ratios * [each.se for each in options]
-            axes.errorbar([each.n1 for each in options], ratios, errors, capsize=2, label=rule, **style)
+            axes.errorbar([each.n1 for each in options], ratios, errors, capsize=2, label=rule_name(rule), **style)
     axes.axhline(1, **GUIDE)
-    axes.set(xlabel="Patients in the pilot", ylabel=f"MSE of {figure} over the best", yscale="log")
+    axes.set(xlabel="Patients in the pilot", ylabel="Error over the best", yscale="log")
     log_ticks(axes.yaxis, float(np.exp(found.options[-1].log_mse - best.log_mse)))
 
 
 def _efficiency_plot(result: SimulationResult, figure: str) -> Plot:
     scenarios = result.scenarios
     caption = (
-        f"Efficiency over not adapting, on the MSE of {figure}, ± 2 Monte "
+        f"Efficiency over not adapting, on the mean squared error of {figure_name(result, figure)}, ± 2 Monte "
         f"Carlo standard errors. Above 1, adapting pays."
     )
     groups: dict[str, list[ScenarioResult]] = {}
-    for label, scenario in zip(settings(scenarios, guess=False), scenarios, strict=True):
+    for label, scenario in zip(scenario_names(result, guess=False), scenarios, strict=True):
         groups.setdefault(label, []).append(scenario)
     guessed = [name for name in result.parameters if len({each.guess.get(name) for each in scenarios}) > 1]
     if len(guessed) == 1 and len(groups) < len(scenarios) and all(guessed[0] in each.guess for each in scenarios):
@@ -135,8 +93,8 @@ def _efficiency_plot(result: SimulationResult, figure: str) -> Plot:
         )
     shown = scenarios[:_MOST_ROWS]
     cut = f" The first {_MOST_ROWS} of {len(scenarios)} scenarios are shown." * (len(scenarios) > _MOST_ROWS)
-    panel = partial(_by_scenario, shown, settings(scenarios)[:_MOST_ROWS], figure)
-    return Plot(caption + cut, [panel], 1, 0.9 + 0.24 * len(shown), shared_legend=True, hint=_HINT)
+    panel = partial(_by_scenario, shown, numbered_names(result)[:_MOST_ROWS], figure)
+    return Plot(caption + cut, [panel], 1, 1.1 + 0.24 * len(shown), shared_legend=True, hint=_HINT)
 
 
 def _series(
@@ -157,7 +115,7 @@ def _against_guess(label: str, group: list[ScenarioResult], name: str, figure: s
         y, error = _series(group, rule, lambda found: found.efficiency[figure])
         style = _styles(group[0].rules)[rule]
         low = np.maximum(y - error, y / 3)  # a log scale has no room for a band that reaches 0
-        axes.plot(x, y, label=rule, markersize=3.5, **style)
+        axes.plot(x, y, label=rule_name(rule), markersize=3.5, **style)
         axes.fill_between(x, low, y + error, color=style["color"], alpha=0.2, linewidth=0)
         reach += [*low[y > 0], *(y + error)[y > 0]]
     axes.axhline(1, **GUIDE)
@@ -166,7 +124,9 @@ def _against_guess(label: str, group: list[ScenarioResult], name: str, figure: s
     if x[0] > 0 and x[-1] > 20 * x[0]:
         axes.set_xscale("log")
         log_ticks(axes.xaxis, x[-1] / x[0] * 4)
-    axes.set(title=textwrap.fill(label, 34), xlabel=f"Guess of {name}", ylabel=f"Efficiency, {figure}", yscale="log")
+    axes.set(
+        title=textwrap.fill(label, 34), xlabel=f"Guess of {parameter_name(name)}", ylabel="Efficiency", yscale="log"
+    )
     log_ticks(axes.yaxis, np.nanmax(reach) / np.nanmin(reach))
 
 
@@ -179,18 +139,18 @@ def _by_scenario(scenarios: Sequence[ScenarioResult], labels: list[str], figure:
             x,
             rows,
             xerr=[np.minimum(error, 2 * x / 3), error],
-            label=rule,
+            label=rule_name(rule),
             **_styles(rules)[rule] | {"linestyle": "none"},
         )
         reach += list(x[x > 0])
     axes.axvline(1, **GUIDE)
     _scenario_axis(labels, axes)
-    axes.set(xlabel=f"Efficiency for {figure}", xscale="log")
+    axes.set(xlabel="Efficiency", xscale="log")
     log_ticks(axes.xaxis, max(reach) / min(reach))
 
 
 def _scenario_axis(labels: list[str], axes: Axes) -> None:
-    names = [f"{index}: {textwrap.shorten(label, 56, placeholder='…')}" for index, label in enumerate(labels)]
+    names = [label[:55] + "…" * (len(label) > 55) for label in labels]
     axes.set_yticks(range(len(labels)), names, fontsize=8)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.grid(axis="y", color="#EEEEEE")
@@ -201,7 +161,7 @@ def _rejections(scenarios: Sequence[ScenarioResult], labels: list[str], alpha: f
     for index, rule in enumerate(rules):
         x, error = _series(scenarios, rule, lambda found: found.reject or NO_FIGURE)
         rows = np.arange(len(scenarios)) + 0.5 * (index + 0.5) / len(rules) - 0.25
-        axes.errorbar(x, rows, xerr=error, label=rule, **_styles(rules)[rule] | {"linestyle": "none"})
+        axes.errorbar(x, rows, xerr=error, label=rule_name(rule), **_styles(rules)[rule] | {"linestyle": "none"})
     axes.axvline(alpha, **GUIDE)
     _scenario_axis(labels[: len(scenarios)], axes)
     axes.set(xlabel="Share of trials that show an effect", xlim=(0, 1.02))
@@ -211,18 +171,18 @@ def _coverage(scenarios: Sequence[ScenarioResult], method: str, quantity: Watche
     rules = list(scenarios[0].rules)
     for index, rule in enumerate(rules):
         y, error = _series(scenarios, rule, partial(quantity.coverage, method))
-        x = np.arange(len(scenarios)) + 0.6 * (index + 0.5) / len(rules) - 0.3
+        x = 1 + np.arange(len(scenarios)) + 0.6 * (index + 0.5) / len(rules) - 0.3
         look = _styles(rules)[rule] | {
             "linestyle": "none",
             "markersize": 4 if len(scenarios) < 25 else 2.5,
             "elinewidth": 0.6,
         }
-        axes.errorbar(x, y, error if len(scenarios) <= 100 else None, label=rule, **look)
+        axes.errorbar(x, y, error if len(scenarios) <= 100 else None, label=rule_name(rule), **look)
     axes.axhline(level, **GUIDE)
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     axes.set(
         title=textwrap.fill(f"{method} interval for {quantity.name}", 36),
         xlabel="Scenario",
         ylabel="Coverage",
-        xlim=(-0.6, len(scenarios) - 0.4),
+        xlim=(0.4, len(scenarios) + 0.6),
     )

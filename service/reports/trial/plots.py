@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from service.analyses.analysis import Analysis
-from service.reports.candidate_plots import contrasts_plot, draw_candidates, shapes_plot
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
+from service.reports.trial.candidate_plots import contrasts_plot, draw_candidates, shapes_plot
 from service.responses.intervals import by_estimand
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Curve

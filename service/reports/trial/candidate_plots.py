@@ -9,8 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, legend_label, say, style_of
 from service.reports.digits import printable
 from service.schemas.testing import CombinationResult, ContrastResult, PlannedTest
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, column, floats
 from service.stats.curves.candidates import Candidate, CurveSet
+from service.stats.curves.curve import Truth
+from service.stats.curves.scaling import largest_effect
 from service.stats.intervals.inference import Inference
 from service.stats.testing.contrasts import ContrastTest, needed_for_shape
 
@@ -35,9 +37,9 @@ def shapes_plot(listed: CurveSet, test: ContrastTest | None, span: tuple[float, 
 
 def _shape(shape: Candidate, direction: int, span: tuple[float, float], doses: Floats, axes: Axes) -> None:
     x = dose_axis(axes, doses, *span)
-    means = shape.curve.mean(x[None], shape.curve.completed(shape.guess))[0, 0]
-    largest = max(means - means[0], key=abs)
-    effects = (means - means[0]) / (largest * direction or abs(largest))
+    truth = Truth(shape.curve.plain, shape.curve.completed(shape.guess))
+    largest, start = largest_effect(truth, span), truth.mean(column(shape.curve.from_zero(*span)))[0, 0]
+    effects = (truth.mean(x[:, None])[:, 0] - start) / (largest * direction or abs(largest))
     axes.plot(x, effects, color=SERIES[0]["color"])
     if doses.size <= 30:
         axes.plot(doses, np.interp(doses, x, effects), "o", color="black", fillstyle="none", markersize=4)
@@ -68,8 +70,11 @@ def contrasts_plot(test: PlannedTest | ContrastResult | CombinationResult) -> Pl
 def _coefficients(name: str, stage: PlannedTest | ContrastResult, axes: Axes) -> None:
     dose_axis(axes, floats(stage.doses), min(stage.doses), max(*stage.doses, 1e-300))
     for index, each in enumerate(stage.contrasts):
-        values = each.coefficients or np.full(len(stage.doses), np.nan)
-        axes.plot(stage.doses, values, label=legend_label(each.label), linewidth=1, **style_of(index))
+        coefficients = each.coefficients or np.full(len(stage.doses), np.nan)
+        # Pending patients are a block of their own, so a line does not join them to the rest.
+        breaks = np.flatnonzero(np.diff(stage.doses) <= 0) + 1
+        doses, values = (np.insert(floats(row), breaks, np.nan) for row in (stage.doses, coefficients))
+        axes.plot(doses, values, label=legend_label(each.label), linewidth=1, **style_of(index))
     axes.axhline(0, **GUIDE)
     axes.set(title=f"{name}contrasts".capitalize(), ylabel="Coefficient")
 

@@ -35,8 +35,10 @@ def tidy_csv(result: Json) -> Iterator[bytes]:
         (part, name) for part in ("truth", "guess") for scenario in scenarios for name in scenario.get(part, ())
     )
     curves = ["curve"] * any("curve" in scenario for scenario in scenarios)
+    given = [name for name in ("label", "weeks_to_response") if any(name in scenario for scenario in scenarios)]
     header = [
         "scenario",
+        *given,
         *curves,
         *(f"{part}_{name}" for part, name in named),
         "sigma",
@@ -46,11 +48,13 @@ def tidy_csv(result: Json) -> Iterator[bytes]:
         "rule",
     ]
     # Excel needs a byte-order mark to read UTF-8, and some other readers trip on one, so it is there only if needed.
-    yield _lines([[*header, *_FIGURE_COLUMNS]]).encode("utf-8" if "".join(header).isascii() else "utf-8-sig")
+    texts = [*header, *(each.get("label", "") for each in (*scenarios, *result.get("candidates", ())))]
+    yield _lines([[*header, *_FIGURE_COLUMNS]]).encode("utf-8" if "".join(texts).isascii() else "utf-8-sig")
 
     for number, scenario in enumerate(scenarios, start=1):
         setting = [
             number,
+            *map(scenario.get, given),
             *(_curve_name(scenario.get("curve") or result.get("model") or {}) for _ in curves),
             *(scenario.get(part, {}).get(name) for part, name in named),
             scenario.get("sigma"),

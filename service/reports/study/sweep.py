@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from service.reports.study.names import pilot_size
 from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
 from service.stats.rules import RULES
 
@@ -32,8 +33,9 @@ class Sweep:
     same_total: bool  # whether every pilot size has as many patients in all
 
 
-def pilot_size(scenario: ScenarioResult) -> int:
-    return sum(arm.n for arm in scenario.stage1)
+def _total(result: SimulationResult, scenario: ScenarioResult) -> int | None:
+    """Where a grid varies the total size, pilots are compared within each."""
+    return pilot_size(scenario) + (scenario.stage2_n or 0) if (result.request.get("grid") or {}).get("n") else None
 
 
 def sweep(result: SimulationResult, figure: str) -> Sweep | None:
@@ -41,7 +43,16 @@ def sweep(result: SimulationResult, figure: str) -> Sweep | None:
     settings: dict[str, dict[int, ScenarioResult]] = {}
     for each in result.scenarios:
         if all(rule.mse_of(figure).value and rule.mse_of(figure).se is not None for rule in each.rules.values()):
-            key = repr((each.curve, sorted(each.truth.items()), sorted(each.guess.items()), each.sigma))
+            key = repr(
+                (
+                    each.curve,
+                    sorted(each.truth.items()),
+                    sorted(each.guess.items()),
+                    each.sigma,
+                    each.weeks_to_response,
+                    _total(result, each),
+                )
+            )
             settings.setdefault(key, {}).setdefault(pilot_size(each), each)
     sizes = sorted({size for setting in settings.values() for size in setting})
     complete = [setting for setting in settings.values() if len(setting) == len(sizes)]

@@ -1,0 +1,1 @@
+"""The report, plots and tidy table of a finished simulation."""

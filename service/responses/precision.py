@@ -1,0 +1,29 @@
+"""The standard errors that a design can expect."""
+
+import numpy as np
+
+from service.responses import parts
+from service.schemas.outputs import ByName
+from service.stats.curves.candidates import CurveSet
+from service.stats.curves.estimands import Estimands
+from service.stats.curves.targets import Target
+from service.stats.endpoints.arms import Arms
+from service.stats.fitting.information import information
+
+
+def expected_errors(
+    curves: CurveSet, design: Arms, sigma: float, target: Target | None
+) -> tuple[ByName, ByName | None]:
+    """Of the parameters, and of the target by curve. Each curve is at its guess."""
+    of_parameters: ByName = {}
+    of_target: ByName = {}
+    for each in curves.listed:
+        curve, estimands = each.curve, Estimands(CurveSet.of(each.curve), (target,) if target else ())
+        # Two stand-ins for what the guess lacks. An error that differs between them depends on it.
+        theta = np.where(np.isnan(each.guess), curve.samples[:, :2] * [1, 1.7], each.guess)
+        errors = sigma * np.sqrt(information(curve, design.dose, design.n, theta).variance(estimands.gradients(theta)))
+        known = np.where(np.isclose(errors[:, 0], errors[:, 1], rtol=1e-7, atol=0), errors[:, 0], np.nan)
+        names = [f"{each.label}." * curves.averaged + name for name in curve.parameters]
+        of_parameters |= parts.by_name(names, known[: curve.size])
+        of_target[each.label] = parts.number(known[-1])
+    return of_parameters, of_target if target else None

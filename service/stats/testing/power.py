@@ -1,0 +1,38 @@
+"""The chance that the largest of several t statistics passes a critical value, when there is an effect.
+
+Along the statistics' first principal axis the chance is a normal integral. The other axes, and the estimate of σ, are
+averaged over fixed, evenly spread points.
+"""
+
+import numpy as np
+from scipy import special
+
+from service.stats.arrays import Floats, floats
+from service.stats.testing.max_t import normal_points
+
+# The chance is good to about 1e-4; or, for a simulated trial, to 0.003.
+EXACT_POINTS, ROUGH_POINTS = 2**13, 2**7
+
+
+def chance_beyond(centre: Floats, covariance: Floats, critical: Floats, df: Floats, points: int) -> Floats:
+    """[member]. The statistics' numerators, over σ, are normal: `centre` is [member, statistic]."""
+    variances, axes = np.linalg.eigh(covariance)
+    vectors = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1]
+    vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
+    z, lead = normal_points(centre.shape[1], points), vectors[:, :, :1]
+    room = (critical[:, None] * _sd_ratio(df, z[0]))[:, None] - centre[:, :, None] - vectors[:, :, 1:] @ z[1:]
+    room /= np.where(np.abs(lead) < 1e-9, 1e-9, lead)
+    falling = lead <= -1e-9
+    accepted = special.ndtr(np.where(falling, np.inf, room).min(axis=1))
+    if falling.any():
+        accepted = np.maximum(accepted - special.ndtr(np.where(falling, room, -np.inf).max(axis=1)), 0)
+    return floats(1 - accepted.mean(axis=1))
+
+
+def _sd_ratio(df: Floats, scores: Floats) -> Floats:
+    """[member, point]: s/σ at these normal scores."""
+    if np.isinf(df).all():
+        return np.ones((1, 1))
+    nodes, (distinct, member) = np.linspace(-5, 5, 201), np.unique(df, return_inverse=True)
+    ratios = np.sqrt(special.chdtri(distinct[:, None], special.ndtr(-nodes)) / distinct[:, None])
+    return floats([np.interp(scores, nodes, each) for each in ratios])[member]

@@ -1,0 +1,33 @@
+"""Warnings about a size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.schemas.outputs import ResultWarning
+from service.schemas.size import Power
+from service.stats.curves.candidates import CurveSet
+from service.stats.testing.size import FixedTrial
+from service.warnings.catalogue import Code
+
+
+def about_size(
+    trial: FixedTrial, curves: CurveSet, n: int, power: Power | None, *, precision: bool
+) -> Iterator[ResultWarning]:
+    if power and power.least < power.mean - 0.15:
+        yield Code.POWER_UNEVEN(
+            f"If `{curves.listed[int(np.argmin(power.by_candidate))].label}` is true, the power is only "
+            f'{power.least:.0%}, against a mean of {power.mean:.0%}. To guard against that, want it "of": "least".'
+        )
+    if precision and len(curves.curves) > 1:
+        yield Code.CURVE_ASSUMED_KNOWN(
+            "Each half-width is for a trial that knows its curve. The bootstrap interval over the candidates allows "
+            "for not knowing it, and is usually wider. `/simulate` gives its `median_width`."
+        )
+    if curves.logit:
+        arms, rates = trial.completers(n), np.hstack([truth.mean(trial.doses) for truth in trial.truths])
+        if (fewest := (arms.n * np.minimum(rates, 1 - rates)).min()) < 2:
+            yield Code.SMALL_ARMS(
+                f"Some arm expects only {fewest:.2g} patients with its rarer outcome. The counts are then too coarse "
+                "for normal theory, and the power may be a few points out. Confirm it with `/simulate`."
+            )

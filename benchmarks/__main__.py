@@ -4,7 +4,7 @@ import argparse
 import subprocess
 import sys
 
-from benchmarks import analyses, formulas, scaling, simulation
+from benchmarks import analyses, formulas, importing, scaling, simulation
 from benchmarks.rig import describe_machine
 
 BENCHMARKS = {
@@ -25,6 +25,7 @@ BENCHMARKS = {
         analyses.start,
         formulas.formulas,
         formulas.hormesis,
+        importing.importing,
         scaling.scaling,
     )
 }

@@ -13,6 +13,7 @@ from service.api.errors import MethodNotAllowedError, RouteNotFoundError
 from service.api.field_errors import explain, is_over_a_limit
 from service.errors import InvalidInputError, LimitExceededError, MidcourseError
 from service.schemas.problems import FieldError, Problem
+from service.tables.errors import AmbiguousTableError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -95,6 +96,7 @@ def respond(
         code=error.code,
         detail=error.detail,
         errors=list(fields),
+        questions=error.questions if isinstance(error, AmbiguousTableError) else [],
     )
     headers = {**_HEADERS_BY_STATUS.get(error.status, {}), **(headers or {})}
     # json.dumps escapes a field name that is not valid Unicode, where pydantic's serialiser would raise.

@@ -18,7 +18,7 @@ _FILE = "application/octet-stream"
 
 @router.post(
     "/import",
-    summary="Which arms does this CSV, Excel or SAS transport file hold?",
+    summary="Which arms does this data file hold?",
     response_model=ImportResponse,
     responses=documented(AmbiguousTableError, UnreadableTableError),
     # Swagger UI offers a file picker for the format `binary`.
@@ -29,5 +29,8 @@ async def import_file(
     runner: Runner,
     file: Annotated[bytes, Body(media_type=_FILE)] = b"",
 ) -> Response:
-    """One row a patient, or one row an arm. Send no parameters at first: a refusal names the one that it needs."""
+    """CSV, Excel, SAS, SPSS, Stata or Dataset-JSON, with patients or arms.
+
+    Send no parameters at first: a refusal names those that it needs, and lists its choices in `questions`.
+    """
     return await runner.answer(partial(import_table, options=options), file)

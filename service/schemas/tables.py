@@ -7,7 +7,13 @@ from pydantic import Field
 from service.schemas.base import RequestPart, ResponsePart
 from service.schemas.outputs import ResultWarning
 
-Text = Annotated[str, Field(min_length=1, max_length=300)]
+LONGEST_TEXT = 300
+MOST_FILTERS = 32
+MOST_ENTRIES = 100
+
+Text = Annotated[str, Field(min_length=1, max_length=LONGEST_TEXT)]
+Format = Literal["text", "xlsx", "xpt", "xls", "sas7bdat", "sav", "dta", "dataset_json"]
+Reshaping = Literal["dose_columns", "statistic_rows", "replicates", "sizes_in_labels"]
 Reason = Literal["missing_response", "filtered", "dose_omitted", "hidden", "summary", "note", "repeated_header"]
 
 
@@ -20,23 +26,32 @@ class ImportOptions(RequestPart):
     subject: Text | None = Field(None, description="The column that identifies a patient, or `none`.")
     n: Text | None = Field(None, description="In a table of arms, the column of patient counts.")
     mean: Text | None = Field(None, description="In a table of arms, the column of means.")
-    sd: Text | None = Field(None, description="In a table of arms, the column of standard deviations.")
-    se: Text | None = Field(None, description="In a table of arms, the column of standard errors.")
+    sd: Text | None = Field(None, description="In a table of arms, the column of standard deviations, or `none`.")
+    se: Text | None = Field(None, description="In a table of arms, the column of standard errors, or `none`.")
     filter: list[Text] = Field(
         [],
-        max_length=32,
+        max_length=MOST_FILTERS,
         description="`PARAMCD=SBP` keeps rows, and `SITE!=3` drops them. Values kept for one column are alternatives.",
     )
     dose_map: list[Text] = Field(
-        [], max_length=100, description="What a dose cell means: `Vehicle=0`, or `Active comparator=omit`."
+        [], max_length=MOST_ENTRIES, description="What a dose cell means: `Vehicle=0`, or `Active comparator=omit`."
     )
-    missing: list[Text] = Field([], max_length=100, description="More cells that mean no response, such as `-999`.")
-    dose_unit: Literal["g", "mg", "ug", "ng"] | None = Field(None, description="Convert the doses to this unit.")
+    missing: list[Text] = Field(
+        [], max_length=MOST_ENTRIES, description="More cells that mean no response, such as `-999`."
+    )
+    dose_unit: Literal["g", "mg", "ug", "ng", "M", "mM", "uM", "nM", "pM"] | None = Field(
+        None, description="Convert the doses to this unit."
+    )
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark of numbers held as text.")
     sheet: Text | None = Field(None, description="The name of a workbook's sheet.")
     hidden_rows: Literal["include", "exclude"] | None = Field(None, description="What to do with hidden rows.")
     header_row: int | None = Field(None, ge=1, description="The row of the headers, counted from 1.")
-    encoding: Text | None = Field(None, description="Of a text or SAS file, such as `cp1251`.")
+    encoding: Text | None = Field(None, description="Of a text file or a data set, such as `cp1251`.")
+    replicates: list[Text] = Field(
+        [], max_length=MOST_ENTRIES, description="All the columns that hold responses side by side, or `none`."
+    )
+    dose_columns: bool | None = Field(None, description="Whether the headers are doses, with responses under them.")
+    row_names: bool | None = Field(None, description="Whether each row starts with a name that has no header, as in R.")
 
 
 def _absent(value: object) -> bool:
@@ -64,20 +79,23 @@ class ImportedStage(ResponsePart):
 class LeftOut(ResponsePart):
     reason: Reason
     count: int
-    rows: list[int] = Field(description="Lines of a text file, rows of a sheet or SAS observations, from 1.")
+    rows: list[int] = Field(description="Lines of a text file, rows of a sheet or observations of a data set, from 1.")
 
 
 class Reading(ResponsePart):
     """How the file was understood."""
 
-    format: Literal["text", "xlsx", "xpt"]
+    format: Format
     encoding: str | None
     delimiter: str | None
     sheet: str | None
+    sheets_unused: list[str]
     header_row: int | None
+    rows_above_header: list[int] = Field(description="The filled rows that were taken for titles.")
     layout: Literal["patients", "arms"]
+    reshaped: list[Reshaping] = Field(description="How the table was brought to one row a patient or an arm.")
     columns: dict[str, str] = Field(description="The header of each column used, by its role.")
-    columns_unused: list[str]
+    columns_unused: list[str] = Field(description="One with no header is given by its place, as `#3`.")
     dose_unit: str | None
     stage_labels: list[str] = Field(description="In the order of `stages`. Empty without a stage column.")
     rows_used: int

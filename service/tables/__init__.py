@@ -1,1 +1,1 @@
-"""CSV, Excel and SAS transport files to arms. Nothing here touches the disk or the log."""
+"""Data files to arms. Nothing here touches the disk or the log. `importing.py` has the steps in order."""

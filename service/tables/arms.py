@@ -2,21 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 from service.errors import LimitExceededError
 from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS
 from service.schemas.tables import ImportedArm, ImportOptions
-from service.tables.columns import Columns
-from service.tables.doses import read_doses
-from service.tables.errors import AmbiguousTableError, UnreadableTableError, listed, quoted
-from service.tables.grid import Cell, Grid, Merged, Row, text_of, tidy
-from service.tables.headers import unit_of
+from service.tables.doses import amount_in, read_doses
+from service.tables.errors import AmbiguousTableError, choice, question
+from service.tables.grid import Cell, Grid, Merged, Rows
 from service.tables.numbers import Numbers, share_marks
-from service.tables.selection import MISSING
+from service.tables.table import Table
+from service.tables.values import cells_of, check_for_codes, read_values
 from service.warnings.catalogue import Code
 
-_CURE = "Replace it with the plain number to analyse, such as -1.5, or leave such rows out by listing it in `missing`."
-_MISSING_CODES = {-99.0, -999.0, -9999.0, 999.0, 9999.0}
 # How far an SE may be from SD/√n, beyond the rounding of both.
 _SLACK = 0.02
 
@@ -24,62 +22,37 @@ _SLACK = 0.02
 class Measurements:
     """Every number of the rows in use, by role."""
 
-    def __init__(self, grid: Grid, rows: list[Row], columns: Columns, options: ImportOptions) -> None:
+    def __init__(self, grid: Grid, table: Table, rows: Rows, options: ImportOptions) -> None:
         _check_patients(len(rows))
-        self._grid, self._rows = grid, rows
-        roles = [role for role in columns.places if role not in ("stage", "subject")]
-        cells = {role: [row.at(columns.places[role]) for row in rows] for role in roles}
-        cells["dose"] = [cell.value if isinstance(cell, Merged) else cell for cell in cells["dose"]]
-        numbers = {role: Numbers(columns.header(role), cells[role], options.decimal, grid.delimiter) for role in roles}
+        self._grid, self._table, self._rows = grid, table, rows
+        dose_cells = rows.column(table.places["dose"])
+        first_rows: dict[Cell, int] = dict.fromkeys(rows.distinct(table.places["dose"]), 0)
+        first_rows.update(zip(reversed(dose_cells), reversed(rows.numbers), strict=True))
+        unmerged = {cell: cell.value if isinstance(cell, Merged) else cell for cell in first_rows}
+        cells = {role: cells_of(table, rows, role) for role in table.places if role not in ("dose", "stage", "subject")}
+        numbers = {
+            role: Numbers(table.name(table.places[role]), each, options.decimal, grid.delimiter)
+            for role, each in {"dose": list(map(amount_in, unmerged.values())), **cells}.items()
+        }
         share_marks(list(numbers.values()))
-        numbered = [(row.number, cell) for row, cell in zip(rows, cells.pop("dose"), strict=True)]
-        self._doses, self.dose_unit = read_doses(grid, numbered, numbers["dose"], options)
-        if len(set(self._doses)) > MOST_DISTINCT_DOSES:
+        labels = {unmerged[cell]: row for cell, row in first_rows.items()}
+        doses, self.dose_unit = read_doses(grid, labels, numbers["dose"], options)
+        if len(set(doses.values())) > MOST_DISTINCT_DOSES:
             raise LimitExceededError("", f"The limit is {MOST_DISTINCT_DOSES:,} distinct doses. Round the doses.")
-        self._missing = MISSING | {tidy(each).casefold() for each in options.missing}
-        self._values = {role: self._read(role, cells[role], numbers[role]) for role in cells}
+        self._doses = list(map({cell: doses[label] for cell, label in unmerged.items()}.__getitem__, dose_cells))
+        self._values = {
+            role: read_values(grid, role, rows.numbers, cells[role], numbers[role], options) for role in cells
+        }
         self.patients = int(sum(self._values["n"])) if "n" in cells else len(rows)
         _check_patients(self.patients)
         if not options.missing:
-            self._check_for_codes(self._values[columns.outcome])
+            check_for_codes(self._values[table.outcome])
 
-    def _read(self, role: str, cells: list[Cell], numbers: Numbers) -> list[float]:
-        values: list[float] = []
-        units: dict[str, int] = {}
-        for row, cell in zip(self._rows, cells, strict=True):
-            if role in ("sd", "se") and text_of(cell).casefold() in self._missing:
-                values.append(math.nan)
-                continue
-            value, unit = numbers.read(cell, row.number, "Give the arm's size." if role == "n" else _CURE)
-            if role == "n" and (value < 1 or not value.is_integer() or unit == "%"):
-                raise UnreadableTableError(f"{numbers.place(row.number)} must be a whole number, 1 or more.")
-            if role in ("sd", "se") and value < 0:
-                raise UnreadableTableError(f"{numbers.place(row.number)} is negative, which an {role} cannot be.")
-            if any(map(str.isdigit, unit.partition("/")[0])):
-                raise AmbiguousTableError(f"{numbers.place(row.number)} holds {quoted(text_of(cell))}. {_CURE}")
-            units.setdefault(unit or unit_of(numbers.header), row.number)
-            values.append(value)
-        if len(units) > 1:
-            found = listed(f"{unit or 'none'} in row {row}" for unit, row in units.items())
-            raise AmbiguousTableError(
-                f"The values of {quoted(numbers.header)} mix units: {found}. Write them in one unit, "
-                "or leave rows out with `filter` or `missing`."
-            )
-        return values
-
-    def _check_for_codes(self, values: list[float]) -> None:
-        largest = max((abs(value) for value in values if value not in _MISSING_CODES), default=math.inf)
-        if codes := [f"{code:g}" for code in sorted(_MISSING_CODES.intersection(values)) if abs(code) > 2 * largest]:
-            raise AmbiguousTableError(
-                f"The response {listed(codes)} is far from all others, and may be a code for a missing one. If it is, "
-                f"give `missing={codes[0]}`. If it is real, give `missing=none`."
-            )
-
-    def arms(self, indices: list[int]) -> list[ImportedArm]:
+    def arms(self, indices: Sequence[int]) -> list[ImportedArm]:
         if "response" in self._values:
-            responses = defaultdict(list)
+            responses, doses, values = defaultdict(list), self._doses, self._values["response"]
             for index in indices:
-                responses[self._doses[index]].append(self._values["response"][index])
+                responses[doses[index]].append(values[index])
             return [_summary(dose, responses[dose]) for dose in sorted(responses)]
         arms = sorted(map(self._arm, indices), key=lambda arm: arm.dose)
         if len({arm.dose for arm in arms}) < len(arms):
@@ -97,8 +70,10 @@ class Measurements:
         n, sd, se = int(row["n"]), row.get("sd"), row.get("se")
         if sd is not None and se is not None:
             if abs(sd / math.sqrt(n) - se) > _SLACK * se + _rounding(se) + _rounding(sd) / math.sqrt(n):
+                names = {role: self._table.reference(self._table.places[role]) for role in ("sd", "se")}
                 raise AmbiguousTableError(
-                    f"In row {self._rows[index].number:,} the SE is not SD/√n. Choose the column with `sd` or `se`."
+                    f"In row {self._rows.numbers[index]:,} the SE is not SD/√n. Choose the column with `sd` or `se`.",
+                    question("Which is right?", (choice(name, **{role: name}) for role, name in names.items())),
                 )
             se = None
         return ImportedArm(dose=self._doses[index], n=n, mean=row["mean"], sd=sd, se=se)
@@ -113,7 +88,7 @@ def _summary(dose: float, responses: list[float]) -> ImportedArm:
     """Exact sums, so that the order of the rows cannot change a digit."""
     n = len(responses)
     mean = math.fsum(responses) / n
-    sd = math.sqrt(math.fsum((response - mean) ** 2 for response in responses) / (n - 1)) if n > 1 else None
+    sd = math.sqrt(math.fsum([(response - mean) ** 2 for response in responses]) / (n - 1)) if n > 1 else None
     return ImportedArm(dose=dose, n=n, mean=mean, sd=sd)
 
 

@@ -1,160 +1,154 @@
 """Deciding which column plays which role."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
+from service.schemas.problems import Choice
 from service.schemas.tables import ImportOptions
-from service.tables.doses import is_placebo
-from service.tables.errors import AmbiguousTableError, UnreadableTableError, listed, quoted
-from service.tables.grid import Grid, Row, text_of
-from service.tables.headers import ROLES, named, role_of, words_of
-from service.tables.numbers import has_unit, looks_numeric
+from service.tables.arm_columns import choose_arm_columns, count_candidates, spread_question
+from service.tables.dose_column import has_one_row_a_dose
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
+from service.tables.grid import Grid
+from service.tables.headers import ROLES, suggests, words_of
+from service.tables.layouts.replicates import are_alike
+from service.tables.measures import is_baseline, other_measures
+from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
 
-_ARM_ROLES = ("n", "mean", "sd", "se")
-_MAYBE_STAGES = {"phase", "part", "period", "cohort", "aperiod", "aphase"}
+_ARM_ROLES = {"n", "mean", "sd", "se"}
 
 
-@dataclass(frozen=True)
-class Columns:
-    headers: list[str]
-    places: dict[str, int]
-
-    @property
-    def outcome(self) -> str:
-        return "mean" if "mean" in self.places else "response"
-
-    def header(self, role: str) -> str:
-        return self.headers[self.places[role]]
-
-
-def find_column(headers: list[str], name: str, parameter: str) -> int:
-    places = named(headers, name)
-    if not places:
-        raise UnreadableTableError(
-            f"`{parameter}` names {quoted(name)}, but the columns are {listed(filter(None, headers), 60)}."
+def choose_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
+    table = _with_given(table, options)
+    if not is_declined(options.stage):
+        table = table.taking("stage", table.free("stage"))
+    header = table.name(table.places["dose"])
+    if words_of(header).startswith("trt") and header[-1] in "Nn" and not options.dose_map:
+        grid.warn(
+            Code.DOSE_MAY_BE_CODE,
+            f"{quoted(header)} often holds treatment codes. If these are not doses, translate them by `dose_map`.",
         )
-    if len(places) > 1:
-        raise _several(headers, places, parameter)
-    return places[0]
-
-
-def choose_columns(grid: Grid, headers: list[str], rows: list[Row], options: ImportOptions) -> Columns:
-    chooser = _Chooser(grid, headers, rows, options)
-    chooser.take("stage")
-    chooser.take_dose()
-    if chooser.is_arm_table():
-        chooser.take_arm_columns()
+    if _is_of_arms(table, options):
+        table = choose_arm_columns(grid, table, options)
     else:
-        chooser.take_subject()
-        chooser.take_response()
-    chooser.warn_of_stages()
-    return Columns(headers, {role: chooser.places[role] for role in ROLES if role in chooser.places})
+        if not is_declined(options.subject):
+            subjects = table.free("subject")
+            table = table.taking("subject", sorted(subjects, key=lambda p: words_of(table.headers[p]) != "usubjid")[:1])
+        table = _with_response(grid, table, options)
+    return replace(table, places={role: table.places[role] for role in ROLES if role in table.places})
 
 
-def _several(headers: list[str], places: list[int], parameter: str) -> AmbiguousTableError:
-    found = ", ".join(f"{quoted(headers[place])} (#{place + 1})" for place in places[:20])
+def _with_given(table: Table, options: ImportOptions) -> Table:
+    places = table.given(options)
+    if table.places.keys() & {"response", "mean"}:  # a reshaping has read these two parameters
+        places = {role: place for role, place in places.items() if role not in ("response", "mean")}
+    places = table.places | places
+    if "response" in places and table.holds_pairs(places["response"]) and "mean" not in places:
+        places["mean"] = places.pop("response")
+    # One column of cells such as `2.5 (5.8)` is both the mean and the spread.
+    own = [place for role, place in places.items() if role not in ("sd", "se") or not table.holds_pairs(place)]
+    if len(set(own)) < len(own):
+        raise UnreadableTableError(f"Two of {listed(places)} name the same column. Give each its own.")
+    if "response" in places and places.keys() & _ARM_ROLES:
+        raise UnreadableTableError("`response` is for a table of patients. For arms, give `mean` in its place.")
+    return replace(table, places=places)
+
+
+def _is_of_arms(table: Table, options: ImportOptions) -> bool:
+    if "response" in table.places:
+        return False
+    if table.places.keys() & _ARM_ROLES:
+        return True
+    counts, responses, spreads = table.free("n"), table.free("response"), table.free("sd", "se")
+    if any(map(table.holds_pairs, (responses or table.free(None)) + table.free("mean", "sd", "se"))):
+        return True
+    if table.free("mean"):
+        if not counts and responses and not count_candidates(table):
+            raise table.several(table.free("mean", "response"), "response")
+        return True
+    if counts and spreads:
+        return True
+    if not counts and not table.free("subject"):
+        # Other words for a count are believed only beside a spread, or where each dose has one row.
+        counts = count_candidates(table)
+        headcounts = [place for place in counts if suggests(table.headers[place], "headcount")]
+        is_sparse = bool(counts or spreads) and has_one_row_a_dose(table, options)
+        if spreads and (headcounts or (counts and is_sparse)):
+            return True
+        counts = headcounts or (spreads if _sizes(table) else []) if is_sparse else []
+    if counts and responses:
+        raise _patients_or_arms(table, counts, responses)
+    return False
+
+
+def _patients_or_arms(table: Table, signs: list[int], responses: list[int]) -> AmbiguousTableError:
     return AmbiguousTableError(
-        f"Several columns could be the {parameter}: {found}. Choose one with `{parameter}`, by its header or, "
-        "where headers repeat, by its place (in a URL, #2 is written %232)."
+        f"With the column {quoted(table.name(signs[0]))}, a row may be an arm and not a patient. Name the column "
+        f"of means with `mean`, such as `mean={table.reference(responses[0])}`. Only if each row is one patient, "
+        "name it with `response`.",
+        question("Is each row an arm or a patient?", _as_means(table, responses) + _as_responses(table, responses)),
     )
 
 
-class _Chooser:
-    def __init__(self, grid: Grid, headers: list[str], rows: list[Row], options: ImportOptions) -> None:
-        self._grid, self._headers, self._rows, self._options = grid, headers, rows, options
-        self._roles = [role_of(header) for header in headers]
-        given = {role: name for role in ROLES if (name := getattr(options, role))}
-        self._declined = {role for role, name in given.items() if name.casefold() == "none"}
-        self.places = {
-            role: find_column(headers, name, role) for role, name in given.items() if role not in self._declined
-        }
-        if len(set(self.places.values())) < len(self.places):
-            raise UnreadableTableError(f"Two of {listed(self.places)} name the same column. Give each its own.")
-        if "response" in self.places and self.places.keys() & _ARM_ROLES:
-            raise UnreadableTableError("`response` is for a table of patients. For arms, give `mean` in its place.")
+def _with_response(grid: Grid, table: Table, options: ImportOptions) -> Table:
+    if "response" in table.places:
+        return table
+    named = table.free("response")
+    outcomes = [place for place in other_measures(table) if not is_baseline(table.headers[place])]
+    if len(named) == 1 and is_baseline(table.headers[named[0]]):
+        if outcomes:
+            raise _no_response(table, options, f"{quoted(table.name(named[0]))} is a baseline, and not the outcome.")
+        grid.warn(Code.MEASURE_UNCERTAIN, f"{quoted(table.name(named[0]))} looks like a baseline. Check it.")
+    if len(named) > 1 and not _may_be_replicates(table, named, options):
+        raise table.several(named, "response")
+    if len(named) == 1:
+        return table.taking("response", named)
+    others = [place for place in table.free(None) if table.headers[place]]
+    if named or len(others) != 1 or (_sizes(table) and table.free("n") and has_one_row_a_dose(table, options)):
+        raise _no_response(table, options, "No column is plainly the response.")
+    grid.warn(
+        Code.RESPONSE_ASSUMED,
+        f"{quoted(table.name(others[0]))} was read as the response, as the only column left. Check it.",
+    )
+    return table.taking("response", others)
 
-    def _free(self, *roles: str | None) -> list[int]:
-        return [p for p, role in enumerate(self._roles) if role in roles and p not in self.places.values()]
 
-    def take(self, role: str, candidates: list[int] | None = None) -> bool:
-        if role not in self.places and role not in self._declined:
-            places = self._free(role) if candidates is None else candidates
-            if len(places) > 1:
-                raise _several(self._headers, places, role)
-            if places:
-                self.places[role] = places[0]
-        return role in self.places
+def _may_be_replicates(table: Table, places: list[int], options: ImportOptions) -> bool:
+    return not options.replicates and are_alike(table, places) and has_one_row_a_dose(table, options)
 
-    def _missing(self, role: str, more: str = "") -> AmbiguousTableError:
-        return AmbiguousTableError(
-            f"No column is plainly the {role}. Choose it with `{role}`, from "
-            f"{listed(filter(None, self._headers), 60)}.{more}"
+
+def _sizes(table: Table) -> list[int]:
+    """The columns that could be the arms' sizes. Those of a table of patients, such as 1, 2, 3, could not."""
+    return [place for place in table.free(None, "n") if table.holds_counts(place) and not table.counts_rows(place)]
+
+
+def _no_response(table: Table, options: ImportOptions, cause: str) -> AmbiguousTableError:
+    """The advice follows the table's shape: `response` would make each arm of a table of arms one patient."""
+    numeric = [place for place in table.free(None, "response", "label") if table.holds_numbers(place)]
+    numeric = [place for place in numeric if not is_baseline(table.headers[place])] or numeric
+    is_sparse = has_one_row_a_dose(table, options)
+    cures, choices, more = [], [], []
+    if is_sparse and _may_be_replicates(table, numeric, options) and not table.free("n"):
+        cures.append(f"If {table.names(numeric)} are replicates, list them all in `replicates`.")
+        choices.append(choice("All are replicates", replicates=map(table.reference, numeric)))
+    if (is_sparse or table.free("n")) and (means := [p for p in numeric if set(_sizes(table)) - {p}]):
+        cures.append(
+            f"If each row is an arm, name its `mean`, from {table.names(means)}, with its `n`, and `sd` or `se`."
         )
-
-    def take_dose(self) -> None:
-        # A treatment column of bare numbers may hold codes. One that says `10 mg` holds doses.
-        if not self.take("dose") and not self.take("dose", [p for p in self._free("label") if self._names_doses(p)]):
-            raise self._missing("dose", " A column such as `TRTPN` may hold codes, which `dose_map` turns into doses.")
-        header = self.header("dose")
-        if words_of(header).startswith("trt") and header[-1] in "Nn" and not self._options.dose_map:
-            self._grid.warn(
-                Code.DOSE_MAY_BE_CODE,
-                f"{quoted(header)} often holds treatment codes. If these are not doses, translate them by `dose_map`.",
+        choices += _as_means(table, means)
+        if is_sparse and table.free("n"):
+            more = [spread_question(table, means)] if len(means) > 1 else []
+            return AmbiguousTableError(
+                f"{cause} {' '.join(cures)}", question("Which column is the mean?", choices), *more
             )
+    columns = table.names(numeric or [place for place in table.free() if table.headers[place]], 60)
+    cures.append(f"{'If each row is one patient, c' if cures else 'C'}hoose it with `response`, from {columns}.")
+    choices += _as_responses(table, numeric)
+    return AmbiguousTableError(f"{cause} {' '.join(cures)}", question("Which column is the response?", choices))
 
-    def header(self, role: str) -> str:
-        return self._headers[self.places[role]]
 
-    def _names_doses(self, place: int) -> bool:
-        cells = {row.at(place) for row in self._rows}
-        bare = [cell for cell in cells if looks_numeric(cell) and not has_unit(cell) and text_of(cell) != "0"]
-        return not bare and any(has_unit(cell) or is_placebo(text_of(cell)) for cell in cells)
+def _as_means(table: Table, places: list[int]) -> list[Choice]:
+    return [choice(f"{table.name(place)} is each arm's mean", mean=table.reference(place)) for place in places]
 
-    def is_arm_table(self) -> bool:
-        if "response" in self.places:
-            return False
-        if self.places.keys() & _ARM_ROLES:
-            return True
-        if self._free("n") and self._free("response") and not self._free("mean", "sd", "se"):
-            raise AmbiguousTableError(
-                f"With the column {quoted(self._headers[self._free('n')[0]])}, a row may be a patient or an arm. "
-                "Name the column of responses with `response` for patients, or with `mean` for arms."
-            )
-        if not self._free("n") and self._free("mean") and self._free("response"):
-            raise _several(self._headers, self._free("mean", "response"), "response")
-        return bool(self._free("mean") or (self._free("n") and self._free("sd", "se")))
 
-    def take_arm_columns(self) -> None:
-        if not self.take("mean", self._free("mean", "response")):
-            raise self._missing("mean")
-        if not self.take("n"):
-            raise self._missing("n", " If a row is one patient, name the responses with `response`.")
-        if not self.places.keys() & {"sd", "se"}:
-            self.take("sd")
-            self.take("se")
-
-    def take_subject(self) -> None:
-        places = self._free("subject")
-        self.take("subject", [p for p in places if words_of(self._headers[p]) == "usubjid"][:1] or places[:1])
-
-    def take_response(self) -> None:
-        if self.take("response"):
-            return
-        others = [p for p in self._free(None) if self._headers[p]]
-        if len(others) != 1 or not self.take("response", others):
-            raise self._missing("response")
-        self._grid.warn(
-            Code.RESPONSE_ASSUMED,
-            f"{quoted(self.header('response'))} was read as the response, as the only column left. Check it.",
-        )
-
-    def warn_of_stages(self) -> None:
-        if "stage" in self.places or "stage" in self._declined:
-            return
-        for place in self._free(None):
-            words = set(words_of(self._headers[place]).split())
-            if words & {"stage", *_MAYBE_STAGES} and len({row.at(place) for row in self._rows} - {""}) > 1:
-                self._grid.warn(
-                    Code.STAGES_POOLED,
-                    f"Rows were pooled over {quoted(self._headers[place])}. If it marks stages, give it as `stage`.",
-                )
+def _as_responses(table: Table, places: list[int]) -> list[Choice]:
+    return [choice(f"{table.name(p)} is one patient's response", response=table.reference(p)) for p in places]

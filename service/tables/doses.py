@@ -1,25 +1,28 @@
 """The dose column: labels, placebo and units."""
 
 import re
+from collections import defaultdict
+from collections.abc import Collection
 from decimal import Decimal
+from typing import NamedTuple
 
 from service.schemas.numbers import LARGEST
-from service.schemas.tables import ImportOptions
-from service.tables.errors import AmbiguousTableError, UnreadableTableError, listed, quoted
-from service.tables.grid import Cell, Grid, text_of, tidy
-from service.tables.headers import DOSE_UNIT, MASSES, unit_of
-from service.tables.numbers import Numbers, Quantity
+from service.schemas.problems import Question, TypedAnswer
+from service.schemas.tables import MOST_ENTRIES, ImportOptions
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, one_of, question, quoted
+from service.tables.grid import Cell, Coded, Grid, Unusable, text_of, tidy
+from service.tables.headers import unit_of
+from service.tables.labels import COMPARATOR, is_placebo, parse_label
+from service.tables.numbers import Numbers
+from service.tables.units import FAMILIES, is_dose_unit, shared_family, split_unit
 from service.warnings.catalogue import Code
 
-_PLACEBO = re.compile(r"(?:placebo|pbo|plac|plb)(?: arm| group| ?\(?0 ?[a-zµμ/]*\)?)?|0 ?[a-zµμ/]* \(placebo\)", re.I)
-_CURE = (
-    "Say what it means with `dose_map`, such as `dose_map=Vehicle=0` or `dose_map=Active comparator=omit`. "
-    "For empty cells, fill them in, or give `dose_map==omit`."
-)
 
-
-def is_placebo(text: str) -> bool:
-    return _PLACEBO.fullmatch(text) is not None
+class _Dose(NamedTuple):
+    value: float
+    unit: str
+    schedule: str
+    drug: str
 
 
 def dose_map(options: ImportOptions) -> dict[str, float | None]:
@@ -35,69 +38,158 @@ def dose_map(options: ImportOptions) -> dict[str, float | None]:
     return meanings
 
 
+def meaning_key(cell: Cell, meanings: Collection[str]) -> str:
+    """What `dose_map` calls the cell. A labelled number answers to its label, and else to its code."""
+    label = text_of(cell).casefold()
+    return text_of(cell.code) if isinstance(cell, Coded) and label not in meanings else label
+
+
+def amount_in(cell: Cell) -> Cell:
+    """The part of a dose cell that is to be read as a number."""
+    label = parse_label(cell)
+    return label.amount if label else cell
+
+
 def read_doses(
-    grid: Grid, cells: list[tuple[int, Cell]], numbers: Numbers, options: ImportOptions
-) -> tuple[list[float], str | None]:
-    """The dose of each numbered cell, and their unit."""
+    grid: Grid, first_rows: dict[Cell, int], numbers: Numbers, options: ImportOptions
+) -> tuple[dict[Cell, float], str | None]:
+    """The dose of each distinct cell, and their unit."""
     meanings = dose_map(options)
     settled: dict[Cell, float] = {}
-    written: dict[Cell, Quantity] = {}
-    for row, cell in cells:
-        if cell in settled or cell in written:
-            continue
-        if (meaning := meanings.get(text_of(cell).casefold())) is not None:
+    written: dict[Cell, _Dose] = {}
+    for cell, row in first_rows.items():
+        if (meaning := meanings.get(meaning_key(cell, meanings))) is not None:
             settled[cell] = meaning
         elif is_placebo(text_of(cell)):
             settled[cell] = 0.0
-        else:
-            written[cell] = quantity = numbers.read(cell, row, _CURE)
-            if quantity.value < 0 or not _is_unit(quantity.unit):
-                raise AmbiguousTableError(f"{numbers.place(row)} holds {quoted(text_of(cell))}, not a dose. {_CURE}")
-    if any(meanings.get(text_of(cell)) not in (None, float(text_of(cell))) for cell in settled if _is_code(cell)) and (
-        left := [text_of(cell) for cell in written if _is_code(cell) and written[cell].value]
+        elif isinstance(cell, Unusable):
+            raise numbers.unusable(cell, row)
+        elif label := parse_label(cell):
+            value, unit = numbers.read(label.amount, row)
+            if value >= 0:
+                written[cell] = _Dose(abs(value), *split_unit(unit), label.drug)
+    unknown = [cell for cell in first_rows if cell not in settled and cell not in written]
+    if any(dose != float(text_of(cell)) for cell, dose in settled.items() if _is_code(cell)) and (
+        codes := [cell for cell in written if _is_code(cell) and written[cell].value]
     ):
-        raise AmbiguousTableError(f"`dose_map` translates some codes, but not {listed(left)}. Add them.")
-    converted, unit = _in_one_unit(grid, written, numbers.header, options.dose_unit)
-    doses = settled | converted
-    return [doses[cell] for _, cell in cells], unit
+        raise _unknown(
+            f"`dose_map` translates some codes, but not {_every(codes + unknown)}. Add them.", codes + unknown
+        )
+    if unknown:
+        raise _unknown(
+            f"{quoted(numbers.header)} holds {_every(unknown)}, from row {first_rows[unknown[0]]:,} on, where a dose "
+            "belongs. Say what each means with `dose_map`: its dose, as in `dose_map=Vehicle=0`, or "
+            "`dose_map=Active comparator=omit`. For empty cells, fill them in, or give `dose_map==omit`.",
+            unknown,
+        )
+    _check_one_drug(written, numbers.header)
+    converted, common = _in_one_unit(grid, written, numbers.header, options.dose_unit)
+    return settled | converted, common
 
 
 def _is_code(cell: Cell) -> bool:
     return re.fullmatch("[0-9]{1,9}", text_of(cell)) is not None
 
 
-def _is_unit(unit: str) -> bool:
-    """A unit, perhaps with a schedule such as `mg bid`. A second number, as in `10 mg x 2`, makes it a label."""
-    first, _, schedule = unit.partition(" ")
-    return not unit or bool(DOSE_UNIT.fullmatch(first) and re.fullmatch(r"(?!.*placebo)[a-z ]*|q[0-9]+[hdw]", schedule))
+def _labels(cells: Collection[Cell]) -> list[str]:
+    """Once each, as `dose_map` must have them."""
+    return list({text_of(cell).casefold(): text_of(cell) for cell in cells}.values())
+
+
+def _every(cells: Collection[Cell]) -> str:
+    labels = _labels(cells)
+    parts = [listed(filter(None, labels), MOST_ENTRIES), "an empty cell" * ("" in labels)]
+    return " and ".join(filter(None, parts))
+
+
+def _unknown(detail: str, cells: list[Cell]) -> AmbiguousTableError:
+    distinct = {text_of(cell).casefold(): cell for cell in cells}
+    return AmbiguousTableError(detail, *map(_meaning_question, list(distinct.values())[:MOST_ENTRIES]))
+
+
+def _meaning_question(cell: Cell) -> Question:
+    label = text_of(cell)
+    numbers = re.findall(r"[0-9]+(?:\.[0-9]+)?", label)
+    if len(numbers) == 1 and re.fullmatch(r"(?:dose|conc)[ _.]?[0-9.]+", label, re.I):
+        doses = numbers
+    elif isinstance(cell, Coded) and cell.code >= 0:
+        doses = [_positional(cell.code)]
+    else:
+        doses = [] if numbers or COMPARATOR.search(label) or re.search("low|mid|med|high", label, re.I) else ["0"]
+    choices = [choice(f"Dose {dose}", dose_map=f"{label}={dose}") for dose in doses]
+    return question(
+        f"Which dose is {quoted(label) if label else 'an empty cell'}?",
+        [*choices, choice("Leave these rows out", dose_map=f"{label}=omit")],
+        typed=TypedAnswer(parameter="dose_map", prefix=f"{label}="),
+    )
+
+
+def _positional(value: float) -> str:
+    return f"{Decimal(repr(value)).normalize():f}"
+
+
+def _check_one_drug(written: dict[Cell, _Dose], header: str) -> None:
+    """Labels that differ in more than their amounts are other drugs or schedules, and share no curve."""
+    has_drugs = any(dose.drug for dose in written.values())
+    groups: dict[str, list[Cell]] = defaultdict(list)
+    for cell, dose in written.items():
+        if dose.value and (dose.unit or has_drugs):
+            groups["".join(f"{dose.drug} {dose.schedule}".split())].append(cell)
+    if len(groups) < 2:
+        return
+    kinds = sorted(groups.values(), key=len, reverse=True)[:MOST_ENTRIES]
+    every = [cell for cells in groups.values() for cell in cells]
+    omissions = [[f"{label}=omit" for label in _labels(set(every) - set(cells))] for cells in kinds]
+    choices = [
+        choice(f"Only {', '.join(_labels(cells))}", dose_map=sorted(omitted))
+        for cells, omitted in zip(kinds, omissions, strict=True)
+    ]
+    found, example = "; ".join(map(_every, kinds[:10])), "&dose_map=".join(sorted(omissions[0])[:20])
+    raise AmbiguousTableError(
+        f"The doses of {quoted(header)} mix drugs or schedules: {found}. Keep one, as with `dose_map={example}`. "
+        "If they share a curve, give each its dose with `dose_map`.",
+        question("Which doses belong on the curve?", choices),
+    )
 
 
 def _in_one_unit(
-    grid: Grid, written: dict[Cell, Quantity], header: str, wanted: str | None
+    grid: Grid, written: dict[Cell, _Dose], header: str, wanted: str | None
 ) -> tuple[dict[Cell, float], str | None]:
-    stated = unit_of(header) if _is_unit(unit_of(header)) else ""
-    units = {quantity.unit or stated for quantity in written.values() if quantity.value}
+    in_header = unit_of(header) if is_dose_unit(unit_of(header)) else ""
+    stated, schedule = split_unit(in_header)
+    given = [dose for dose in written.values() if dose.value]
+    units = {dose.unit or stated for dose in given}
     known = sorted(units - {""})
     if wanted and units:
-        if "" in units or not all(unit in MASSES for unit in known):
-            raise UnreadableTableError(
-                f"`dose_unit` converts among {listed(MASSES)}, and not every dose has one of these. "
-                "Put the unit in the header or the cells, or give the doses with `dose_map`."
-            )
-        doses = {
-            cell: float(Decimal(repr(value)).scaleb(MASSES[unit or stated] - MASSES[wanted])) if value else 0.0
-            for cell, (value, unit) in written.items()
-        }
-        if max(doses.values()) > LARGEST:
-            raise UnreadableTableError(f"A dose in {wanted} is beyond {LARGEST:g}. Give a larger `dose_unit`.")
-        return doses, wanted
+        return _converted(written, stated, units, wanted)
     if len(every := sorted({*known, stated} - {""})) > 1:
+        family = shared_family(set(every))
+        targets = [unit for unit in family if unit in {each.partition("/")[0] for each in every}]
+        cure = f"Convert them with `dose_unit`, such as `dose_unit={targets[0]}`, or give" if targets else "Give"
         raise AmbiguousTableError(
-            f"The doses of {quoted(header)} mix {listed(every)}. Convert masses with `dose_unit`, such as "
-            "`dose_unit=mg`, or give each cell's dose with `dose_map`."
+            f"The doses of {quoted(header)} mix {listed(every)}. {cure} each cell's dose with `dose_map`.",
+            one_of("In which unit should the doses be?", "dose_unit", targets),
         )
     if known and "" in units:
         grid.warn(
             Code.UNIT_ASSUMED, f"Some doses have no unit, and were taken to be in {quoted(known[0])} like the rest."
         )
-    return {cell: abs(quantity.value) for cell, quantity in written.items()}, next(iter(every), None)
+    schedule = next((dose.schedule for dose in given if dose.schedule), schedule)
+    return {cell: dose.value for cell, dose in written.items()}, f"{every[0]} {schedule}".strip() if every else None
+
+
+def _converted(written: dict[Cell, _Dose], stated: str, units: set[str], wanted: str) -> tuple[dict[Cell, float], str]:
+    powers = shared_family(units)
+    if wanted not in powers:
+        raise UnreadableTableError(
+            f"`dose_unit` converts among {' and among '.join(map(listed, FAMILIES))}, and not every dose has a unit "
+            f"that converts to {wanted}. Put the unit in the header or the cells, or give the doses with `dose_map`."
+        )
+    doses = dict.fromkeys(written, 0.0)
+    for cell, dose in written.items():
+        if dose.value:
+            power = powers[(dose.unit or stated).partition("/")[0]] - powers[wanted]
+            doses[cell] = float(Decimal(repr(dose.value)).scaleb(power))
+    if max(doses.values()) > LARGEST:
+        raise UnreadableTableError(f"A dose in {wanted} is beyond {LARGEST:g}. Give a larger `dose_unit`.")
+    return doses, wanted + "".join(min(units).partition("/")[1:])

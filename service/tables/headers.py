@@ -1,20 +1,13 @@
-"""Finding the header row, and what each header says."""
+"""What a header says."""
 
 import re
 from functools import lru_cache
 
-from service.schemas.tables import ImportOptions
-from service.tables.errors import UnreadableTableError, listed
-from service.tables.grid import Grid, Row, text_of, tidy
-from service.tables.numbers import looks_numeric, unit_key
-from service.warnings.catalogue import Code
-
-ROWS_SEARCHED = 100
-MASSES = {"g": 0, "mg": -3, "ug": -6, "ng": -9}
-DOSE_UNIT = re.compile(r"(?:[munμ]?(?:g|l|mol|m)|iu|u|units?|%|gy)(?:/[a-z0-9²]+)*")
+from service.tables.grid import tidy
+from service.tables.units import DOSE_UNIT, unit_key
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_SD = r"sd|s d|std|stdev|stddev|st(?:d|andard)? dev(?:iation)?"
+_SD = r"sd|s d|sdev|std|stdev|stddev|st(?:d|andard)? dev(?:iation)?"
 _SE = r"se|s e|sem|s e m|stderr|st(?:d|andard)? err(?:or)?"
 _OUTCOME = r"response|responses|resp|outcome|aval|chg|pchg|change|result|endpoint"
 # Each is matched against the whole of a header's words.
@@ -28,6 +21,28 @@ _NAMES = {
     "sd": rf"(?:.* )?(?:{_SD})(?: .*)?",
     "se": rf"(?:.* )?(?:{_SE})(?: .*)?",
     "label": r"(?:.* )?(?:dose|treatment|arm|group|drug|trt|trt(?:[0-9]{2})?[pa])(?: .*)?",
+}
+_PEOPLE = r"participants|patients|subjects|pts|animals|analy[sz]ed|evaluable|randomi[sz]ed|enrolled"
+# These give no column a role by themselves. They strengthen or allay a doubt that the table's structure raises.
+_HINTS = {
+    "concentration": r"(?:.* )?(?:conc|concn|concentration)(?: [munp]?m)?",
+    "headcount": rf"(?:.* )?(?:{_PEOPLE})(?: .*)?|(?:group|arm) size|freq",
+    "count": r"(?:n|num|number|no of) .*|.* (?:n|count)|number|total",
+    "id": r"(?:.* )?(?:id|record|u?subjid|subject|patient|participant|animal|mouse|rat|volunteer)"
+    r"(?: ?(?:id|no|nr|number|code))?",
+    "time": r"(?:.* )?(?:a?visit(?:n|num)?|event|time|timepoint|a?tpt|week|wk|day|month|hour|occasion)s?"
+    r"(?: ?[0-9]+| .*)?",
+    "regimen": r"(?:.* )?(?:regimen|schedule|frequency|route|formulation|compound|analyte|variable|study(?:id)?|trial)",
+    "treatment": r"(?:(?:study|planned|actual|test) )?(?:treatment|drug|compound|product|agent|medication|substance"
+    r"|article|arm|actarm|(?:ex)?trt|trt(?:[0-9]{2})?[pa])(?: name| arm| group)?",
+    "replicate": r"(?:rep|repl|replicate|well|run|obs|row)(?: ?(?:[0-9]+|[a-h]|no|number))?",
+    "covariate": r"(?:.* )?(?:sexn?|gender|age|agegr[0-9]n?|racen?|ethnic(?:ity)?|site(?:id|gr[0-9])?|cent(?:re|er)"
+    r"|country|region[0-9]?|investigator|weight|height|bmi|smok(?:er|ing)|strat(?:um|a))(?: .*)?",
+    "stage": r"(?:.* )?(?:stage|a?phase|part|a?period|cohort)(?: .*)?",
+    "unit": r"(?:.* )?units?|(?:ex)?dose?u|avalu",
+    # Statistics that stand beside a mean, and are no measure of their own.
+    "statistic": r"(?:.* )?(?:min|max|minimum|maximum|median|range|iqr|q[13]|p[0-9]{1,2}|quartile|ci|cl|[lu]cl?m?"
+    r"|lower|upper|cv|var|variance|sum|nmiss|missing|p|pvalue|t|df|type|skewness|kurtosis|mode)(?: .*)?",
 }
 ROLES = ("dose", "response", "stage", "subject", "n", "mean", "sd", "se")
 _ABOUT_ANOTHER = re.compile(r"\b(?:date|time|units?|flag|comments?|notes?)$")
@@ -47,7 +62,7 @@ def _split(header: str) -> tuple[str, str]:
         return " ".join(words), unit_key(bracketed[1])
     for start in range(1, len(words)):
         unit = unit_key("/".join(word for word in words[start:] if word not in ("in", "per")))
-        if words[start - 1] in ("dose", "dosage", "dosis") and DOSE_UNIT.fullmatch(unit):
+        if words[start - 1] in ("dose", "dosage", "dosis", "conc", "concentration") and DOSE_UNIT.fullmatch(unit):
             return " ".join(words[:start]), unit
     return " ".join(words), ""
 
@@ -79,44 +94,19 @@ def named(headers: list[str], name: str) -> list[int]:
     return [place for place, header in enumerate(headers) if words_of(header) == name]
 
 
-def header_score(row: Row, options: ImportOptions) -> int:
-    """0 for a row that cannot be the header, and more for each of a dose and a response that it names."""
-    headers = [cell for cell in row.cells[:2000] if isinstance(cell, str) and cell and not looks_numeric(cell)]
-    if len(headers) < 2:
-        return 0
-    roles = {role_of(header) for header in headers}
-    roles |= {role for role in ROLES if (name := getattr(options, role)) and name[0] != "#" and named(headers, name)}
-    dose = 2 if "dose" in roles else "label" in roles
-    return 1 + dose + 2 * bool(roles & {"response", "mean"})
+@lru_cache(64)
+def _hint(kind: str) -> re.Pattern[str]:
+    return re.compile(_HINTS[kind])
 
 
-def find_header(grid: Grid, options: ImportOptions) -> int:
-    """The header's index among the grid's rows."""
-    if not grid.rows:
-        raise UnreadableTableError("The table is empty. Send one with a header row and data.")
-    if grid.format == "xpt":
-        return 0
-    if options.header_row:
-        for index, row in enumerate(grid.rows):
-            if row.number == options.header_row:
-                return index
-        raise UnreadableTableError(f"Row {options.header_row:,} is empty. Correct `header_row`.")
-    scores = [header_score(row, options) for row in grid.rows[:ROWS_SEARCHED]]
-    if not any(scores):
-        raise UnreadableTableError(
-            f"No header row was found: the table starts with {listed(map(text_of, grid.rows[0].cells), 5)}. "
-            "Add one, such as `dose,response`, or give `header_row`."
-        )
-    # A title such as "Dose, response and safety" scores too, but the real header follows it with no data between.
-    index = scores.index(max(scores))
-    while index + 1 < len(scores) and scores[index + 1] == scores[index]:
-        if any(map(looks_numeric, grid.rows[index + 1].cells)):
-            break
-        index += 1
-    if any(sum(map(looks_numeric, row.cells)) > 1 for row in grid.rows[:index]):
-        grid.warn(
-            Code.NUMBERS_ABOVE_HEADER,
-            f"Rows above the header in row {grid.rows[index].number} hold numbers, and were not read. "
-            "If they are data, move them under it or give `header_row`.",
-        )
-    return index
+def suggests(header: str, *kinds: str) -> bool:
+    words = words_of(header)
+    return any(_hint(kind).fullmatch(words) for kind in kinds)
+
+
+def statistic_of(label: str) -> str | None:
+    """What a row's label says that it holds: `n`, `mean`, `sd`, `se`, or `other` for a median and the like."""
+    if re.search(rf"\b(?:mean|lsmean) ?(?:±|\+ ?/? ?-|,) ?(?:{_SD}|{_SE})\b", label[:200].casefold()):
+        return "mean"
+    role = role_of(label)
+    return role if role in ("n", "mean", "sd", "se") else "other" if suggests(label, "statistic") else None

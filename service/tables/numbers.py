@@ -1,12 +1,13 @@
 """Numbers as people write them: with either decimal mark, grouped digits and a unit."""
 
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 from service.schemas.numbers import LARGEST
-from service.tables.errors import AmbiguousTableError, UnreadableTableError, quoted
-from service.tables.grid import Cell, Merged, Unusable, text_of
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question, quoted
+from service.tables.grid import MISSING, Cell, Coded, Merged, Unusable, text_of
+from service.tables.units import unit_key
 
 _LONGEST = 100
 _WRITTEN = re.compile(r"'?([+-]?(?:[.,]?[0-9]+(?:[.,' ][0-9]+)*[.,]?))([eE][+-]?[0-9]+)? ?((?:%|°|[^\W\d_]).*)?")
@@ -14,7 +15,11 @@ _FORMS = {
     mark: re.compile(rf"[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}([{group}' ])(?:[0-9]{{2,3}}\1)*[0-9]{{3}})(?:[{mark}][0-9]*)?")
     for mark, group in (".,", ",.")
 }
-_SYNONYMS = {"mcg": "ug", "μg": "ug", "milligram": "mg", "milligrams": "mg", "mgs": "mg"}
+_BRACKETED = re.compile(r"\( ?([0-9.,][0-9.,' ]*?(?:[eE][+-]?[0-9]+)? ?%?) ?\)( ?%)?")
+_PAIR = re.compile(r"(\([^()]+\)|[^()±\[]+?) ?(?:\(±? ?([^()]+)\)|\[([^\[\]]+)\]|(?:±|\+ ?/? ?-) ?(.+))")
+_PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in ".,"}
+# A line with a mark, other than one like 1.234, whose mark may also group thousands.
+_PLAINLY_DECIMAL = re.compile(r"^(?![+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$).*[.,].*", re.MULTILINE)
 
 
 class Quantity(NamedTuple):
@@ -28,11 +33,9 @@ class _Written(NamedTuple):
     unit: str
 
 
-def unit_key(text: str) -> str:
-    return "/".join(_SYNONYMS.get(part.strip(), part.strip()) for part in text.casefold().rstrip(".").split("/"))
-
-
 def _parse(text: str) -> _Written | None:
+    if is_bracketed(text):
+        text = f"-{unbracketed(text)}"
     if re.fullmatch(r"[0-9][0-9.,]*-", text):
         text = f"-{text[:-1]}"
     if len(text) > _LONGEST or not (match := _WRITTEN.fullmatch(text)):
@@ -46,50 +49,118 @@ def _parse(text: str) -> _Written | None:
     return _Written(readings, digits, unit_key(unit)) if readings else None
 
 
+def is_bracketed(cell: Cell) -> bool:
+    """`(2.1)`, as accounts write -2.1."""
+    return isinstance(cell, str) and len(cell) <= _LONGEST and _BRACKETED.fullmatch(cell) is not None
+
+
+def unbracketed(cell: Cell) -> Cell:
+    return _BRACKETED.sub(r"\1\2", text_of(cell)) if is_bracketed(cell) else cell
+
+
+def split_pair(cell: Cell) -> tuple[str, str] | None:
+    """The mean and the spread of `2.5 (5.8)` or `2.5 ± 5.8`. A single patient's spread may be `NA`."""
+    match = _PAIR.fullmatch(cell) if isinstance(cell, str) and len(cell) <= _LONGEST else None
+    if not match or not looks_numeric(match[1]):
+        return None
+    spread = (match[2] or match[3] or match[4]).strip()
+    return (match[1], spread) if looks_numeric(spread) or spread.casefold() in MISSING else None
+
+
 def looks_numeric(cell: Cell) -> bool:
-    return isinstance(cell, float) or (isinstance(cell, str) and _parse(cell) is not None)
+    return isinstance(cell, float | Coded) or (isinstance(cell, str) and _parse(cell) is not None)
 
 
-def has_unit(cell: Cell) -> bool:
+def unit_in(cell: Cell) -> str:
     written = _parse(text_of(cell))
-    return written is not None and bool(written.unit)
+    return written.unit if written else ""
+
+
+def rough_value(cell: Cell) -> float | None:
+    """For judging a column's shape. Only `Numbers` settles the decimal mark of a value that is used."""
+    if isinstance(cell, float):
+        return cell
+    written = _parse(text_of(cell))
+    return min(written.readings.values(), key=abs) if written else None
+
+
+class _Plain(NamedTuple):
+    """A column of bare numbers with at most one kind of mark, which `float` can read with no work for each cell."""
+
+    values: list[float]
+    mark: str
+    example: str  # the cell that tells most about the mark
+
+
+def _plain(cells: Sequence[Cell]) -> _Plain | None:
+    try:
+        lines = "\n".join(cast("Sequence[str]", cells))
+        mark = "," if "," in lines else "."
+        if lines.translate(_PLAIN[mark]):
+            return None
+        values = list(map(float, cast("Sequence[str]", cells) if mark == "." else lines.replace(",", ".").split("\n")))
+    except (TypeError, ValueError):
+        return None
+    if not values or max(values) > LARGEST or min(values) < -LARGEST:
+        return None
+    marked = (_PLAINLY_DECIMAL.search(lines) or re.search("(?m)^.*[.,].*", lines)) if mark in lines else None
+    return _Plain(values, mark, marked[0] if marked else "0")
 
 
 class Numbers:
     """Reads one column. `1,234` is settled by the option, or by what the numbers around it can only mean."""
 
-    def __init__(self, header: str, cells: Iterable[Cell], decimal: str | None, delimiter: str | None) -> None:
+    def __init__(self, header: str, cells: Sequence[Cell], decimal: str | None, delimiter: str | None) -> None:
         self.header, self._delimiter = header, delimiter
         self._given = {"point": ".", "comma": ",", None: None}[decimal]
-        self._written = {text: _parse(text) for text in {cell for cell in cells if isinstance(cell, str)}}
+        self._plain = _plain(cells)
+        texts = {self._plain.example} if self._plain else {cell for cell in cells if isinstance(cell, str)}
+        self._written = {text: _parse(text) for text in texts}
         sure = [each for each in self._written.values() if each and len(each.readings) == 1]
         self.marks = {mark for each in sure for mark in each.readings}
         self._grouping = {sign for each in sure for sign in ".," if sign in each.digits and sign not in each.readings}
 
-    def read(self, cell: Cell, row: int, cure: str) -> Quantity:
-        if isinstance(cell, float):
+    def read_plain(self) -> list[float] | None:
+        """All the values at once, or None if the cells must be read one by one."""
+        if self._plain is None or not (written := self._written[self._plain.example]):
+            return None
+        is_whole = self._plain.mark not in self._plain.example
+        return self._plain.values if is_whole or self._mark(written) == self._plain.mark else None
+
+    def is_number(self, text: str) -> bool:
+        """One number. In `3 to 5`, what passes for a unit holds a second."""
+        written = self._written.get(text) or _parse(text)
+        return written is not None and not any(map(str.isdigit, written.unit.partition("/")[0]))
+
+    def read(self, cell: Cell, row: int) -> Quantity:
+        if isinstance(cell, Coded):
+            quantity = Quantity(cell.code, "")
+        elif isinstance(cell, float):
             quantity = Quantity(cell, "")
         elif isinstance(cell, Unusable):
-            raise UnreadableTableError(f"{self.place(row)} holds {cell.what}. {cell.cure}")
+            raise self.unusable(cell, row)
         elif isinstance(cell, Merged):
             raise UnreadableTableError(f"{self.place(row)} is merged with the row above. Give each row its own value.")
-        elif written := self._written[cell]:
-            quantity = Quantity(written.readings[self._mark(written, cell, row)], written.unit)
+        elif written := self._written.get(cell) or _parse(cell):
+            if (mark := self._mark(written)) is None:
+                raise self._unsettled(written, cell, row)
+            quantity = Quantity(written.readings[mark], written.unit)
         else:
             what = f"holds {quoted(cell)}, which is not a number" if cell else "is empty"
-            raise AmbiguousTableError(f"{self.place(row)} {what}. {cure}")
+            raise AmbiguousTableError(f"{self.place(row)} {what}. Correct it.")
         if not abs(quantity.value) <= LARGEST:
             raise UnreadableTableError(f"{self.place(row)} holds a number beyond {LARGEST:g}. Correct it.")
         return quantity
 
+    def unusable(self, cell: Unusable, row: int) -> UnreadableTableError:
+        return UnreadableTableError(f"{self.place(row)} holds {cell.what}. {cell.cure}")
+
     def place(self, row: int) -> str:
         return f"Row {row:,} of {quoted(self.header)}"
 
-    def _mark(self, written: _Written, text: str, row: int) -> str:
+    def _mark(self, written: _Written) -> str | None:
         if self._given:
-            if self._given not in written.readings:
-                raise UnreadableTableError(f"{self.place(row)} holds {quoted(text)}, against `decimal`. Correct one.")
-            return self._given
+            return self._given if self._given in written.readings else None
         if len(set(written.readings.values())) == 1:
             return next(iter(written.readings))
         sign, other = ".," if "." in written.digits else ",."
@@ -97,9 +168,16 @@ class Numbers:
             return sign
         if self.marks == {other} and sign in self._grouping:
             return other
-        raise AmbiguousTableError(
-            f"{self.place(row)} holds {quoted(text)}, which may be {written.readings['.']:.15g} or "
-            f"{written.readings[',']:.15g}. Give `decimal=point` for the first, or `decimal=comma` for the second."
+        return None
+
+    def _unsettled(self, written: _Written, text: str, row: int) -> Exception:
+        if self._given:
+            return UnreadableTableError(f"{self.place(row)} holds {quoted(text)}, against `decimal`. Correct one.")
+        point, comma = (f"{written.readings[mark]:.15g}" for mark in ".,")
+        return AmbiguousTableError(
+            f"{self.place(row)} holds {quoted(text)}, which may be {point} or {comma}. "
+            "Give `decimal=point` for the first, or `decimal=comma` for the second.",
+            question(f"What is {quoted(text)}?", [choice(point, decimal="point"), choice(comma, decimal="comma")]),
         )
 
 

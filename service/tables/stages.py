@@ -1,12 +1,12 @@
 """Splitting rows into stages, in the order in which they were run."""
 
 import re
+from collections.abc import Sequence
 
 from service.errors import LimitExceededError
-from service.tables.columns import Columns
-from service.tables.errors import AmbiguousTableError, listed, quoted
-from service.tables.grid import Grid, Row, Unusable, text_of
-from service.tables.selection import MISSING
+from service.tables.errors import AmbiguousTableError, choice, listed, question, quoted
+from service.tables.grid import MISSING, Cell, Grid, Rows, Unusable, key_of, text_of
+from service.tables.table import Table
 from service.warnings.catalogue import Code
 
 MOST_STAGES = 100
@@ -17,22 +17,26 @@ _NUMBERED = re.compile(
 _ORDINALS = {"i": 1, "ii": 2, "iii": 3, "one": 1, "two": 2, "first": 1, "second": 2, "third": 3}
 
 
-def split_stages(grid: Grid, rows: list[Row], columns: Columns) -> dict[str, list[int]]:
+def split_stages(grid: Grid, table: Table, rows: Rows) -> dict[str, Sequence[int]]:
     """The indices of each stage's rows, by its label."""
-    if "stage" not in columns.places:
-        return {"": list(range(len(rows)))}
+    if "stage" not in table.places:
+        return {"": range(len(rows))}
+    place = table.places["stage"]
     labels: dict[int | str, str] = {}
-    members: dict[int | str, list[int]] = {}
-    for index, row in enumerate(rows):
-        cell = row.at(columns.places["stage"])
-        if isinstance(cell, Unusable) or text_of(cell).casefold() in MISSING:
+    keys: dict[Cell, int | str] = {}
+    for cell in rows.distinct(place):
+        if isinstance(cell, Unusable) or key_of(cell) in MISSING:
+            drop = f"{table.reference(place)}!={text_of(cell)}"
             raise AmbiguousTableError(
-                f"Row {row.number:,} of {quoted(columns.header('stage'))} gives no stage. Fill it in, drop the row "
-                "with `filter`, or pool the stages with `stage=none`."
+                f"Row {rows.numbers[rows.column(place).index(cell)]:,} of {quoted(table.name(place))} gives no stage. "
+                "Fill it in, drop the row with `filter`, or pool the stages with `stage=none`.",
+                question(
+                    "What of the rows with no stage?",
+                    [choice("Leave them out", filter=drop), choice("Pool all the stages", stage="none")],
+                ),
             )
-        key = _identity(text_of(cell).casefold())
-        labels.setdefault(key, text_of(cell))
-        members.setdefault(key, []).append(index)
+        keys[cell] = _identity(text_of(cell).casefold())
+        labels.setdefault(keys[cell], text_of(cell))
     if len(labels) > MOST_STAGES:
         raise LimitExceededError("", f"The limit is {MOST_STAGES} stages. Correct `stage`, or give `stage=none`.")
     order = sorted(labels, key=lambda key: (key != "pilot", isinstance(key, str), str(key).zfill(9)))
@@ -42,7 +46,7 @@ def split_stages(grid: Grid, rows: list[Row], columns: Columns) -> dict[str, lis
             Code.CHECK_STAGES,
             f"The stages are in the order {listed(labels[key] for key in order)}. Check which is the pilot.",
         )
-    return {labels[key]: members[key] for key in order}
+    return {labels[key]: rows.where(place, (cell for cell in keys if keys[cell] == key)) for key in order}
 
 
 def _identity(label: str) -> int | str:

@@ -1,0 +1,160 @@
+"""The columns of a table of arms: the outcome's mean, its own spread, and the arms' sizes."""
+
+from dataclasses import replace
+
+from service.schemas.problems import Question
+from service.schemas.tables import ImportOptions
+from service.tables.dose_column import has_one_row_a_dose
+from service.tables.errors import AmbiguousTableError, choice, question, quoted
+from service.tables.grid import Grid
+from service.tables.headers import suggests, words_of
+from service.tables.measures import belonging, is_baseline, measure_of, names_change, other_measures, stated_spread
+from service.tables.table import Table, is_declined
+from service.warnings.catalogue import Code
+
+_SPREADS = ("sd", "se")
+
+
+def choose_arm_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
+    table = _with_sizes(grid, _with_mean(grid, table), options)
+    mean = table.places["mean"]
+    if given := [table.places[role] for role in _SPREADS if role in table.places]:
+        if foreign := [place for place in given if place != mean and belonging(table, place, mean) == "no"]:
+            grid.warn(Code.MEASURE_UNCERTAIN, f"{table.names(foreign)} may not be the spread of {table.names([mean])}.")
+        return table
+    roles = [role for role in _SPREADS if not is_declined(getattr(options, role))]
+    if roles and table.holds_pairs(mean):
+        return _with_paired_spread(table, roles)
+    return _with_spreads(grid, table, roles)
+
+
+def count_candidates(table: Table) -> list[int]:
+    """Columns of whole numbers under less usual words for a count, such as `Number of Participants Analyzed`."""
+    places = [place for place in table.free(None, "response", "label") if table.holds_counts(place)]
+    headcounts = [place for place in places if suggests(table.headers[place], "headcount")]
+    counts = [place for place in places if suggests(table.headers[place], "count")]
+    # SAS's `_FREQ_` also counts the patients with no response.
+    return [place for place in sorted({*headcounts, *counts}) if words_of(table.headers[place]) != "freq"] or headcounts
+
+
+def _with_mean(grid: Grid, table: Table) -> Table:
+    paired = [table.places[role] for role in _SPREADS if role in table.places and table.holds_pairs(table.places[role])]
+    if "mean" in table.places or paired:
+        return table.taking("mean", paired[:1])
+    counts = count_candidates(table)
+    named = [place for place in table.free("mean", "response") if place not in counts]
+    named = sorted(named + [place for place in table.free(*_SPREADS) if table.holds_pairs(place)])
+    baselines = [place for place in named if is_baseline(table.headers[place])]
+    outcomes = [place for place in named if place not in baselines]
+    others = [place for place in other_measures(table) if place not in named and not is_baseline(table.headers[place])]
+    if outcomes and not (baselines and others):
+        table = table.taking("mean", outcomes)
+        _warn_of_rivals(grid, table, outcomes[0], others)
+        return table
+    if len(baselines) == 1 and not others:
+        grid.warn(Code.MEASURE_UNCERTAIN, f"{table.names(named)} is the only mean, but may be a baseline. Check it.")
+        return table.taking("mean", baselines)
+    if len(others) == 1 and not baselines:
+        grid.warn(Code.RESPONSE_ASSUMED, f"{table.names(others)} was read as the mean, as the only one left. Check it.")
+        return table.taking("mean", others)
+    cause = f"{table.names(baselines)} is from before treatment." if baselines else "No column is plainly the mean."
+    candidates = outcomes + others or [place for place in table.free() if table.sample(place)]
+    raise AmbiguousTableError(
+        f"{cause} Choose the outcome's mean with `mean`, from {table.names(candidates, 60)}.",
+        table.which("mean", candidates),
+    )
+
+
+def _warn_of_rivals(grid: Grid, table: Table, mean: int, others: list[int]) -> None:
+    """The word `mean` does not make a column the outcome, where another has a spread too or the mean names a measure."""
+    header = table.headers[mean]
+    if not measure_of(header) or names_change(header):
+        followed = {place - 1 for place in table.free(*_SPREADS)}
+        others = [p for p in others if p in followed or table.holds_pairs(p) or names_change(table.headers[p])]
+    if others:
+        grid.warn(
+            Code.MEASURE_UNCERTAIN,
+            f"{quoted(header)} was read as the outcome's mean, and {table.names(others)} not read. "
+            "If the outcome is another column, name it with `mean`.",
+        )
+
+
+def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
+    if "n" in table.places:
+        return table
+    named = table.free("n")
+    # PROC MEANS gives `N Obs` beside `N`, and only the second leaves out missing responses.
+    named = [place for place in named if words_of(table.headers[place]) != "nobs"] or named
+    places = named or count_candidates(table)
+    if len(places) > 1:
+        ours = measure_of(table.headers[table.places["mean"]])
+        places = [p for p in places if ours and ours <= measure_of(table.headers[p])] or places
+    if places and not is_declined(options.n):
+        table = table.taking("n", places)
+        if not named and not words_of(header := table.name(places[0])).endswith(("analyzed", "analysed", " n")):
+            grid.warn(
+                Code.SIZES_ASSUMED,
+                f"{quoted(header)} was read as n. Check that it counts just the patients who have a response.",
+            )
+        return table
+    counts = [place for place in table.free() if table.holds_counts(place)]
+    cure = f"Choose it with `n`, from {table.names(counts, 60)}, or add one." if counts else "Add one, headed `n`."
+    choices = table.which("n", counts).choices
+    mean = table.places["mean"]
+    if not (options.mean or table.reshaped or table.holds_pairs(mean) or has_one_row_a_dose(table, options)):
+        cure += " If a row is one patient, name the responses with `response`."
+        choices.append(choice("None: each row is one patient", response=table.reference(mean)))
+    raise AmbiguousTableError(
+        f"No column is plainly the n, the number of patients in each arm. {cure}",
+        question("Which column is the n?", choices),
+    )
+
+
+def _with_paired_spread(table: Table, roles: list[str]) -> Table:
+    mean = table.places["mean"]
+    if role := stated_spread(table.headers[mean]):
+        return replace(table, places=table.places | {role: mean}) if role in roles else table
+    name = table.reference(mean)
+    raise AmbiguousTableError(
+        f"The cells of {quoted(table.name(mean))} hold a second number, which may be an SD or an SE. Give `sd={name}` "
+        f"or `se={name}`, or, if it is neither, `sd=none&se=none`.",
+        question(
+            "What is the second number in each cell?",
+            [*(choice(role.upper(), **{role: name}) for role in roles), choice("Neither", sd="none", se="none")],
+        ),
+    )
+
+
+def _with_spreads(grid: Grid, table: Table, roles: list[str]) -> Table:
+    mean = table.places["mean"]
+    places = [place for place in table.free(*roles) if not table.holds_pairs(place)] if roles else []
+    verdicts = {place: belonging(table, place, mean) for place in places}
+    best = "yes" if "yes" in verdicts.values() else "unsure"
+    for role in roles:
+        table = table.taking(
+            role, [place for place in places if table.roles[place] == role and verdicts[place] == best]
+        )
+    taken = [table.places[role] for role in roles if role in table.places]
+    if taken and best == "unsure":
+        grid.warn(
+            Code.MEASURE_UNCERTAIN,
+            f"{table.names(taken)} was read as the spread of {table.names([mean])}, but may be another measure's. "
+            "If so, name the right column with `sd` or `se`, or give `sd=none&se=none`.",
+        )
+    elif places and not taken:
+        grid.warn(
+            Code.MEASURE_UNCERTAIN,
+            f"{table.names(places)} was left out, as the spread of another measure than {table.names([mean])}. "
+            "If it is that mean's own, name it with `sd` or `se`.",
+        )
+    return table
+
+
+def spread_question(table: Table, places: list[int]) -> Question:
+    choices = [
+        choice(f"{table.name(place)} is the {role.upper()}", **{role: table.reference(place)})
+        for place in places
+        if min(table.values(place)) >= 0
+        for role in _SPREADS
+    ]
+    return question("Which other column is its spread?", [*choices, choice("None", sd="none", se="none")])

@@ -1,0 +1,84 @@
+"""Which column holds the doses, and whether each dose has just one row."""
+
+import re
+from collections import Counter
+
+from service.schemas.numbers import MOST_DISTINCT_DOSES
+from service.schemas.tables import ImportOptions
+from service.tables.errors import AmbiguousTableError, choice, listed, question
+from service.tables.filters import Filters
+from service.tables.grid import Cell, Rows, key_of, text_of
+from service.tables.headers import suggests
+from service.tables.labels import is_placebo, is_zero, states_dose
+from service.tables.numbers import looks_numeric, unit_in
+from service.tables.table import Table
+
+
+def with_dose(table: Table, options: ImportOptions) -> Table:
+    if "dose" in table.places:
+        return table
+    given = table.given(options)
+    free = [place for place in table.free() if place not in given.values()]
+    places = [given["dose"]] if "dose" in given else dose_candidates(table, free)
+    if not places:
+        raise _no_dose(table, [place for place in free if table.sample(place)])
+    return table.taking("dose", places)
+
+
+def dose_candidates(table: Table, places: list[int]) -> list[int]:
+    """Those of the first kind that there is. A treatment column of bare numbers may hold codes, and is never one."""
+    labels = [place for place in places if table.roles[place] == "label"]
+    unknown = [place for place in places if table.roles[place] is None]
+    # Beside a treatment column, a concentration may be what was measured.
+    may_be_assay = not labels or bool(table.free("response", "mean"))
+    return (
+        [place for place in places if table.roles[place] == "dose"]
+        or [place for place in labels if _names_doses(table.rows.distinct(place))]
+        or [place for place in unknown if _has_placebo_and_doses(table.sample(place))]
+        or [place for place in unknown if may_be_assay and suggests(table.headers[place], "concentration")]
+    )
+
+
+def _names_doses(cells: list[Cell]) -> bool:
+    bare = any(looks_numeric(cell) and not unit_in(text_of(cell)) and _is_code(cell) for cell in cells)
+    return not bare and any(unit_in(cell) or states_dose(cell) for cell in cells)
+
+
+def _is_code(cell: Cell) -> bool:
+    return text_of(cell) != "0" and looks_numeric(text_of(cell))
+
+
+def _has_placebo_and_doses(cells: list[Cell]) -> bool:
+    return {is_placebo(text_of(cell)) for cell in set(cells) if states_dose(cell)} == {True, False}
+
+
+def _no_dose(table: Table, places: list[int]) -> AmbiguousTableError:
+    detail = (
+        f"No column is plainly the dose. Choose it with `dose`, from {listed(map(table.name, places), 60)}. "
+        "A column such as `TRTPN` may hold codes, which `dose_map` turns into doses."
+    )
+    likeliest = sorted(
+        places, key=lambda place: (table.roles[place] not in (None, "label"), not table.holds_numbers(place))
+    )
+    choices = table.which("dose", likeliest).choices
+    if sum(bool(re.search("[0-9]", table.headers[place])) and table.holds_numbers(place) for place in places) > 1:
+        detail += " If each column is a dose, give `dose_columns=true`."
+        choices.append(choice("Each column is a dose", dose_columns="true"))
+    return AmbiguousTableError(detail, question("Which column is the dose?", choices))
+
+
+def has_one_row_a_dose(table: Table, options: ImportOptions, rows: Rows | None = None) -> bool:
+    """In each stage, among the rows that pass the filters. Beside two doses or more, placebo may have several."""
+    if rows is None:
+        rows = table.rows.without(Filters(table, options.filter).failing(table.rows))
+    if len(rows) > 2 * MOST_DISTINCT_DOSES:
+        return False
+    stages = [table.places["stage"]] if "stage" in table.places else table.free("stage")[:1]
+    doses = rows.column(table.places["dose"])
+    counts = Counter(
+        (key_of(dose), *(key_of(row.at(place)) for place in stages))
+        for dose, row in zip(doses, rows, strict=True)
+        if dose != "" and any(cell != "" for cell in row.cells[1:])
+    )
+    repeated = [key[0] for key, count in counts.items() if count > 1]
+    return len(counts) > 1 + bool(repeated) and all(map(is_zero, repeated))

@@ -1,0 +1,91 @@
+"""The rows in use, and how each unread column falls among their doses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.schemas.tables import ImportOptions
+from service.tables.filters import Filters
+from service.tables.grid import MOST_CELLS, Grid, key_of
+from service.tables.headers import suggests, words_of
+from service.tables.selection import Selection
+from service.tables.table import Table
+
+Codes = NDArray[np.int64]
+
+_SEXES = {"m", "f", "male", "female", "man", "woman", "w"}
+_RAW_VISITS = ("visit", "visitnum", "visitdy")
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The combinations of two columns' values that occur, ordered by the first, and how many rows each has."""
+
+    first: Codes
+    second: Codes
+    counts: Codes
+
+    @classmethod
+    def of(cls, first: Codes, second: Codes) -> "Crossing":
+        levels = int(second.max()) + 1
+        pairs, counts = np.unique(first * levels + second, return_counts=True)
+        return cls(pairs // levels, pairs % levels, counts)
+
+
+class Evidence:
+    def __init__(
+        self, grid: Grid, table: Table, selection: Selection, filters: Filters, options: ImportOptions
+    ) -> None:
+        self.grid, self.table, self.filters, self.options = grid, table, filters, options
+        self.records, self.rows = selection.records, selection.rows
+        # A few very long rows must not make the work grow beyond what the limit on cells allows.
+        self.unread = [place for place in table.free() if place in self.records.filled][
+            : MOST_CELLS // len(self.records)
+        ]
+        self.reported: set[int] = set()  # the columns that a warning has named already
+        self._codes: dict[int, Codes] = {}
+
+    def named(self, *names: str) -> list[int]:
+        return [place for place in self.unread if words_of(self.table.headers[place]) in names]
+
+    @cached_property
+    def raw_visits(self) -> list[int]:
+        """ADaM's `AVISIT` outranks `VISIT`: a record that was carried forward keeps the visit at which it was made."""
+        return self.named(*_RAW_VISITS) if self.named("avisit", "avisitn") else []
+
+    @cached_property
+    def unsettled(self) -> list[int]:
+        """The unread columns, bar those whose values the sender has chosen."""
+        return [place for place in self.unread if place not in self.filters.kept and place not in self.raw_visits]
+
+    def is_harmless(self, place: int) -> bool:
+        """A patient's own trait, such as sex or site, or the number of a replicate."""
+        if suggests(self.table.headers[place], "covariate", "replicate"):
+            return True
+        cells = self.table.sample(place)
+        return len(cells) > 0 and set(map(key_of, cells)) <= _SEXES
+
+    def codes(self, place: int) -> Codes:
+        """Each row's value as a number from 0, in the order of first appearance."""
+        if place not in self._codes:
+            keys: dict[str, int] = {}
+            code_of = {cell: keys.setdefault(key_of(cell), len(keys)) for cell in self.rows.distinct(place)}
+            self._codes[place] = np.fromiter(
+                map(code_of.__getitem__, self.rows.column(place)), np.int64, len(self.rows)
+            )
+        return self._codes[place]
+
+    @cached_property
+    def arms(self) -> Codes:
+        """Each row's dose within its stage."""
+        doses = self.codes(self.table.places["dose"])
+        if "stage" not in self.table.places:
+            return doses
+        pairs = self.codes(self.table.places["stage"]) * len(doses) + doses
+        return np.searchsorted(np.unique(pairs), pairs)
+
+    def repeats(self, place: int) -> bool:
+        """Whether the column has several values, and fewer than rows."""
+        return 1 < len(self.rows.distinct(place)) < len(self.rows)

@@ -1,0 +1,45 @@
+"""Rows of several parameters, visits or units, in columns whose headers say so."""
+
+from service.tables.doubts.evidence import Evidence
+from service.tables.errors import AmbiguousTableError, listed, question, quoted
+from service.tables.filters import keeping, values_of
+from service.tables.grid import Rows
+from service.tables.headers import suggests
+from service.tables.labels import is_zero
+
+
+def check_measures(evidence: Evidence) -> None:
+    for name in ("paramcd", "param", "parameter", "avisit", "visit"):
+        for place in evidence.named(name):
+            if place in evidence.unsettled:
+                _check_one_value(evidence, evidence.rows, place, always=[])
+    # A numbered analysis visit stands in for `VISIT`, which it outranks.
+    for place in evidence.named("avisitn") if evidence.raw_visits and not evidence.named("avisit") else ():
+        if place in evidence.unsettled and len(values_of(evidence.rows, evidence.raw_visits[0])) > 1:
+            _check_one_value(evidence, evidence.rows, place, always=[])
+
+
+def check_units(evidence: Evidence) -> None:
+    rows, dose = evidence.rows, evidence.table.places["dose"]
+    for place in evidence.unsettled:
+        if suggests(evidence.table.headers[place], "unit"):
+            treated = rows.without(rows.where(dose, filter(is_zero, rows.distinct(dose))))
+            # Placebo may have no unit, or one of its own, and must survive the filter.
+            of_treated = {value.casefold() for value in values_of(treated, place)}
+            always = [value for value in values_of(rows, place) if value.casefold() not in of_treated]
+            _check_one_value(evidence, treated, place, always=always)
+
+
+def _check_one_value(evidence: Evidence, rows: Rows, place: int, *, always: list[str]) -> None:
+    table = evidence.table
+    values = list(filter(None, values_of(rows, place)))
+    if len(values) < 2:
+        return
+    choices = [keeping(value, table, place, [value, *always]) for value in values[:99]]
+    example = "&".join(f"filter={entry}" for entry in choices[0].parameters["filter"][:5])
+    choices.append(keeping("All of them, as they stand", table, place, values_of(evidence.rows, place)))
+    raise AmbiguousTableError(
+        f"The rows mix {listed(values)} in {quoted(table.name(place))}. Keep one, as with `{example}`, or, "
+        "if they are comparable as they stand, give a `filter` for each.",
+        question(f"Which {quoted(table.name(place))} is to be analysed?", choices),
+    )

@@ -1,0 +1,175 @@
+"""Several rows for one patient, whether or not a header says which column is the patient."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from service.schemas.problems import Choice
+from service.tables.doubts.adam import is_flag
+from service.tables.doubts.evidence import Crossing, Evidence
+from service.tables.errors import AmbiguousTableError, choice, listed, question, quoted
+from service.tables.filters import keeping, values_of
+from service.tables.grid import Rows, key_of, text_of
+from service.tables.headers import suggests, words_of
+from service.tables.table import is_declined
+from service.warnings.catalogue import Code
+
+# In the order in which an ADaM data set is narrowed down. Its flags come next, and then `DTYPE`.
+_ADAM_KEYS = ("paramcd", "param", "avisit", "avisitn", "atpt", "atptn")
+_MOST_VALUES = 99
+_MOST_TRIED = 60
+
+
+def check_subjects(evidence: Evidence) -> None:
+    table, rows = evidence.table, evidence.records
+    if (subject := table.places.get("subject")) is None:
+        return
+    names = list(filter(None, map(str.casefold, map(text_of, rows.column(subject)))))
+    if len(set(names)) == len(names):
+        return
+    members: dict[str, list[int]] = defaultdict(list)
+    for index, cell in enumerate(rows.column(subject)):
+        if cell != "":
+            members[text_of(cell).casefold()].append(index)
+    first, second = (rows[index] for index in min((each[:2] for each in members.values() if each[1:]), key=max))
+    differing = [table.name(p) for p in range(len(table.headers)) if first.at(p) != second.at(p)]
+    raise _ask(
+        evidence,
+        rows,
+        subject,
+        _separating(evidence, rows, list(members.values())),
+        f"Rows {first.number:,} and {second.number:,} have the same {quoted(table.name(subject))}, "
+        f"and differ in {listed(differing) or 'nothing'}.",
+    )
+
+
+def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int | None:
+    """The column to filter by: one that tells a patient's rows apart, with a value that most patients have."""
+    table = evidence.table
+
+    def rank(place: int) -> tuple[int, bool, bool, int]:
+        header = table.headers[place]
+        words = words_of(header)
+        adam = [*(words == key for key in _ADAM_KEYS), is_flag(header), words == "dtype", True].index(True)
+        return adam, not suggests(header, "time"), table.holds_numbers(place), len(rows.distinct(place))
+
+    places = [
+        p for p in evidence.unsettled if 1 < len(rows.distinct(p)) <= _MOST_VALUES and not evidence.is_harmless(p)
+    ]
+    for place in sorted(places, key=rank)[:_MOST_TRIED]:
+        keys = list(map({cell: key_of(cell) for cell in rows.distinct(place)}.__getitem__, rows.column(place)))
+        held = [{keys[index] for index in each} for each in members]
+        is_shared = any(2 * sum(key in each for each in held) > len(members) for key in set(keys))
+        if any(len(each) > 1 for each in held) and (is_shared or rank(place)[0] < len(_ADAM_KEYS) + 2):
+            return place
+    return None
+
+
+def _ask(evidence: Evidence, rows: Rows, subject: int, place: int | None, cause: str) -> AmbiguousTableError:
+    table = evidence.table
+    if place is None:
+        cure = "Keep one row a patient, in the file or with `filter`."
+        ids = [p for p in evidence.unread if suggests(table.headers[p], "id") and len(rows.distinct(p)) == len(rows)]
+        choices = [choice(f"{table.name(p)} tells the patients apart", subject=table.reference(p)) for p in ids]
+    else:
+        choices = _ways_to_filter(evidence, rows, subject, place)
+        example = "&".join(f"filter={entry}" for entry in choices[-1].parameters["filter"])
+        cure = (
+            f"{quoted(table.name(place))} holds {listed(filter(None, values_of(rows, place)))}. "
+            f"Keep one row a patient with `filter`, such as `{example}`."
+        )
+    if place is None or not suggests(table.headers[place], "time"):
+        choices.append(choice("Every row is a different patient", subject="none"))
+    return AmbiguousTableError(
+        f"{cause} {cure} If they are different patients, name the column that tells them apart with `subject`, "
+        "or give `subject=none`.",
+        question("Which row of each patient is to be analysed?", choices),
+    )
+
+
+def _ways_to_filter(evidence: Evidence, rows: Rows, subject: int, place: int) -> list[Choice]:
+    """Each says how many patients it keeps, since a filter that loses half of them is seldom the right one."""
+    table = evidence.table
+    values = values_of(rows, place)
+    if is_flag(table.headers[place]):
+        ways = [[value] for value in values if value.casefold() in ("y", "1")] or [[value] for value in values]
+    elif words_of(table.headers[place]) == "dtype" and "" in values:
+        ways = [[""], *(way for value in values if value for way in ([value], ["", value]))]
+    else:
+        ways = [[value] for value in values]
+    patients: dict[str, set[object]] = defaultdict(set)
+    for cell, patient in zip(rows.column(place), rows.column(subject), strict=True):
+        patients[key_of(cell)].add(patient)
+    choices = []
+    for way in ways:
+        groups = [patients[key_of(value)] for value in way]
+        if (kept := len(set().union(*groups))) == sum(map(len, groups)):
+            label = " and ".join(value or "Empty" for value in way)
+            choices.append(
+                keeping(f"{label} ({kept:,} of {len(rows.distinct(subject)):,} patients)", table, place, way)
+            )
+    return choices
+
+
+def check_unnamed_subjects(evidence: Evidence) -> None:
+    """An unread column that repeats as a patient's id would. With a visit beside it, that is a question."""
+    table = evidence.table
+    if table.outcome == "mean" or is_declined(evidence.options.subject):
+        return
+    places = [p for p in evidence.unsettled if evidence.repeats(p) and not evidence.is_harmless(p)]
+    named = [place for place in places if suggests(table.headers[place], "id")]
+    # Where a column is known to tell the rows apart, only a header can make another one the patient.
+    unnamed = (
+        []
+        if "subject" in table.places
+        else [
+            p
+            for p in places
+            if not suggests(table.headers[p], "time", "stage", "regimen") and table.roles[p] != "label"
+        ]
+    )
+    subject = next((place for place in named + unnamed if _repeats_like_id(evidence, place)), None)
+    if subject is None:
+        return
+    cause = f"{quoted(table.name(subject))} repeats as a patient's id would."
+    visits = (p for p in places[:_MOST_TRIED] if p != subject and _is_visit(evidence, subject, p))
+    if "subject" not in table.places and (visit := next(visits, None)) is not None:
+        raise _ask(evidence, evidence.rows, subject, visit, cause)
+    evidence.reported.add(subject)
+    evidence.grid.warn(
+        Code.SUBJECTS_MAY_REPEAT,
+        f"{cause} Each row was read as a different patient, which overstates n if they are not. "
+        "Keep one row a patient with `filter`, or give `subject=none` if they are different.",
+    )
+
+
+def _repeats_like_id(evidence: Evidence, place: int) -> bool:
+    ids, doses = evidence.codes(place), evidence.codes(evidence.table.places["dose"])
+    sizes = np.bincount(ids)
+    if len(sizes) < 3 or 2 * evidence.rows.column(place).count("") > len(ids):
+        return False
+    crossing = Crossing.of(ids, doses)
+    share_repeated = np.mean(sizes > 1)
+    is_code = suggests(evidence.table.headers[place], "id") or all(
+        re.fullmatch(r"[^\W\d_]+[-_ ]?[0-9][0-9-]*", text_of(cell)) for cell in evidence.table.sample(place)
+    )
+    if len(crossing.counts) == len(sizes):  # each value keeps to one dose, as in parallel groups
+        return bool(len(sizes) > doses.max() + 1 and (share_repeated >= 0.6 or is_code))
+    is_once_a_dose = crossing.counts.max() == 1  # as in a crossover
+    is_even = sizes.min() == sizes.max() < len(sizes)
+    return bool(is_even or (is_once_a_dose and share_repeated >= 0.8) or (is_code and 4 * len(sizes) > len(ids)))
+
+
+def _is_visit(evidence: Evidence, subject: int, place: int) -> bool:
+    """The same few values within each id, at one dose. Bare 1, 2, 3 may as well number the animals of a cage."""
+    table, ids, visits = evidence.table, evidence.codes(subject), evidence.codes(place)
+    patients, levels = ids.max() + 1, visits.max() + 1
+    if levels > _MOST_VALUES or len(Crossing.of(ids, evidence.codes(table.places["dose"])).counts) > patients:
+        return False
+    crossing = Crossing.of(ids, visits)
+    is_crossed = len(crossing.counts) >= max(0.6 * patients * levels, 1.5 * patients)
+    is_named = suggests(table.headers[subject], "id") or suggests(table.headers[place], "time")
+    if is_named:
+        return bool(is_crossed)
+    return bool(is_crossed and crossing.counts.max() == 1 and not table.holds_counts(place))

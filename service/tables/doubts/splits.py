@@ -1,0 +1,100 @@
+"""An unread column that divides the rows of a dose by design, as a visit or a regimen does, and not by chance."""
+
+import numpy as np
+
+from service.tables.doubts.adam import is_bookkeeping
+from service.tables.doubts.evidence import Codes, Crossing, Evidence
+from service.tables.errors import listed, quoted
+from service.tables.filters import values_of
+from service.tables.headers import suggests
+from service.tables.table import is_declined
+from service.warnings.catalogue import Code
+
+_MOST_LEVELS = 50
+_MOST_NAMED = 5
+
+
+def warn_of_stages(evidence: Evidence) -> None:
+    table = evidence.table
+    if "stage" in table.places or is_declined(evidence.options.stage):
+        evidence.reported.update(table.free("stage"))
+        return
+    for place in evidence.unread:
+        if (
+            table.roles[place] is None
+            and suggests(table.headers[place], "stage")
+            and len(set(evidence.rows.distinct(place)) - {""}) > 1
+        ):
+            evidence.reported.add(place)
+            evidence.grid.warn(
+                Code.STAGES_POOLED,
+                f"Rows were pooled over {quoted(table.name(place))}. If it marks stages, give it as `stage`.",
+            )
+
+
+def warn_of_splits(evidence: Evidence) -> None:
+    table = evidence.table
+    places = [place for place in evidence.unsettled if place not in evidence.reported and _splits(evidence, place)]
+    for place in places[:_MOST_NAMED]:
+        values = values_of(evidence.rows, place)
+        evidence.grid.warn(
+            Code.ROWS_POOLED,
+            f"The rows of a dose were pooled over {quoted(table.name(place))}, which holds {listed(values, 10)}. If "
+            "these are visits, measures, drugs or regimens, keep one with `filter`, as in "
+            f"`filter={table.reference(place)}={values[-1]}`.",
+        )
+
+
+def _splits(evidence: Evidence, place: int) -> bool:
+    header = evidence.table.headers[place]
+    if (
+        not 1 < len(evidence.rows.distinct(place)) <= _MOST_LEVELS
+        or evidence.is_harmless(place)
+        or is_bookkeeping(header)
+    ):
+        return False
+    arms, levels = evidence.arms, evidence.codes(place)
+    crossing = Crossing.of(arms, levels)
+    is_split = np.bincount(crossing.first) > 1
+    if not is_split.any():
+        return False
+    sizes = np.bincount(levels)
+    if suggests(header, "time", "regimen", "treatment") and len(sizes) < len(levels):
+        return True
+    # Measurements and comments have many values that occur once.
+    if np.sum(sizes == 1) > 0.2 * len(levels):
+        return False
+    counts = np.zeros((len(is_split), len(sizes)))
+    counts[crossing.first, crossing.second] = crossing.counts
+    in_split = is_split[arms]
+    return (
+        _is_balanced(counts[is_split])
+        or _has_gaps(counts)
+        or _is_ordered(arms[in_split], levels[in_split], counts[is_split])
+    )
+
+
+def _is_balanced(counts: np.ndarray) -> bool:
+    """Each arm has each value about equally often."""
+    counts = counts[:, counts.any(axis=0)]
+    least, most = np.where(counts > 0, counts, np.inf).min(axis=1), counts.max(axis=1)
+    return bool(np.mean(counts > 0) >= 0.8 and np.all(most - least <= np.maximum(0.1 * most, least >= 3)))
+
+
+def _has_gaps(counts: np.ndarray) -> bool:
+    """A value is absent from an arm where chance would have put it: a Poisson count with mean 7 is 0 once in 1,000."""
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    return bool(np.any((counts == 0) & (expected >= 7)))
+
+
+def _is_ordered(arms: Codes, levels: Codes, counts: np.ndarray) -> bool:
+    """Within the arms, the values come in blocks or in turn: a runs test, by its normal approximation."""
+    order = np.argsort(arms, kind="stable")
+    is_pair = np.diff(arms[order]) == 0
+    pairs, alike = int(is_pair.sum()), int(np.sum(is_pair & (np.diff(levels[order]) == 0)))
+    is_in_blocks = alike == len(arms) - np.count_nonzero(counts) and counts[counts > 0].min() > 1
+    expected = float(np.sum(counts * (counts - 1) / counts.sum(axis=1, keepdims=True)))
+    is_in_turn = alike == 0 and expected >= 3
+    return bool(
+        is_in_blocks or is_in_turn or abs(alike - expected) > 3.5 * np.sqrt(expected * (1 - expected / pairs)) + 1
+    )

@@ -1,0 +1,152 @@
+"""Finding the header row, and the table under it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from service.errors import InvalidInputError
+from service.schemas.tables import ImportOptions
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question
+from service.tables.grid import MISSING, Cell, Grid, Merged, Row, key_of, text_of
+from service.tables.headers import ROLES, named, role_of
+from service.tables.labels import is_placebo, states_dose
+from service.tables.numbers import looks_numeric, rough_value, split_pair
+from service.tables.row_widths import with_row_names
+from service.tables.table import Table
+from service.tables.units import DOSE_UNIT, unit_key
+from service.warnings.catalogue import Code
+
+ROWS_SEARCHED = 100
+
+_COLUMNS_SEARCHED = 2000
+_ROWS_BELOW = 10
+_HEADED_BY_DOSES = 4
+
+
+def find_table(grid: Grid, options: ImportOptions) -> Table:
+    index = _header_index(grid, options)
+    header, rows = grid.rows[index], grid.rows.part(index + 1)
+    header = with_row_names(grid, header, rows, options)
+    names = [text_of(cell) for cell in header.cells]
+    if rows and _gives_units(rows[0], names):
+        units = [text_of(rows[0].at(place)).strip("()[]") for place in range(len(names))]
+        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
+        rows = rows.part(1)
+    return Table(header, names + [""] * (max(rows.widths, default=0) - len(names)), rows)
+
+
+def _gives_units(row: Row, names: list[str]) -> bool:
+    if any(looks_numeric(cell) or isinstance(cell, Merged) for cell in row.cells):
+        return False
+    doses = [place for place, name in enumerate(names) if role_of(name) == "dose"]
+    return any(DOSE_UNIT.fullmatch(unit_key(text_of(row.at(place)).strip("()[]"))) for place in doses)
+
+
+def _header_index(grid: Grid, options: ImportOptions) -> int:
+    if not grid.rows:
+        raise UnreadableTableError("The table is empty. Send one with a header row and data.")
+    if grid.rows[0].number == 0:
+        return 0
+    if options.header_row:
+        if options.header_row not in grid.rows.numbers:
+            raise UnreadableTableError(f"Row {options.header_row:,} is empty. Correct `header_row`.")
+        return grid.rows.numbers.index(options.header_row)
+    rows = list(grid.rows.part(0, ROWS_SEARCHED))
+    scores = header_scores(rows, options)
+    if not any(scores):
+        raise _no_header(rows)
+    # A title such as "Dose, response and safety" scores too, but the real header follows it with no data between.
+    index = scores.index(max(scores))
+    while index + 1 < len(scores) and scores[index + 1] == scores[index]:
+        if any(map(_is_datum, rows[index + 1].cells)):
+            break
+        index += 1
+    if any(sum(map(looks_numeric, row.cells)) > 1 for row in rows[:index]):
+        grid.warn(
+            Code.NUMBERS_ABOVE_HEADER,
+            f"Rows above the header in row {rows[index].number} hold numbers, and were not read. "
+            "If they are data, move them under it or give `header_row`.",
+        )
+    return index
+
+
+def _no_header(rows: list[Row]) -> InvalidInputError:
+    detail = (
+        f"No header row was found: the table starts with {listed(map(text_of, rows[0].cells), 5)}. "
+        "Add one, such as `dose,response`, or give `header_row`."
+    )
+    first = next((row for row in rows if sum(map(looks_numeric, row.cells)) > 1), rows[0])
+    values = [value for cell in first.cells if (value := rough_value(cell)) is not None]
+    if len(values) < 3 or values[0] < 0 or any(left >= right for left, right in pairwise(values)):
+        return UnreadableTableError(detail)
+    return AmbiguousTableError(
+        f"{detail} If row {first.number} gives doses, with responses under each, give `dose_columns=true`.",
+        question(
+            f"Does row {first.number} give doses?", [choice("Yes, with responses under each", dose_columns="true")]
+        ),
+    )
+
+
+def header_scores(rows: Sequence[Row], options: ImportOptions) -> list[int]:
+    """0 for a row that cannot be the header, and more for each of a dose and a response that it names."""
+    scores: list[int] = []
+    for index, row in enumerate(rows):
+        cells, below = row.cells[:_COLUMNS_SEARCHED], rows[index + 1 : index + 1 + _ROWS_BELOW]
+        score = max(_score_of_words(cells, options), _score_of_doses(cells, below, options))
+        # A patient's comment can read like a header. But it does not stand over a column of numbers.
+        if score and any(scores) and not _heads_numbers(cells, below, options):
+            score = 0
+        scores.append(score)
+    return scores
+
+
+def _score_of_words(cells: Sequence[Cell], options: ImportOptions) -> int:
+    words = [cell for cell in cells if isinstance(cell, str) and cell and not _is_datum(cell)]
+    if len(words) < 2:
+        return 0
+    roles = _roles(words, options)
+    dose = 2 if "dose" in roles else "label" in roles
+    return 1 + dose + 2 * bool(roles & {"response", "mean"})
+
+
+def _roles(words: list[str], options: ImportOptions) -> set[str]:
+    given = {role for role in ROLES if (name := getattr(options, role)) and name[0] != "#" and named(words, name)}
+    return given | {role for word in words if (role := role_of(word))}
+
+
+def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: ImportOptions) -> int:
+    """For headers that are doses, or are numbers beside the word `Dose`."""
+    if not below or not any(map(_is_datum, below[0].cells)):
+        return 0
+    numbers = sum(map(looks_numeric, cells))
+    if options.dose_columns and numbers > 1:
+        return 2
+    stated = [place for place, cell in enumerate(cells) if isinstance(cell, str) and states_dose(cell)]
+    doses = [place for place in stated if _is_over_numbers(place, below, bare=True)]
+    if len(doses) > 1 or (numbers > 1 and any(is_placebo(text_of(cells[place])) for place in doses)):
+        return _HEADED_BY_DOSES if len(doses) == len(stated) and not any(_has_doses(doses, row) for row in below) else 0
+    return 2 * (
+        numbers > 1 and numbers + 1 == sum(cell != "" for cell in cells) and role_of(text_of(cells[0])) == "dose"
+    )
+
+
+def _has_doses(places: list[int], row: Row) -> bool:
+    """Some of them, as a patient's row would. All of them are the header again."""
+    return 0 < sum(states_dose(row.at(place)) for place in places) < len(places)
+
+
+def _heads_numbers(cells: Sequence[Cell], below: Sequence[Row], options: ImportOptions) -> bool:
+    words = {place: cell for place, cell in enumerate(cells) if isinstance(cell, str) and key_of(cell) not in MISSING}
+    heads = [cell for place, cell in words.items() if not _is_datum(cell) and _is_over_numbers(place, below)]
+    if not any(map(_is_datum, cells)):
+        return any(not states_dose(head) for head in heads) or len(heads) > 1
+    return bool(_roles(heads, options) - {"label"}) or _score_of_doses(cells, below, options) == _HEADED_BY_DOSES
+
+
+def _is_over_numbers(place: int, below: Sequence[Row], *, bare: bool = False) -> bool:
+    cells = [cell for row in below if key_of(cell := row.at(place)) not in MISSING]
+    numbers = sum(_is_datum(cell) and not (bare and states_dose(cell)) for cell in cells)
+    return numbers > 0 and 2 * numbers >= len(cells)
+
+
+def _is_datum(cell: Cell) -> bool:
+    return looks_numeric(cell) or split_pair(cell) is not None

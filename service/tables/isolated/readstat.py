@@ -1,0 +1,51 @@
+"""SAS, SPSS and Stata files through ReadStat, which is written in C."""
+
+import io
+from functools import partial
+from typing import Any
+
+import pyreadstat
+
+from service.tables.isolated import Size
+
+_READERS: dict[str, Any] = {
+    "xpt": pyreadstat.read_xport,
+    "sas7bdat": pyreadstat.read_sas7bdat,
+    "sav": pyreadstat.read_sav,
+    "dta": pyreadstat.read_dta,
+}
+# Each byte becomes one character, so that the caller can get the bytes back.
+_UNDECODED = "ISO-8859-1"
+
+
+def read(file: bytes, limits: dict[str, int], kind: str, text: str) -> tuple[Size, object]:
+    if text == "decoded":
+        try:
+            return _read(file, limits, kind, None)
+        except (pyreadstat.ReadstatError, UnicodeError):
+            pass  # the text may not be in the encoding that the file records
+    return _read(file, limits, kind, _UNDECODED)
+
+
+def _read(file: bytes, limits: dict[str, int], kind: str, encoding: str | None) -> tuple[Size, object]:
+    # Dates stay numbers: one beyond Python's range, even in an unused column, would fail the whole file.
+    reader = partial(_READERS[kind], encoding=encoding, disable_datetime_conversion=True, output_format="dict")
+    width = len(reader(io.BytesIO(file), metadataonly=True)[1].column_names)
+    values, about = reader(io.BytesIO(file), row_limit=min(limits["rows"], limits["cells"] // width) + 1)
+    (rows,) = {len(column) for column in values.values()}
+    characters = sum(len(value) for column in values.values() for value in column if isinstance(value, str))
+    columns = [
+        {
+            "name": name,
+            "format": about.original_variable_types.get(name),
+            "labels": list(about.variable_value_labels.get(name, {}).items()),
+            "values": list(column),
+        }
+        for name, column in values.items()
+    ]
+    return Size(rows, width, rows * width, characters), {
+        "columns": columns,
+        "rows": rows,
+        "row_bytes": sum(about.variable_storage_width.values()),
+        "encoding": None if encoding else (about.file_encoding or "utf-8").lower(),
+    }

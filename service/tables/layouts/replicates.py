@@ -1,0 +1,89 @@
+"""Replicates side by side: a row for each dose, and a column for each response at it."""
+
+import re
+from itertools import takewhile
+from statistics import fmean
+
+from service.schemas.tables import ImportOptions
+from service.tables.dose_column import has_one_row_a_dose
+from service.tables.errors import UnreadableTableError
+from service.tables.grid import Grid
+from service.tables.headers import suggests, words_of
+from service.tables.layouts.stacking import stack
+from service.tables.measures import is_baseline
+from service.tables.table import Table, is_declined
+from service.warnings.catalogue import Code
+
+# How many times wider the range of one replicate column may be than another's.
+_WIDER = 4
+
+
+def stack_replicates(grid: Grid, table: Table, options: ImportOptions) -> Table:
+    if table.reshaped or any(map(is_declined, options.replicates)):
+        return table
+    given = table.given(options)
+    if options.replicates:
+        places = {table.find(name, "replicates") for name in options.replicates}
+        places |= {given.pop("response")} if "response" in given else set()
+        if places & {table.places["dose"], *given.values()} or given.keys() & {"n", "mean", "sd", "se"}:
+            raise UnreadableTableError("`replicates` names the columns of patients' responses, and no other.")
+        return stack(grid, table, options, sorted(places), "replicates")
+    if given.keys() & {"n", "mean", "sd", "se"} or table.free("n") or len(table.free()) < 2:
+        return table
+    found = _evident(table, given, options)
+    if not found:
+        return table
+    grid.warn(
+        Code.REPLICATES_ASSUMED,
+        f"{table.names(found)} were read as independent replicates at each row's dose. If they are visits, repeated "
+        "readings of one sample or other measures, give `replicates=none` and name one with `response`.",
+    )
+    return stack(grid, table, options, found, "replicates")
+
+
+def _evident(table: Table, given: dict[str, int], options: ImportOptions) -> list[int]:
+    others = {place for role, place in given.items() if role != "response"}
+    free = [place for place in table.free(None, "response", "subject") if place not in others]
+    numeric = [place for place in free if table.holds_numbers(place)]
+    headed = [place for place in numeric if table.headers[place]]
+    if "response" not in given and (numbered := _numbered(table, headed)):
+        if all(suggests(table.headers[place], "replicate") for place in numbered):
+            return numbered
+        places = numbered
+    else:
+        # One header over several columns.
+        first = [given["response"]] if "response" in given else table.free("response") or headed
+        if len(first) != 1 or table.free("subject", "mean", "sd", "se"):
+            return []
+        places = [
+            *first,
+            *takewhile(lambda p: p in numeric and p not in headed, range(first[0] + 1, len(table.headers))),
+        ]
+    return places if len(places) > 1 and are_alike(table, places) and has_one_row_a_dose(table, options) else []
+
+
+def _numbered(table: Table, places: list[int]) -> list[int]:
+    """Headers that differ only in counting from 1, such as `Y1` and `Y2`, where no other may be the response."""
+    parts = {
+        place: re.fullmatch(r"(.*?) ?([0-9]{1,3}|(?<= )[a-h])", words_of(table.headers[place])) for place in places
+    }
+    counted = {place: match for place, match in parts.items() if match}
+    counts = [int(match[2]) if match[2].isdigit() else ord(match[2]) - ord("a") + 1 for match in counted.values()]
+    is_series = len({match[1] for match in counted.values()}) == 1 and counts == list(range(1, len(counts) + 1))
+    is_timed = any(
+        suggests(table.headers[place], "time", "stage") or is_baseline(table.headers[place]) for place in counted
+    )
+    has_rival = any(place not in counted for place in table.free("response"))
+    return list(counted) if is_series and len(counted) > 1 and not is_timed and not has_rival else []
+
+
+def are_alike(table: Table, places: list[int]) -> bool:
+    """Replicates cover about the same range. A count or a spread beside a mean does not."""
+    columns = [values for place in places if len(values := table.values(place)) > 1]
+    if len(columns) < 2:
+        return False
+    ranges = [max(values) - min(values) for values in columns]
+    means = [fmean(values) for values in columns]
+    longest = max(map(len, columns))
+    narrowest = min(each for each, values in zip(ranges, columns, strict=True) if len(values) == longest)
+    return max(ranges) <= _WIDER * narrowest and max(means) - min(means) <= max(ranges)

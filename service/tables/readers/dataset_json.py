@@ -1,0 +1,70 @@
+"""CDISC Dataset-JSON: versions 1.0 and 1.1, and the line-delimited form of 1.1."""
+
+import json
+import re
+from typing import Any
+
+from service.schemas.tables import ImportOptions
+from service.tables.errors import UnreadableTableError
+from service.tables.grid import MOST_COLUMNS, Cell, Grid, check_size, data_set_rows, tidy
+from service.tables.readers.encodings import decode_file
+
+_DECIMAL = re.compile(r"[+-]?[0-9]*\.[0-9]+")
+
+
+def read_dataset_json(file: bytes, options: ImportOptions) -> Grid:
+    grid = Grid("dataset_json")
+    text = decode_file(file, options.encoding, grid).strip()
+    # Counted before parsing, which takes many times the text's size in memory. Each column's description is an object.
+    check_size(text.count("[") + text.count("{") - MOST_COLUMNS, 0, text.count(","))
+    try:
+        columns, records, declared = _parts(text)
+        check_size(len(records), len(columns), len(records) * len(columns))
+        if declared not in (None, len(records)):
+            raise UnreadableTableError(
+                f"The data set has {len(records):,} rows, which is not the number in its `records`. Write it again."
+            )
+        is_decimal = [column.get("dataType", column.get("type")) == "decimal" for column in columns]
+        grid.rows = data_set_rows([column["name"] for column in columns], (_row(each, is_decimal) for each in records))
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
+        raise UnreadableTableError(
+            "The JSON is damaged or cut short. Dataset-JSON needs a `name` for each of its `columns`, and in each "
+            "row a number, text or null for each column. Write it again."
+        ) from None
+    return grid
+
+
+def _parts(text: str) -> tuple[list[Any], list[Any], object]:
+    """The columns' descriptions, the rows, and the declared number of rows."""
+    about, end = json.JSONDecoder().raw_decode(text)
+    lines = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
+    if "columns" in about and ("datasetJSONVersion" in about or "records" in about):
+        return about["columns"], about.get("rows", []) + lines, about.get("records")
+    groups = [
+        group
+        for section in ("clinicalData", "referenceData")
+        for group in about.get(section, {}).get("itemGroupData", {}).values()
+    ]
+    if not groups:
+        raise UnreadableTableError(
+            "The file is JSON, but not CDISC Dataset-JSON. Send a request's JSON to its own route, such as `/fit`, "
+            "or export the table as CSV."
+        )
+    if len(groups) > 1 or lines:
+        raise UnreadableTableError("The file holds several data sets. Write the one to be read by itself.")
+    return groups[0]["items"], groups[0]["itemData"], groups[0].get("records")
+
+
+def _row(record: object, is_decimal: list[bool]) -> tuple[Cell, ...]:
+    if not isinstance(record, list):
+        raise TypeError
+    return tuple(_cell(*pair) for pair in zip(record, is_decimal, strict=True))
+
+
+def _cell(value: Any, is_decimal: bool) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, str | bool):
+        # The type `decimal` is a number sent as text, and its point is never a thousands separator.
+        return float(value) if is_decimal and _DECIMAL.fullmatch(str(value)) else tidy(str(value))
+    return float(value)

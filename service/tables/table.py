@@ -1,0 +1,127 @@
+"""A grid's rows under their headers, and what is known of each column."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from service.schemas.problems import Question
+from service.schemas.tables import ImportOptions, Reason, Reshaping
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
+from service.tables.grid import MISSING, Cell, Row, Rows, key_of
+from service.tables.headers import ROLES, named, role_of
+from service.tables.numbers import looks_numeric, rough_value, split_pair
+
+_SAMPLED = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """A reshaping adds its columns on the right, so that a place such as `#3` keeps its meaning."""
+
+    header: Row  # as the file has it
+    headers: list[str]  # one for each column, and empty where the file gives none
+    rows: Rows
+    places: dict[str, int] = field(default_factory=dict)  # the column of each role that is settled so far
+    reshaped: tuple[Reshaping, ...] = ()
+    absorbed: frozenset[int] = frozenset()  # the columns that a reshaping has read into its own
+    left_out: dict[Reason, list[int]] = field(default_factory=dict)  # the rows that a reshaping dropped
+    joined: dict[int, list[int]] = field(default_factory=dict)  # by a row's number, the others that were read into it
+
+    @property
+    def outcome(self) -> str:
+        return "mean" if "mean" in self.places else "response"
+
+    @cached_property
+    def roles(self) -> list[str | None]:
+        """What each header suggests."""
+        return [role_of(header) for header in self.headers]
+
+    def free(self, *roles: str | None) -> list[int]:
+        """The columns that are not yet read: all of them, or those whose headers suggest one of these roles."""
+        taken = self.absorbed.union(self.places.values())
+        return [place for place, role in enumerate(self.roles) if place not in taken and (not roles or role in roles)]
+
+    def name(self, place: int) -> str:
+        return self.headers[place] or f"#{place + 1}"
+
+    def names(self, places: Iterable[int], most: int = 20) -> str:
+        return listed(map(self.name, places), most)
+
+    def reference(self, place: int) -> str:
+        """What a query parameter can call the column."""
+        header = self.headers[place]
+        is_plain = 0 < len(header) <= 100 and not set(header) & set("=!&#%+`") and header.casefold() != "none"
+        return header if is_plain and named(self.headers, header) == [place] else f"#{place + 1}"
+
+    def find(self, name: str, parameter: str) -> int:
+        places = named(self.headers, name)
+        if not places:
+            raise UnreadableTableError(
+                f"`{parameter}` names {quoted(name)}, but the columns are {listed(filter(None, self.headers), 60)}."
+            )
+        if len(places) > 1:
+            raise self.several(places, parameter)
+        return places[0]
+
+    def given(self, options: ImportOptions) -> dict[str, int]:
+        """The columns that the parameters name, by role."""
+        names = {role: name for role in ROLES if (name := getattr(options, role)) and not is_declined(name)}
+        return {role: self.find(name, role) for role, name in names.items()}
+
+    def taking(self, role: str, candidates: list[int]) -> "Table":
+        """With the one candidate in this role, unless the role is settled or has none."""
+        if role in self.places or not candidates:
+            return self
+        if len(candidates) > 1:
+            raise self.several(candidates, role)
+        return replace(self, places=self.places | {role: candidates[0]})
+
+    def several(self, places: list[int], parameter: str) -> AmbiguousTableError:
+        found = ", ".join(f"{quoted(self.name(place))} (#{place + 1})" for place in places[:20])
+        return AmbiguousTableError(
+            f"Several columns could be the {parameter}: {found}. Choose one with `{parameter}`, by its header or, "
+            "where headers repeat, by its place (in a URL, #2 is written %232).",
+            self.which(parameter, places),
+        )
+
+    def which(self, parameter: str, places: Iterable[int]) -> Question:
+        choices = (choice(self.name(place), **{parameter: self.reference(place)}) for place in places)
+        return question(f"Which column is the {parameter}?", choices)
+
+    @cached_property
+    def _sample(self) -> Rows:
+        """The first rows, and as many from all over the rest. The odd step keeps out of time with a pair of visits."""
+        rest = range(_SAMPLED, len(self.rows), len(self.rows) // _SAMPLED | 1)
+        return Rows.of([self.rows[index] for index in (*range(min(_SAMPLED, len(self.rows))), *rest)])
+
+    def sample(self, place: int) -> list[Cell]:
+        """Enough of a column's filled cells to tell what kind it is."""
+        header = key_of(self.headers[place])
+        return [cell for cell in self._sample.column(place) if (key := key_of(cell)) not in MISSING and key != header]
+
+    def values(self, place: int) -> list[float]:
+        return [value for cell in self.sample(place) if (value := rough_value(cell)) is not None]
+
+    def holds_numbers(self, place: int) -> bool:
+        return _mostly(map(looks_numeric, self.sample(place)))
+
+    def holds_pairs(self, place: int) -> bool:
+        """Cells such as `2.5 (5.8)`."""
+        return _mostly(split_pair(cell) is not None for cell in self.sample(place))
+
+    def holds_counts(self, place: int) -> bool:
+        return self.holds_numbers(place) and all(value >= 1 and value.is_integer() for value in self.values(place))
+
+    def counts_rows(self, place: int) -> bool:
+        """1, 2, 3 and so on, as a row's number does."""
+        values = self.values(place)[: _SAMPLED // 2]
+        return len(values) > 1 and values == list(range(1, len(values) + 1))
+
+
+def is_declined(name: str | None) -> bool:
+    return name is not None and name.casefold() == "none"
+
+
+def _mostly(answers: Iterable[bool]) -> bool:
+    every = list(answers)
+    return any(every) and 2 * sum(every) >= len(every)

@@ -1,5 +1,6 @@
 """The columns of a table of arms: the outcome's mean, its own spread, and the arms' sizes."""
 
+import re
 from dataclasses import replace
 
 from service.schemas.problems import Question
@@ -31,10 +32,7 @@ def choose_arm_columns(grid: Grid, table: Table, options: ImportOptions) -> Tabl
 def count_candidates(table: Table) -> list[int]:
     """Columns of whole numbers under less usual words for a count, such as `Number of Participants Analyzed`."""
     places = [place for place in table.free(None, "response", "label") if table.holds_counts(place)]
-    headcounts = [place for place in places if suggests(table.headers[place], "headcount")]
-    counts = [place for place in places if suggests(table.headers[place], "count")]
-    # SAS's `_FREQ_` also counts the patients with no response.
-    return [place for place in sorted({*headcounts, *counts}) if words_of(table.headers[place]) != "freq"] or headcounts
+    return [place for place in places if suggests(table.headers[place], "headcount", "count")]
 
 
 def _with_mean(grid: Grid, table: Table) -> Table:
@@ -44,13 +42,15 @@ def _with_mean(grid: Grid, table: Table) -> Table:
     counts = count_candidates(table)
     named = [place for place in table.free("mean", "response") if place not in counts]
     named = sorted(named + [place for place in table.free(*_SPREADS) if table.holds_pairs(place)])
+    named = [place for place in named if not suggests(table.headers[place], "limit")] or named
     baselines = [place for place in named if is_baseline(table.headers[place])]
     outcomes = [place for place in named if place not in baselines]
     others = [place for place in other_measures(table) if place not in named and not is_baseline(table.headers[place])]
+    if len(outcomes) > 1:
+        raise table.several(outcomes + [place for place in others if _has_spread(table, place)], "mean")
     if outcomes and not (baselines and others):
-        table = table.taking("mean", outcomes)
-        _warn_of_rivals(grid, table, outcomes[0], others)
-        return table
+        _check_rivals(grid, table, outcomes[0], others)
+        return table.taking("mean", outcomes)
     if len(baselines) == 1 and not others:
         grid.warn(Code.MEASURE_UNCERTAIN, f"{table.names(named)} is the only mean, but may be a baseline. Check it.")
         return table.taking("mean", baselines)
@@ -65,12 +65,19 @@ def _with_mean(grid: Grid, table: Table) -> Table:
     )
 
 
-def _warn_of_rivals(grid: Grid, table: Table, mean: int, others: list[int]) -> None:
-    """The word `mean` does not make a column the outcome, where another has a spread too or the mean names a measure."""
+def _has_spread(table: Table, place: int) -> bool:
+    return table.holds_pairs(place) or table.roles[place + 1 : place + 2] in (["sd"], ["se"])
+
+
+def _check_rivals(grid: Grid, table: Table, mean: int, others: list[int]) -> None:
+    """The word `mean` does not make a column the outcome. Another with a spread beside it has as good a claim."""
     header = table.headers[mean]
-    if not measure_of(header) or names_change(header):
-        followed = {place - 1 for place in table.free(*_SPREADS)}
-        others = [p for p in others if p in followed or table.holds_pairs(p) or names_change(table.headers[p])]
+    changes = [place for place in others if names_change(table.headers[place])]
+    followed = [place for place in others if not table.holds_pairs(place) and _has_spread(table, place)]
+    if rivals := [place for place in followed if place in changes or _has_spread(table, mean)]:
+        raise table.several(sorted([mean, *rivals]), "mean")
+    if names_change(header) or not measure_of(words_of(header)):
+        others = [place for place in others if place in changes or _has_spread(table, place)]
     if others:
         grid.warn(
             Code.MEASURE_UNCERTAIN,
@@ -79,16 +86,19 @@ def _warn_of_rivals(grid: Grid, table: Table, mean: int, others: list[int]) -> N
         )
 
 
+def _likeliest_sizes(table: Table, places: list[int]) -> list[int]:
+    """Those of the mean's own measure. SAS's `N Obs` and `_FREQ_` also count the patients with no response."""
+    mean = table.headers[table.places["mean"]]
+    places = [p for p in places if is_baseline(table.headers[p]) == is_baseline(mean)] or places
+    places = [p for p in places if not re.search(r"(?:\bn ?obs|^freq)$", words_of(table.headers[p]))] or places
+    return [p for p in places if set() < measure_of(mean) <= measure_of(table.headers[p])] or places
+
+
 def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
     if "n" in table.places:
         return table
-    named = table.free("n")
-    # PROC MEANS gives `N Obs` beside `N`, and only the second leaves out missing responses.
-    named = [place for place in named if words_of(table.headers[place]) != "nobs"] or named
-    places = named or count_candidates(table)
-    if len(places) > 1:
-        ours = measure_of(table.headers[table.places["mean"]])
-        places = [p for p in places if ours and ours <= measure_of(table.headers[p])] or places
+    named, mean = table.free("n"), table.places["mean"]
+    places = _likeliest_sizes(table, named or count_candidates(table))
     if places and not is_declined(options.n):
         table = table.taking("n", places)
         if not named and not words_of(header := table.name(places[0])).endswith(("analyzed", "analysed", " n")):
@@ -100,13 +110,15 @@ def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
     counts = [place for place in table.free() if table.holds_counts(place)]
     cure = f"Choose it with `n`, from {table.names(counts, 60)}, or add one." if counts else "Add one, headed `n`."
     choices = table.which("n", counts).choices
-    mean = table.places["mean"]
     if not (options.mean or table.reshaped or table.holds_pairs(mean) or has_one_row_a_dose(table, options)):
         cure += " If a row is one patient, name the responses with `response`."
         choices.append(choice("None: each row is one patient", response=table.reference(mean)))
+    has_spread = options.sd or options.se or table.free(*_SPREADS) or table.holds_pairs(mean)
+    unnamed = [place for place in table.free(None) if place not in counts]
     raise AmbiguousTableError(
         f"No column is plainly the n, the number of patients in each arm. {cure}",
         question("Which column is the n?", choices),
+        spread_question(table, unnamed if choices and not has_spread else []),
     )
 
 
@@ -151,10 +163,11 @@ def _with_spreads(grid: Grid, table: Table, roles: list[str]) -> Table:
 
 
 def spread_question(table: Table, places: list[int]) -> Question:
+    """It has no choices, and so is not asked, if none of these columns could be a spread."""
     choices = [
-        choice(f"{table.name(place)} is the {role.upper()}", **{role: table.reference(place)})
+        choice(f"{table.label(place)} is the {role.upper()}", **{role: table.reference(place)})
         for place in places
-        if min(table.values(place)) >= 0
+        if min(table.values(place), default=-1) >= 0
         for role in _SPREADS
     ]
-    return question("Which other column is its spread?", [*choices, choice("None", sd="none", se="none")])
+    return question("Which column is the mean's spread?", choices and [*choices, choice("None", sd="none", se="none")])

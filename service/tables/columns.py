@@ -8,13 +8,11 @@ from service.tables.arm_columns import choose_arm_columns, count_candidates, spr
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
 from service.tables.grid import Grid
-from service.tables.headers import ROLES, suggests, words_of
+from service.tables.headers import ARM_ROLES, ROLES, suggests, words_of
 from service.tables.layouts.replicates import are_alike
 from service.tables.measures import is_baseline, other_measures
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
-
-_ARM_ROLES = {"n", "mean", "sd", "se"}
 
 
 def choose_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
@@ -38,17 +36,16 @@ def choose_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
 
 
 def _with_given(table: Table, options: ImportOptions) -> Table:
-    places = table.given(options)
-    if table.places.keys() & {"response", "mean"}:  # a reshaping has read these two parameters
-        places = {role: place for role, place in places.items() if role not in ("response", "mean")}
-    places = table.places | places
+    places = table.given(options, is_final=True)
+    # A reshaping has already read a column that was named as the response.
+    places = table.places | {role: place for role, place in places.items() if place not in table.absorbed}
     if "response" in places and table.holds_pairs(places["response"]) and "mean" not in places:
         places["mean"] = places.pop("response")
     # One column of cells such as `2.5 (5.8)` is both the mean and the spread.
     own = [place for role, place in places.items() if role not in ("sd", "se") or not table.holds_pairs(place)]
     if len(set(own)) < len(own):
         raise UnreadableTableError(f"Two of {listed(places)} name the same column. Give each its own.")
-    if "response" in places and places.keys() & _ARM_ROLES:
+    if "response" in places and places.keys() & ARM_ROLES:
         raise UnreadableTableError("`response` is for a table of patients. For arms, give `mean` in its place.")
     return replace(table, places=places)
 
@@ -56,7 +53,7 @@ def _with_given(table: Table, options: ImportOptions) -> Table:
 def _is_of_arms(table: Table, options: ImportOptions) -> bool:
     if "response" in table.places:
         return False
-    if table.places.keys() & _ARM_ROLES:
+    if table.places.keys() & ARM_ROLES or table.sources:
         return True
     counts, responses, spreads = table.free("n"), table.free("response"), table.free("sd", "se")
     if any(map(table.holds_pairs, (responses or table.free(None)) + table.free("mean", "sd", "se"))):
@@ -125,30 +122,29 @@ def _no_response(table: Table, options: ImportOptions, cause: str) -> AmbiguousT
     """The advice follows the table's shape: `response` would make each arm of a table of arms one patient."""
     numeric = [place for place in table.free(None, "response", "label") if table.holds_numbers(place)]
     numeric = [place for place in numeric if not is_baseline(table.headers[place])] or numeric
-    is_sparse = has_one_row_a_dose(table, options)
-    cures, choices, more = [], [], []
-    if is_sparse and _may_be_replicates(table, numeric, options) and not table.free("n"):
-        cures.append(f"If {table.names(numeric)} are replicates, list them all in `replicates`.")
-        choices.append(choice("All are replicates", replicates=map(table.reference, numeric)))
-    if (is_sparse or table.free("n")) and (means := [p for p in numeric if set(_sizes(table)) - {p}]):
-        cures.append(
-            f"If each row is an arm, name its `mean`, from {table.names(means)}, with its `n`, and `sd` or `se`."
-        )
-        choices += _as_means(table, means)
-        if is_sparse and table.free("n"):
-            more = [spread_question(table, means)] if len(means) > 1 else []
-            return AmbiguousTableError(
-                f"{cause} {' '.join(cures)}", question("Which column is the mean?", choices), *more
-            )
+    is_sparse, has_n = has_one_row_a_dose(table, options), bool(table.free("n"))
+    means = [place for place in numeric if set(_sizes(table)) - {place}] if is_sparse or has_n else []
+    cure, choices = "", []
+    if not has_n and _may_be_replicates(table, numeric, options):
+        if not any(suggests(table.headers[place], "time") for place in numeric):
+            cure = f" If {table.names(numeric)} are replicates, list them all in `replicates`."
+            choices = [choice("All are replicates", replicates=map(table.reference, numeric))]
+    elif means:
+        cure = f" If each row is an arm, name its `mean`, from {table.names(means)}, with its `n`, and `sd` or `se`."
+        cure += " A count of responders is no mean." * any(map(table.holds_counts, means))
+        choices = _as_means(table, means)
+        if is_sparse and has_n:
+            asked = question("Which column is the mean?", choices)
+            return AmbiguousTableError(cause + cure, asked, spread_question(table, means[1:]))
     columns = table.names(numeric or [place for place in table.free() if table.headers[place]], 60)
-    cures.append(f"{'If each row is one patient, c' if cures else 'C'}hoose it with `response`, from {columns}.")
-    choices += _as_responses(table, numeric)
-    return AmbiguousTableError(f"{cause} {' '.join(cures)}", question("Which column is the response?", choices))
+    cure += f" {'If each row is one patient, choose' if cure else 'Choose'} it with `response`, from {columns}."
+    asked = question("Which column is the response?", choices + _as_responses(table, numeric))
+    return AmbiguousTableError(cause + cure, asked)
 
 
 def _as_means(table: Table, places: list[int]) -> list[Choice]:
-    return [choice(f"{table.name(place)} is each arm's mean", mean=table.reference(place)) for place in places]
+    return [choice(f"{table.label(place)} is each arm's mean", mean=table.reference(place)) for place in places]
 
 
 def _as_responses(table: Table, places: list[int]) -> list[Choice]:
-    return [choice(f"{table.name(p)} is one patient's response", response=table.reference(p)) for p in places]
+    return [choice(f"{table.label(p)} is one patient's response", response=table.reference(p)) for p in places]

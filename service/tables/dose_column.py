@@ -4,14 +4,15 @@ import re
 from collections import Counter
 
 from service.schemas.numbers import MOST_DISTINCT_DOSES
-from service.schemas.tables import ImportOptions
-from service.tables.errors import AmbiguousTableError, choice, listed, question
+from service.schemas.tables import MOST_ENTRIES, ImportOptions
+from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.filters import Filters
 from service.tables.grid import Cell, Rows, key_of, text_of
-from service.tables.headers import suggests
+from service.tables.headers import suggests, unit_of
 from service.tables.labels import is_placebo, is_zero, states_dose
 from service.tables.numbers import looks_numeric, unit_in
 from service.tables.table import Table
+from service.tables.units import is_dose_unit
 
 
 def with_dose(table: Table, options: ImportOptions) -> Table:
@@ -20,8 +21,8 @@ def with_dose(table: Table, options: ImportOptions) -> Table:
     given = table.given(options)
     free = [place for place in table.free() if place not in given.values()]
     places = [given["dose"]] if "dose" in given else dose_candidates(table, free)
-    if not places:
-        raise _no_dose(table, [place for place in free if table.sample(place)])
+    if len(places) != 1:
+        raise _which_dose(table, places, [place for place in free if table.sample(place)])
     return table.taking("dose", places)
 
 
@@ -35,34 +36,46 @@ def dose_candidates(table: Table, places: list[int]) -> list[int]:
         [place for place in places if table.roles[place] == "dose"]
         or [place for place in labels if _names_doses(table.rows.distinct(place))]
         or [place for place in unknown if _has_placebo_and_doses(table.sample(place))]
-        or [place for place in unknown if may_be_assay and suggests(table.headers[place], "concentration")]
+        or [place for place in unknown if may_be_assay and _is_concentration(table.headers[place])]
+        or [place for place in labels if table.holds_numbers(place) and _is_amount_of_drug(table.headers[place])]
     )
 
 
 def _names_doses(cells: list[Cell]) -> bool:
-    bare = any(looks_numeric(cell) and not unit_in(text_of(cell)) and _is_code(cell) for cell in cells)
-    return not bare and any(unit_in(cell) or states_dose(cell) for cell in cells)
+    texts = list(map(text_of, cells))
+    has_codes = any(looks_numeric(text) and not unit_in(text) and text != "0" for text in texts)
+    return not has_codes and any(unit_in(text) or states_dose(text) for text in texts)
 
 
-def _is_code(cell: Cell) -> bool:
-    return text_of(cell) != "0" and looks_numeric(text_of(cell))
+def _is_concentration(header: str) -> bool:
+    """`Conc`, or `[Drug] (nM)`."""
+    return suggests(header, "concentration") or (header.startswith("[") and is_dose_unit(unit_of(header)))
+
+
+def _is_amount_of_drug(header: str) -> bool:
+    """`Treatment (mg)`."""
+    return suggests(header, "treatment") and is_dose_unit(unit_of(header))
 
 
 def _has_placebo_and_doses(cells: list[Cell]) -> bool:
     return {is_placebo(text_of(cell)) for cell in set(cells) if states_dose(cell)} == {True, False}
 
 
-def _no_dose(table: Table, places: list[int]) -> AmbiguousTableError:
-    detail = (
-        f"No column is plainly the dose. Choose it with `dose`, from {listed(map(table.name, places), 60)}. "
-        "A column such as `TRTPN` may hold codes, which `dose_map` turns into doses."
-    )
-    likeliest = sorted(
-        places, key=lambda place: (table.roles[place] not in (None, "label"), not table.holds_numbers(place))
-    )
-    choices = table.which("dose", likeliest).choices
-    if sum(bool(re.search("[0-9]", table.headers[place])) and table.holds_numbers(place) for place in places) > 1:
-        detail += " If each column is a dose, give `dose_columns=true`."
+def _which_dose(table: Table, candidates: list[int], filled: list[int]) -> AmbiguousTableError:
+    if candidates:
+        detail = table.several(candidates, "dose").detail
+    else:
+        detail = (
+            f"No column is plainly the dose. Choose it with `dose`, from {table.names(filled, 60)}. "
+            "A column such as `TRTPN` may hold codes, which `dose_map` turns into doses."
+        )
+        possible = [
+            p for p in filled if table.roles[p] in (None, "label") and not suggests(table.headers[p], "covariate")
+        ]
+        candidates = sorted(possible, key=lambda place: (table.roles[place] is None, not table.holds_numbers(place)))
+    choices = table.which("dose", candidates[: MOST_ENTRIES - 1]).choices
+    if sum(bool(re.search("[0-9]", table.headers[place])) and table.holds_numbers(place) for place in candidates) > 1:
+        detail += " If each column is a dose, with responses under it, give `dose_columns=true`."
         choices.append(choice("Each column is a dose", dose_columns="true"))
     return AmbiguousTableError(detail, question("Which column is the dose?", choices))
 

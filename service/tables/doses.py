@@ -9,7 +9,16 @@ from typing import NamedTuple
 from service.schemas.numbers import LARGEST
 from service.schemas.problems import Question, TypedAnswer
 from service.schemas.tables import MOST_ENTRIES, ImportOptions
-from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, one_of, question, quoted
+from service.tables.errors import (
+    AmbiguousTableError,
+    UnreadableTableError,
+    as_query,
+    choice,
+    listed,
+    one_of,
+    question,
+    quoted,
+)
 from service.tables.grid import Cell, Coded, Grid, Unusable, text_of, tidy
 from service.tables.headers import unit_of
 from service.tables.labels import COMPARATOR, is_placebo, parse_label
@@ -144,9 +153,9 @@ def _check_one_drug(written: dict[Cell, _Dose], header: str) -> None:
         choice(f"Only {', '.join(_labels(cells))}", dose_map=sorted(omitted))
         for cells, omitted in zip(kinds, omissions, strict=True)
     ]
-    found, example = "; ".join(map(_every, kinds[:10])), "&dose_map=".join(sorted(omissions[0])[:20])
+    found, example = "; ".join(map(_every, kinds[:10])), as_query(choices[0])
     raise AmbiguousTableError(
-        f"The doses of {quoted(header)} mix drugs or schedules: {found}. Keep one, as with `dose_map={example}`. "
+        f"The doses of {quoted(header)} mix drugs or schedules: {found}. Keep one, as with `{example}`. "
         "If they share a curve, give each its dose with `dose_map`.",
         question("Which doses belong on the curve?", choices),
     )

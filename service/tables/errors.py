@@ -42,6 +42,12 @@ def one_of(text: str, parameter: str, values: Iterable[str]) -> Question:
     return question(text, (choice(value, **{parameter: value}) for value in values))
 
 
+def as_query(answer: Choice) -> str:
+    """For a message, and so not escaped as in a URL."""
+    entries = [f"{name}={value[:LONGEST_TEXT]}" for name, values in answer.parameters.items() for value in values]
+    return "&".join(entries[:MOST_FILTERS])
+
+
 def _is_accepted(answer: Choice) -> bool:
     return all(
         len(values) <= (MOST_FILTERS if name == "filter" else MOST_ENTRIES)

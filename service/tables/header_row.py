@@ -114,7 +114,8 @@ def _roles(words: list[str], options: ImportOptions) -> set[str]:
 
 
 def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: ImportOptions) -> int:
-    """For headers that are doses, or are numbers beside the word `Dose`."""
+    """For headers that are doses, or are only numbers or blanks beside the word `Dose`."""
+    below = [row for row in below if sum(cell != "" for cell in row.cells) > 1]  # and no title of a block
     if not below or not any(map(_is_datum, below[0].cells)):
         return 0
     numbers = sum(map(looks_numeric, cells))
@@ -124,9 +125,9 @@ def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: Import
     doses = [place for place in stated if _is_over_numbers(place, below, bare=True)]
     if len(doses) > 1 or (numbers > 1 and any(is_placebo(text_of(cells[place])) for place in doses)):
         return _HEADED_BY_DOSES if len(doses) == len(stated) and not any(_has_doses(doses, row) for row in below) else 0
-    return 2 * (
-        numbers > 1 and numbers + 1 == sum(cell != "" for cell in cells) and role_of(text_of(cells[0])) == "dose"
-    )
+    filled = sum(cell != "" for cell in cells)
+    is_wide = len(below[0].cells) > 2 and numbers != 1
+    return 2 if is_wide and numbers + 1 == filled and role_of(text_of(cells[0])) == "dose" else 0
 
 
 def _has_doses(places: list[int], row: Row) -> bool:

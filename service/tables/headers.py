@@ -27,7 +27,7 @@ _PEOPLE = r"participants|patients|subjects|pts|animals|analy[sz]ed|evaluable|ran
 _HINTS = {
     "concentration": r"(?:.* )?(?:conc|concn|concentration)(?: [munp]?m)?",
     "headcount": rf"(?:.* )?(?:{_PEOPLE})(?: .*)?|(?:group|arm) size|freq",
-    "count": r"(?:n|num|number|no of) .*|.* (?:n|count)|number|total",
+    "count": r"(?:n|num|number|no of) .*|.* (?:n|n ?obs|count)|number|total",
     "id": r"(?:.* )?(?:id|record|u?subjid|subject|patient|participant|animal|mouse|rat|volunteer)"
     r"(?: ?(?:id|no|nr|number|code))?",
     "time": r"(?:.* )?(?:a?visit(?:n|num)?|event|time|timepoint|a?tpt|week|wk|day|month|hour|occasion)s?"
@@ -40,11 +40,13 @@ _HINTS = {
     r"|country|region[0-9]?|investigator|weight|height|bmi|smok(?:er|ing)|strat(?:um|a))(?: .*)?",
     "stage": r"(?:.* )?(?:stage|a?phase|part|a?period|cohort)(?: .*)?",
     "unit": r"(?:.* )?units?|(?:ex)?dose?u|avalu",
-    # Statistics that stand beside a mean, and are no measure of their own.
-    "statistic": r"(?:.* )?(?:min|max|minimum|maximum|median|range|iqr|q[13]|p[0-9]{1,2}|quartile|ci|cl|[lu]cl?m?"
-    r"|lower|upper|cv|var|variance|sum|nmiss|missing|p|pvalue|t|df|type|skewness|kurtosis|mode)(?: .*)?",
+    # These two stand beside a mean, and are no measure of their own.
+    "limit": r"(?:.* )?(?:min|max|minimum|maximum|median|range|iqr|q[13]|lower|upper|ci|[lu]clm?)(?: .*)?",
+    "statistic": r"(?:.* )?(?:p[0-9]{1,2}|quartile|cl|cv|var|variance|sum|nmiss|missing|p|pvalue|t|df|type|skewness"
+    r"|kurtosis|mode)(?: .*)?",
 }
-ROLES = ("dose", "response", "stage", "subject", "n", "mean", "sd", "se")
+ARM_ROLES = ("n", "mean", "sd", "se")
+ROLES = ("dose", "response", "stage", "subject", *ARM_ROLES)
 _ABOUT_ANOTHER = re.compile(r"\b(?:date|time|units?|flag|comments?|notes?)$")
 
 
@@ -56,7 +58,7 @@ def _pattern(role: str) -> re.Pattern[str]:
 def _split(header: str) -> tuple[str, str]:
     """`Dose (mg)` and `dose_mg` are both ("dose", "mg")."""
     header = header[:200]
-    bracketed = _BRACKETED.search(header)
+    bracketed = _BRACKETED.search(header, 1)  # not the first of `[Drug] (nM)`
     words = re.sub(r"[\W_]+", " ", _BRACKETED.sub(" ", header).casefold()).split()
     if bracketed:
         return " ".join(words), unit_key(bracketed[1])
@@ -108,5 +110,5 @@ def statistic_of(label: str) -> str | None:
     """What a row's label says that it holds: `n`, `mean`, `sd`, `se`, or `other` for a median and the like."""
     if re.search(rf"\b(?:mean|lsmean) ?(?:±|\+ ?/? ?-|,) ?(?:{_SD}|{_SE})\b", label[:200].casefold()):
         return "mean"
-    role = role_of(label)
-    return role if role in ("n", "mean", "sd", "se") else "other" if suggests(label, "statistic") else None
+    role = None if suggests(label, "limit") else role_of(label)
+    return role if role in ARM_ROLES else "other" if suggests(label, "limit", "statistic") else None

@@ -12,7 +12,6 @@ from service.tables.layouts import reshape
 from service.tables.readers import read_grid
 from service.tables.selection import Selection, select_rows
 from service.tables.stages import split_stages
-from service.tables.table import Table
 from service.warnings.catalogue import Code
 
 
@@ -40,17 +39,11 @@ def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
         columns_unused=[table.name(p) for p in table.free() if table.headers[p] or p in selection.records.filled],
         dose_unit=measurements.dose_unit,
         stage_labels=[label for label in members if label],
-        rows_used=_rows_used(table, selection),
+        rows_used=len(table.rows_behind(selection.rows.numbers, table.places.values())),
         patients=measurements.patients,
         left_out=[LeftOut(reason=reason, count=len(each), rows=each) for reason, each in selection.left_out.items()],
     )
     return ImportResponse(stages=stages, read=read, warnings=list({w.message: w for w in grid.warnings}.values()))
-
-
-def _rows_used(table: Table, selection: Selection) -> int:
-    """The file's own rows, of which a reshaped table has more or fewer."""
-    numbers = selection.rows.numbers
-    return len(set(numbers).union(*(table.joined.get(each, ()) for each in numbers)) if table.reshaped else numbers)
 
 
 def _account_for_rows(grid: Grid, selection: Selection) -> None:

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from service.tables.headers import suggests, unit_of
+from service.tables.headers import suggests, words_of
 from service.tables.table import Table
 
 _BASELINE = re.compile(
@@ -48,31 +48,44 @@ def stated_spread(header: str) -> str | None:
 
 def other_measures(table: Table) -> list[int]:
     """The unread columns of numbers that could be a measure of their own."""
+    gathered = {place for places in table.sources.values() for place in places}
     return [
         place
         for place in table.free(None, "response", "mean")
-        if (
-            table.roles[place]
-            or not suggests(table.headers[place], "statistic", "headcount", "count", "stage", "replicate")
-        )
+        if (not gathered or place in gathered)
         and (table.holds_numbers(place) or table.holds_pairs(place))
+        and not _is_accessory(table, place)
     ]
+
+
+def _is_accessory(table: Table, place: int) -> bool:
+    header = table.headers[place]
+    if suggests(header, "limit") or (suggests(header, "count") and table.holds_counts(place)):
+        return True
+    if table.roles[place]:
+        return False
+    is_visit = suggests(header, "time") and header.isalpha()  # `Week`, and not `Week 12`
+    is_row_number = place == 0 and table.counts_rows(place)
+    return is_visit or is_row_number or suggests(header, "statistic", "headcount", "stage", "replicate")
 
 
 def belonging(table: Table, spread: int, mean: int) -> Literal["yes", "no", "unsure"]:
     """Whether a column of SDs or SEs is that of the mean: by its words, or else by the column that it follows."""
-    others = other_measures(table)
-    ours, its = measure_of(table.headers[mean]), measure_of(table.headers[spread])
-    if is_baseline(table.headers[spread]) and not is_baseline(table.headers[mean]):
+    header, others = table.headers[spread], other_measures(table)
+    ours, its = measure_of(table.headers[mean]), measure_of(header)
+    theirs = [measure_of(table.headers[place]) for place in others]
+    if is_baseline(header) and not is_baseline(table.headers[mean]):
         return "no"
-    if its and its != ours and any(its == measure_of(table.headers[place]) for place in others):
-        return "no"
+    if its and (its == ours or (its < ours and its not in theirs)):
+        return "yes"
     # A unit alone, as in `SD (mmHg)`, names no measure.
-    if its - set(_words(unit_of(table.headers[spread])).split()) or (its and its <= ours):
-        if its <= ours:
-            return "yes"
-        return "yes" if not others and (not ours or ours <= its) else "unsure"
+    if its and (measure_of(words_of(header)) or its in theirs):
+        if any(its <= each for each in theirs):
+            return "no"
+        return "yes" if not others and ours <= its else "unsure"
     before = max((place for place in (mean, *others) if place < spread), default=mean)
     if before == mean or before < table.places["dose"] < spread:
         return "yes"
-    return "no" if table.roles[before] or is_baseline(table.headers[before]) else "unsure"
+    # Between a mean and its spread there may be a count, such as that of dropouts.
+    is_count = not table.roles[before] and all(value.is_integer() for value in table.values(before))
+    return "unsure" if mean < before and is_count and not is_baseline(table.headers[before]) else "no"

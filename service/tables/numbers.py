@@ -17,6 +17,7 @@ _FORMS = {
 }
 _BRACKETED = re.compile(r"\( ?([0-9.,][0-9.,' ]*?(?:[eE][+-]?[0-9]+)? ?%?) ?\)( ?%)?")
 _PAIR = re.compile(r"(\([^()]+\)|[^()±\[]+?) ?(?:\(±? ?([^()]+)\)|\[([^\[\]]+)\]|(?:±|\+ ?/? ?-) ?(.+))")
+_WITH_INTERVAL = re.compile(r"([^()\[]+?) ?[(\[][-+0-9.,]+ ?(?:[,;]|to|-) ?[-+0-9.,]+[)\]]")
 _PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in ".,"}
 # A line with a mark, other than one like 1.234, whose mark may also group thousands.
 _PLAINLY_DECIMAL = re.compile(r"^(?![+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$).*[.,].*", re.MULTILINE)
@@ -65,6 +66,12 @@ def split_pair(cell: Cell) -> tuple[str, str] | None:
         return None
     spread = (match[2] or match[3] or match[4]).strip()
     return (match[1], spread) if looks_numeric(spread) or spread.casefold() in MISSING else None
+
+
+def mean_in(cell: Cell) -> Cell:
+    """The first number of `2.5 (5.8)`, `2.5 ± 5.8` or `2.5 (1.2, 3.8)`."""
+    match = _WITH_INTERVAL.fullmatch(cell) if isinstance(cell, str) and len(cell) <= _LONGEST else None
+    return (split_pair(cell) or (match.groups() if match else [cell]))[0]
 
 
 def looks_numeric(cell: Cell) -> bool:

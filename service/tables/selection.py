@@ -10,7 +10,6 @@ from service.tables.doses import dose_map, meaning_key
 from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.filters import Filters
 from service.tables.grid import MISSING, Cell, Grid, Row, Rows, is_among, key_of, text_of, tidy
-from service.tables.headers import statistic_of
 from service.tables.labels import is_placebo
 from service.tables.numbers import looks_numeric, split_pair
 from service.tables.row_widths import check_widths
@@ -21,6 +20,7 @@ _SUMMARY = re.compile(rf"(?:{_TOTAL}):?", re.I)
 _SUMMARY_FOR_DOSE = re.compile(
     rf"(?:.* )?totals?:?|(?:{_TOTAL}|all|pooled|combined|sd|se|n|min|max|count)(?: [a-z ]+| ?\(.*\))?:?", re.I
 )
+_STATISTIC = re.compile(r"(?:n|count|sd|se|sem|std?\.? ?(?:dev|err)?|(?:min|max)(?:imum)?|%? ?cv ?%?):?", re.I)
 _STAGE_TITLE = re.compile(r"(?:stage|part|phase) ?(?:[0-9]|i+):?", re.I)
 
 
@@ -35,15 +35,17 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
     left_out: dict[Reason, list[int]] = defaultdict(list, {reason: [*each] for reason, each in table.left_out.items()})
 
     def drop(rows: Rows, indices: Collection[int], reason: Reason) -> Rows:
-        for index in indices:
-            left_out[reason] += [rows.numbers[index], *table.joined.get(rows.numbers[index], ())]
+        if indices:
+            left_out[reason] += table.rows_behind((rows.numbers[index] for index in indices), table.places.values())
         return rows.without(indices)
 
+    if table.sources and (unread := table.rows_behind(table.rows.numbers, set(table.free()))):
+        left_out["summary"] += unread
     meanings, dose = dose_map(options), table.places["dose"]
     strays = _strays(table, filters, meanings)
-    for index, reason in strays.items():
-        left_out[reason].append(table.rows.numbers[index])
     rows = table.rows.without(strays)
+    for index, reason in strays.items():
+        left_out[reason] += table.rows_behind([table.rows.numbers[index]], table.places.values())
     check_widths(grid, table, rows, options)
     rows = drop(rows, filters.failing(rows), "filtered")
     omitted = [cell for cell in rows.distinct(dose) if meanings.get(meaning_key(cell, meanings), 0) is None]
@@ -81,26 +83,23 @@ def _hidden(grid: Grid, rows: Rows, options: ImportOptions) -> list[int]:
 def _strays(table: Table, filters: Filters, meanings: Collection[str]) -> dict[int, Reason]:
     """The rows that are no record of a patient or an arm, by index. Only those with an unusual cell are looked at."""
     rows, dose = table.rows, table.places["dose"]
-    summaries: set[int] = set()
-    for place in (
-        {0, table.places.get("subject", 0), table.places.get("stage", 0)} - filters.kept.keys() - table.absorbed
-    ):
-        if totals := [cell for cell in rows.words(place) if _SUMMARY.fullmatch(text_of(cell))]:
-            # Where a column labels a mean, its `SD` and `N` are no patients either.
-            beside = [cell for cell in rows.words(place) if statistic_of(text_of(cell)) in ("n", "sd", "se")]
-            beside += [
-                cell for cell in rows.words(place) if re.fullmatch("(?:min|max)(?:imum)?|%? ?cv ?%?", key_of(cell))
-            ]
-            summaries.update(rows.where(place, totals + beside))
+    labels = {0, table.places.get("subject", 0), table.places.get("stage", 0)} - {dose, *filters.kept, *table.absorbed}
+    summaries = {index for place in labels for index in rows.where(place, _summary_labels(rows.words(place)))}
     unusual = [
-        cell for cell in rows.distinct(dose) if not _is_dose(cell) or _SUMMARY_FOR_DOSE.fullmatch(text_of(cell)[:200])
+        cell
+        for cell in rows.distinct(dose)
+        if (not _is_dose(cell) or _SUMMARY_FOR_DOSE.fullmatch(text_of(cell)[:200]))
+        and (cell == "" or meaning_key(cell, meanings) not in meanings)
     ]
-    mapped = {cell for cell in rows.distinct(dose) if cell != "" and meaning_key(cell, meanings) in meanings}
-    strays: dict[int, Reason] = {}
-    for index in sorted(summaries.union(rows.where(dose, set(unusual) - mapped))):
-        if rows[index].at(dose) not in mapped and (reason := _reason(rows[index], table, index in summaries)):
-            strays[index] = reason
-    return strays
+    indices = sorted(summaries.union(rows.where(dose, unusual)))
+    return {index: reason for index in indices if (reason := _reason(rows[index], table, index in summaries))}
+
+
+def _summary_labels(cells: list[Cell]) -> list[Cell]:
+    """Where a column labels a mean, its `SD` and `N` are no patients either."""
+    totals = [cell for cell in cells if _SUMMARY.fullmatch(text_of(cell))]
+    has_mean = any(key_of(cell).startswith(("mean", "average")) for cell in totals)
+    return totals + [cell for cell in cells if has_mean and _STATISTIC.fullmatch(text_of(cell))]
 
 
 def _is_dose(cell: Cell) -> bool:

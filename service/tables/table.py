@@ -1,6 +1,6 @@
 """A grid's rows under their headers, and what is known of each column."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from service.schemas.problems import Question
 from service.schemas.tables import ImportOptions, Reason, Reshaping
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
 from service.tables.grid import MISSING, Cell, Row, Rows, key_of
-from service.tables.headers import ROLES, named, role_of
+from service.tables.headers import ARM_ROLES, ROLES, named, role_of
 from service.tables.numbers import looks_numeric, rough_value, split_pair
 
 _SAMPLED = 100
@@ -25,7 +25,8 @@ class Table:
     reshaped: tuple[Reshaping, ...] = ()
     absorbed: frozenset[int] = frozenset()  # the columns that a reshaping has read into its own
     left_out: dict[Reason, list[int]] = field(default_factory=dict)  # the rows that a reshaping dropped
-    joined: dict[int, list[int]] = field(default_factory=dict)  # by a row's number, the others that were read into it
+    # Where several rows of the file became one: by its number, the row that each of the added columns came from.
+    sources: dict[int, dict[int, int]] = field(default_factory=dict)
 
     @property
     def outcome(self) -> str:
@@ -41,8 +42,25 @@ class Table:
         taken = self.absorbed.union(self.places.values())
         return [place for place, role in enumerate(self.roles) if place not in taken and (not roles or role in roles)]
 
+    def leaving_out(self, indices: list[int], reason: Reason) -> "Table":
+        if not indices:
+            return self
+        numbers = sorted({*self.left_out.get(reason, []), *(self.rows.numbers[index] for index in indices)})
+        return replace(self, rows=self.rows.without(indices), left_out=self.left_out | {reason: numbers})
+
+    def rows_behind(self, numbers: Iterable[int], places: Collection[int]) -> set[int]:
+        """The rows of the file that these rows have their cells in these columns from."""
+        if not self.sources:
+            return set(numbers)
+        return {row for number in numbers for place, row in self.sources[number].items() if place in places}
+
     def name(self, place: int) -> str:
         return self.headers[place] or f"#{place + 1}"
+
+    def label(self, place: int) -> str:
+        """For a person to choose by."""
+        header = self.headers[place]
+        return f"{header} (#{place + 1})" if header and self.headers.count(header) > 1 else self.name(place)
 
     def names(self, places: Iterable[int], most: int = 20) -> str:
         return listed(map(self.name, places), most)
@@ -63,10 +81,14 @@ class Table:
             raise self.several(places, parameter)
         return places[0]
 
-    def given(self, options: ImportOptions) -> dict[str, int]:
-        """The columns that the parameters name, by role."""
-        names = {role: name for role in ROLES if (name := getattr(options, role)) and not is_declined(name)}
-        return {role: self.find(name, role) for role, name in names.items()}
+    def given(self, options: ImportOptions, *, is_final: bool = False) -> dict[str, int]:
+        """The columns that the parameters name, by role. Until the table `is_final`, an arm's may be yet to come."""
+        return {
+            role: self.find(name, role)
+            for role in ROLES
+            if (name := getattr(options, role)) and not is_declined(name)
+            if is_final or role not in ARM_ROLES or named(self.headers, name)
+        }
 
     def taking(self, role: str, candidates: list[int]) -> "Table":
         """With the one candidate in this role, unless the role is settled or has none."""
@@ -85,7 +107,7 @@ class Table:
         )
 
     def which(self, parameter: str, places: Iterable[int]) -> Question:
-        choices = (choice(self.name(place), **{parameter: self.reference(place)}) for place in places)
+        choices = (choice(self.label(place), **{parameter: self.reference(place)}) for place in places)
         return question(f"Which column is the {parameter}?", choices)
 
     @cached_property

@@ -7,7 +7,7 @@ from service.schemas.tables import MOST_ENTRIES, ImportOptions
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
 from service.tables.grid import Cell, Coded, Grid, Rows, is_among, text_of
 from service.tables.headers import unit_of
-from service.tables.numbers import Numbers, is_bracketed, split_pair, unbracketed
+from service.tables.numbers import Numbers, is_bracketed, mean_in, split_pair, unbracketed
 from service.tables.selection import missing_keys
 from service.tables.table import Table
 from service.warnings.catalogue import Code
@@ -29,7 +29,7 @@ def cells_of(table: Table, rows: Rows, role: str) -> list[Cell]:
             for cell in cells
         ]
     if role == "mean":
-        return [(split_pair(cell) or [cell])[0] for cell in cells] if table.holds_pairs(place) else cells
+        return list(map(mean_in, cells))
     if place == table.places["mean"]:
         return [(split_pair(cell) or ["", ""])[1] for cell in cells]
     return [unbracketed(cell.removeprefix("±").strip()) if isinstance(cell, str) else cell for cell in cells]
@@ -81,6 +81,8 @@ def _check_all_numbers(role: str, first_rows: dict[Cell, int], numbers: Numbers)
     found += f" Nor are {listed(odd[1:], MOST_ENTRIES)}." if odd[1:] else ""
     if role == "n":
         raise AmbiguousTableError(f"{found} Give the arm's size.")
+    if len(odd) == len(first_rows) and role not in _SPREADS:
+        raise AmbiguousTableError(f"{found} {cure}, or name another column with `{role}`.")
     raise AmbiguousTableError(
         f"{found} {cure}, or leave such cells out by listing them in `missing`. "
         "Leaving out censored values biases the fit.",

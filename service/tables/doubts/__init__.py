@@ -15,6 +15,7 @@ from service.tables.table import Table
 _CHECKS = (
     repeats.check_subjects,
     mixtures.check_measures,
+    mixtures.check_arms,
     mixtures.check_units,
     repeats.check_unnamed_subjects,
     treatments.check_treatments,

@@ -64,8 +64,8 @@ class Evidence:
         """A patient's own trait, such as sex or site, or the number of a replicate."""
         if suggests(self.table.headers[place], "covariate", "replicate"):
             return True
-        cells = self.table.sample(place)
-        return len(cells) > 0 and set(map(key_of, cells)) <= _SEXES
+        keys = set(map(key_of, self.table.sample(place)))
+        return bool(keys) and (keys <= _SEXES or all(suggests(key, "replicate") for key in keys))
 
     def codes(self, place: int) -> Codes:
         """Each row's value as a number from 0, in the order of first appearance."""
@@ -85,6 +85,9 @@ class Evidence:
             return doses
         pairs = self.codes(self.table.places["stage"]) * len(doses) + doses
         return np.searchsorted(np.unique(pairs), pairs)
+
+    def divides_an_arm(self, place: int) -> bool:
+        return bool(len(Crossing.of(self.arms, self.codes(place)).counts) > self.arms.max() + 1)
 
     def repeats(self, place: int) -> bool:
         """Whether the column has several values, and fewer than rows."""

@@ -1,11 +1,12 @@
 """Rows of several parameters, visits or units, in columns whose headers say so."""
 
 from service.tables.doubts.evidence import Evidence
-from service.tables.errors import AmbiguousTableError, listed, question, quoted
+from service.tables.errors import AmbiguousTableError, as_query, listed, question, quoted
 from service.tables.filters import keeping, values_of
 from service.tables.grid import Rows
-from service.tables.headers import suggests
+from service.tables.headers import suggests, words_of
 from service.tables.labels import is_zero
+from service.tables.measures import is_baseline
 
 
 def check_measures(evidence: Evidence) -> None:
@@ -16,6 +17,17 @@ def check_measures(evidence: Evidence) -> None:
     # A numbered analysis visit stands in for `VISIT`, which it outranks.
     for place in evidence.named("avisitn") if evidence.raw_visits and not evidence.named("avisit") else ():
         if place in evidence.unsettled and len(values_of(evidence.rows, evidence.raw_visits[0])) > 1:
+            _check_one_value(evidence, evidence.rows, place, always=[])
+
+
+def check_arms(evidence: Evidence) -> None:
+    """Arms that share a dose and differ in a visit or a variable are the same patients again."""
+    if evidence.table.outcome != "mean":
+        return
+    for place in evidence.unsettled:
+        header = evidence.table.headers[place]
+        is_named = words_of(header) in ("variable", "measure") or (suggests(header, "time") and " " not in header)
+        if is_named and evidence.repeats(place) and evidence.divides_an_arm(place):
             _check_one_value(evidence, evidence.rows, place, always=[])
 
 
@@ -36,7 +48,7 @@ def _check_one_value(evidence: Evidence, rows: Rows, place: int, *, always: list
     if len(values) < 2:
         return
     choices = [keeping(value, table, place, [value, *always]) for value in values[:99]]
-    example = "&".join(f"filter={entry}" for entry in choices[0].parameters["filter"][:5])
+    example = as_query(next((each for each in choices if not is_baseline(each.label)), choices[0]))
     choices.append(keeping("All of them, as they stand", table, place, values_of(evidence.rows, place)))
     raise AmbiguousTableError(
         f"The rows mix {listed(values)} in {quoted(table.name(place))}. Keep one, as with `{example}`, or, "

@@ -8,15 +8,17 @@ import numpy as np
 from service.schemas.problems import Choice
 from service.tables.doubts.adam import is_flag
 from service.tables.doubts.evidence import Crossing, Evidence
-from service.tables.errors import AmbiguousTableError, choice, listed, question, quoted
+from service.tables.errors import AmbiguousTableError, as_query, choice, listed, question, quoted
 from service.tables.filters import keeping, values_of
 from service.tables.grid import Rows, key_of, text_of
 from service.tables.headers import suggests, words_of
+from service.tables.measures import is_baseline
 from service.tables.table import is_declined
 from service.warnings.catalogue import Code
 
 # In the order in which an ADaM data set is narrowed down. Its flags come next, and then `DTYPE`.
 _ADAM_KEYS = ("paramcd", "param", "avisit", "avisitn", "atpt", "atptn")
+_NOT_ADAM = len(_ADAM_KEYS) + 2
 _MOST_VALUES = 99
 _MOST_TRIED = 60
 
@@ -33,15 +35,15 @@ def check_subjects(evidence: Evidence) -> None:
         if cell != "":
             members[text_of(cell).casefold()].append(index)
     first, second = (rows[index] for index in min((each[:2] for each in members.values() if each[1:]), key=max))
-    differing = [table.name(p) for p in range(len(table.headers)) if first.at(p) != second.at(p)]
-    raise _ask(
-        evidence,
-        rows,
-        subject,
-        _separating(evidence, rows, list(members.values())),
-        f"Rows {first.number:,} and {second.number:,} have the same {quoted(table.name(subject))}, "
-        f"and differ in {listed(differing) or 'nothing'}.",
-    )
+    name = quoted(table.name(subject))
+    if first.number == second.number:
+        cause = f"Row {first.number:,} has several responses for one {name}."
+    else:
+        differing = table.names(place for place in range(len(table.headers)) if first.at(place) != second.at(place))
+        cause = (
+            f"Rows {first.number:,} and {second.number:,} have the same {name}, and differ in {differing or 'nothing'}."
+        )
+    raise _ask(evidence, rows, subject, _separating(evidence, rows, list(members.values())), cause)
 
 
 def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int | None:
@@ -50,9 +52,7 @@ def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int
 
     def rank(place: int) -> tuple[int, bool, bool, int]:
         header = table.headers[place]
-        words = words_of(header)
-        adam = [*(words == key for key in _ADAM_KEYS), is_flag(header), words == "dtype", True].index(True)
-        return adam, not suggests(header, "time"), table.holds_numbers(place), len(rows.distinct(place))
+        return _adam_rank(header), not suggests(header, "time"), table.holds_numbers(place), len(rows.distinct(place))
 
     places = [
         p for p in evidence.unsettled if 1 < len(rows.distinct(p)) <= _MOST_VALUES and not evidence.is_harmless(p)
@@ -61,9 +61,14 @@ def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int
         keys = list(map({cell: key_of(cell) for cell in rows.distinct(place)}.__getitem__, rows.column(place)))
         held = [{keys[index] for index in each} for each in members]
         is_shared = any(2 * sum(key in each for each in held) > len(members) for key in set(keys))
-        if any(len(each) > 1 for each in held) and (is_shared or rank(place)[0] < len(_ADAM_KEYS) + 2):
+        if any(len(each) > 1 for each in held) and (is_shared or _adam_rank(table.headers[place]) < _NOT_ADAM):
             return place
     return None
+
+
+def _adam_rank(header: str) -> int:
+    words = words_of(header)
+    return [*(words == key for key in _ADAM_KEYS), is_flag(header), words == "dtype", True].index(True)
 
 
 def _ask(evidence: Evidence, rows: Rows, subject: int, place: int | None, cause: str) -> AmbiguousTableError:
@@ -74,12 +79,12 @@ def _ask(evidence: Evidence, rows: Rows, subject: int, place: int | None, cause:
         choices = [choice(f"{table.name(p)} tells the patients apart", subject=table.reference(p)) for p in ids]
     else:
         choices = _ways_to_filter(evidence, rows, subject, place)
-        example = "&".join(f"filter={entry}" for entry in choices[-1].parameters["filter"])
+        example = as_query(next((each for each in reversed(choices) if not is_baseline(each.label)), choices[0]))
         cure = (
             f"{quoted(table.name(place))} holds {listed(filter(None, values_of(rows, place)))}. "
             f"Keep one row a patient with `filter`, such as `{example}`."
         )
-    if place is None or not suggests(table.headers[place], "time"):
+    if place is None or not (suggests(table.headers[place], "time") or _adam_rank(table.headers[place]) < _NOT_ADAM):
         choices.append(choice("Every row is a different patient", subject="none"))
     return AmbiguousTableError(
         f"{cause} {cure} If they are different patients, name the column that tells them apart with `subject`, "

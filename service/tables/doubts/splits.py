@@ -53,6 +53,8 @@ def _splits(evidence: Evidence, place: int) -> bool:
         or is_bookkeeping(header)
     ):
         return False
+    if evidence.table.outcome == "mean" and suggests(header, "limit", "statistic", "count"):
+        return False
     arms, levels = evidence.arms, evidence.codes(place)
     crossing = Crossing.of(arms, levels)
     is_split = np.bincount(crossing.first) > 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from service.tables.doubts.adam import is_bookkeeping
 from service.tables.doubts.evidence import Evidence
-from service.tables.errors import AmbiguousTableError, listed, question, quoted
+from service.tables.errors import AmbiguousTableError, as_query, listed, question, quoted
 from service.tables.filters import dropping, keeping, values_of
 from service.tables.grid import MISSING, Cell, key_of, text_of
 from service.tables.headers import suggests
@@ -98,7 +98,7 @@ def _ask(evidence: Evidence, place: int, cause: str, drops: dict[str, list[str]]
     """`drops` has what could be kept, with the values to drop for that."""
     table = evidence.table
     choices = [dropping(f"Only {kept}", table, place, values) for kept, values in drops.items()]
-    example = "&".join(f"filter={entry}" for entry in choices[0].parameters["filter"][:10])
+    example = as_query(choices[0])
     choices.append(keeping("All of them, on one curve", table, place, values_of(evidence.rows, place)))
     return AmbiguousTableError(
         f"{quoted(table.name(place))} {cause}. Drop another drug's rows, as with `{example}`, "

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from service.schemas.tables import ImportOptions
+from service.tables.arm_columns import count_candidates
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.grid import Grid, Rows, check_size
 from service.tables.labels import arm_size
@@ -17,10 +18,11 @@ def add_arm_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
         or options.response
         or "n" in table.places
         or table.free("n")
+        or count_candidates(table)
         or not any(map(arm_size, table.sample(dose)))
     ):
         return table
-    has_means = "mean" in table.places or table.free("mean") or any(map(table.holds_pairs, range(len(table.headers))))
+    has_means = table.free("mean") or any(map(table.holds_pairs, range(len(table.headers))))
     if not has_means and not has_one_row_a_dose(table, options):
         return table
     check_widths(grid, table, table.rows, options)

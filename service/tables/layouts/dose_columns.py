@@ -39,7 +39,7 @@ def stack_dose_columns(grid: Grid, table: Table, options: ImportOptions) -> Tabl
 
 
 def _is_headed_by_doses(table: Table, options: ImportOptions) -> bool:
-    if options.dose or options.response or options.mean or options.replicates:
+    if options.dose or options.response or options.replicates:
         return False
     stated = [header for header in table.headers if states_dose(header)]
     bare = [header for header in table.headers if looks_numeric(header) and header not in stated]

@@ -8,7 +8,7 @@ from service.schemas.tables import ImportOptions
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import UnreadableTableError
 from service.tables.grid import Grid
-from service.tables.headers import suggests, words_of
+from service.tables.headers import ARM_ROLES, suggests, words_of
 from service.tables.layouts.stacking import stack
 from service.tables.measures import is_baseline
 from service.tables.table import Table, is_declined
@@ -25,10 +25,10 @@ def stack_replicates(grid: Grid, table: Table, options: ImportOptions) -> Table:
     if options.replicates:
         places = {table.find(name, "replicates") for name in options.replicates}
         places |= {given.pop("response")} if "response" in given else set()
-        if places & {table.places["dose"], *given.values()} or given.keys() & {"n", "mean", "sd", "se"}:
+        if places & {table.places["dose"], *given.values()} or given.keys() & ARM_ROLES:
             raise UnreadableTableError("`replicates` names the columns of patients' responses, and no other.")
         return stack(grid, table, options, sorted(places), "replicates")
-    if given.keys() & {"n", "mean", "sd", "se"} or table.free("n") or len(table.free()) < 2:
+    if given.keys() & ARM_ROLES or table.free("n") or len(table.free()) < 2:
         return table
     found = _evident(table, given, options)
     if not found:
@@ -52,7 +52,7 @@ def _evident(table: Table, given: dict[str, int], options: ImportOptions) -> lis
         places = numbered
     else:
         # One header over several columns.
-        first = [given["response"]] if "response" in given else table.free("response") or headed
+        first = [given["response"]] if "response" in given else table.free("response") or headed or numeric[:1]
         if len(first) != 1 or table.free("subject", "mean", "sd", "se"):
             return []
         places = [

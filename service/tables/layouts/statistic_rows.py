@@ -1,22 +1,32 @@
-"""A row for each statistic of an arm, as PROC MEANS writes its output data set and as reports lay out their tables."""
+"""A row for each statistic of an arm, as in the output data set of PROC MEANS and in the tables of a study report.
 
+Each statistic becomes a column, so that the mean and its spread are then chosen as in any table of arms.
+"""
+
+from bisect import bisect
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 from service.schemas.tables import ImportOptions
 from service.tables.errors import AmbiguousTableError, quoted
 from service.tables.filters import Filters
-from service.tables.grid import Cell, Grid, Row, Rows, check_size, key_of, text_of
-from service.tables.headers import statistic_of
-from service.tables.measures import is_baseline
+from service.tables.grid import Grid, Row, Rows, check_size, key_of, text_of
+from service.tables.headers import statistic_of, suggests
+from service.tables.measures import is_baseline, stated_spread
 from service.tables.numbers import rough_value
 from service.tables.row_widths import check_widths
 from service.tables.selection import is_note
 from service.tables.table import Table
 from service.warnings.catalogue import Code
 
-_READ = ("n", "mean", "sd", "se")
 _KNOWN_SHARE = 0.75
+
+
+class _Statistic(NamedTuple):
+    title: str  # of the block of rows, such as `Change from baseline`
+    label: str  # in lower case
+    repeat: int  # how often the arm has had this label before
 
 
 def drop_margins(grid: Grid, table: Table, options: ImportOptions) -> Table:
@@ -26,111 +36,106 @@ def drop_margins(grid: Grid, table: Table, options: ImportOptions) -> Table:
         return table
     types = {cell: value for cell in table.rows.distinct(place) if (value := rough_value(cell)) is not None}
     highest = max(types.values(), default=0)
-    margins = table.rows.where(place, (cell for cell, value in types.items() if value < highest))
-    return _without(table, table.rows.without(margins), [table.rows.numbers[index] for index in margins])
-
-
-def _without(table: Table, rows: Rows, summaries: list[int]) -> Table:
-    summaries = sorted({*table.left_out.get("summary", []), *summaries})
-    return replace(table, rows=rows, left_out=table.left_out | ({"summary": summaries} if summaries else {}))
+    return table.leaving_out(table.rows.where(place, (cell for cell in types if types[cell] < highest)), "summary")
 
 
 def gather_statistics(grid: Grid, table: Table, options: ImportOptions) -> Table:
     labels = next((place for place in table.free() if _names_statistics(table, place)), None)
     if labels is None or labels in Filters(table, options.filter).kept:
         return table
-    notes = {index for index, row in enumerate(table.rows) if is_note(row)}
-    rows = table.rows.without(notes)
-    check_widths(grid, table, rows, options)
-    check_size(0, 0, len(rows) * len(table.headers))
-    kinds = {cell: statistic_of(text_of(cell)) for cell in rows.distinct(labels)}
-    by_kind = {kind: [row for row in rows if kinds[row.at(labels)] == kind] for kind in _READ}
-    by_kind = {kind: each for kind, each in by_kind.items() if each}
-    if "mean" not in by_kind:
-        return table
-    variables = [table.places["response"]] if "response" in table.places else _variables(table, labels, by_kind)
+    records = table.leaving_out([index for index, row in enumerate(table.rows) if is_note(row)], "note")
+    check_size(0, 0, len(records.rows) * len(table.headers))
+    variables = [table.places["response"]] if table.reshaped else _variables(records, labels)
     if not variables:
         return table
-    variable = _choose(grid, table, variables, options)
+    check_widths(grid, table, records.rows, options)
+    variable = variables[0] if table.reshaped else _choose(grid, table, variables, options)
     keys = [table.places["dose"], *(place for place in table.free() if place not in (labels, *variables))]
-    arms = _arms(table, by_kind, [place for place in keys if place in rows.filled])
-
-    width = len(table.headers)
-    gathered = [
-        Row(arm["mean"].number, (*map(arm["mean"].at, range(width)), *(_cell(arm, kind, variable) for kind in by_kind)))
-        for arm in arms
-    ]
-    joined: dict[int, list[int]] = defaultdict(list)
-    for arm in arms:
-        joined[arm["mean"].number] += [row.number for kind, row in arm.items() if kind != "mean"]
-    of_variable = "" if table.reshaped else f" of {table.name(variable)}"
-    added = {kind: width + index for index, kind in enumerate(by_kind) if kind in ("n", "mean")}
-    noted = [*table.left_out.get("note", []), *(table.rows.numbers[index] for index in sorted(notes))]
-    table = replace(
-        table,
-        headers=[*table.headers, *(text_of(each[0].at(labels)) + of_variable for each in by_kind.values())],
-        places={"dose": table.places["dose"]} | added,
-        reshaped=(*table.reshaped, "statistic_rows"),
-        absorbed=table.absorbed | {labels, variable},
-        left_out=table.left_out | ({"note": noted} if noted else {}),
-        joined=dict(joined),
-    )
-    return _without(table, Rows.of(gathered), [row.number for row in rows if kinds[row.at(labels)] not in _READ])
-
-
-def _cell(arm: dict[str, Row], kind: str, variable: int) -> Cell:
-    return arm[kind].at(variable) if kind in arm else ""
+    return _gathered(records, _arms(grid, records, labels, keys), labels, variable)
 
 
 def _names_statistics(table: Table, place: int) -> bool:
     """Nearly every row, so that a mean under a list of patients is not taken for this layout."""
-    cells = table.sample(place)
-    known = {cell: statistic_of(text_of(cell)) for cell in set(cells) if not text_of(cell).isdigit()}
-    kinds = [known.get(cell) for cell in cells]
-    if "mean" not in kinds or len(set(kinds).intersection(_READ)) < 2:
+    kinds = {cell: statistic_of(text_of(cell)) for cell in set(table.sample(place)) if not isinstance(cell, float)}
+    means = [text_of(cell) for cell, kind in kinds.items() if kind == "mean"]
+    if not means or not ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means))):
         return False
+    known = {cell for cell, kind in kinds.items() if kind}
     labels = [row.at(place) for row in table.rows.part(0, 100) if not is_note(row)]
-    return sum(known.get(label) is not None for label in labels) >= _KNOWN_SHARE * len(labels)
+    return sum(label in known for label in labels) >= _KNOWN_SHARE * len(labels)
 
 
-def _variables(table: Table, labels: int, by_kind: dict[str, list[Row]]) -> list[int]:
+def _variables(table: Table, labels: int) -> list[int]:
     """The columns that were summarised. One that tells the arms apart is the same for each of their statistics."""
+    rows = table.rows
+    by_label = [rows.where(labels, [label]) for label in rows.distinct(labels)[:20]]
     return [
         place
         for place in table.free()
         if place != labels
         and (table.holds_numbers(place) or table.holds_pairs(place))
-        and len({frozenset(key_of(row.at(place)) for row in rows) for rows in by_kind.values()}) > 1
+        and len({frozenset(key_of(rows.column(place)[index]) for index in indices) for indices in by_label}) > 1
     ]
 
 
 def _choose(grid: Grid, table: Table, variables: list[int], options: ImportOptions) -> int:
-    if table.reshaped:
-        return variables[0]
-    if name := options.response or options.mean:
-        return table.find(name, "response" if options.response else "mean")
+    given = table.given(options)
+    if (place := given.get("response", given.get("mean"))) is not None:
+        return place
+    variables = [place for place in variables if not _numbers_rows(table, place)] or variables
     outcomes = [place for place in variables if not is_baseline(table.headers[place])] or variables
     if len(outcomes) > 1:
         raise table.several(outcomes, "response")
-    if table.roles[outcomes[0]] != "response" or is_baseline(table.headers[outcomes[0]]):
+    if table.roles[outcomes[0]] != "response":
         grid.warn(Code.RESPONSE_ASSUMED, f"{quoted(table.name(outcomes[0]))} was read as the response. Check it.")
     return outcomes[0]
 
 
-def _arms(table: Table, by_kind: dict[str, list[Row]], keys: list[int]) -> list[dict[str, Row]]:
-    arms: dict[tuple[str, ...], dict[str, Row]] = defaultdict(dict)
-    for kind, rows in by_kind.items():
-        for row in rows:
-            earlier = arms[tuple(key_of(row.at(place)) for place in keys)].setdefault(kind, row)
-            if earlier is not row:
-                raise AmbiguousTableError(
-                    f"Rows {earlier.number:,} and {row.number:,} both give the {kind} of one arm. Give every row "
-                    "its dose, and its measure and visit if there are several."
-                )
+def _numbers_rows(table: Table, place: int) -> bool:
+    return place == 0 and (not table.headers[0] or suggests(table.headers[0], "replicate"))
+
+
+def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_Statistic, Row]]:
+    notes = table.left_out.get("note", [])
+    titles = ["", *(" ".join(map(text_of, grid.rows[bisect(grid.rows.numbers, n) - 1].cells)).strip() for n in notes)]
+    arms: dict[tuple[str, ...], dict[_Statistic, Row]] = defaultdict(dict)
+    repeats: dict[tuple[tuple[str, ...], str, str], int] = defaultdict(int)
+    for row in table.rows:
+        key = tuple(key_of(row.at(place)) for place in keys)
+        title, label = titles[bisect(notes, row.number)], key_of(row.at(labels))
+        arms[key][_Statistic(title, label, repeats[key, title, label])] = row
+        repeats[key, title, label] += 1
+    # A title that heads one arm alone names no measure.
+    if all(len({each.title for each in arm}) == 1 for arm in arms.values()) and len(titles) > 2:
+        arms = {key: {each._replace(title=""): row for each, row in arm.items()} for key, arm in arms.items()}
     for arm in arms.values():
-        if "mean" not in arm:
+        if not any(statistic_of(each.label) == "mean" for each in arm):
             raise AmbiguousTableError(
                 f"Row {min(row.number for row in arm.values()):,} belongs to no mean. The rows of an arm must agree "
                 f"in {table.names(keys)}: fill these in."
             )
     return list(arms.values())
+
+
+def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, variable: int) -> Table:
+    width = len(table.headers)
+    statistics = {each: text_of(row.at(labels)) for arm in arms for each, row in arm.items()}
+    check_size(0, width + len(statistics), len(arms) * (width + len(statistics)))
+    rows, sources = [], {}
+    for arm in arms:
+        first = next(row for each, row in arm.items() if statistic_of(each.label) == "mean")
+        values = (arm[each].at(variable) if each in arm else "" for each in statistics)
+        rows.append(Row(first.number, (*map(first.at, range(width)), *values)))
+        sources[first.number] = {place: arm[each].number for place, each in enumerate(statistics, width) if each in arm}
+    name = "" if table.reshaped else table.name(variable)
+    headers = [": ".join(filter(None, (name, each.title, label))) for each, label in statistics.items()]
+    sizes = [place for place, each in enumerate(statistics, width) if statistic_of(each.label) == "n"]
+    return replace(
+        table,
+        headers=[*table.headers, *headers],
+        rows=Rows.of(rows),
+        places={"dose": table.places["dose"]} | ({"n": sizes[0]} if len(sizes) == 1 else {}),
+        reshaped=(*table.reshaped, "statistic_rows"),
+        absorbed=table.absorbed | {labels, variable},
+        sources=sources,
+    )

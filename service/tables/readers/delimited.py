@@ -11,6 +11,7 @@ from service.tables.errors import UnreadableTableError
 from service.tables.grid import Grid, Row, Rows, check_size, tidy
 from service.tables.header_row import ROWS_SEARCHED, header_scores
 from service.tables.readers.encodings import decode_file
+from service.tables.readers.listing import read_listing
 
 _DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*[\r\n]', re.IGNORECASE)
 _DELIMITERS = "\t;,| "
@@ -23,6 +24,9 @@ def read_delimited(file: bytes, options: ImportOptions) -> Grid:
     text = decode_file(file, options.encoding, grid)
     if "\0" in text:
         raise UnreadableTableError("The file is not text, a workbook or a known kind of data set. Save it as CSV.")
+    if listing := read_listing(text):
+        grid.rows = listing
+        return grid
     declared = _DECLARED.match(text)
     grid.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(text, each, options))
     last = re.sub(r'"[^"]*"', '"', "".join(text[-_SAMPLE:].rstrip().splitlines()[-1:]))

@@ -66,12 +66,12 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
         return True
     if not counts and not table.free("subject"):
         # Other words for a count are believed only beside a spread, or where each dose has one row.
-        counts = count_candidates(table)
-        headcounts = [place for place in counts if suggests(table.headers[place], "headcount")]
-        is_sparse = bool(counts or spreads) and has_one_row_a_dose(table, options)
-        if spreads and (headcounts or (counts and is_sparse)):
+        spreads = [place for place in spreads if min(table.values(place), default=0) > 0]
+        headcounts = [place for place in count_candidates(table) if suggests(table.headers[place], "headcount")]
+        if headcounts and spreads:
             return True
-        counts = headcounts or (spreads if _sizes(table) else []) if is_sparse else []
+        signs = headcounts or (spreads if _sizes(table) else [])
+        counts = signs if signs and has_one_row_a_dose(table, options) else []
     if counts and responses:
         raise _patients_or_arms(table, counts, responses)
     return False

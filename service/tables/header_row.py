@@ -20,6 +20,7 @@ ROWS_SEARCHED = 100
 _COLUMNS_SEARCHED = 2000
 _ROWS_BELOW = 10
 _HEADED_BY_DOSES = 4
+_HIGHEST = 5
 
 
 def find_table(grid: Grid, options: ImportOptions) -> Table:
@@ -90,12 +91,14 @@ def header_scores(rows: Sequence[Row], options: ImportOptions) -> list[int]:
     """0 for a row that cannot be the header, and more for each of a dose and a response that it names."""
     scores: list[int] = []
     for index, row in enumerate(rows):
+        best = max(scores, default=0)
+        if best == _HIGHEST and scores[-1] < best:
+            break
         cells, below = row.cells[:_COLUMNS_SEARCHED], rows[index + 1 : index + 1 + _ROWS_BELOW]
         score = max(_score_of_words(cells, options), _score_of_doses(cells, below, options))
+        is_rival = best > 0 and (score > best or score == best == scores[-1])
         # A patient's comment can read like a header. But it does not stand over a column of numbers.
-        if score and any(scores) and not _heads_numbers(cells, below, options):
-            score = 0
-        scores.append(score)
+        scores.append(0 if is_rival and not _heads_numbers(cells, below, options) else score)
     return scores
 
 

@@ -58,7 +58,7 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
     rows = drop(
         records, records.where(outcome, (cell for cell in cells if is_among(cell, missing))), "missing_response"
     )
-    by_first_row = sorted(left_out.items(), key=lambda each: min(each[1]))
+    by_first_row = sorted((each for each in left_out.items() if each[1]), key=lambda each: min(each[1]))
     return Selection(records, rows, {reason: sorted(set(numbers)) for reason, numbers in by_first_row})
 
 

@@ -174,7 +174,7 @@ def _is_visit(evidence: Evidence, subject: int, place: int) -> bool:
         return False
     crossing = Crossing.of(ids, visits)
     is_crossed = len(crossing.counts) >= max(0.6 * patients * levels, 1.5 * patients)
-    is_named = suggests(table.headers[subject], "id") or suggests(table.headers[place], "time")
-    if is_named:
+    if suggests(table.headers[place], "time"):
         return bool(is_crossed)
-    return bool(is_crossed and crossing.counts.max() == 1 and not table.holds_counts(place))
+    is_count = table.holds_counts(place) and not suggests(table.headers[subject], "id")
+    return bool(is_crossed and crossing.counts.max() == 1 and not is_count)

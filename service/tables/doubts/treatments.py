@@ -50,10 +50,13 @@ def check_treatments(evidence: Evidence) -> None:
 def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]], *, is_nested: bool) -> None:
     """`pairs` are the doses with the column's cells. It `is_nested` if each dose has one of its values."""
     table = evidence.table
-    has_placebo = any(is_placebo(text_of(cell)) for _, cell in pairs)
+    placebos = [dose for dose, cell in pairs if is_placebo(text_of(cell))]
+    has_placebo = bool(placebos) and all(map(is_zero, placebos))
     is_treatment = has_placebo or suggests(table.headers[place], "treatment")
     if not is_treatment and (not is_nested or table.holds_numbers(place) or table.holds_pairs(place)):
         return
+    if not is_treatment and table.outcome == "response" and len(pairs) == len(evidence.rows):
+        return  # with one patient a dose, any column is nested
     drugs = _drugs(pairs, has_placebo)
     if len(drugs) < 2:
         return
@@ -61,7 +64,10 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     spans_doses = any(len(drug.doses) > 1 for drug in drugs.values())
     are_names = is_treatment and all(re.search(r"[^\W\d_]{3}|[^\W\d_]{2} ?[0-9]{2}", name) for name in drugs)
     is_crossed = len({frozenset(drug.doses) for drug in drugs.values()}) == 1
-    if are_names and spans_doses and not is_crossed and not all(starmap(_are_akin, combinations(drugs, 2))):
+    # What a patient had before the trial also varies among those on placebo.
+    is_mixed = len({drug_of(cell, dose) for dose, cell in pairs if is_zero(dose)} & drugs.keys()) == len(drugs)
+    are_distinct = not all(starmap(_are_akin, combinations(drugs, 2)))
+    if are_names and spans_doses and are_distinct and not is_crossed and not is_mixed:
         every = [value for drug in drugs.values() for value in drug.values.values()]
         drops = {
             ", ".join(drug.values.values()): [value for value in every if key_of(value) not in drug.values]

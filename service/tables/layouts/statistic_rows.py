@@ -31,8 +31,11 @@ class _Statistic(NamedTuple):
 
 def drop_margins(grid: Grid, table: Table, options: ImportOptions) -> Table:
     """PROC MEANS also summarises over each class variable. The highest `_TYPE_` has them all."""
-    place = next((place for place, header in enumerate(table.headers) if header.upper() == "_TYPE_"), None)
-    if place is None or place in Filters(table, options.filter).kept:
+    names = [header.upper() for header in table.headers]
+    if (
+        not {"_TYPE_", "_FREQ_"}.issubset(names)
+        or (place := names.index("_TYPE_")) in Filters(table, options.filter).kept
+    ):
         return table
     types = {cell: value for cell in table.rows.distinct(place) if (value := rough_value(cell)) is not None}
     highest = max(types.values(), default=0)

@@ -143,7 +143,7 @@ class Grid:
     sheet: str | None = None
     sheets_unused: list[str] = field(default_factory=list)
     hidden: Collection[int] = ()  # the numbers of a sheet's hidden rows
-    quotes_first_cell: bool = False  # whether the last row starts in quotes but has bare numbers, as R writes it
+    quotes_first_cell: bool = False  # whether the last row starts in quotes but has a bare cell, as R writes it
     warnings: list[ResultWarning] = field(default_factory=list)
 
     def warn(self, code: Code, message: str) -> None:

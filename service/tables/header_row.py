@@ -141,9 +141,9 @@ def _has_doses(places: list[int], row: Row) -> bool:
 def _heads_numbers(cells: Sequence[Cell], below: Sequence[Row], options: ImportOptions) -> bool:
     words = {place: cell for place, cell in enumerate(cells) if isinstance(cell, str) and key_of(cell) not in MISSING}
     heads = [cell for place, cell in words.items() if not _is_datum(cell) and _is_over_numbers(place, below)]
-    if not any(map(_is_datum, cells)):
-        return any(not states_dose(head) for head in heads) or len(heads) > 1
-    return bool(_roles(heads, options) - {"label"}) or _score_of_doses(cells, below, options) == _HEADED_BY_DOSES
+    if not any(_is_datum(cell) or states_dose(cell) for cell in cells):
+        return bool(heads)
+    return bool(_roles(heads, options) - {"label"}) or _score_of_doses(cells, below, options) > 0
 
 
 def _is_over_numbers(place: int, below: Sequence[Row], *, bare: bool = False) -> bool:

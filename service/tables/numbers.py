@@ -50,6 +50,11 @@ def _parse(text: str) -> _Written | None:
     return _Written(readings, digits, unit_key(unit)) if readings else None
 
 
+def _is_one_number(written: _Written | None) -> bool:
+    """In `3 to 5`, what passes for a unit holds a second."""
+    return written is not None and not any(map(str.isdigit, written.unit.partition("/")[0]))
+
+
 def is_bracketed(cell: Cell) -> bool:
     """`(2.1)`, as accounts write -2.1."""
     return isinstance(cell, str) and len(cell) <= _LONGEST and _BRACKETED.fullmatch(cell) is not None
@@ -65,7 +70,7 @@ def split_pair(cell: Cell) -> tuple[str, str] | None:
     if not match or not looks_numeric(match[1]):
         return None
     spread = (match[2] or match[3] or match[4]).strip()
-    return (match[1], spread) if looks_numeric(spread) or spread.casefold() in MISSING else None
+    return (match[1], spread) if _is_one_number(_parse(spread)) or spread.casefold() in MISSING else None
 
 
 def mean_in(cell: Cell) -> Cell:
@@ -135,9 +140,7 @@ class Numbers:
         return self._plain.values if is_whole or self._mark(written) == self._plain.mark else None
 
     def is_number(self, text: str) -> bool:
-        """One number. In `3 to 5`, what passes for a unit holds a second."""
-        written = self._written.get(text) or _parse(text)
-        return written is not None and not any(map(str.isdigit, written.unit.partition("/")[0]))
+        return _is_one_number(self._written.get(text) or _parse(text))
 
     def read(self, cell: Cell, row: int) -> Quantity:
         if isinstance(cell, Coded):

@@ -27,7 +27,7 @@ def check_arms(evidence: Evidence) -> None:
     for place in evidence.unsettled:
         header = evidence.table.headers[place]
         is_named = words_of(header) in ("variable", "measure") or (suggests(header, "time") and " " not in header)
-        if is_named and evidence.repeats(place) and evidence.divides_an_arm(place):
+        if is_named and evidence.divides_an_arm(place):
             _check_one_value(evidence, evidence.rows, place, always=[])
 
 

@@ -46,33 +46,26 @@ def warn_of_splits(evidence: Evidence) -> None:
 
 
 def _splits(evidence: Evidence, place: int) -> bool:
-    header = evidence.table.headers[place]
-    if (
-        not 1 < len(evidence.rows.distinct(place)) <= _MOST_LEVELS
-        or evidence.is_harmless(place)
-        or is_bookkeeping(header)
-    ):
+    header, values = evidence.table.headers[place], len(evidence.rows.distinct(place))
+    if values < 2 or evidence.is_harmless(place) or is_bookkeeping(header):
         return False
-    if evidence.table.outcome == "mean" and suggests(header, "limit", "statistic", "count"):
+    if suggests(header, "time", "regimen", "treatment"):
+        return evidence.repeats(place) and evidence.divides_an_arm(place)
+    if values > _MOST_LEVELS or (evidence.table.outcome == "mean" and suggests(header, "limit", "statistic", "count")):
         return False
     arms, levels = evidence.arms, evidence.codes(place)
-    crossing = Crossing.of(arms, levels)
-    is_split = np.bincount(crossing.first) > 1
-    if not is_split.any():
-        return False
-    sizes = np.bincount(levels)
-    if suggests(header, "time", "regimen", "treatment") and len(sizes) < len(levels):
-        return True
     # Measurements and comments have many values that occur once.
-    if np.sum(sizes == 1) > 0.2 * len(levels):
+    if np.sum(np.bincount(levels) == 1) > 0.2 * len(levels) or not evidence.divides_an_arm(place):
         return False
-    counts = np.zeros((len(is_split), len(sizes)))
+    crossing = Crossing.of(arms, levels)
+    counts = np.zeros((arms.max() + 1, levels.max() + 1))
     counts[crossing.first, crossing.second] = crossing.counts
-    in_split = is_split[arms]
+    is_split = np.count_nonzero(counts, axis=1) > 1
+    within = is_split[arms]
     return (
         _is_balanced(counts[is_split])
         or _has_gaps(counts)
-        or _is_ordered(arms[in_split], levels[in_split], counts[is_split])
+        or _is_ordered(arms[within], levels[within], counts[is_split])
     )
 
 

@@ -15,6 +15,8 @@ from service.tables.labels import COMPARATOR, drug_of, is_control, is_placebo, i
 from service.warnings.catalogue import Code
 
 _MOST_VALUES = 100
+# A word, or a code such as `AB-123`.
+_NAME = re.compile(r"[^\W\d_]{3}|[^\W\d_]{2} ?[0-9]{2}")
 
 
 class _Drug(NamedTuple):
@@ -52,29 +54,30 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     table = evidence.table
     placebos = [dose for dose, cell in pairs if is_placebo(text_of(cell))]
     has_placebo = bool(placebos) and all(map(is_zero, placebos))
-    is_treatment = has_placebo or suggests(table.headers[place], "treatment")
-    if not is_treatment and (not is_nested or table.holds_numbers(place) or table.holds_pairs(place)):
+    is_named = suggests(table.headers[place], "treatment")
+    # With one patient a dose, any column is nested.
+    is_trivial = table.outcome == "response" and len(pairs) == len(evidence.rows)
+    is_text = not table.holds_numbers(place) and not table.holds_pairs(place)
+    if not (is_named or has_placebo or (is_nested and is_text and not is_trivial)):
         return
-    if not is_treatment and table.outcome == "response" and len(pairs) == len(evidence.rows):
-        return  # with one patient a dose, any column is nested
     drugs = _drugs(pairs, has_placebo)
     if len(drugs) < 2:
         return
     # Names that each have one dose may only be the arms' names, such as A, B and C.
     spans_doses = any(len(drug.doses) > 1 for drug in drugs.values())
-    are_names = is_treatment and all(re.search(r"[^\W\d_]{3}|[^\W\d_]{2} ?[0-9]{2}", name) for name in drugs)
+    are_names = (is_named or has_placebo) and all(map(_NAME.search, drugs))
+    # Values that share all their doses are a patient's trait or a second factor, and are warned of as a split.
     is_crossed = len({frozenset(drug.doses) for drug in drugs.values()}) == 1
-    # What a patient had before the trial also varies among those on placebo.
-    is_mixed = len({drug_of(cell, dose) for dose, cell in pairs if is_zero(dose)} & drugs.keys()) == len(drugs)
-    are_distinct = not all(starmap(_are_akin, combinations(drugs, 2)))
-    if are_names and spans_doses and are_distinct and not is_crossed and not is_mixed:
+    are_rivals = are_names and spans_doses and not is_crossed and not all(starmap(_are_akin, combinations(drugs, 2)))
+    active = [dose for drug in drugs.values() for dose in drug.doses if not is_zero(dose)]
+    if are_rivals and (is_named or len(set(active)) == len(active)):
         every = [value for drug in drugs.values() for value in drug.values.values()]
         drops = {
             ", ".join(drug.values.values()): [value for value in every if key_of(value) not in drug.values]
             for drug in sorted(drugs.values(), key=lambda drug: -len(drug.doses))
         }
         raise _ask(evidence, place, f"holds {listed(every)}, which may be different drugs", drops)
-    if is_nested and (spans_doses or are_names):
+    if are_rivals or (is_nested and (spans_doses or are_names)):
         evidence.grid.warn(
             Code.TREATMENTS_DIFFER,
             f"The doses differ in {quoted(table.name(place))}, which holds {listed(values_of(evidence.rows, place))}. "

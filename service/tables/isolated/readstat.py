@@ -4,6 +4,7 @@ import io
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyreadstat
 
 from service.tables.isolated import Size
@@ -39,7 +40,7 @@ def _read(file: bytes, limits: dict[str, int], kind: str, encoding: str | None) 
             "name": name,
             "format": about.original_variable_types.get(name),
             "labels": list(about.variable_value_labels.get(name, {}).items()),
-            "values": list(column),
+            "values": _as_typed(column) if about.readstat_variable_types[name] == "float" else list(column),
         }
         for name, column in values.items()
     ]
@@ -49,3 +50,8 @@ def _read(file: bytes, limits: dict[str, int], kind: str, encoding: str | None) 
         "row_bytes": sum(about.variable_storage_width.values()),
         "encoding": None if encoding else (about.file_encoding or "utf-8").lower(),
     }
+
+
+def _as_typed(column: list[Any]) -> list[Any]:
+    """Stata's default type has single precision, in which a dose of 0.1 is 0.10000000149."""
+    return [float(str(np.float32(value))) if isinstance(value, float) else value for value in column]

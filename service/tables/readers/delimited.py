@@ -8,7 +8,7 @@ from itertools import chain, compress, islice
 
 from service.schemas.tables import ImportOptions
 from service.tables.errors import UnreadableTableError
-from service.tables.grid import Grid, Row, Rows, check_size, tidy
+from service.tables.grid import Grid, Row, Rows, check_size, text_of, tidy
 from service.tables.header_row import ROWS_SEARCHED, header_scores
 from service.tables.readers.encodings import decode_file
 from service.tables.readers.listing import read_listing
@@ -17,6 +17,8 @@ _DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*[\r\n]', re.IGNORECASE)
 _DELIMITERS = "\t;,| "
 _SAMPLE = 200_000
 _BATCH = 100
+_ROWS_BELOW = 20
+_NUMBER = r"[-+(]?[0-9]*[.,]?[0-9]+[^,;]*"
 
 
 def read_delimited(file: bytes, options: ImportOptions) -> Grid:
@@ -30,7 +32,7 @@ def read_delimited(file: bytes, options: ImportOptions) -> Grid:
     declared = _DECLARED.match(text)
     grid.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(text, each, options))
     last = re.sub(r'"[^"]*"', '"', "".join(text[-_SAMPLE:].rstrip().splitlines()[-1:]))
-    grid.quotes_first_cell = last.startswith('"') and re.search("[0-9]", last) is not None
+    grid.quotes_first_cell = last.startswith('"') and re.search(r'[^\s",;|]', last) is not None
     numbers: list[int] = []
     rows: list[Sequence[str]] = []
     cells = 0
@@ -59,7 +61,13 @@ def _fit(text: str, delimiter: str, options: ImportOptions) -> tuple[int, int]:
     if not rows:
         return 0, 0
     scores = header_scores(rows, options)
-    score, header = max(scores), rows[scores.index(max(scores))]
+    score, index = max(scores), scores.index(max(scores))
+    header, below = rows[index], rows[index + 1 : index + 1 + _ROWS_BELOW]
+    # A semicolon in a patient's comment divides that row alone.
+    if index and not any(
+        len(row.cells) > 1 and any(re.fullmatch(_NUMBER, text_of(cell)) for cell in row.cells) for row in below
+    ):
+        score = 0
     alike = sum(len(row.cells) == len(header.cells) > 1 for row in rows)
     if delimiter == " ":
         # With spaces an empty cell leaves no trace, so every row must be full. R's rows have a name more.

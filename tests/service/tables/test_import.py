@@ -6,29 +6,16 @@ import random
 import zipfile
 from datetime import date
 
-import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
 import xlsxwriter
 
+from tests.support.tables import workbook
+
 CLEAN = "dose,response\n0,1\n0,3\n10,4.5\n"
 ROWS = [["dose", "response"], [0, 1], [0, 3], [10, 4.5]]
 STAGES = [{"arms": [{"dose": 0, "n": 2, "mean": 2, "sd": math.sqrt(2)}, {"dose": 10, "n": 1, "mean": 4.5}]}]
-
-
-@pytest.fixture
-def send(client):
-    return lambda file, query="": client.post(f"/import?{query}", content=file)
-
-
-def workbook(rows=ROWS, change=lambda sheet: None):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    change(book.active)
-    book.save(file)
-    return file.getvalue()
 
 
 def hide_last(sheet):
@@ -60,8 +47,8 @@ SAVINGS = {
     "units row": "dose,response\nmg,mmHg\n0,1\n0,3\n10,4.5\n",
     "total and note": CLEAN + "Total,8.5\nData cut in May\n",
     "workbook": workbook([["A title"], [], *ROWS, ["Mean", "=AVERAGE(B4:B6)"]]),
-    "merged dose": workbook(change=lambda sheet: sheet.merge_cells("A2:A3")),
-    "far corner": workbook(change=lambda sheet: sheet.cell(1_048_576, 16_384, "x")),
+    "merged dose": workbook(ROWS, change=lambda sheet: sheet.merge_cells("A2:A3")),
+    "far corner": workbook(ROWS, change=lambda sheet: sheet.cell(1_048_576, 16_384, "x")),
 }
 
 
@@ -84,7 +71,7 @@ AMBIGUOUS = [
     ("arm,dose,y\nA,0,1\nA,0,3\nB,10,4.5\nComparator,10,7\n", "filter=arm!=Comparator"),
     ("id,dose,y\n1,0,1\n1,0,3\n2,10,4.5\n", "subject=none"),
     (workbook([*ROWS, [10, 7]], hide_last), "hidden_rows=exclude"),
-    (workbook(change=add_sheet), "sheet=sheet"),
+    (workbook(ROWS, change=add_sheet), "sheet=sheet"),
 ]
 
 
@@ -103,7 +90,7 @@ REFUSED = {
     ".sas7bdat": bytes(12) + bytes.fromhex("c2ea8160"),
     "no saved result": workbook([*ROWS, [10, "=1+1"]]),
     "a date": workbook([*ROWS, [10, date(2024, 5, 1)]]),
-    "merged with": workbook(change=lambda sheet: sheet.merge_cells("B2:B3")),
+    "merged with": workbook(ROWS, change=lambda sheet: sheet.merge_cells("B2:B3")),
     "has 3 cells": CLEAN + "10,4,5\n",
     "quotation mark": 'dose,y,note\n0,1,"open\n0,3,x\n10,4,x\n',
     "mix units": CLEAN + "10,4%\n",
@@ -159,7 +146,7 @@ def test_a_placeholder_for_a_formulas_result_is_not_a_response(send):
 
 
 def test_the_size_limit_holds_for_what_a_workbook_unpacks_to(send):
-    file = io.BytesIO(workbook())
+    file = io.BytesIO(workbook(ROWS))
     with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(32 * 2**20))
 
@@ -167,8 +154,10 @@ def test_the_size_limit_holds_for_what_a_workbook_unpacks_to(send):
 
 
 def test_no_damage_to_a_file_causes_a_server_error(send, adam):
+    """Fewer transport files, since each starts a process."""
     chance = random.Random(len(adam))
-    for file, query in [(adam, "dose=TRTPN&response=CHG&subject=none"), (workbook(), ""), (CLEAN.encode(), "")] * 60:
+    files = [(adam, "dose=TRTPN&response=CHG&subject=none")] * 8 + [(workbook(ROWS), ""), (CLEAN.encode(), "")] * 60
+    for file, query in files:
         damaged = bytearray(file)
         for _ in range(chance.choice([1, 3, 10])):
             damaged[chance.randrange(len(file))] = chance.randrange(256)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from service.errors import LimitExceededError
 from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS
 from service.schemas.tables import ImportedArm, ImportOptions
-from service.tables.doses import amount_in, read_doses
+from service.tables.doses import read_doses
 from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.grid import Cell, Grid, Merged, Rows
+from service.tables.labels import amount_in
 from service.tables.numbers import Numbers, share_marks
 from service.tables.table import Table
 from service.tables.values import cells_of, check_for_codes, read_values
@@ -41,7 +42,8 @@ class Measurements:
             raise LimitExceededError("", f"The limit is {MOST_DISTINCT_DOSES:,} distinct doses. Round the doses.")
         self._doses = list(map({cell: doses[label] for cell, label in unmerged.items()}.__getitem__, dose_cells))
         self._values = {
-            role: read_values(grid, role, rows.numbers, cells[role], numbers[role], options) for role in cells
+            role: read_values(grid, role, table.row_numbers(rows, role), cells[role], numbers[role], options)
+            for role in cells
         }
         self.patients = int(sum(self._values["n"])) if "n" in cells else len(rows)
         _check_patients(self.patients)

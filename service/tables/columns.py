@@ -66,9 +66,9 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
         return True
     if not counts and not table.free("subject"):
         # Other words for a count are believed only beside a spread, or where each dose has one row.
-        spreads = [place for place in spreads if min(table.values(place), default=0) > 0]
+        spreads = [place for place in spreads if set(table.values(place)) - {0, 1}]  # and no flag of side effects
         headcounts = [place for place in count_candidates(table) if suggests(table.headers[place], "headcount")]
-        if headcounts and spreads:
+        if spreads and (headcounts or (not responses and has_one_row_a_dose(table, options))):
             return True
         signs = headcounts or (spreads if _sizes(table) else [])
         counts = signs if signs and has_one_row_a_dose(table, options) else []

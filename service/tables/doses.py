@@ -53,12 +53,6 @@ def meaning_key(cell: Cell, meanings: Collection[str]) -> str:
     return text_of(cell.code) if isinstance(cell, Coded) and label not in meanings else label
 
 
-def amount_in(cell: Cell) -> Cell:
-    """The part of a dose cell that is to be read as a number."""
-    label = parse_label(cell)
-    return label.amount if label else cell
-
-
 def read_doses(
     grid: Grid, first_rows: dict[Cell, int], numbers: Numbers, options: ImportOptions
 ) -> tuple[dict[Cell, float], str | None]:

@@ -8,8 +8,8 @@ from service.schemas.tables import ImportOptions
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question
 from service.tables.grid import MISSING, Cell, Grid, Merged, Row, key_of, text_of
 from service.tables.headers import ROLES, named, role_of
-from service.tables.labels import is_placebo, states_dose
-from service.tables.numbers import looks_numeric, rough_value, split_pair
+from service.tables.labels import amount_in, is_placebo, states_dose
+from service.tables.numbers import looks_numeric, rough_value, split_pair, unit_in
 from service.tables.row_widths import with_row_names
 from service.tables.table import Table
 from service.tables.units import DOSE_UNIT, unit_key
@@ -26,9 +26,11 @@ _HIGHEST = 5
 def find_table(grid: Grid, options: ImportOptions) -> Table:
     index = _header_index(grid, options)
     header, rows = grid.rows[index], grid.rows.part(index + 1)
+    if not rows:
+        raise UnreadableTableError("No row follows the header. Send the table with its data.")
     header = with_row_names(grid, header, rows, options)
     names = [text_of(cell) for cell in header.cells]
-    if rows and _gives_units(rows[0], names):
+    if _gives_units(rows[0], names):
         units = [text_of(rows[0].at(place)).strip("()[]") for place in range(len(names))]
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
         rows = rows.part(1)
@@ -118,24 +120,31 @@ def _roles(words: list[str], options: ImportOptions) -> set[str]:
 
 def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: ImportOptions) -> int:
     """For headers that are doses, or are only numbers or blanks beside the word `Dose`."""
+    numbers = sum(map(looks_numeric, cells))
+    stated = {place: cell for place, cell in enumerate(cells) if isinstance(cell, str) and states_dose(cell)}
+    is_beside_dose = (
+        numbers != 1 and numbers + 1 == sum(cell != "" for cell in cells) and role_of(text_of(cells[0])) == "dose"
+    )
+    if not (stated or is_beside_dose or options.dose_columns):
+        return 0
     below = [row for row in below if sum(cell != "" for cell in row.cells) > 1]  # and no title of a block
     if not below or not any(map(_is_datum, below[0].cells)):
         return 0
-    numbers = sum(map(looks_numeric, cells))
-    if options.dose_columns and numbers > 1:
-        return 2
-    stated = [place for place, cell in enumerate(cells) if isinstance(cell, str) and states_dose(cell)]
-    doses = [place for place in stated if _is_over_numbers(place, below, bare=True)]
-    if len(doses) > 1 or (numbers > 1 and any(is_placebo(text_of(cells[place])) for place in doses)):
-        return _HEADED_BY_DOSES if len(doses) == len(stated) and not any(_has_doses(doses, row) for row in below) else 0
-    filled = sum(cell != "" for cell in cells)
-    is_wide = len(below[0].cells) > 2 and numbers != 1
-    return 2 if is_wide and numbers + 1 == filled and role_of(text_of(cells[0])) == "dose" else 0
+    if _are_over_responses(stated, below[:3]):
+        if len(set(stated.values())) > 1:
+            return _HEADED_BY_DOSES
+        # `Placebo,10,50` may as well be a patient.
+        return int(numbers > 1 and is_placebo(min(stated.values())))
+    return 2 if (options.dose_columns and numbers > 1) or (is_beside_dose and len(below[0].cells) > 2) else 0
 
 
-def _has_doses(places: list[int], row: Row) -> bool:
-    """Some of them, as a patient's row would. All of them are the header again."""
-    return 0 < sum(states_dose(row.at(place)) for place in places) < len(places)
+def _are_over_responses(doses: dict[int, str], below: Sequence[Row]) -> bool:
+    """And not over more doses, as a patient's treatment is. A response may have a unit too, but another one."""
+    units = {unit_in(amount_in(cell)) for cell in doses.values()} - {""}
+    cells = (row.at(place) for row in below for place in doses)
+    if any(states_dose(cell) and (not units or unit_in(amount_in(cell)) in {*units, ""}) for cell in cells):
+        return False
+    return any(_is_over_numbers(place, below) for place in doses)
 
 
 def _heads_numbers(cells: Sequence[Cell], below: Sequence[Row], options: ImportOptions) -> bool:
@@ -146,9 +155,9 @@ def _heads_numbers(cells: Sequence[Cell], below: Sequence[Row], options: ImportO
     return bool(_roles(heads, options) - {"label"}) or _score_of_doses(cells, below, options) > 0
 
 
-def _is_over_numbers(place: int, below: Sequence[Row], *, bare: bool = False) -> bool:
+def _is_over_numbers(place: int, below: Sequence[Row]) -> bool:
     cells = [cell for row in below if key_of(cell := row.at(place)) not in MISSING]
-    numbers = sum(_is_datum(cell) and not (bare and states_dose(cell)) for cell in cells)
+    numbers = sum(map(_is_datum, cells))
     return numbers > 0 and 2 * numbers >= len(cells)
 
 

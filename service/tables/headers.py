@@ -37,7 +37,8 @@ _HINTS = {
     r"|article|arm|actarm|(?:ex)?trt|trt(?:[0-9]{2})?[pa])(?: name| arm| group)?",
     "replicate": r"(?:rep|repl|replicate|well|run|obs|row)(?: ?(?:[0-9]+|[a-h]|no|number))?",
     "covariate": r"(?:.* )?(?:sexn?|gender|age|agegr[0-9]n?|racen?|ethnic(?:ity)?|site(?:id|gr[0-9])?|cent(?:re|er)"
-    r"|country|region[0-9]?|hospital|clinic|investigator|weight|height|bmi|smok(?:er|ing)|strat(?:um|a))(?: .*)?",
+    r"|country|region[0-9]?|hospital|clinic|investigator|weight|height|bmi|smok(?:er|ing)|strat(?:um|a)"
+    r"|prior|previous|concomitant)(?: .*)?",
     "stage": r"(?:.* )?(?:stage|a?phase|part|a?period|cohort)(?: .*)?",
     "unit": r"(?:.* )?units?|(?:ex)?dose?u|avalu",
     # These two stand beside a mean, and are no measure of their own.

@@ -48,6 +48,11 @@ def is_control(text: str) -> bool:
     return is_placebo(text) or _CONTROL.fullmatch(text.casefold()) is not None
 
 
+def is_untreated(text: str) -> bool:
+    """What ADaM gives as the actual treatment of a patient who had none."""
+    return text.casefold() in ("not treated", "not assigned", "screen failure", "unplanned treatment")
+
+
 def arm_size(cell: Cell) -> int | None:
     """The 40 of `Placebo (N=40)`."""
     match = _ARM_SIZE.search(text_of(cell)[:_LONGEST])
@@ -76,6 +81,12 @@ def parse_label(cell: Cell) -> Label | None:
     if _NOT_ONE_DOSE.search(before) or _NOT_ONE_DOSE.search(after) or re.fullmatch(r"[-.,~(]+", before):
         return None
     return Label(amounts[0][1], _without_rank(f"{before} {after}"))
+
+
+def amount_in(cell: Cell) -> Cell:
+    """The part of a dose cell that is to be read as a number."""
+    label = parse_label(cell)
+    return label.amount if label else cell
 
 
 def states_dose(cell: Cell) -> bool:

@@ -2,7 +2,7 @@
 
 from service.schemas.tables import ImportOptions
 from service.tables.errors import AmbiguousTableError, choice, question
-from service.tables.grid import Grid, Row, Rows, text_of
+from service.tables.grid import Grid, Row, Rows, key_of, text_of
 from service.tables.headers import role_of
 from service.tables.table import Table
 from service.warnings.catalogue import Code
@@ -11,32 +11,45 @@ from service.warnings.catalogue import Code
 def with_row_names(grid: Grid, header: Row, rows: Rows, options: ImportOptions) -> Row:
     """The header, moved one column to the right if the rows start with names, as `write.table` writes them."""
     moved = Row(header.number, ["", *header.cells])
-    if options.row_names is not None:
+    if options.row_names is not None or not header.number:
         return moved if options.row_names and header.number else header
-    if not grid.delimiter or not _may_have_names(header, rows):
+    records = _named_records(header, rows)
+    if records is None:
         return header
-    if grid.quotes_first_cell:
+    is_longer = grid.delimiter is not None and records.widths == {len(header.cells) + 1}
+    if is_longer and grid.quotes_first_cell:
         return moved
-    # Between commas, `1,2,5` may be dose 1 with a response of 2,5.
-    is_counted = rows.column(0) == [str(number + 1) for number in range(len(rows))]
-    if not is_counted or grid.delimiter == "," or role_of(text_of(header.at(0))) == "subject":
+    first = role_of(text_of(header.at(0)))
+    if first == "subject" or any(key_of(cell) != str(count) for count, cell in enumerate(records.column(0), 1)):
         return header
-    grid.warn(
-        Code.ROW_NAMES_ASSUMED,
-        "Each row has one cell more than the header, and the first was taken for a row name, as R writes it. "
-        "If it is the last column that has no header, add one.",
-    )
-    return moved
+    # Between commas, `1,2,5` may be dose 1 with a response of 2,5. That is asked about with the rows' widths.
+    if is_longer and grid.delimiter != ",":
+        grid.warn(
+            Code.ROW_NAMES_ASSUMED,
+            "Each row has one cell more than the header, and the first was taken for a row name, as R writes it. "
+            "If it is the last column that has no header, add one.",
+        )
+        return moved
+    # A spreadsheet pads the header, and leaves the doses under the second name.
+    if not is_longer and first == "dose" and len(records.distinct(1)) < len(records):
+        raise AmbiguousTableError(
+            "The first column counts the rows, and the last has no header. If the first holds R's row names, and "
+            "the headers belong one column to the right, give `row_names=true`. If not, give `row_names=false`.",
+            question(
+                "What is in the first column?",
+                [choice("Row names", row_names="true"), choice("Doses", row_names="false")],
+            ),
+        )
+    return header
 
 
-def _may_have_names(header: Row, rows: Rows) -> bool:
-    records = (
-        rows.without([index for index, cells in enumerate(rows.cells) if not any(cells[1:])])
-        if len(rows.widths) > 1
-        else rows
-    )
-    width = len(header.cells)
-    return records.widths == {width + 1} and any(records.column(width)) and len(records.distinct(0)) == len(records)
+def _named_records(header: Row, rows: Rows) -> Rows | None:
+    """The rows bar any notes, if they fill just one column more than the header, and no first cell repeats."""
+    width = max((place + 1 for place, cell in enumerate(header.cells) if cell != ""), default=0)
+    if max(rows.widths, default=0) <= width or max(rows.filled, default=0) != width:
+        return None
+    records = rows.without([index for index, cells in enumerate(rows.cells) if all(cell == "" for cell in cells[1:])])
+    return records if len(records.distinct(0)) == len(records) else None
 
 
 def check_widths(grid: Grid, table: Table, rows: Rows, options: ImportOptions) -> None:
@@ -44,8 +57,7 @@ def check_widths(grid: Grid, table: Table, rows: Rows, options: ImportOptions) -
     width = len(table.header.cells)
     if not grid.delimiter or table.reshaped or rows.widths == {width}:
         return
-    if options.replicates:
-        width = max(width, *(table.find(name, "replicates") + 1 for name in options.replicates if name[0] == "#"), 0)
+    width = max([width, *(table.find(name, "replicates") + 1 for name in options.replicates if name[0] == "#")])
     for row in rows:
         is_long = len(row.cells) > width and (
             any(row.cells[width:]) or (grid.delimiter == "," and len(rows.widths) > 1)
@@ -61,7 +73,7 @@ def _too_long(table: Table, rows: Rows, row: Row, options: ImportOptions) -> Amb
         "around a value that holds the delimiter, such as a decimal comma, or give `header_row`."
     )
     choices = []
-    if options.row_names is None and _may_have_names(table.header, rows):
+    if options.row_names is None and _named_records(table.header, rows):
         detail += " If each row starts with a row name, as R writes it, give `row_names=true`."
         choices.append(choice("A row name comes first", row_names="true"))
     last = range(width - 1, len(table.headers))

@@ -54,6 +54,11 @@ class Table:
             return set(numbers)
         return {row for number in numbers for place, row in self.sources[number].items() if place in places}
 
+    def row_numbers(self, rows: Rows, role: str) -> list[int]:
+        """Where in the file each of a role's cells is."""
+        place = self.places[role]
+        return [self.sources[each].get(place, each) for each in rows.numbers] if self.sources else rows.numbers
+
     def name(self, place: int) -> str:
         return self.headers[place] or f"#{place + 1}"
 

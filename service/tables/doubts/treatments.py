@@ -11,7 +11,7 @@ from service.tables.errors import AmbiguousTableError, as_query, listed, questio
 from service.tables.filters import dropping, keeping, values_of
 from service.tables.grid import MISSING, Cell, key_of, text_of
 from service.tables.headers import suggests
-from service.tables.labels import COMPARATOR, drug_of, is_control, is_placebo, is_zero, without_schedule
+from service.tables.labels import COMPARATOR, drug_of, is_control, is_placebo, is_untreated, is_zero, without_schedule
 from service.warnings.catalogue import Code
 
 _MOST_VALUES = 100
@@ -89,7 +89,7 @@ def _drugs(pairs: list[tuple[Cell, Cell]], has_placebo: bool) -> dict[str, _Drug
     """By name. A name at dose 0 is the control's, unless placebo is there too: a comparator is often given no dose."""
     drugs: dict[str, _Drug] = defaultdict(lambda: _Drug({}, set()))
     for dose, cell in pairs:
-        if is_control(text_of(cell)) or (is_zero(dose) and not has_placebo):
+        if is_control(text_of(cell)) or is_untreated(text_of(cell)) or (is_zero(dose) and not has_placebo):
             continue
         if name := drug_of(cell, dose):
             drugs[name].values[key_of(cell)] = text_of(cell)

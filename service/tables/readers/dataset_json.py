@@ -1,6 +1,7 @@
 """CDISC Dataset-JSON: versions 1.0 and 1.1, and the line-delimited form of 1.1."""
 
 import json
+import math
 import re
 from typing import Any
 
@@ -20,7 +21,7 @@ def read_dataset_json(file: bytes, options: ImportOptions) -> Grid:
     try:
         columns, records, declared = _parts(text)
         check_size(len(records), len(columns), len(records) * len(columns))
-        if declared not in (None, len(records)):
+        if declared not in (None, len(records), str(len(records))):
             raise UnreadableTableError(
                 f"The data set has {len(records):,} rows, which is not the number in its `records`. Write it again."
             )
@@ -62,7 +63,7 @@ def _row(record: object, is_decimal: list[bool]) -> tuple[Cell, ...]:
 
 
 def _cell(value: Any, is_decimal: bool) -> Cell:
-    if value is None:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, str | bool):
         # The type `decimal` is a number sent as text, and its point is never a thousands separator.

@@ -42,6 +42,8 @@ LAYOUTS = {
     "coded drug names": text("Arm,Result", [(f"ABC-123 {d}mg QD" if d else "Placebo QD", y) for d, y in PATIENTS]),
     "molar units": text("Conc,Response", [(f"{d} nM", y) for d, y in PATIENTS]),
     "a column a dose": text("Placebo,10 mg,50 mg", DOWN),
+    "a column a dose, of percentages": text("Placebo,10 mg,50 mg", [[f"{y}%" for y in row] for row in DOWN]),
+    "a column a dose, with bare numbers": text("Placebo,10,50", DOWN),
     "a column a dose, with a summary": text(
         "Study é\nRep,Placebo,X 10 mg,X 50 mg",
         [*((i, *row) for i, row in enumerate(DOWN, 1)), ("Mean", 2.5, 6, 10), ("SD", 1, 2, 3), ("Source: the lab",)],
@@ -121,6 +123,16 @@ def test_the_row_names_of_write_table_are_not_doses(send, separator, quote, mark
         assert arms_of(answer) == ARMS
         assert answer.json()["read"]["columns_unused"] == ["#1"]
         assert ("row_names_assumed" in warnings_of(answer)) == (not quote)
+
+
+def test_row_names_are_found_beside_a_separator_at_each_lines_end(send):
+    assert means_of(send("dose\ty\t\n1\t0\t1\t\n2\t0\t3\t\n")) == [(0, 2, 2)]
+
+
+def test_a_patient_on_placebo_is_not_a_header_of_doses(send):
+    file = "mg,age,fev\nPlacebo,40,1\n10,41,2\n10,52,4\n"
+
+    assert means_of(send(file, "dose=%231&response=%233")) == [(0, 1, 1), (10, 2, 3)]
 
 
 def test_columns_of_doses_may_differ_in_length(send):

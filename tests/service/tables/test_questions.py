@@ -86,6 +86,10 @@ ASKED = {
         "dose,y\n1,0,2\n2,10,4\n",
         {"A row name comes first": [(0, 1, 2), (10, 1, 4)], "Replicates come last": [(1, 2, 1), (2, 2, 7)]},
     ),
+    "row names after a spreadsheet": (
+        "dose,y,\n1,0,2\n2,0,4\n3,10,50\n",
+        {"Row names": [(0, 2, 3), (10, 1, 50)], "Doses": [(1, 1, 0), (2, 1, 0), (3, 1, 10)]},
+    ),
     "arms or patients": (
         "dose,Participants,Result\n0,40,1\n10,41,4\n",
         {
@@ -184,8 +188,9 @@ def test_the_advice_for_arms_under_unknown_headers_leads_to_their_sizes_and_spre
     assert arms_of(send(file, query)) == [(0, 50, 1.2, 0.1), (10, 49, 1.3, 0.2)]
 
 
-def test_means_with_no_sizes_are_not_advised_to_be_patients(send):
-    problem = send("dose,mean,sd\n0,1.2,0.1\n10,1.3,0.1\n").json()
+@pytest.mark.parametrize("mean", ["mean", "fev1"])
+def test_means_with_no_sizes_are_not_advised_to_be_patients(send, mean):
+    problem = send(f"dose,{mean},sd\n0,1.2,0.1\n10,1.3,0.1\n").json()
 
     assert "`n`" in problem["detail"]
     assert "`response`" not in problem["detail"]

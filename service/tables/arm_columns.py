@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from service.schemas.problems import Question
-from service.schemas.tables import ImportOptions
+from service.schemas.tables import MOST_ENTRIES, ImportOptions
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import AmbiguousTableError, choice, question, quoted
 from service.tables.grid import Grid
@@ -20,28 +20,29 @@ def choose_arm_columns(grid: Grid, table: Table, options: ImportOptions) -> Tabl
     table = _with_sizes(grid, _with_mean(grid, table), options)
     mean = table.places["mean"]
     if given := [table.places[role] for role in _SPREADS if role in table.places]:
-        if foreign := [place for place in given if place != mean and belonging(table, place, mean) == "no"]:
+        verdicts = belonging(table, [place for place in given if place != mean], mean)
+        if foreign := [place for place, verdict in verdicts.items() if verdict == "no"]:
             grid.warn(Code.MEASURE_UNCERTAIN, f"{table.names(foreign)} may not be the spread of {table.names([mean])}.")
         return table
     roles = [role for role in _SPREADS if not is_declined(getattr(options, role))]
-    if roles and table.holds_pairs(mean):
+    if roles and table[mean].holds_pairs:
         return _with_paired_spread(table, roles)
     return _with_spreads(grid, table, roles)
 
 
 def count_candidates(table: Table) -> list[int]:
     """Columns of whole numbers under less usual words for a count, such as `Number of Participants Analyzed`."""
-    places = [place for place in table.free(None, "response", "label") if table.holds_counts(place)]
+    places = [place for place in table.free(None, "response", "label") if table[place].holds_counts]
     return [place for place in places if suggests(table.headers[place], "headcount", "count")]
 
 
 def _with_mean(grid: Grid, table: Table) -> Table:
-    paired = [table.places[role] for role in _SPREADS if role in table.places and table.holds_pairs(table.places[role])]
+    paired = [table.places[role] for role in _SPREADS if role in table.places and table[table.places[role]].holds_pairs]
     if "mean" in table.places or paired:
         return table.taking("mean", paired[:1])
     counts = count_candidates(table)
     named = [place for place in table.free("mean", "response") if place not in counts]
-    named = sorted(named + [place for place in table.free(*_SPREADS) if table.holds_pairs(place)])
+    named = sorted(named + [place for place in table.free(*_SPREADS) if table[place].holds_pairs])
     named = [place for place in named if not suggests(table.headers[place], "limit")] or named
     baselines = [place for place in named if is_baseline(table.headers[place])]
     outcomes = [place for place in named if place not in baselines]
@@ -58,7 +59,7 @@ def _with_mean(grid: Grid, table: Table) -> Table:
         grid.warn(Code.RESPONSE_ASSUMED, f"{table.names(others)} was read as the mean, as the only one left. Check it.")
         return table.taking("mean", others)
     cause = f"{table.names(baselines)} is from before treatment." if baselines else "No column is plainly the mean."
-    candidates = outcomes + others or [place for place in table.free() if table.sample(place)]
+    candidates = outcomes + others or [place for place in table.free() if table[place].cells]
     raise AmbiguousTableError(
         f"{cause} Choose the outcome's mean with `mean`, from {table.names(candidates, 60)}.",
         table.which("mean", candidates),
@@ -66,14 +67,14 @@ def _with_mean(grid: Grid, table: Table) -> Table:
 
 
 def _has_spread(table: Table, place: int) -> bool:
-    return table.holds_pairs(place) or table.roles[place + 1 : place + 2] in (["sd"], ["se"])
+    return table[place].holds_pairs or table.roles[place + 1 : place + 2] in (["sd"], ["se"])
 
 
 def _check_rivals(grid: Grid, table: Table, mean: int, others: list[int]) -> None:
     """The word `mean` does not make a column the outcome. Another with a spread beside it has as good a claim."""
     header = table.headers[mean]
     changes = [place for place in others if names_change(table.headers[place])]
-    followed = [place for place in others if not table.holds_pairs(place) and _has_spread(table, place)]
+    followed = [place for place in others if not table[place].holds_pairs and _has_spread(table, place)]
     if rivals := [place for place in followed if place in changes or _has_spread(table, mean)]:
         raise table.several(sorted([mean, *rivals]), "mean")
     if names_change(header) or not measure_of(words_of(header)):
@@ -107,13 +108,13 @@ def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
                 f"{quoted(header)} was read as n. Check that it counts just the patients who have a response.",
             )
         return table
-    counts = [place for place in table.free() if table.holds_counts(place)]
+    counts = [place for place in table.free() if table[place].holds_counts]
     cure = f"Choose it with `n`, from {table.names(counts, 60)}, or add one." if counts else "Add one, headed `n`."
     choices = table.which("n", counts).choices
-    if not (options.mean or table.reshaped or table.holds_pairs(mean) or has_one_row_a_dose(table, options)):
+    if not (options.mean or table.reshaped or table[mean].holds_pairs or has_one_row_a_dose(table, options)):
         cure += " If a row is one patient, name the responses with `response`."
         choices.append(choice("None: each row is one patient", response=table.reference(mean)))
-    has_spread = options.sd or options.se or table.free(*_SPREADS) or table.holds_pairs(mean)
+    has_spread = options.sd or options.se or table.free(*_SPREADS) or table[mean].holds_pairs
     unnamed = [place for place in table.free(None) if place not in counts]
     raise AmbiguousTableError(
         f"No column is plainly the n, the number of patients in each arm. {cure}",
@@ -139,8 +140,8 @@ def _with_paired_spread(table: Table, roles: list[str]) -> Table:
 
 def _with_spreads(grid: Grid, table: Table, roles: list[str]) -> Table:
     mean = table.places["mean"]
-    places = [place for place in table.free(*roles) if not table.holds_pairs(place)] if roles else []
-    verdicts = {place: belonging(table, place, mean) for place in places}
+    places = [place for place in table.free(*roles) if not table[place].holds_pairs][:MOST_ENTRIES] if roles else []
+    verdicts = belonging(table, places, mean)
     best = "yes" if "yes" in verdicts.values() else "unsure"
     for role in roles:
         table = table.taking(
@@ -166,8 +167,8 @@ def spread_question(table: Table, places: list[int]) -> Question:
     """It has no choices, and so is not asked, if none of these columns could be a spread."""
     choices = [
         choice(f"{table.label(place)} is the {role.upper()}", **{role: table.reference(place)})
-        for place in places
-        if min(table.values(place), default=-1) >= 0
+        for place in places[:MOST_ENTRIES]
+        if min(table[place].values, default=-1) >= 0
         for role in _SPREADS
     ]
     return question("Which column is the mean's spread?", choices and [*choices, choice("None", sd="none", se="none")])

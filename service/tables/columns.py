@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from service.schemas.problems import Choice
-from service.schemas.tables import ImportOptions
+from service.schemas.tables import MOST_ENTRIES, ImportOptions
 from service.tables.arm_columns import choose_arm_columns, count_candidates, spread_question
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
@@ -39,10 +39,10 @@ def _with_given(table: Table, options: ImportOptions) -> Table:
     places = table.given(options, is_final=True)
     # A reshaping has already read a column that was named as the response.
     places = table.places | {role: place for role, place in places.items() if place not in table.absorbed}
-    if "response" in places and table.holds_pairs(places["response"]) and "mean" not in places:
+    if "response" in places and table[places["response"]].holds_pairs and "mean" not in places:
         places["mean"] = places.pop("response")
     # One column of cells such as `2.5 (5.8)` is both the mean and the spread.
-    own = [place for role, place in places.items() if role not in ("sd", "se") or not table.holds_pairs(place)]
+    own = [place for role, place in places.items() if role not in ("sd", "se") or not table[place].holds_pairs]
     if len(set(own)) < len(own):
         raise UnreadableTableError(f"Two of {listed(places)} name the same column. Give each its own.")
     if "response" in places and places.keys() & ARM_ROLES:
@@ -56,7 +56,7 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
     if table.places.keys() & ARM_ROLES or table.sources:
         return True
     counts, responses, spreads = table.free("n"), table.free("response"), table.free("sd", "se")
-    if any(map(table.holds_pairs, (responses or table.free(None)) + table.free("mean", "sd", "se"))):
+    if any(table[place].holds_pairs for place in (responses or table.free(None) + table.free("mean", "sd", "se"))):
         return True
     if table.free("mean"):
         if not counts and responses and not count_candidates(table):
@@ -66,7 +66,7 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
         return True
     if not counts and not table.free("subject"):
         # Other words for a count are believed only beside a spread, or where each dose has one row.
-        spreads = [place for place in spreads if set(table.values(place)) - {0, 1}]  # and no flag of side effects
+        spreads = [place for place in spreads if set(table[place].values) - {0, 1}]  # and no flag of side effects
         headcounts = [place for place in count_candidates(table) if suggests(table.headers[place], "headcount")]
         if spreads and (headcounts or (not responses and has_one_row_a_dose(table, options))):
             return True
@@ -115,23 +115,24 @@ def _may_be_replicates(table: Table, places: list[int], options: ImportOptions) 
 
 def _sizes(table: Table) -> list[int]:
     """The columns that could be the arms' sizes. Those of a table of patients, such as 1, 2, 3, could not."""
-    return [place for place in table.free(None, "n") if table.holds_counts(place) and not table.counts_rows(place)]
+    return [place for place in table.free(None, "n") if table[place].holds_counts and not table[place].counts_rows]
 
 
 def _no_response(table: Table, options: ImportOptions, cause: str) -> AmbiguousTableError:
     """The advice follows the table's shape: `response` would make each arm of a table of arms one patient."""
-    numeric = [place for place in table.free(None, "response", "label") if table.holds_numbers(place)]
+    numeric = [place for place in table.free(None, "response", "label") if table[place].holds_numbers]
     numeric = [place for place in numeric if not is_baseline(table.headers[place])] or numeric
     is_sparse, has_n = has_one_row_a_dose(table, options), bool(table.free("n"))
-    means = [place for place in numeric if set(_sizes(table)) - {place}] if is_sparse or has_n else []
+    sizes = _sizes(table) if is_sparse or has_n else []
+    means = [place for place in numeric[:MOST_ENTRIES] if sizes and sizes != [place]]
     cure, choices = "", []
     if not has_n and _may_be_replicates(table, numeric, options):
-        if not any(suggests(table.headers[place], "time") for place in numeric):
+        if len(numeric) <= MOST_ENTRIES and not any(suggests(table.headers[place], "time") for place in numeric):
             cure = f" If {table.names(numeric)} are replicates, list them all in `replicates`."
             choices = [choice("All are replicates", replicates=map(table.reference, numeric))]
     elif means:
         cure = f" If each row is an arm, name its `mean`, from {table.names(means)}, with its `n`, and `sd` or `se`."
-        cure += " A count of responders is no mean." * any(map(table.holds_counts, means))
+        cure += " A count of responders is no mean." * any(table[place].holds_counts for place in means)
         choices = _as_means(table, means)
         if is_sparse and has_n:
             asked = question("Which column is the mean?", choices)
@@ -143,8 +144,14 @@ def _no_response(table: Table, options: ImportOptions, cause: str) -> AmbiguousT
 
 
 def _as_means(table: Table, places: list[int]) -> list[Choice]:
-    return [choice(f"{table.label(place)} is each arm's mean", mean=table.reference(place)) for place in places]
+    return [
+        choice(f"{table.label(place)} is each arm's mean", mean=table.reference(place))
+        for place in places[:MOST_ENTRIES]
+    ]
 
 
 def _as_responses(table: Table, places: list[int]) -> list[Choice]:
-    return [choice(f"{table.label(p)} is one patient's response", response=table.reference(p)) for p in places]
+    return [
+        choice(f"{table.label(p)} is one patient's response", response=table.reference(p))
+        for p in places[:MOST_ENTRIES]
+    ]

@@ -22,7 +22,7 @@ def with_dose(table: Table, options: ImportOptions) -> Table:
     free = [place for place in table.free() if place not in given.values()]
     places = [given["dose"]] if "dose" in given else dose_candidates(table, free)
     if len(places) != 1:
-        raise _which_dose(table, places, [place for place in free if table.sample(place)])
+        raise _which_dose(table, places, [place for place in free if table[place].cells])
     return table.taking("dose", places)
 
 
@@ -35,9 +35,9 @@ def dose_candidates(table: Table, places: list[int]) -> list[int]:
     return (
         [place for place in places if table.roles[place] == "dose"]
         or [place for place in labels if _names_doses(table.rows.distinct(place))]
-        or [place for place in unknown if _has_placebo_and_doses(table.sample(place))]
+        or [place for place in unknown if _has_placebo_and_doses(table[place].cells)]
         or [place for place in unknown if may_be_assay and _is_concentration(table.headers[place])]
-        or [place for place in labels if table.holds_numbers(place) and _is_amount_of_drug(table.headers[place])]
+        or [place for place in labels if table[place].holds_numbers and _is_amount_of_drug(table.headers[place])]
     )
 
 
@@ -72,9 +72,9 @@ def _which_dose(table: Table, candidates: list[int], filled: list[int]) -> Ambig
         possible = [
             p for p in filled if table.roles[p] in (None, "label") and not suggests(table.headers[p], "covariate")
         ]
-        candidates = sorted(possible, key=lambda place: (table.roles[place] is None, not table.holds_numbers(place)))
+        candidates = sorted(possible, key=lambda place: (table.roles[place] is None, not table[place].holds_numbers))
     choices = table.which("dose", candidates[: MOST_ENTRIES - 1]).choices
-    if sum(bool(re.search("[0-9]", table.headers[place])) and table.holds_numbers(place) for place in candidates) > 1:
+    if sum(bool(re.search("[0-9]", table.headers[place])) and table[place].holds_numbers for place in candidates) > 1:
         detail += " If each column is a dose, with responses under it, give `dose_columns=true`."
         choices.append(choice("Each column is a dose", dose_columns="true"))
     return AmbiguousTableError(detail, question("Which column is the dose?", choices))

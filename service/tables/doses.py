@@ -141,7 +141,7 @@ def _check_one_drug(written: dict[Cell, _Dose], header: str) -> None:
     if len(groups) < 2:
         return
     kinds = sorted(groups.values(), key=len, reverse=True)[:MOST_ENTRIES]
-    every = [cell for cells in groups.values() for cell in cells]
+    every = [cell for cells in groups.values() for cell in cells][: 3 * MOST_ENTRIES]
     omissions = [[f"{label}=omit" for label in _labels(set(every) - set(cells))] for cells in kinds]
     choices = [
         choice(f"Only {', '.join(_labels(cells))}", dose_map=sorted(omitted))

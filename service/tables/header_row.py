@@ -10,6 +10,7 @@ from service.tables.grid import MISSING, Cell, Grid, Merged, Row, key_of, text_o
 from service.tables.headers import ROLES, named, role_of
 from service.tables.labels import amount_in, is_placebo, states_dose
 from service.tables.numbers import looks_numeric, rough_value, split_pair, unit_in
+from service.tables.profiles import Profiles
 from service.tables.row_widths import with_row_names
 from service.tables.table import Table
 from service.tables.units import DOSE_UNIT, unit_key
@@ -34,7 +35,7 @@ def find_table(grid: Grid, options: ImportOptions) -> Table:
         units = [text_of(rows[0].at(place)).strip("()[]") for place in range(len(names))]
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
         rows = rows.part(1)
-    return Table(header, names + [""] * (max(rows.widths, default=0) - len(names)), rows)
+    return Table(header, names + [""] * (max(rows.widths, default=0) - len(names)), Profiles(rows))
 
 
 def _gives_units(row: Row, names: list[str]) -> bool:

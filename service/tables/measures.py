@@ -6,6 +6,8 @@ from typing import Literal
 from service.tables.headers import suggests, words_of
 from service.tables.table import Table
 
+Verdict = Literal["yes", "no", "unsure"]
+
 _BASELINE = re.compile(
     r"\b(?:baseline|base|basal|bl|bsl|screening|pre|predose|pretreatment|initial|age|(?:week|wk|day|visit) ?0)\b"
 )
@@ -53,27 +55,31 @@ def other_measures(table: Table) -> list[int]:
         place
         for place in table.free(None, "response", "mean")
         if (not gathered or place in gathered)
-        and (table.holds_numbers(place) or table.holds_pairs(place))
+        and (table[place].holds_numbers or table[place].holds_pairs)
         and not _is_accessory(table, place)
     ]
 
 
 def _is_accessory(table: Table, place: int) -> bool:
     header = table.headers[place]
-    if suggests(header, "limit") or (suggests(header, "count") and table.holds_counts(place)):
+    if suggests(header, "limit") or (suggests(header, "count") and table[place].holds_counts):
         return True
     if table.roles[place]:
         return False
     is_visit = suggests(header, "time") and header.isalpha()  # `Week`, and not `Week 12`
-    is_row_number = place == 0 and table.counts_rows(place)
+    is_row_number = place == 0 and table[place].counts_rows
     return is_visit or is_row_number or suggests(header, "statistic", "headcount", "stage", "replicate")
 
 
-def belonging(table: Table, spread: int, mean: int) -> Literal["yes", "no", "unsure"]:
-    """Whether a column of SDs or SEs is that of the mean: by its words, or else by the column that it follows."""
-    header, others = table.headers[spread], other_measures(table)
-    ours, its = measure_of(table.headers[mean]), measure_of(header)
-    theirs = [measure_of(table.headers[place]) for place in others]
+def belonging(table: Table, spreads: list[int], mean: int) -> dict[int, Verdict]:
+    """Whether each column of SDs or SEs is that of the mean: by its words, or else by the column that it follows."""
+    others = {place: measure_of(table.headers[place]) for place in other_measures(table)} if spreads else {}
+    return {spread: _verdict(table, spread, mean, others) for spread in spreads}
+
+
+def _verdict(table: Table, spread: int, mean: int, others: dict[int, set[str]]) -> Verdict:
+    header = table.headers[spread]
+    ours, its, theirs = measure_of(table.headers[mean]), measure_of(header), others.values()
     if is_baseline(header) and not is_baseline(table.headers[mean]):
         return "no"
     if its and (its == ours or (its < ours and its not in theirs)):
@@ -87,5 +93,5 @@ def belonging(table: Table, spread: int, mean: int) -> Literal["yes", "no", "uns
     if before == mean or before < table.places["dose"] < spread:
         return "yes"
     # Between a mean and its spread there may be a count, such as that of dropouts.
-    is_count = not table.roles[before] and all(value.is_integer() for value in table.values(before))
+    is_count = not table.roles[before] and all(value.is_integer() for value in table[before].values)
     return "unsure" if mean < before and is_count and not is_baseline(table.headers[before]) else "no"

@@ -77,7 +77,7 @@ def _too_long(table: Table, rows: Rows, row: Row, options: ImportOptions) -> Amb
         detail += " If each row starts with a row name, as R writes it, give `row_names=true`."
         choices.append(choice("A row name comes first", row_names="true"))
     last = range(width - 1, len(table.headers))
-    if min(rows.widths) > width and all(map(table.holds_numbers, last)):
+    if min(rows.widths) > width and all(table[place].holds_numbers for place in last):
         detail += f" If the columns from #{width} on are replicates, list them in `replicates`."
         choices.append(choice("Replicates come last", replicates=map(table.reference, last)))
     return AmbiguousTableError(detail, question("Why are the rows longer than the header?", choices))

@@ -1,7 +1,7 @@
 """Which rows are data, and why each other one is left out."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from service.tables.doses import dose_map, meaning_key
 from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.filters import Filters
 from service.tables.grid import MISSING, Cell, Grid, Row, Rows, is_among, key_of, text_of, tidy
-from service.tables.labels import is_placebo
+from service.tables.labels import is_placebo, states_dose
 from service.tables.numbers import looks_numeric, split_pair
 from service.tables.row_widths import check_widths
 from service.tables.table import Table
@@ -85,12 +85,12 @@ def _strays(table: Table, filters: Filters, meanings: Collection[str]) -> dict[i
     rows, dose = table.rows, table.places["dose"]
     labels = {0, table.places.get("subject", 0), table.places.get("stage", 0)} - {dose, *filters.kept, *table.absorbed}
     summaries = {index for place in labels for index in rows.where(place, _summary_labels(rows.words(place)))}
-    unusual = [
-        cell
-        for cell in rows.distinct(dose)
-        if (not _is_dose(cell) or _SUMMARY_FOR_DOSE.fullmatch(text_of(cell)[:200]))
-        and (cell == "" or meaning_key(cell, meanings) not in meanings)
-    ]
+    cells = [cell for cell in rows.distinct(dose) if cell == "" or meaning_key(cell, meanings) not in meanings]
+    words = [cell for cell in cells if not _is_dose(cell)]
+    # A label such as `Drug X 10 mg` is a treatment if it comes again, and may else be a note that names a dose.
+    counts = Counter(rows.column(dose) if words else ())
+    unusual = [cell for cell in words if counts[cell] < 2 or not states_dose(cell)]
+    unusual += [cell for cell in cells if _SUMMARY_FOR_DOSE.fullmatch(text_of(cell)[:200])]
     indices = sorted(summaries.union(rows.where(dose, unusual)))
     return {index: reason for index in indices if (reason := _reason(rows[index], table, index in summaries))}
 

@@ -7,11 +7,9 @@ from functools import cached_property
 from service.schemas.problems import Question
 from service.schemas.tables import ImportOptions, Reason, Reshaping
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
-from service.tables.grid import MISSING, Cell, Row, Rows, key_of
+from service.tables.grid import Row, Rows
 from service.tables.headers import ARM_ROLES, ROLES, named, role_of
-from service.tables.numbers import looks_numeric, rough_value, split_pair
-
-_SAMPLED = 100
+from service.tables.profiles import Profile, Profiles
 
 
 @dataclass(frozen=True)
@@ -20,13 +18,17 @@ class Table:
 
     header: Row  # as the file has it
     headers: list[str]  # one for each column, and empty where the file gives none
-    rows: Rows
+    profiles: Profiles  # of its rows
     places: dict[str, int] = field(default_factory=dict)  # the column of each role that is settled so far
     reshaped: tuple[Reshaping, ...] = ()
     absorbed: frozenset[int] = frozenset()  # the columns that a reshaping has read into its own
     left_out: dict[Reason, list[int]] = field(default_factory=dict)  # the rows that a reshaping dropped
     # Where several rows of the file became one: by its number, the row that each of the added columns came from.
     sources: dict[int, dict[int, int]] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> Rows:
+        return self.profiles.rows
 
     @property
     def outcome(self) -> str:
@@ -46,7 +48,7 @@ class Table:
         if not indices:
             return self
         numbers = sorted({*self.left_out.get(reason, []), *(self.rows.numbers[index] for index in indices)})
-        return replace(self, rows=self.rows.without(indices), left_out=self.left_out | {reason: numbers})
+        return replace(self, profiles=Profiles(self.rows.without(indices)), left_out=self.left_out | {reason: numbers})
 
     def rows_behind(self, numbers: Iterable[int], places: Collection[int]) -> set[int]:
         """The rows of the file that these rows have their cells in these columns from."""
@@ -115,40 +117,10 @@ class Table:
         choices = (choice(self.label(place), **{parameter: self.reference(place)}) for place in places)
         return question(f"Which column is the {parameter}?", choices)
 
-    @cached_property
-    def _sample(self) -> Rows:
-        """The first rows, and as many from all over the rest. The odd step keeps out of time with a pair of visits."""
-        rest = range(_SAMPLED, len(self.rows), len(self.rows) // _SAMPLED | 1)
-        return Rows.of([self.rows[index] for index in (*range(min(_SAMPLED, len(self.rows))), *rest)])
-
-    def sample(self, place: int) -> list[Cell]:
-        """Enough of a column's filled cells to tell what kind it is."""
-        header = key_of(self.headers[place])
-        return [cell for cell in self._sample.column(place) if (key := key_of(cell)) not in MISSING and key != header]
-
-    def values(self, place: int) -> list[float]:
-        return [value for cell in self.sample(place) if (value := rough_value(cell)) is not None]
-
-    def holds_numbers(self, place: int) -> bool:
-        return _mostly(map(looks_numeric, self.sample(place)))
-
-    def holds_pairs(self, place: int) -> bool:
-        """Cells such as `2.5 (5.8)`."""
-        return _mostly(split_pair(cell) is not None for cell in self.sample(place))
-
-    def holds_counts(self, place: int) -> bool:
-        return self.holds_numbers(place) and all(value >= 1 and value.is_integer() for value in self.values(place))
-
-    def counts_rows(self, place: int) -> bool:
-        """1, 2, 3 and so on, as a row's number does."""
-        values = self.values(place)[: _SAMPLED // 2]
-        return len(values) > 1 and values == list(range(1, len(values) + 1))
+    def __getitem__(self, place: int) -> Profile:
+        """What kind of cells a column holds."""
+        return self.profiles.of(place, self.headers[place])
 
 
 def is_declined(name: str | None) -> bool:
     return name is not None and name.casefold() == "none"
-
-
-def _mostly(answers: Iterable[bool]) -> bool:
-    every = list(answers)
-    return any(every) and 2 * sum(every) >= len(every)

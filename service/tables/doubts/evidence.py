@@ -15,6 +15,7 @@ from service.tables.table import Table
 
 Codes = NDArray[np.int64]
 
+_MOST_COLUMNS = 1000
 _SEXES = {"m", "f", "male", "female", "man", "woman", "w"}
 _RAW_VISITS = ("visit", "visitnum", "visitdy")
 
@@ -40,10 +41,9 @@ class Evidence:
     ) -> None:
         self.grid, self.table, self.filters, self.options = grid, table, filters, options
         self.records, self.rows = selection.records, selection.rows
-        # A few very long rows must not make the work grow beyond what the limit on cells allows.
-        self.unread = [place for place in table.free() if place in self.records.filled][
-            : MOST_CELLS // len(self.records)
-        ]
+        # However wide or ragged the table is, the work stays within what the limit on cells allows.
+        most = min(MOST_CELLS // len(self.records), _MOST_COLUMNS)
+        self.unread = [place for place in table.free() if place in self.records.filled][:most]
         self.reported: set[int] = set()  # the columns that a warning has named already
         self._codes: dict[int, Codes] = {}
 
@@ -64,7 +64,7 @@ class Evidence:
         """A patient's own trait, such as sex or site, or the number of a replicate."""
         if suggests(self.table.headers[place], "covariate", "replicate"):
             return True
-        keys = set(map(key_of, self.table.sample(place)))
+        keys = set(map(key_of, self.table[place].cells))
         return bool(keys) and (keys <= _SEXES or all(suggests(key, "replicate") for key in keys))
 
     def codes(self, place: int) -> Codes:

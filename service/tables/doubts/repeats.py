@@ -52,7 +52,7 @@ def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int
 
     def rank(place: int) -> tuple[int, bool, bool, int]:
         header = table.headers[place]
-        return _adam_rank(header), not suggests(header, "time"), table.holds_numbers(place), len(rows.distinct(place))
+        return _adam_rank(header), not suggests(header, "time"), table[place].holds_numbers, len(rows.distinct(place))
 
     places = [
         p for p in evidence.unsettled if 1 < len(rows.distinct(p)) <= _MOST_VALUES and not evidence.is_harmless(p)
@@ -157,7 +157,7 @@ def _repeats_like_id(evidence: Evidence, place: int) -> bool:
     crossing = Crossing.of(ids, doses)
     share_repeated = np.mean(sizes > 1)
     is_code = suggests(evidence.table.headers[place], "id") or all(
-        re.fullmatch(r"[^\W\d_]+[-_ ]?[0-9][0-9-]*", text_of(cell)) for cell in evidence.table.sample(place)
+        re.fullmatch(r"[^\W\d_]+[-_ ]?[0-9][0-9-]*", text_of(cell)) for cell in evidence.table[place].cells
     )
     if len(crossing.counts) == len(sizes):  # each value keeps to one dose, as in parallel groups
         return bool(len(sizes) > doses.max() + 1 and (share_repeated >= 0.6 or is_code))
@@ -176,5 +176,5 @@ def _is_visit(evidence: Evidence, subject: int, place: int) -> bool:
     is_crossed = len(crossing.counts) >= max(0.6 * patients * levels, 1.5 * patients)
     if suggests(table.headers[place], "time"):
         return bool(is_crossed)
-    is_count = table.holds_counts(place) and not suggests(table.headers[subject], "id")
+    is_count = table[place].holds_counts and not suggests(table.headers[subject], "id")
     return bool(is_crossed and crossing.counts.max() == 1 and not is_count)

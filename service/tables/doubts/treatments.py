@@ -57,7 +57,7 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     is_named = suggests(table.headers[place], "treatment")
     # With one patient a dose, any column is nested.
     is_trivial = table.outcome == "response" and len(pairs) == len(evidence.rows)
-    is_text = not table.holds_numbers(place) and not table.holds_pairs(place)
+    is_text = not table[place].holds_numbers and not table[place].holds_pairs
     if not (is_named or has_placebo or (is_nested and is_text and not is_trivial)):
         return
     drugs = _drugs(pairs, has_placebo)

@@ -13,7 +13,7 @@ def warn_of_arms(evidence: Evidence) -> None:
     places = [
         p
         for p in evidence.unsettled
-        if (table.holds_numbers(p) or table.holds_pairs(p)) and not _names_rows(evidence, p)
+        if (table[p].holds_numbers or table[p].holds_pairs) and not _names_rows(evidence, p)
     ]
     if "subject" in table.places:
         places = [p for p in places if not evidence.is_harmless(p) and not is_baseline(table.headers[p])]
@@ -29,7 +29,7 @@ def warn_of_arms(evidence: Evidence) -> None:
 def warn_of_unheaded(evidence: Evidence) -> None:
     table = evidence.table
     places = [
-        p for p in evidence.unsettled if not table.headers[p] and table.values(p) and not _names_rows(evidence, p)
+        p for p in evidence.unsettled if not table.headers[p] and table[p].values and not _names_rows(evidence, p)
     ]
     if places:
         evidence.grid.warn(

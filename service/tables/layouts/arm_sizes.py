@@ -7,6 +7,7 @@ from service.tables.arm_columns import count_candidates
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.grid import Grid, Rows, check_size
 from service.tables.labels import arm_size
+from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
 from service.tables.table import Table
 
@@ -19,10 +20,10 @@ def add_arm_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
         or "n" in table.places
         or table.free("n")
         or count_candidates(table)
-        or not any(map(arm_size, table.sample(dose)))
+        or not any(map(arm_size, table[dose].cells))
     ):
         return table
-    has_means = table.free("mean") or any(map(table.holds_pairs, range(len(table.headers))))
+    has_means = table.free("mean") or any(table[place].holds_pairs for place in range(len(table.headers)))
     if not has_means and not has_one_row_a_dose(table, options):
         return table
     check_widths(grid, table, table.rows, options)
@@ -34,7 +35,7 @@ def add_arm_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
     return replace(
         table,
         headers=[*table.headers, f"N in {table.name(dose)}"],
-        rows=Rows(table.rows.numbers, list(cells)),
+        profiles=Profiles(Rows(table.rows.numbers, list(cells))),
         places=places | {"n": width},
         reshaped=(*table.reshaped, "sizes_in_labels"),
     )

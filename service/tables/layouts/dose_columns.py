@@ -47,7 +47,7 @@ def _is_headed_by_doses(table: Table, options: ImportOptions) -> bool:
         return False
     others = [place for place, header in enumerate(table.headers) if not states_dose(header)]
     if candidates := dose_candidates(table, others):
-        cells = [cell for place in candidates for cell in table.sample(place)]
+        cells = [cell for place in candidates for cell in table[place].cells]
         has_doses = any(looks_numeric(cell) or states_dose(cell) for cell in cells)
         return not has_doses and not options.dose_map and not table.free("response", "mean")
     return len(stated) > 1 or any(map(is_placebo, stated))
@@ -61,6 +61,6 @@ def _is_arm(table: Table, place: int) -> bool:
     is_about_rows = table.roles[place] in ("subject", "stage") or suggests(
         header, "replicate", "covariate", "time", "id"
     )
-    if is_about_rows or (place == 0 and not header and table.counts_rows(place)):
+    if is_about_rows or (place == 0 and not header and table[place].counts_rows):
         return False
-    return table.holds_numbers(place) or table.holds_pairs(place)
+    return table[place].holds_numbers or table[place].holds_pairs

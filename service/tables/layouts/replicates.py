@@ -44,7 +44,7 @@ def stack_replicates(grid: Grid, table: Table, options: ImportOptions) -> Table:
 def _evident(table: Table, given: dict[str, int], options: ImportOptions) -> list[int]:
     others = {place for role, place in given.items() if role != "response"}
     free = [place for place in table.free(None, "response", "subject") if place not in others]
-    numeric = [place for place in free if table.holds_numbers(place)]
+    numeric = [place for place in free if table[place].holds_numbers]
     headed = [place for place in numeric if table.headers[place]]
     if "response" not in given and (numbered := _numbered(table, headed)):
         if all(suggests(table.headers[place], "replicate") for place in numbered):
@@ -79,7 +79,7 @@ def _numbered(table: Table, places: list[int]) -> list[int]:
 
 def are_alike(table: Table, places: list[int]) -> bool:
     """Replicates cover about the same range. A count or a spread beside a mean does not."""
-    columns = [values for place in places if len(values := table.values(place)) > 1]
+    columns = [values for place in places if len(values := table[place].values) > 1]
     if len(columns) < 2:
         return False
     ranges = [max(values) - min(values) for values in columns]

@@ -7,6 +7,7 @@ from service.schemas.tables import ImportOptions, Reshaping
 from service.tables.grid import Cell, Grid, Row, Rows, check_size, key_of, text_of
 from service.tables.labels import states_dose
 from service.tables.numbers import looks_numeric
+from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
 from service.tables.selection import is_note
 from service.tables.table import Table
@@ -40,7 +41,7 @@ def stack(grid: Grid, table: Table, options: ImportOptions, places: list[int], h
     return replace(
         table,
         headers=[*table.headers, "column headers", ", ".join(map(table.name, places))],
-        rows=Rows.of(stacked),
+        profiles=Profiles(Rows.of(stacked)),
         places=table.places | {"response": width + 1},
         reshaped=(*table.reshaped, how),
         absorbed=table.absorbed.union(places, [width]),

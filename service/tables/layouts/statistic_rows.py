@@ -15,6 +15,7 @@ from service.tables.grid import Grid, Row, Rows, check_size, key_of, text_of
 from service.tables.headers import statistic_of, suggests
 from service.tables.measures import is_baseline, stated_spread
 from service.tables.numbers import rough_value
+from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
 from service.tables.selection import is_note
 from service.tables.table import Table
@@ -59,7 +60,7 @@ def gather_statistics(grid: Grid, table: Table, options: ImportOptions) -> Table
 
 def _names_statistics(table: Table, place: int) -> bool:
     """Nearly every row, so that a mean under a list of patients is not taken for this layout."""
-    kinds = {cell: statistic_of(text_of(cell)) for cell in set(table.sample(place)) if not isinstance(cell, float)}
+    kinds = {cell: statistic_of(text_of(cell)) for cell in set(table[place].cells) if not isinstance(cell, float)}
     means = [text_of(cell) for cell, kind in kinds.items() if kind == "mean"]
     if not means or not ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means))):
         return False
@@ -76,7 +77,7 @@ def _variables(table: Table, labels: int) -> list[int]:
         place
         for place in table.free()
         if place != labels
-        and (table.holds_numbers(place) or table.holds_pairs(place))
+        and (table[place].holds_numbers or table[place].holds_pairs)
         and len({frozenset(key_of(rows.column(place)[index]) for index in indices) for indices in by_label}) > 1
     ]
 
@@ -136,7 +137,7 @@ def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, vari
     return replace(
         table,
         headers=[*table.headers, *headers],
-        rows=Rows.of(rows),
+        profiles=Profiles(Rows.of(rows)),
         places={"dose": table.places["dose"]} | ({"n": sizes[0]} if len(sizes) == 1 else {}),
         reshaped=(*table.reshaped, "statistic_rows"),
         absorbed=table.absorbed | {labels, variable},

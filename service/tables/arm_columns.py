@@ -59,11 +59,9 @@ def _with_mean(grid: Grid, table: Table) -> Table:
         grid.warn(Code.RESPONSE_ASSUMED, f"{table.names(others)} was read as the mean, as the only one left. Check it.")
         return table.taking("mean", others)
     cause = f"{table.names(baselines)} is from before treatment." if baselines else "No column is plainly the mean."
-    candidates = outcomes + others or [place for place in table.free() if table[place].cells]
-    raise AmbiguousTableError(
-        f"{cause} Choose the outcome's mean with `mean`, from {table.names(candidates, 60)}.",
-        table.which("mean", candidates),
-    )
+    candidates = outcomes + others or [place for place in table.free(None, "mean", "response") if table[place].cells]
+    cure = f"Choose the outcome's mean with `mean`, from {table.names(candidates, 60)}." if candidates else "Add one."
+    raise AmbiguousTableError(f"{cause} {cure}", table.which("mean", candidates))
 
 
 def _has_spread(table: Table, place: int) -> bool:

@@ -56,7 +56,8 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
     if table.places.keys() & ARM_ROLES or table.sources:
         return True
     counts, responses, spreads = table.free("n"), table.free("response"), table.free("sd", "se")
-    if any(table[place].holds_pairs for place in (responses or table.free(None) + table.free("mean", "sd", "se"))):
+    unknown = [] if table.free("subject") else table.free(None)
+    if any(table[place].holds_pairs for place in responses or unknown + table.free("mean", "sd", "se")):
         return True
     if table.free("mean"):
         if not counts and responses and not count_candidates(table):
@@ -90,23 +91,19 @@ def _with_response(grid: Grid, table: Table, options: ImportOptions) -> Table:
     if "response" in table.places:
         return table
     named = table.free("response")
-    outcomes = [place for place in other_measures(table) if not is_baseline(table.headers[place])]
-    if len(named) == 1 and is_baseline(table.headers[named[0]]):
-        if outcomes:
-            raise _no_response(table, options, f"{quoted(table.name(named[0]))} is a baseline, and not the outcome.")
-        grid.warn(Code.MEASURE_UNCERTAIN, f"{quoted(table.name(named[0]))} looks like a baseline. Check it.")
     if len(named) > 1 and not _may_be_replicates(table, named, options):
         raise table.several(named, "response")
-    if len(named) == 1:
-        return table.taking("response", named)
-    others = [place for place in table.free(None) if table.headers[place]]
-    if named or len(others) != 1 or (_sizes(table) and table.free("n") and has_one_row_a_dose(table, options)):
+    places = named or [place for place in table.free(None) if table.headers[place]]
+    if len(places) != 1 or (not named and table.free("n") and has_one_row_a_dose(table, options)):
         raise _no_response(table, options, "No column is plainly the response.")
-    grid.warn(
-        Code.RESPONSE_ASSUMED,
-        f"{quoted(table.name(others[0]))} was read as the response, as the only column left. Check it.",
-    )
-    return table.taking("response", others)
+    name = quoted(table.name(places[0]))
+    if is_baseline(table.headers[places[0]]):
+        if not all(is_baseline(table.headers[place]) for place in other_measures(table)):
+            raise _no_response(table, options, f"{name} is a baseline, and not the outcome.")
+        grid.warn(Code.MEASURE_UNCERTAIN, f"{name} was read as the response, but may be a baseline. Check it.")
+    if not named:
+        grid.warn(Code.RESPONSE_ASSUMED, f"{name} was read as the response, as the only column left. Check it.")
+    return table.taking("response", places)
 
 
 def _may_be_replicates(table: Table, places: list[int], options: ImportOptions) -> bool:

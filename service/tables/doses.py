@@ -19,9 +19,9 @@ from service.tables.errors import (
     question,
     quoted,
 )
-from service.tables.grid import Cell, Coded, Grid, Unusable, text_of, tidy
+from service.tables.grid import MISSING, Cell, Coded, Grid, Unusable, text_of, tidy
 from service.tables.headers import unit_of
-from service.tables.labels import COMPARATOR, is_placebo, parse_label
+from service.tables.labels import COMPARATOR, is_placebo, names_schedule, parse_label
 from service.tables.numbers import Numbers
 from service.tables.units import FAMILIES, is_dose_unit, shared_family, split_unit
 from service.warnings.catalogue import Code
@@ -118,7 +118,9 @@ def _meaning_question(cell: Cell) -> Question:
     elif isinstance(cell, Coded) and cell.code >= 0:
         doses = [_positional(cell.code)]
     else:
-        doses = [] if numbers or COMPARATOR.search(label) or re.search("low|mid|med|high", label, re.I) else ["0"]
+        # No choice makes placebo of what is unrecorded or plainly active. A dose can still be typed.
+        is_active = numbers or COMPARATOR.search(label) or re.search("low|mid|med|high", label, re.I)
+        doses = [] if is_active or label.casefold() in MISSING - {"none"} else ["0"]
     choices = [choice(f"Dose {dose}", dose_map=f"{label}={dose}") for dose in doses]
     return question(
         f"Which dose is {quoted(label) if label else 'an empty cell'}?",
@@ -177,7 +179,7 @@ def _in_one_unit(
         grid.warn(
             Code.UNIT_ASSUMED, f"Some doses have no unit, and were taken to be in {quoted(known[0])} like the rest."
         )
-    schedule = next((dose.schedule for dose in given if dose.schedule), schedule)
+    schedule = next((dose.schedule for dose in given if names_schedule(dose.schedule)), schedule)
     return {cell: dose.value for cell, dose in written.items()}, f"{every[0]} {schedule}".strip() if every else None
 
 

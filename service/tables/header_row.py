@@ -8,7 +8,7 @@ from service.schemas.tables import ImportOptions
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question
 from service.tables.grid import MISSING, Cell, Grid, Merged, Row, key_of, text_of
 from service.tables.headers import ROLES, named, role_of
-from service.tables.labels import amount_in, is_placebo, states_dose
+from service.tables.labels import amount_in, arm_size, is_placebo, states_dose
 from service.tables.numbers import looks_numeric, rough_value, split_pair, unit_in
 from service.tables.profiles import Profiles
 from service.tables.row_widths import with_row_names
@@ -31,7 +31,7 @@ def find_table(grid: Grid, options: ImportOptions) -> Table:
         raise UnreadableTableError("No row follows the header. Send the table with its data.")
     header = with_row_names(grid, header, rows, options)
     names = [text_of(cell) for cell in header.cells]
-    if _gives_units(rows[0], names):
+    if _gives_units(rows[0], names) or _gives_sizes(rows[0]):
         units = [text_of(rows[0].at(place)).strip("()[]") for place in range(len(names))]
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
         rows = rows.part(1)
@@ -43,6 +43,12 @@ def _gives_units(row: Row, names: list[str]) -> bool:
         return False
     doses = [place for place, name in enumerate(names) if role_of(name) == "dose"]
     return any(DOSE_UNIT.fullmatch(unit_key(text_of(row.at(place)).strip("()[]"))) for place in doses)
+
+
+def _gives_sizes(row: Row) -> bool:
+    """As a report has `(N=40)` under each treatment."""
+    sizes = sum(arm_size(f"({text_of(cell).strip('()[]')})") is not None for cell in row.cells[:_COLUMNS_SEARCHED])
+    return sizes > 1 and not any(map(_is_datum, row.cells))
 
 
 def _header_index(grid: Grid, options: ImportOptions) -> int:
@@ -129,6 +135,7 @@ def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: Import
     if not (stated or is_beside_dose or options.dose_columns):
         return 0
     below = [row for row in below if sum(cell != "" for cell in row.cells) > 1]  # and no title of a block
+    below = below[1:] if below and _gives_sizes(below[0]) else below
     if not below or not any(map(_is_datum, below[0].cells)):
         return 0
     if _are_over_responses(stated, below[:3]):

@@ -59,6 +59,11 @@ def arm_size(cell: Cell) -> int | None:
     return int(match[1]) if match else None
 
 
+def names_schedule(words: str) -> bool:
+    """`bid` or `per day` after a unit is part of it, and a drug's name is not."""
+    return re.search(rf"\b(?:{_SCHEDULE}|per|day|week)\b", words) is not None
+
+
 def without_schedule(name: str) -> str:
     return " ".join(re.sub(rf"\b(?:{_SCHEDULE})\b", " ", name).split())
 

@@ -58,8 +58,9 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
     rows = drop(
         records, records.where(outcome, (cell for cell in cells if is_among(cell, missing))), "missing_response"
     )
-    by_first_row = sorted((each for each in left_out.items() if each[1]), key=lambda each: min(each[1]))
-    return Selection(records, rows, {reason: sorted(set(numbers)) for reason, numbers in by_first_row})
+    reasons = [reason for reason, numbers in left_out.items() if numbers]
+    reasons.sort(key=lambda reason: (reason == "missing_response", min(left_out[reason])))
+    return Selection(records, rows, {reason: sorted(set(left_out[reason])) for reason in reasons})
 
 
 def missing_keys(options: ImportOptions) -> frozenset[str]:

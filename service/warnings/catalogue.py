@@ -108,7 +108,7 @@ class Code(Enum):
     ROWS_POOLED = "An unused column splits the rows of a dose, as a visit or a regimen would"
     SUBJECTS_MAY_REPEAT = "An unused column repeats as a patient's id would"
     TREATMENTS_DIFFER = "An unused column sets some doses apart, as another drug would"
-    MEASURE_UNCERTAIN = "The mean may not be the outcome's, or the spread may be another measure's"
+    MEASURE_UNCERTAIN = "What was read may not be the outcome, or the spread may be another measure's"
     IMPUTED_ROWS = "Rows that ADaM's `DTYPE` marks as imputed or derived were used"
     RAW_VISIT_FILTERED = "Rows were chosen by `VISIT`, though the data set has an analysis visit"
     ANALYSIS_FLAG_UNUSED = "Rows were used that an ADaM analysis or population flag does not mark"

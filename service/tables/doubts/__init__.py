@@ -19,6 +19,7 @@ _CHECKS = (
     mixtures.check_units,
     repeats.check_unnamed_subjects,
     treatments.check_treatments,
+    mixtures.warn_of_baseline,
     splits.warn_of_stages,
     splits.warn_of_splits,
     unread.warn_of_arms,

@@ -3,10 +3,13 @@
 from service.tables.doubts.evidence import Evidence
 from service.tables.errors import AmbiguousTableError, as_query, listed, question, quoted
 from service.tables.filters import keeping, values_of
-from service.tables.grid import Rows
+from service.tables.grid import Rows, text_of
 from service.tables.headers import suggests, words_of
 from service.tables.labels import is_zero
 from service.tables.measures import is_baseline
+from service.warnings.catalogue import Code
+
+_VARIABLES = ("variable", "measure")
 
 
 def check_measures(evidence: Evidence) -> None:
@@ -26,9 +29,23 @@ def check_arms(evidence: Evidence) -> None:
         return
     for place in evidence.unsettled:
         header = evidence.table.headers[place]
-        is_named = words_of(header) in ("variable", "measure") or (suggests(header, "time") and " " not in header)
+        is_named = words_of(header) in _VARIABLES or (suggests(header, "time") and " " not in header)
         if is_named and evidence.divides_an_arm(place):
             _check_one_value(evidence, evidence.rows, place, always=[])
+
+
+def warn_of_baseline(evidence: Evidence) -> None:
+    """The one visit or variable that the rows have may be no outcome."""
+    table = evidence.table
+    for place in evidence.unsettled:
+        if suggests(table.headers[place], "time") or words_of(table.headers[place]) in _VARIABLES:
+            cells = evidence.rows.distinct(place)
+            if len(cells) == 1 and is_baseline(text_of(cells[0])):
+                evidence.grid.warn(
+                    Code.MEASURE_UNCERTAIN,
+                    f"Every row used has {quoted(text_of(cells[0]))} in {quoted(table.name(place))}, which is from "
+                    "before treatment. Check that these are the outcome's rows.",
+                )
 
 
 def check_units(evidence: Evidence) -> None:

@@ -19,6 +19,7 @@ from service.warnings.catalogue import Code
 # In the order in which an ADaM data set is narrowed down. Its flags come next, and then `DTYPE`.
 _ADAM_KEYS = ("paramcd", "param", "avisit", "avisitn", "atpt", "atptn")
 _NOT_ADAM = len(_ADAM_KEYS) + 2
+_NO_IDS = ("time", "stage", "regimen")
 _MOST_VALUES = 99
 _MOST_TRIED = 60
 
@@ -124,16 +125,9 @@ def check_unnamed_subjects(evidence: Evidence) -> None:
         return
     places = [p for p in evidence.unsettled if evidence.repeats(p) and not evidence.is_harmless(p)]
     named = [place for place in places if suggests(table.headers[place], "id")]
-    # Where a column is known to tell the rows apart, only a header can make another one the patient.
-    unnamed = (
-        []
-        if "subject" in table.places
-        else [
-            p
-            for p in places
-            if not suggests(table.headers[p], "time", "stage", "regimen") and table.roles[p] != "label"
-        ]
-    )
+    unnamed = [p for p in places if table.roles[p] != "label" and not suggests(table.headers[p], *_NO_IDS)]
+    if "subject" in table.places:  # it tells the rows apart, so only a header can make another column the patient
+        unnamed = []
     subject = next((place for place in named + unnamed if _repeats_like_id(evidence, place)), None)
     if subject is None:
         return

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from itertools import combinations, starmap
+from itertools import combinations, groupby, starmap
 from typing import NamedTuple
 
 from service.tables.doubts.adam import is_bookkeeping
@@ -55,8 +55,9 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     placebos = [dose for dose, cell in pairs if is_placebo(text_of(cell))]
     has_placebo = bool(placebos) and all(map(is_zero, placebos))
     is_named = suggests(table.headers[place], "treatment")
-    # With one patient a dose, any column is nested.
-    is_trivial = table.outcome == "response" and len(pairs) == len(evidence.rows)
+    # With one patient a dose any column is nested, and only one that comes in blocks tells anything.
+    blocks = [len(list(block)) for _, block in groupby(cell for _, cell in pairs)]
+    is_trivial = table.outcome == "response" and len(pairs) == len(evidence.rows) and min(blocks, default=0) < 2
     is_text = not table[place].holds_numbers and not table[place].holds_pairs
     if not (is_named or has_placebo or (is_nested and is_text and not is_trivial)):
         return

@@ -14,6 +14,8 @@ from service.tables.measures import is_baseline
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
 
+# No header, what pandas and readr put for none, or the number of a further replicate.
+_UNHEADED = re.compile(r"|unnamed: [0-9]+|\.\.\.[0-9]+|rep(?:licate)? ?[0-9]+", re.I)
 # How many times wider the range of one replicate column may be than another's.
 _WIDER = 4
 
@@ -45,8 +47,8 @@ def _evident(table: Table, given: dict[str, int], options: ImportOptions) -> lis
     others = {place for role, place in given.items() if role != "response"}
     free = [place for place in table.free(None, "response", "subject") if place not in others]
     numeric = [place for place in free if table[place].holds_numbers]
-    headed = [place for place in numeric if table.headers[place]]
-    if "response" not in given and (numbered := _numbered(table, headed)):
+    headed = [place for place in numeric if not _UNHEADED.fullmatch(table.headers[place])]
+    if "response" not in given and (numbered := _numbered(table, numeric)):
         if all(suggests(table.headers[place], "replicate") for place in numbered):
             return numbered
         places = numbered

@@ -35,6 +35,7 @@ WARNED = {
         [(f"K-{d}{min(i, 8 if d else 9)}", d, i) for d, i in patients(10)],
     ),
     "another drug": ("treatments_differ", [("Tio" if d == 18 else "ABC", d, i) for d in (10, 18, 50) for i in (1, 2)]),
+    "two dilution series": ("treatments_differ", [("A" if d % 2 else "B", d, d) for d in (1, 3, 9, 2, 6, 18)]),
     "arms": ("rows_may_be_arms", [(40, d, d) for d in DOSES]),
 }
 
@@ -115,6 +116,13 @@ def test_a_baseline_or_an_age_is_not_the_outcome(send, header):
         (-1, 0.8),
         (-4, 0.82),
     ]
+
+
+@pytest.mark.parametrize(
+    "file", ["dose,age\n0,50\n", "dose,Variable,N,Mean,SD\n0,age,9,50,8\n", "event,dose,y\nbaseline_arm_1,0,20\n"]
+)
+def test_a_baseline_or_an_age_with_no_outcome_beside_it_is_warned_of(send, file):
+    assert "measure_uncertain" in warnings_of(send(file))
 
 
 def test_of_two_measures_with_spreads_neither_is_the_outcome_by_its_header(send):

@@ -51,6 +51,7 @@ LAYOUTS = {
     "doses beside their heading": text("Dose (mg),0,10,50", [(f"Rep {i}", *row) for i, row in enumerate(DOWN, 1)]),
     "replicates with no header": text("Dose,Response,,", ACROSS),
     "replicates under an unknown header": text("[Drug] (nM),Viability,,", ACROSS),
+    "replicates through pandas": text("Dose,Response,Unnamed: 2,Unnamed: 3", ACROSS),
     "numbered replicates": text("Dose,Rep 1,Rep 2,Rep 3", ACROSS),
     "replicates under bare numbers": text("Dose,1,2,3", ACROSS),
     "replicates beside their mean": text("Dose,Y1,Y2,Y3,Mean", [(*row, row[2]) for row in ACROSS]),
@@ -72,6 +73,7 @@ LAYOUTS = {
     "PROC MEANS, as CSV": text("dose,N Obs,N,Mean,Std Dev,Minimum", [(d, 4, n, m, sd, m - sd) for d, n, m, sd in ARMS]),
     "a report's table": ",Placebo,10 mg,50 mg\nBaseline\nn,4,4,4\nMean (SD),20 (5),21 (6),19 (4)\nMedian,20,21,19\n"
     "Change from baseline\nn,3,3,3\nMean (SD),2.5 (1),6 (2),10 (3)\nMedian,2.5,6,10\n",
+    "a report's sizes in a row": ",Placebo,10 mg X,50 mg X\n,(N=3),(N=3),(N=3)\nMean,2.5,6,10\nSD,1,2,3\n",
     "a report's one row": ",Placebo (N=3),10 mg (N=3),50 mg (N=3)\nMean (SD),2.5 (1),6 (2),10 (3)\n",
 }
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "cp1252")
@@ -98,8 +100,9 @@ def test_a_layout_gives_the_same_arms_in_a_workbook(send, name):
 def test_every_row_of_a_layout_is_used_or_accounted_for(send, name):
     read = send(LAYOUTS[name]).json()["read"]
     left_out = {row for each in read["left_out"] for row in each["rows"]}
+    header = 1 + LAYOUTS[name].count("\n,(N=")
 
-    assert len(read["rows_above_header"]) + 1 + read["rows_used"] + len(left_out) == LAYOUTS[name].count("\n")
+    assert len(read["rows_above_header"]) + header + read["rows_used"] + len(left_out) == LAYOUTS[name].count("\n")
 
 
 @pytest.mark.parametrize(("encoding", "case"), list(product(ENCODINGS, CASES)))
@@ -195,6 +198,11 @@ def test_doses_are_converted_by_their_si_prefixes(send, cells, unit, doses):
     answer = send(text("dose,y", [(cell, 1) for cell in cells]), f"dose_unit={unit}")
 
     assert means_of(answer) == [(dose, 1, 1) for dose in doses]
+
+
+@pytest.mark.parametrize(("label", "unit"), [("X 10 mg", "mg"), ("10 mg Foo", "mg"), ("10 mg BID", "mg bid")])
+def test_a_drugs_name_is_no_part_of_the_unit(send, label, unit):
+    assert send(f"arm,y\nPlacebo,1\n{label},2\n").json()["read"]["dose_unit"] == unit
 
 
 def test_a_molar_dose_is_not_converted_to_a_mass(send):

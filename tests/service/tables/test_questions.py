@@ -166,8 +166,11 @@ def test_all_unknown_labels_are_named_at_once_and_take_a_typed_dose(send):
     assert means_of(send(file, urlencode(answers))) == [(0, 2, 2), (54, 1, 2), (81, 2, 4)]
 
 
-def test_dose_0_is_not_offered_for_a_label_that_is_plainly_active(send):
-    assert [list(each) for each in questions_of(send("arm,y\nPlacebo,1\nHigh,2\n"))] == [["Leave these rows out"]]
+@pytest.mark.parametrize("label", ["High", "NA", ""])
+def test_dose_0_is_not_offered_for_a_label_that_is_active_or_unrecorded(send, label):
+    (choices,) = questions_of(send(f"arm,y\nPlacebo,1\n{label},2\n"))
+
+    assert list(choices) == ["Leave these rows out"]
 
 
 def test_the_second_number_of_a_cell_is_never_guessed(send):

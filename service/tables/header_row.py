@@ -99,13 +99,15 @@ def _no_header(rows: list[Row]) -> InvalidInputError:
 def header_scores(rows: Sequence[Row], options: ImportOptions) -> list[int]:
     """0 for a row that cannot be the header, and more for each of a dose and a response that it names."""
     scores: list[int] = []
+    has_data = False
     for index, row in enumerate(rows):
         best = max(scores, default=0)
         if best == _HIGHEST and scores[-1] < best:
             break
         cells, below = row.cells[:_COLUMNS_SEARCHED], rows[index + 1 : index + 1 + _ROWS_BELOW]
         score = max(_score_of_words(cells, options), _score_of_doses(cells, below, options))
-        is_rival = best > 0 and (score > best or score == best == scores[-1])
+        has_data = has_data or (best > 0 and any(_is_datum(cell) or states_dose(cell) for cell in cells))
+        is_rival = has_data and (score > best or score == best == scores[-1])
         # A patient's comment can read like a header. But it does not stand over a column of numbers.
         scores.append(0 if is_rival and not _heads_numbers(cells, below, options) else score)
     return scores

@@ -119,12 +119,17 @@ def _reason(row: Row, table: Table, is_summary: bool) -> Reason | None:
         return "summary"
     if looks_numeric(outcome) or split_pair(outcome) or _is_dose(dose):
         return None
+    if "stage" not in table.places:
+        refuse_stage_title(row)
+    return "note" if _is_remark(row) else None
+
+
+def refuse_stage_title(row: Row) -> None:
     filled = [cell for cell in row.cells if cell != ""]
-    if len(filled) == 1 and _STAGE_TITLE.fullmatch(text_of(filled[0])) and "stage" not in table.places:
+    if len(filled) == 1 and _STAGE_TITLE.fullmatch(text_of(filled[0])):
         raise AmbiguousTableError(
             f"Row {row.number:,} starts a stage within the table. Put each row's stage in a column, named by `stage`."
         )
-    return "note" if _is_remark(row) else None
 
 
 def _is_remark(row: Row) -> bool:

@@ -9,7 +9,7 @@ from service.tables.labels import states_dose
 from service.tables.numbers import looks_numeric
 from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
-from service.tables.selection import is_note
+from service.tables.selection import is_note, refuse_stage_title
 from service.tables.table import Table
 
 _SHORT = range(1, 8)
@@ -33,6 +33,7 @@ def stack(grid: Grid, table: Table, options: ImportOptions, places: list[int], h
     width = len(table.headers)
     stacked: list[Row] = []
     for row in table.rows:
+        refuse_stage_title(row)
         cells: Sequence[Cell] = (*row.cells, *[""] * (width - len(row.cells)))
         # Columns may differ in length, so an empty cell is no missing response unless the whole row has none.
         filled = [place for place in places if cells[place] != ""] or places[:1]

@@ -138,6 +138,16 @@ def test_a_patient_on_placebo_is_not_a_header_of_doses(send):
     assert means_of(send(file, "dose=%231&response=%233")) == [(0, 1, 1), (10, 2, 3)]
 
 
+def test_a_header_under_a_title_need_not_have_numbers_just_below_it(send):
+    file = "Study,final\nTRTP,CHG\n" + "Placebo,\n" * 12 + "Placebo,1\n10 mg,2\n"
+
+    assert means_of(send(file)) == [(0, 1, 1), (10, 1, 2)]
+
+
+def test_stages_under_columns_of_doses_are_not_pooled(send):
+    assert "starts a stage" in send("Rep,Placebo,10 mg\n1,1,2\nStage 2\n1,3,4\n").json()["detail"]
+
+
 def test_columns_of_doses_may_differ_in_length(send):
     answer = send("Placebo,10 mg\n1,4\n3,NA\n5,\n")
 

@@ -10,6 +10,7 @@ from benchmarks.rig import describe_machine
 BENCHMARKS = {
     each.__name__: each
     for each in (
+        simulation.reference,
         simulation.paper,
         simulation.listed,
         simulation.posterior,
@@ -22,6 +23,7 @@ BENCHMARKS = {
         analyses.final,
         analyses.curves,
         analyses.bootstrap,
+        analyses.size,
         analyses.start,
         formulas.formulas,
         formulas.hormesis,

@@ -94,3 +94,21 @@ def bootstrap() -> Iterator[Row]:
     with one_core(), service() as client:
         ours, theirs = call_seconds(client, "/fit", body), dosefinding_seconds("bootstrap_draw", 2000)
     yield against_dosefinding("`/fit` with five candidates, a test and 2,000 draws", ours, theirs and 2000 * theirs)
+
+
+def size() -> Iterator[Row]:
+    """Each request has another guess, so that nothing that an earlier one computed can be used again."""
+    guesses = iter(1.5 + 1e-6 * np.arange(21))
+
+    def ask() -> None:
+        three = [
+            {"name": "linear"},
+            {"name": "emax", "guess": {"ed50": next(guesses)}},
+            {"name": "sigmoid_emax", "guess": {"ed50": 3.5, "hill": 3}},
+        ]
+        body = {"candidates": three, "test": {"direction": "increasing"}, "doses": REFERENCE_DOSES, "effect": 1}
+        client.post("/size", json=body | {"sigma": 4.5**0.5, "wanted": {"power": 0.8}}).raise_for_status()
+
+    with one_core(), service() as client:
+        ours, theirs = median_seconds(ask, 21), dosefinding_seconds("size", 3)
+    yield against_dosefinding("`/size` for 80% power over three curves", ours, theirs)

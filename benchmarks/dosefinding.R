@@ -65,9 +65,75 @@ bootstrap_draw <- function() {
   predict(fits[[which.min(sapply(fits, gAIC))]], predType = "effect-curve", doseSeq = 4)
 }
 
+# The reference trial. Each test needs its p-value only near the boundary, so bounds spare most of the slow integrals.
+shapes <- Mods(linear = NULL, emax = 1.52, sigEmax = c(3.52, 3), exponential = 4, quadratic = -0.75 / 8, doses = reference)
+equal <- optContr(shapes, w = 1)
+stage <- function(n) {
+  df <- sum(n) - sum(n > 0)
+  list(n = n, mean = rnorm(6, emax_truth, sqrt(4.5 / pmax(n, 1))), df = df, variance = 4.5 * rchisq(1, df) / df)
+}
+both <- function(a, b) {
+  n <- a$n + b$n
+  within <- a$df * a$variance + b$df * b$variance + sum(a$n * b$n / n * (a$mean - b$mean)^2)
+  list(n = n, mean = (a$n * a$mean + b$n * b$mean) / n, df = sum(n) - 6, variance = within / (sum(n) - 6))
+}
+tested <- function(data) {
+  used <- data$n > 0
+  contrasts <- if (all(data$n == data$n[1])) equal else optContr(shapes, doses = reference[used], w = data$n[used])
+  c <- contrasts$contMat
+  t <- crossprod(c, data$mean[used])[, 1] / sqrt(data$variance * colSums(c^2 / data$n[used]))
+  list(bounds = pmin(pt(-max(t), data$df) * c(1, 5), 1), exact = function() min(MCTpval(c, contrasts$corMat, data$df, t)))
+}
+rejects <- function(tests, weights) {
+  combined <- function(p) pnorm(sum(sqrt(weights) * qnorm(p)))
+  if (combined(sapply(tests, function(test) test$bounds[2])) < 0.025) return(TRUE)
+  combined(sapply(tests, function(test) test$bounds[1])) < 0.025 &&
+    combined(suppressWarnings(sapply(tests, function(test) test$exact()))) < 0.025
+}
+averaged <- function(data) {
+  fits <- fit_curves(reference, data$mean, data$variance / data$n)
+  weights <- exp(-sapply(fits, gAIC) / 2)
+  list(fits = fits, weights = weights / sum(weights))
+}
+finish <- function(pilot, first, n) {
+  second <- stage(n)
+  all <- both(pilot, second)
+  found <- averaged(all)
+  sapply(found$fits, predict, predType = "effect-curve", doseSeq = reference) %*% found$weights
+  c(rejects(list(first, tested(second)), c(1, 2) / 3), rejects(list(tested(all)), 1))
+}
+
+# With no adapting the pilot needs no fit, though midcourse makes one.
+reference_fixed <- function() {
+  pilot <- stage(rep(14, 6))
+  finish(pilot, tested(pilot), rep(28, 6))
+}
+
+# DoseFinding has no posterior rule, so it gets the cheaper design at the five fits.
+reference_adaptive <- function() {
+  pilot <- stage(rep(14, 6))
+  first <- tested(pilot)
+  found <- averaged(pilot)
+  # A D-optimal design depends only on the nonlinear parameters.
+  shape <- function(k) coef(found$fits[[k]])[-(1:2)]
+  models <- Mods(linear = NULL, emax = shape(2), sigEmax = shape(3), exponential = shape(4), quadratic = -0.1, doses = reference)
+  design <- function() {
+    rndDesign(optDesign(models, probs = found$weights, designCrit = "Dopt", nold = pilot$n, n = 168, optimizer = "nlminb"), 168)
+  }
+  n <- tryCatch(suppressWarnings(suppressMessages(design())), error = function(failure) rep(28, 6))
+  c(finish(pilot, first, rep(28, 6)), finish(pilot, first, n))
+}
+
+# The least size for a mean power of 0.8 over three curves, from a bracket as tight as a user could guess.
+size <- function() {
+  three <- Mods(linear = NULL, emax = 1.5, sigEmax = c(3.5, 3), doses = reference, maxEff = 1)
+  sampSizeMCT(upperN = 64, lowerN = 32, contMat = optContr(three, w = 1), sigma = sqrt(4.5), altModels = three,
+              power = 0.8, alRatio = rep(1, 6), alpha = 0.025)
+}
+
 arguments <- commandArgs(trailingOnly = TRUE)
 turn <- get(arguments[1])
 repeats <- as.integer(arguments[2])
 set.seed(1)
-for (i in 1:20) turn() # lets R compile the loop
+for (i in 1:min(20, repeats)) turn() # lets R compile the loop
 cat(system.time(for (i in seq_len(repeats)) turn())[["elapsed"]] / repeats)

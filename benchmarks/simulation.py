@@ -19,7 +19,7 @@ from benchmarks.rig import (
 )
 from service.analyses.simulate import Simulation, accept
 from service.schemas.simulation import SimulationRequest
-from service.validation.known import binary_trial
+from service.validation.known import REFERENCE_SCENARIOS, REFERENCE_TRIAL, binary_trial
 from tests.support.curves import SIX_DOSES
 from tests.support.processes import serve
 from tests.support.trials import DATA, PAPER_MODEL, PAPER_PLAN, rows, scenario
@@ -136,7 +136,6 @@ def memory() -> Iterator[Row]:
 def binary() -> Iterator[Row]:
     """Emax on six listed doses, 40 patients an arm and rates from 10 to 40%, beside normal data as informative."""
     trial = binary_trial(20, [(0.1, 0.4)]) | {"seed": 1}
-    trial["scenarios"][0]["curve"] = {"name": "emax"}
     normal = trial | {"endpoint": "normal", "scenarios": [trial["scenarios"][0] | {"sigma": 2.4}]}
     with one_core(), service() as client:
         for name, changes in (
@@ -158,3 +157,17 @@ def binary() -> Iterator[Row]:
                 f"normal: {duration(plain)}",
                 f"{ours / plain:.1f}× the cost",
             )
+
+
+def reference() -> Iterator[Row]:
+    """The reference trial of docs/choosing.md, with the Emax truth."""
+    trial = REFERENCE_TRIAL | {"scenarios": [REFERENCE_SCENARIOS["Emax"]], "seed": 1}
+    for name, rules, loop, replicates in (
+        ("five curves, the test, `fixed` and `posterior`", ["posterior"], "reference_adaptive", 30_000),
+        ("the same with no adapting", [], "reference_fixed", 200_000),
+    ):
+        with one_core():
+            with service() as client:
+                ours = job_seconds(client, trial | {"rules": rules, "replicates": replicates}) / replicates
+            theirs = dosefinding_seconds(loop, 150)
+        yield against_dosefinding(f"One replicate of the reference trial: {name}", ours, theirs)

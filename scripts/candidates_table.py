@@ -79,6 +79,16 @@ def adapting() -> None:
     )
 
 
-for table in (level, adapting, one_curve, coverage):
+def waiting() -> None:
+    rows = []
+    for weeks in (0, 4, 8, 12, 20, 28):
+        conduct = {"patients_per_week": 6, "weeks_to_response": weeks}
+        results = simulate_reference(TRUTHS[1:], rules=["posterior"], test=None, conduct=conduct, replicates=10_000)
+        gains = [each["rules"]["posterior"]["efficiency"]["curve"]["value"] for each in results]
+        rows.append([str(weeks), str(results[0]["pending"]), *(f"{gain:.2f}" for gain in gains)])
+    put_table("choosing.md", "waiting", ["Weeks to a response", "Pending, of 168", *TRUTHS[1:]], rows)
+
+
+for table in (level, adapting, waiting, one_curve, coverage):
     if table.__name__ in sys.argv or len(sys.argv) == 1:
         table()

@@ -25,12 +25,14 @@ from service.jobs.connection import Connection
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker, celery_app
 from service.logs import configure_logging
+from service.page import routes as page
 from service.settings import Settings
 
 DESCRIPTION = """\
-Plan, adapt and analyse a two-stage dose-finding trial.
+Plan, adapt and analyse a two-stage dose-finding trial. To work from a spreadsheet, with no JSON, use
+[the page](app).
 
-1. `POST /design` places the pilot on a guess, and `POST /simulate` tells whether adapting would pay.
+1. `POST /size` and `POST /design` size and place the trial, and `POST /simulate` tells whether adapting would pay.
 2. `POST /interim` fits the pilot and places the remaining patients.
 3. `POST /final` fits both stages together, with intervals that allow for the adaptation.
 
@@ -69,6 +71,7 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
     app.state.metrics = metrics.RequestMetrics()
     for router in (analyses.router, tables.router, reports.router, simulate.router, health.router, metrics.router):
         app.include_router(guard_bodies(router))
+    app.include_router(page.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)
     problems.install(app)
     document.install(app)

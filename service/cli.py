@@ -43,7 +43,10 @@ def _api(arguments: argparse.Namespace) -> None:
     if arguments.socket_fd is None:
         check_exposure(arguments.host, settings, allow_no_key=arguments.allow_no_key)
         listener = listen(arguments.host, arguments.port)
-        print(f"Starting the API. Swagger UI: {address_of(listener)}/docs", flush=True)
+        print(
+            f"Starting the API. Swagger UI: {address_of(listener)}/docs  The page: {address_of(listener)}/app",
+            flush=True,
+        )
     else:
         listener = socket.socket(fileno=arguments.socket_fd)
 

@@ -69,7 +69,7 @@ def _watch(keepers: Sequence[Keeper], starting: threading.Thread) -> NoReturn:
 def _announce(address: str, workers: int) -> None:
     while _ready_workers(address) < workers:
         time.sleep(0.05)
-    print(f"Ready. Swagger UI: {address}/docs  (Ctrl-C stops everything)", flush=True)
+    print(f"Ready. Swagger UI: {address}/docs  The page: {address}/app  (Ctrl-C stops everything)", flush=True)
 
 
 def _ready_workers(address: str) -> int:

@@ -38,5 +38,7 @@ def warm_up() -> None:
     responders = replace(pilot, mean=column([0.2, 0.4, 0.6]), binomial=True)
     binary = fit_thoroughly(CurveSet.of(Curve(FAMILIES["linear"], {}, {}, logit=True)), responders, Binary())
     infer(binary, (), 0.95, [recommended(candidates=False)()])
+    sigmoid = CurveSet.of(Curve(FAMILIES["sigmoid_emax"], {}, {"ed50": (0.1, 10.0), "hill": (1.0, 2.0)}))
+    Fitter.near(pilot.dose, sigmoid, Normal()).fit(replace(pilot, mean=np.tile(pilot.mean, 2)), 1e-8)
     Tally().sketch("", fitted.theta)
     Tally().add("", curve_error(curve, fitted.theta, np.ones(1), np.ones(1)), 1)

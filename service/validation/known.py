@@ -51,5 +51,8 @@ def binary_trial(per_arm: int, rates: list[tuple[float, float]]) -> dict[str, An
         "endpoint": "binary",
         "stage1": {"arms": [{"dose": dose, "n": per_arm} for dose in BINARY_DOSES]},
         "plan": {"n": 6 * per_arm, "doses": BINARY_DOSES},
-        "scenarios": [{"truth": {"e0": low, "emax": 1.1 * (high - low), "ed50": 10}} for low, high in logits],
+        "scenarios": [
+            {"curve": {"name": "emax"}, "truth": {"e0": low, "emax": 1.1 * (high - low), "ed50": 10}}
+            for low, high in logits
+        ],
     }

@@ -5,6 +5,7 @@ Equal expressions are one object, so `is` compares them and a shared part is com
 
 import math
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -169,6 +170,20 @@ def substitute(root: Expression, values: dict[str, Expression]) -> Expression:
         if part not in new:
             new[part] = apply(part.op, *(new[a] for a in part.arguments)) if part.arguments else part
     return new[root]
+
+
+def sharing_reciprocals(roots: list[Expression]) -> list[Expression]:
+    """With a divisor that is used again taken once as a reciprocal. That is faster, and may move the last digit."""
+    parts = in_order(roots)
+    uses = Counter(part.arguments[1] for part in parts if part.op is Op.DIVIDE)
+    new: dict[Expression, Expression] = {}
+    for part in parts:
+        arguments = [new[each] for each in part.arguments]
+        if part.op is Op.DIVIDE and uses[part.arguments[1]] > 1:
+            new[part] = arguments[0] * (1 / arguments[1])
+        else:
+            new[part] = apply(part.op, *arguments) if arguments else part
+    return [new[root] for root in roots]
 
 
 def evaluate(

@@ -1,6 +1,8 @@
 """An interpreter for expressions, so that one set of compiled kernels serves every curve.
 
-Each instruction works on all lanes, so choosing it costs next to nothing for each data set.
+Each instruction works on all lanes, so choosing it costs next to nothing for each data set. The instructions that
+do not depend on the dose come first, and are run again only after a parameter has changed. Then comes log(dose), if it
+is needed, which a caller that meets the same doses again and again can supply.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +14,7 @@ import numpy as np
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp, log
-from service.stats.compiled.expression import DOSE, Expression, Op, in_order, symbol
+from service.stats.compiled.expression import DOSE, Expression, Op, apply, in_order, symbol
 from service.stats.compiled.jit import inline, kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, load, sqrt, store, where
 
@@ -23,6 +25,7 @@ class Machine(NamedTuple):
     code: Integers  # a row an instruction: operation, result, first argument, second argument
     outputs: Integers
     registers: Floats
+    lines: Integers  # where the next run starts, where the dose's part starts, and where that goes on after log(dose)
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Program:
     outputs: Integers
     initial: Floats  # the registers before a run: the constants are in place
     places: Mapping[str, int]
+    lines: tuple[int, int, int]
 
     def holding(self, fixed: Mapping[str, float]) -> "Program":
         initial = self.initial.copy()
@@ -41,7 +45,7 @@ class Program:
     def machine(self) -> Machine:
         registers = scratch(self.initial.size)
         registers[:] = self.initial[:, None]
-        return Machine(self.code, self.outputs, registers)
+        return Machine(self.code, self.outputs, registers, np.array(self.lines))
 
     def __call__(self, dose: Floats, theta: Floats) -> Floats:
         """The outputs [output, arm, data set] at doses [arm, data set] and θ [parameter, data set]."""
@@ -51,11 +55,13 @@ class Program:
 
 
 def assemble(outputs: Sequence[Expression], names: Sequence[str]) -> Program:
-    parts = in_order(outputs)
+    log_dose = apply(Op.LOG, DOSE)
+    parts = sorted(in_order(outputs), key=lambda part: ("dose" in part.symbols, part is not log_dose))
+    steady = [part for part in parts if part.arguments and "dose" not in part.symbols]
     leaves = dict.fromkeys([DOSE, *map(symbol, names), *(part for part in parts if not part.arguments)])
     place = {leaf: index for index, leaf in enumerate(leaves)}
     last_use = {argument: part for part in parts for argument in part.arguments}
-    kept = {*leaves, *outputs}
+    kept = {*leaves, *outputs, *steady}
     size, spare, code = len(place), list[int](), []
     for part in parts:
         if part.arguments:
@@ -69,18 +75,38 @@ def assemble(outputs: Sequence[Expression], names: Sequence[str]) -> Program:
         np.array([place[output] for output in outputs], dtype=np.int64),
         initial,
         {name: index + 1 for index, name in enumerate(names)},
+        (0, len(steady), len(steady) + (log_dose in parts)),
     )
 
 
 @inline
 def run(machine: Machine, dose: Lanes) -> None:
     store(machine.registers[0], dose)
-    _execute(machine.code, machine.registers)
+    _execute(machine.code[machine.lines[0] :], machine.registers)
+    machine.lines[0] = machine.lines[1]
+
+
+@inline
+def needs_log(machine: Machine) -> bool:
+    found: bool = machine.lines[2] > machine.lines[1]
+    return found
+
+
+@inline
+def run_with_log(machine: Machine, dose: Lanes, log_dose: Lanes) -> None:
+    store(machine.registers[0], dose)
+    if machine.lines[0] < machine.lines[1]:
+        _execute(machine.code[: machine.lines[1]], machine.registers)
+        machine.lines[0] = machine.lines[1]
+    if needs_log(machine):
+        store(machine.registers[machine.code[machine.lines[1], 1]], log_dose)
+    _execute(machine.code[machine.lines[2] :], machine.registers)
 
 
 @inline
 def set_parameter(machine: Machine, index: int, value: Lanes) -> None:
     store(machine.registers[index + 1], value)
+    machine.lines[0] = 0
 
 
 @inline
@@ -132,6 +158,7 @@ class Machines(NamedTuple):
     starts: Integers  # [program, and one more]: its first line
     outputs: Integers  # [program, output]
     registers: Floats  # [program, register]
+    lines: Integers  # [program, 3]
 
 
 def machines(programs: Sequence[Program]) -> Machines:
@@ -140,9 +167,20 @@ def machines(programs: Sequence[Program]) -> Machines:
     for k, each in enumerate(programs):
         outputs[k, : each.outputs.size], registers[k, : each.initial.size] = each.outputs, each.initial[:, None]
     starts = np.cumsum([0, *(len(each.code) for each in programs)])
-    return Machines(np.concatenate([each.code for each in programs]), starts, outputs, registers)
+    return Machines(
+        np.concatenate([each.code for each in programs]),
+        starts,
+        outputs,
+        registers,
+        np.array([each.lines for each in programs]),
+    )
 
 
 @inline
 def machine_at(several: Machines, k: int) -> Machine:
-    return Machine(several.code[several.starts[k] : several.starts[k + 1]], several.outputs[k], several.registers[k])
+    return Machine(
+        several.code[several.starts[k] : several.starts[k + 1]],
+        several.outputs[k],
+        several.registers[k],
+        several.lines[k],
+    )

@@ -9,7 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from service.stats.arrays import Flags, Floats, Integers, floats
-from service.stats.compiled.expression import ONE, ZERO, Expression, Op, apply, derivative, expit, substitute
+from service.stats.compiled.expression import (
+    ONE,
+    ZERO,
+    Expression,
+    Op,
+    apply,
+    derivative,
+    expit,
+    sharing_reciprocals,
+    substitute,
+)
 from service.stats.compiled.program import Program, assemble
 from service.stats.curves.family import Family
 
@@ -253,14 +263,12 @@ class _Forms:
         self.gradient = assemble(list(slope.values()), names)
         self.hessian = assemble(list(bend.values()), names)
         self.basis = assemble([*(slope[name] for name in linear), offset], names)
-        self.curvature = assemble(
-            [
-                *(slope[name] for name in searched),
-                *(bend[b, a] for a in searched for b in linear),
-                *(bend[pair] for pair in combinations_with_replacement(searched, 2)),
-            ],
-            names,
-        )
+        curvature = [
+            *(slope[name] for name in searched),
+            *(bend[b, a] for a in searched for b in linear),
+            *(bend[pair] for pair in combinations_with_replacement(searched, 2)),
+        ]
+        self.curvature = assemble(sharing_reciprocals(curvature), names)
 
     def scaled_gradient(self, scale: Expression) -> Program:
         return assemble([scale * slope for slope in self._slopes], self._names)

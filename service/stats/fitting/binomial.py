@@ -11,7 +11,7 @@ from service.stats.compiled.elementary import exp, log
 from service.stats.compiled.jit import inline, routine
 from service.stats.compiled.lanes import Lanes, anywhere, least, load, most, spread, sqrt, store, where
 from service.stats.compiled.orthogonal import Factors, back_substitute, orthogonalise, project_out
-from service.stats.compiled.program import Machine, output, run
+from service.stats.compiled.program import Machine, output, run_with_log
 
 # Rows of the work space [row, arm]. The basis follows them, with its offset last.
 _N, _SHARE, _START, _ENTROPY, _LOGIT, _STEP, ROWS = range(7)
@@ -47,7 +47,7 @@ def solve_binomial(basis: Machine, data: Floats, factors: Factors, beta: Floats,
     columns, upper, inverse_norm = factors
     pivots, arms = len(inverse_norm), data.shape[1]
     for arm in range(arms):
-        run(basis, load(data[0, arm]))
+        run_with_log(basis, load(data[0, arm]), load(data[3, arm]))
         for j in range(pivots + 1):
             store(work[ROWS + j, arm], output(basis, j))
         store(work[_LOGIT, arm], load(work[_START, arm]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
+from service.stats.compiled.elementary import log
 from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, load, spread, sqrt, store, where
 from service.stats.compiled.orthogonal import (
@@ -17,7 +18,7 @@ from service.stats.compiled.orthogonal import (
     orthogonalise,
     project_out,
 )
-from service.stats.compiled.program import Machine, output, run, set_parameter
+from service.stats.compiled.program import Machine, needs_log, output, run_with_log, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.binomial import ROWS, prepare, solve_binomial
@@ -28,7 +29,7 @@ class Problem(NamedTuple):
 
     basis: Machine
     searched: Integers
-    data: Floats  # [dose, √weight or mean; arm]
+    data: Floats  # [dose, √weight, mean or log dose; arm]
     factors: Factors
     beta: Floats
     mixing: Floats  # empty for independent means
@@ -42,7 +43,7 @@ def make_problem(curve: Curve, arms: Arms, *, extra_columns: int = 0) -> Problem
     pivots, k = curve.linear.size, len(arms.dose)
     factors = make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=k)
     room = scratch(ROWS + pivots + 1, k) if arms.binomial else _NO_ROOM
-    return Problem(curve.basis.machine(), curve.searched, scratch(3, k), factors, scratch(pivots), arms.mixing, room)
+    return Problem(curve.basis.machine(), curve.searched, scratch(4, k), factors, scratch(pivots), arms.mixing, room)
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def solve_block(problem: Problem) -> Lanes:
     columns, upper, inverse_norm = problem.factors
     pivots = len(inverse_norm)
     for arm in range(columns.shape[1]):
-        run(problem.basis, load(problem.data[0, arm]))
+        run_with_log(problem.basis, load(problem.data[0, arm]), load(problem.data[3, arm]))
         root_n = load(problem.data[1, arm])
         for j in range(pivots):
             store(columns[j, arm], root_n * output(problem.basis, j))
@@ -102,6 +103,8 @@ def read_arms(problem: Problem, dose: Floats, n: Floats, mean: Floats, start: in
         store(data[0, arm], read(dose[arm], start))
         store(data[1, arm], sqrt(read(n[arm], start)))
         store(data[2, arm], read(mean[arm], start))
+        if needs_log(problem.basis):
+            store(data[3, arm], log(load(data[0, arm])))
     if len(problem.binomial):
         prepare(data, problem.binomial)
 

@@ -7,20 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, floats
+from service.stats.arrays import Flags, Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
 from service.stats.compiled.jit import inline, kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
 from service.stats.compiled.orthogonal import back_substitute, dot, mix, project_out
-from service.stats.compiled.program import Machine, output, run, set_parameter
+from service.stats.compiled.program import Machine, output, run_with_log, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.linear import Problem, make_problem, read_arms, solve_block
 from service.stats.fitting.starts import Starts
 
 # Steps in each pass. Most starts end in the first, and the rest are packed together for the next.
-_PASSES = (3, 3, 4, 6, 10, 16, 30, 128)
+_PASSES: tuple[int, ...] = (3, 3, 4, 6, 10, 16, 30, 128)
+_PASSES_IN_A_RACE: tuple[int, ...] = (1, 1, 1, 1, 2, 2, 3, 4, 6, 10, 16, 30, 123)
 # Rows of `Search.axes`. A step is in units of REACH, the grid's spacing at the start; 0 holds an axis still.
 _BEST, _REACH, _STEP, _TRIAL, _PHI, _GRADIENT, _NEWTON, _RATE = range(8)
 # Rows of `Search.state`. GAIN is the fall in the lack of fit that the step promises, and ENOUGH is too little.
@@ -39,32 +40,77 @@ class Search(NamedTuple):
     hessian: Floats
 
 
-def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float) -> tuple[Floats, Floats]:
-    """θ [parameter, start] and the lack of fit, at the local minimum below each start."""
+def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, lead: float = 0.0) -> tuple[Floats, Floats]:
+    """θ [parameter, start] and the lack of fit, at the local minimum below each start.
+
+    With a `lead`, the starts of a data set race, and one that is further behind than that may be given up.
+    """
     search, problem = _make_search(curve), make_problem(curve, arms, extra_columns=curve.searched.size)
     axes, q, size = _ENOUGH + 1 + curve.size, curve.searched.size, starts.owner.size
     progress = np.empty((len(search.kept), size))
     progress[: _ENOUGH + 1], progress[_ENOUGH + 1 : axes] = [[np.inf], [np.inf], [0.5], [0.0]], np.nan
     progress[axes : axes + q], progress[axes + q : axes + 2 * q] = starts.position, starts.reach
     progress[axes + 2 * q :] = 0.0
-    # The first starts are the data sets themselves, in order, so their data need no gathering.
-    ordered = arms.size if arms.size > 1 else size
-    _descend(problem, search, arms.dose, arms.weight, arms.mean, tolerance, _steps(0, size), progress, ordered)
-    for turn in range(1, len(_PASSES)):
-        going = np.flatnonzero(progress[_GAIN] > progress[_ENOUGH])
+    passes, going = _PASSES_IN_A_RACE if lead else _PASSES, np.arange(size)
+    if not lead:  # the first starts are the data sets themselves, in order, so their data need no gathering
+        ordered = arms.size if arms.size > 1 else size
+        _descend(
+            problem, search, arms.dose, arms.weight, arms.mean, tolerance, _steps(passes[0], size), progress, ordered
+        )
+        going, passes = np.flatnonzero(progress[_GAIN] > progress[_ENOUGH]), passes[1:]
+    for steps in passes:
         if not going.size:
             break
         some, part = arms.take(starts.owner[going]), np.take(progress, going, axis=1)
+        promised = part[_GAIN].copy()
         _descend(
-            problem, search, some.dose, some.weight, some.mean, tolerance, _steps(turn, going.size), part, going.size
+            problem, search, some.dose, some.weight, some.mean, tolerance, _steps(steps, going.size), part, going.size
         )
-        progress[:, going] = part
+        _put(part, going, progress)
+        alive = part[_GAIN] > part[_ENOUGH]
+        if lead:
+            _give_up(progress, axes, q, starts.owner, going, promised, lead, np.arange(arms.size), alive)
+        going = going[alive]
     return progress[_ENOUGH + 1 : axes], progress[_LACK]
 
 
-def _steps(turn: int, starts: int) -> int:
+def _steps(planned: int, starts: int) -> int:
     """A few blocks are not worth packing again."""
-    return _PASSES[turn] if starts > 2 * WIDTH else sum(_PASSES)
+    return planned if starts > 2 * WIDTH else sum(_PASSES)
+
+
+@kernel
+def _put(part: Floats, going: Integers, progress: Floats) -> None:
+    """NumPy's indexing takes several times as long."""
+    for row in range(len(part)):
+        for index in range(going.size):
+            progress[row, np.uint64(going[index])] = part[row, index]
+
+
+@kernel
+def _give_up(
+    progress: Floats,
+    axes: int,
+    q: int,
+    owner: Integers,
+    going: Integers,
+    promised: Floats,
+    lead: float,
+    best: Integers,
+    alive: Flags,
+) -> None:
+    """Most starts lie along one valley. Stop one that has all but met its data set's best, or that lags far behind
+    and is slowing down."""
+    lack = progress[_LACK]
+    for start in range(len(best), len(owner)):
+        if lack[start] < lack[best[owner[start]]]:
+            best[owner[start]] = start
+    for index, start in enumerate(going):
+        leader, gain, distance = best[owner[start]], progress[_GAIN, start], 0.0
+        for k in range(q):
+            distance += ((progress[axes + k, start] - progress[axes + k, leader]) / progress[axes + q + k, start]) ** 2
+        hopeless = lack[start] - lack[leader] > max(lead, 30 * gain) and gain < promised[index] < np.inf
+        alive[index] &= leader == start or not (hopeless or distance < 0.25)
 
 
 def _make_search(curve: Curve) -> Search:
@@ -176,7 +222,7 @@ def _differentiate(problem: Problem, search: Search) -> None:
     for index in range(len(bends)):
         store(bends[index], 0.0)
     for arm in range(columns.shape[1]):
-        run(machine, load(problem.data[0, arm]))
+        run_with_log(machine, load(problem.data[0, arm]), load(problem.data[3, arm]))
         root_n = load(problem.data[1, arm])
         residual = root_n * (
             _unmixed(problem.mixing, columns[pivots], arm) if mixed_arms else load(columns[pivots, arm])

@@ -54,19 +54,33 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         position[list(held)] = list(held.values())
         phi = widen(grid.phi[:, :, None], size).copy()
         phi[list(held)] = grid.curve.phi(position)[list(held), None]
-    # The deviance costs many times a sum of squares, and in a batch the scan has only to find the valleys.
-    table = scan(grid.curve, empirical_logits(arms) if arms.binomial and arms.size > 1 and not held else arms, phi)
+    table = _binomial_scan(grid, arms) if arms.binomial and arms.size > 1 and not held else scan(grid.curve, arms, phi)
     starts = find_starts(grid, table)
     owner = starts.owner
     for axis, values in (held or {}).items():
         starts.position[axis] = values[owner]
-    theta, lack = descend(grid.curve, arms, starts, tolerance)
+    # Half of σ², in a batch with the usual tolerance. On one axis there are too few starts for a race to pay.
+    lead = tolerance / batch_tolerance(2.0) if arms.size > 1 and len(grid.axes) > 1 and not held else 0.0
+    theta, lack = descend(grid.curve, arms, starts, tolerance, lead)
 
     best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
     better = size + np.flatnonzero(lack[size:] < best_lack[owner[size:]])
     better = better[np.argsort(-lack[better], kind="stable")]  # of repeated indices, the last is kept
     best_theta[:, owner[better]], best_lack[owner[better]] = theta[:, better], lack[better]
     return Fits(best_theta, best_lack, table, owner, theta, lack)
+
+
+def _binomial_scan(grid: Grid, arms: Arms) -> Floats:
+    """The deviance costs many times a sum of squares, and in a batch the scan has only to find the valleys.
+
+    Empirical logits misplace them where an arm has one responder or none, or all but one. On two axes or more,
+    the many starts make up for that.
+    """
+    table = scan(grid.curve, empirical_logits(arms), grid.phi[:, :, None])
+    extreme = np.flatnonzero(((arms.n * np.minimum(arms.mean, 1 - arms.mean) < 1.5) & (arms.n > 0)).any(axis=0))
+    if len(grid.axes) == 1 and extreme.size:
+        table[:, extreme] = scan(grid.curve, arms.take(extreme), grid.phi[:, :, None])
+    return table
 
 
 def batch_tolerance(variance: float) -> float:

@@ -157,6 +157,7 @@ def _exact(correlation: bytes, shapes: int) -> MaxT:
     return max_t(np.frombuffer(correlation).reshape(1, shapes, shapes), floats([np.inf]), EXACT)
 
 
+@lru_cache(maxsize=64)
 def needed_for_shape(curve: Curve, span: tuple[float, float]) -> list[int]:
     """The parameters that do more than shift or scale the curve. Found by trying, at θ all over the box."""
 

@@ -8,14 +8,14 @@ The share of directions still open at angle θ, summed over j, times sinʳ⁻² 
 make the small p-values, are then as well known as any, and the directions are fixed, so an answer never varies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, floats, pick
 
 SMALLEST_P = 1e-300
 _SAME = 1e-12  # statistics whose correlation is this near 1 are one
@@ -36,19 +36,27 @@ class MaxT:
 
     rank: int
     df: Floats  # [member]; infinite where σ is known
-    mass: Floats  # [member, angle]: the distribution of Θ, on equal steps from 0 to π
+    angles: Floats  # [1, angle]
+    mass: Floats  # [member, angle]: the distribution of Θ
 
     def beyond(self, c: Floats) -> Floats:
         """P(max T > c). `c` has a value for each member, or any number of values for a batch of one."""
-        ratio = c[:, None] / np.cos(_angles(self.mass.shape[1]))  # what |Z|/s must pass, or stay under
+        cosines = np.cos(self.angles)
+        # Only where cos Θ has the sign of c does the length |Z|/s matter.
+        members, angles = np.nonzero((c[:, None] * cosines > 0) & (self.mass > 0))
+        square, longer = (c[members] / cosines[0, angles]) ** 2, np.zeros((c.size, cosines.size))
         if np.isinf(self.df).all():
-            longer = floats(special.chdtrc(self.rank, ratio**2))
+            longer[members, angles] = special.chdtrc(self.rank, square)
         else:
-            longer = floats(special.fdtrc(self.rank, self.df[:, None], ratio**2 / self.rank))
-        same_side = ratio > 0
-        chance = np.where(c[:, None] > 0, longer * same_side, 1 - longer * same_side)
-        chance[c == 0, self.mass.shape[1] // 2 :] = 0
+            longer[members, angles] = special.fdtrc(self.rank, pick(self.df, members), square / self.rank)
+        chance = np.where(c[:, None] > 0, longer, np.where(c[:, None] == 0, cosines > 0, 1 - longer))
         return floats(np.clip((chance * self.mass).sum(axis=1), SMALLEST_P, 1))
+
+    @property
+    def coarse(self) -> "MaxT":
+        """For a batch of one: an eighth of the angles, which moves a usual critical value by under 1e-4."""
+        mass, moments = (each.reshape(1, -1, 8).sum(axis=2) for each in (self.mass, self.mass * self.angles))
+        return replace(self, angles=moments / np.maximum(mass, 1e-300), mass=mass)
 
     def critical_value(self, alpha: float) -> float:
         """For a batch of one."""
@@ -60,7 +68,7 @@ class MaxT:
         c, missed = before + 0.3, special.ndtri(alpha) - special.ndtri(self.beyond(before))
         for _ in range(30):
             miss = special.ndtri(alpha) - special.ndtri(self.beyond(c))
-            if not (going := (np.abs(miss) > 1e-9) & (miss != missed)).any():
+            if not (going := (np.abs(miss) > 1e-7) & (miss != missed)).any():
                 break
             before, missed, c = c, miss, np.where(going, c - miss * (c - before) / (miss - missed), c)
         return c
@@ -80,7 +88,7 @@ def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
     for j in range(count):
         open_share += _survival(_cell_angles(vectors, j, directions), precision.angles)
     mass = open_share * np.sin(_angles(precision.angles)) ** (vectors.shape[2] - 2)
-    return MaxT(vectors.shape[2], df, mass / mass.sum(axis=1, keepdims=True))
+    return MaxT(vectors.shape[2], df, _angles(precision.angles)[None], mass / mass.sum(axis=1, keepdims=True))
 
 
 def _cell_angles(vectors: Floats, j: int, directions: Floats) -> Floats:

@@ -14,6 +14,7 @@ from scipy import special
 
 from service.stats.arrays import Flags, Floats, floats, pick, widen
 from service.stats.fitting.averaging import CurveFits, Fitter
+from service.stats.fitting.search import batch_tolerance
 from service.stats.testing.contrasts import Contrasts, ContrastTest
 from service.stats.testing.max_t import MaxT, bounds_on_critical, normal_points
 from service.stats.testing.power import EXACT_POINTS, ROUGH_POINTS, chance_beyond
@@ -89,7 +90,7 @@ class Outlook:
             owner = np.tile(np.arange(size), draws.shape[1])
             redrawn = floats(self.test.endpoint.from_test_scale(draws).reshape(len(draws), -1))
             fits = self.fitter.fit(
-                replace(self.pilots.arms.take(owner), mean=redrawn), 1e-6 * float(np.nanmin(self._sd)) ** 2
+                replace(self.pilots.arms.take(owner), mean=redrawn), batch_tolerance(float(np.nanmin(self._sd)) ** 2)
             )
             means = np.where(new[:, None], self._on_test_scale(fits, pick(doses, owner)).reshape(means.shape), means)
         return self._moments(means)

@@ -10,8 +10,8 @@ from scipy import special
 from service.stats.arrays import Floats, floats
 from service.stats.testing.max_t import normal_points
 
-# The chance is good to about 1e-4; or, for a simulated trial, to 0.003.
-EXACT_POINTS, ROUGH_POINTS = 2**13, 2**7
+# The chance is good to about 2e-4; or, for a simulated trial, to 0.003.
+EXACT_POINTS, ROUGH_POINTS = 2**12, 2**7
 
 
 def chance_beyond(centre: Floats, covariance: Floats, critical: Floats, df: Floats, points: int) -> Floats:
@@ -33,6 +33,6 @@ def _sd_ratio(df: Floats, scores: Floats) -> Floats:
     """[member, point]: s/σ at these normal scores."""
     if np.isinf(df).all():
         return np.ones((1, 1))
-    nodes, (distinct, member) = np.linspace(-5, 5, 201), np.unique(df, return_inverse=True)
+    nodes, (distinct, member) = np.linspace(-5, 5, 81), np.unique(df, return_inverse=True)
     ratios = np.sqrt(special.chdtri(distinct[:, None], special.ndtr(-nodes)) / distinct[:, None])
     return floats([np.interp(scores, nodes, each) for each in ratios])[member]

@@ -53,7 +53,7 @@ class FixedTrial:
         arms, found = self.completers(n), self.contrasts(test, n)
         if not found.design_suffices[0]:
             return np.zeros(len(self.truths))
-        critical = found.distribution.critical_values(floats([test.alpha]))
+        critical = found.distribution.coarse.critical_values(floats([test.alpha]))
         expected = replace(arms, mean=np.hstack([each.mean(self.doses) for each in self.truths]))
         (means, variances), unit = self.endpoint.test_moments(arms.n, expected.mean), found.unit[:, :, 0]
         shifts = found.on_means[:, :, 0] @ means / self.sigma - test.excess_bias(found.unit, [expected])

@@ -82,6 +82,5 @@ def test_the_level_holds_with_few_responders_in_very_unequal_arms(rate):
         "model": {"name": "linear"},
         "stage1": pilot,
     }
-    study["scenarios"][0]["curve"] = {"name": "emax"}
     found = simulate_here(**study | {"plan": {"n": 175, "doses": BINARY_DOSES}}, rules=[], replicates=20_000)
     assert found["scenarios"][0]["rules"]["fixed"]["reject_pooled"]["value"] < 0.03

@@ -1,0 +1,40 @@
+"""Headless Chromium, with no outside network."""
+
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+PATIENCE_MS = 60_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("There is no Chromium on PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    # The browser's own background requests do not pass through a page's routes, so no name resolves either.
+    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails its test if it asks for anything beyond loopback, or if a script throws."""
+    outside, errors = [], []
+
+    def block(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    with browser.new_context(service_workers="block") as context:
+        context.set_default_timeout(PATIENCE_MS)
+        context.route(lambda url: urlsplit(url).hostname != "127.0.0.1", block)
+        page = context.new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+    assert outside == []
+    assert errors == []

@@ -29,7 +29,7 @@ async def import_file(
     runner: Runner,
     file: Annotated[bytes, Body(media_type=_FILE)] = b"",
 ) -> Response:
-    """CSV, Excel, SAS, SPSS, Stata or Dataset-JSON, with patients or arms.
+    """CSV, Excel, SAS, SPSS, Stata or Dataset-JSON, with patients or arms, and means or responders.
 
     Send no parameters at first: a refusal names those that it needs, and lists its choices in `questions`.
     """

@@ -14,7 +14,11 @@ MOST_ENTRIES = 100
 Text = Annotated[str, Field(min_length=1, max_length=LONGEST_TEXT)]
 Format = Literal["text", "xlsx", "xpt", "xls", "sas7bdat", "sav", "dta", "dataset_json"]
 Reshaping = Literal["dose_columns", "statistic_rows", "replicates", "sizes_in_labels"]
-Reason = Literal["missing_response", "filtered", "dose_omitted", "hidden", "summary", "note", "repeated_header"]
+Reason = Literal[
+    "missing_response", "filtered", "dose_omitted", "hidden", "summary", "note", "repeated_header", "missing_covariate"
+]
+Endpoint = Literal["normal", "binary"]
+CovariateKind = Literal["number", "label"]
 
 
 class ImportOptions(RequestPart):
@@ -52,6 +56,40 @@ class ImportOptions(RequestPart):
     )
     dose_columns: bool | None = Field(None, description="Whether the headers are doses, with responses under them.")
     row_names: bool | None = Field(None, description="Whether each row starts with a name that has no header, as in R.")
+    endpoint: Endpoint | None = Field(None, description="`binary` reads responders, also from a column of 0 and 1.")
+    responders: Text | None = Field(
+        None, description="In a table of arms, the column of responders: counts, `12/40` or percentages."
+    )
+    non_responders: Text | None = Field(None, description="In a table of arms, the column of the others, or `none`.")
+    responder_value: list[Text] = Field(
+        [], max_length=MOST_ENTRIES, description="The cells that mean a responder, such as `Cured`."
+    )
+    non_responder_value: list[Text] = Field([], max_length=MOST_ENTRIES, description="Those that mean a non-responder.")
+    missing_responses: Literal["omit", "non_responders"] | None = Field(
+        None, description="What becomes of patients with no yes or no."
+    )
+    covariates: list[Text] = Field(
+        [],
+        max_length=MOST_ENTRIES,
+        description="The columns to adjust for, repeated or with commas between. The stages then hold `patients`.",
+    )
+    covariate: list[Text] = Field([], max_length=MOST_ENTRIES, description="The same as `covariates`.")
+    categorical: list[Text] = Field(
+        [], max_length=MOST_ENTRIES, description="Covariates whose cells are labels, such as a site's number."
+    )
+    continuous: list[Text] = Field([], max_length=MOST_ENTRIES, description="Covariates whose cells are quantities.")
+    missing_covariates: list[Text] = Field(
+        [],
+        max_length=MOST_ENTRIES,
+        description="Where a covariate is missing: `omit_patients`, `omit_covariate` or `label`. `AGE=omit_patients` "
+        "is for one column.",
+    )
+
+    @property
+    def asks_for_binary(self) -> bool:
+        columns = [name for name in (self.responders, self.non_responders) if name and name.casefold() != "none"]
+        values = self.responder_value or self.non_responder_value or self.missing_responses == "non_responders"
+        return bool(self.endpoint == "binary" or columns or values)
 
 
 def _absent(value: object) -> bool:
@@ -76,6 +114,33 @@ class ImportedStage(ResponsePart):
     arms: list[ImportedArm]
 
 
+class ImportedBinaryArm(ResponsePart):
+    dose: float
+    n: int
+    responders: int
+
+
+class ImportedBinaryStage(ResponsePart):
+    """Ready to be `data`, `stage1` or `stage2`, in a request with `"endpoint": "binary"`."""
+
+    arms: list[ImportedBinaryArm]
+
+
+class ImportedPatient(ResponsePart):
+    dose: float
+    response: float
+    covariates: dict[str, float | str]
+
+
+class ImportedPatientStage(ResponsePart):
+    """Ready to be `data`, `stage1` or `stage2`. The patients are in the file's order."""
+
+    patients: list[ImportedPatient]
+
+
+AnyImportedStage = ImportedStage | ImportedBinaryStage | ImportedPatientStage
+
+
 class LeftOut(ResponsePart):
     reason: Reason
     count: int
@@ -93,8 +158,11 @@ class Reading(ResponsePart):
     header_row: int | None
     rows_above_header: list[int] = Field(description="The filled rows that were taken for titles.")
     layout: Literal["patients", "arms"]
+    endpoint: Endpoint = Field(description="To be sent to the analyses with the stages.")
     reshaped: list[Reshaping] = Field(description="How the table was brought to one row a patient or an arm.")
     columns: dict[str, str] = Field(description="The header of each column used, by its role.")
+    covariates: dict[str, CovariateKind] = Field(description="How each covariate was read, by its name.")
+    responder_values: list[str] = Field(description="The cells of `response` that were counted as responders.")
     columns_unused: list[str] = Field(description="One with no header is given by its place, as `#3`.")
     dose_unit: str | None
     stage_labels: list[str] = Field(description="In the order of `stages`. Empty without a stage column.")
@@ -104,6 +172,6 @@ class Reading(ResponsePart):
 
 
 class ImportResponse(ResponsePart):
-    stages: list[ImportedStage]
+    stages: list[AnyImportedStage]
     read: Reading
     warnings: list[ResultWarning]

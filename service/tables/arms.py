@@ -1,4 +1,4 @@
-"""The numbers of the chosen rows, reduced to arms."""
+"""The numbers of the chosen rows, as the stages that the analyses take."""
 
 import math
 from collections import defaultdict
@@ -6,12 +6,25 @@ from collections.abc import Sequence
 
 from service.errors import LimitExceededError
 from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS
-from service.schemas.tables import ImportedArm, ImportOptions
+from service.schemas.tables import (
+    AnyImportedStage,
+    ImportedArm,
+    ImportedBinaryArm,
+    ImportedBinaryStage,
+    ImportedPatient,
+    ImportedPatientStage,
+    ImportedStage,
+    ImportOptions,
+)
+from service.tables.binary.answers import read_answers, warn_of_binary
+from service.tables.binary.counts import Column, read_counts
+from service.tables.covariates import read_covariates
 from service.tables.doses import read_doses
-from service.tables.errors import AmbiguousTableError, choice, question
-from service.tables.grid import Cell, Grid, Merged, Rows
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question
+from service.tables.grid import Cell, Grid, Merged, text_of
 from service.tables.labels import amount_in
 from service.tables.numbers import Numbers, share_marks
+from service.tables.selection import Selection
 from service.tables.table import Table
 from service.tables.values import cells_of, check_for_codes, read_values
 from service.warnings.catalogue import Code
@@ -23,14 +36,16 @@ _SLACK = 0.02
 class Measurements:
     """Every number of the rows in use, by role."""
 
-    def __init__(self, grid: Grid, table: Table, rows: Rows, options: ImportOptions) -> None:
+    def __init__(self, grid: Grid, table: Table, selection: Selection, options: ImportOptions) -> None:
+        rows = selection.rows
         _check_patients(len(rows))
         self._grid, self._table, self._rows = grid, table, rows
         dose_cells = rows.column(table.places["dose"])
         first_rows: dict[Cell, int] = dict.fromkeys(rows.distinct(table.places["dose"]), 0)
         first_rows.update(zip(reversed(dose_cells), reversed(rows.numbers), strict=True))
         unmerged = {cell: cell.value if isinstance(cell, Merged) else cell for cell in first_rows}
-        cells = {role: cells_of(table, rows, role) for role in table.places if role not in ("dose", "stage", "subject")}
+        roles = [role for role in table.places if role not in ("dose", "stage", "subject")]
+        cells = {role: cells_of(table, rows, role) for role in roles if table.endpoint == "normal"}
         numbers = {
             role: Numbers(table.name(table.places[role]), each, options.decimal, grid.delimiter)
             for role, each in {"dose": list(map(amount_in, unmerged.values())), **cells}.items()
@@ -45,12 +60,66 @@ class Measurements:
             role: read_values(grid, role, table.row_numbers(rows, role), cells[role], numbers[role], options)
             for role in cells
         }
-        self.patients = int(sum(self._values["n"])) if "n" in cells else len(rows)
+        self.responder_values: list[str] = []
+        if table.endpoint == "binary":
+            self._counts = self._read_counts(selection, options)
+            self.patients = sum(size for size, _ in self._counts)
+        else:
+            self.patients = int(sum(self._values["n"])) if "n" in cells else len(rows)
         _check_patients(self.patients)
-        if not options.missing:
+        if cells and not options.missing:
             check_for_codes(self._values[table.outcome])
+        if "response" in cells and not options.endpoint:
+            warn_of_binary(grid, table, cells["response"], self._values["response"])
+        marks = {mark for column in numbers.values() for mark in column.marks}
+        self.covariates = read_covariates(grid, table, rows, options, marks)
 
-    def arms(self, indices: Sequence[int]) -> list[ImportedArm]:
+    def _read_counts(self, selection: Selection, options: ImportOptions) -> list[tuple[int, int]]:
+        """The patients that each row stands for, and the responders among them."""
+        grid, table, rows = self._grid, self._table, self._rows
+        if table.outcome != "response":
+            return read_counts(grid, table, rows, options)
+        meanings = read_answers(grid, table, selection, options)
+        self.responder_values = sorted({text_of(cell) for cell, answer in meanings.items() if answer})
+        sizes = [1] * len(rows)
+        if "n" in table.places:
+            sizes = list(map(Column(grid, table, rows, "n", options).whole, range(len(rows))))
+        cells = rows.column(table.places["response"])
+        return [(size, size * meanings[cell]) for size, cell in zip(sizes, cells, strict=True)]
+
+    def stage(self, indices: Sequence[int]) -> AnyImportedStage:
+        if self._table.endpoint == "binary":
+            return ImportedBinaryStage(arms=self._binary_arms(indices))
+        if self.covariates:
+            return ImportedPatientStage(patients=list(map(self._patient, indices)))
+        return ImportedStage(arms=self._arms(indices))
+
+    def _patient(self, index: int) -> ImportedPatient:
+        covariates = {name: covariate.values[index] for name, covariate in self.covariates.items()}
+        return ImportedPatient(dose=self._doses[index], response=self._values["response"][index], covariates=covariates)
+
+    def _binary_arms(self, indices: Sequence[int]) -> list[ImportedBinaryArm]:
+        by_dose = defaultdict(list)
+        for index in indices:
+            by_dose[self._doses[index]].append(self._counts[index])
+        if self._table.outcome != "response" and len(by_dose) < len(indices):
+            self._warn_of_repeats()
+        arms = [
+            ImportedBinaryArm(dose=dose, n=sum(n for n, _ in counts), responders=sum(r for _, r in counts))
+            for dose, counts in sorted(by_dose.items())
+        ]
+        if not (arms := [arm for arm in arms if arm.n]):
+            raise UnreadableTableError("Every count of a stage is 0. Check `n`, or drop its rows with `filter`.")
+        return arms
+
+    def _warn_of_repeats(self) -> None:
+        self._grid.warn(
+            Code.DOSE_REPEATED,
+            "A stage has several arms on one dose, and the analyses will pool them. If they are the same "
+            "patients, at two visits say, keep one with `filter`. If they are stages, give `stage`.",
+        )
+
+    def _arms(self, indices: Sequence[int]) -> list[ImportedArm]:
         if "response" in self._values:
             responses, doses, values = defaultdict(list), self._doses, self._values["response"]
             for index in indices:
@@ -58,11 +127,7 @@ class Measurements:
             return [_summary(dose, responses[dose]) for dose in sorted(responses)]
         arms = sorted(map(self._arm, indices), key=lambda arm: arm.dose)
         if len({arm.dose for arm in arms}) < len(arms):
-            self._grid.warn(
-                Code.DOSE_REPEATED,
-                "A stage has several arms on one dose, and the analyses will pool them. If they are the same "
-                "patients, at two visits say, keep one with `filter`. If they are stages, give `stage`.",
-            )
+            self._warn_of_repeats()
         if any(arm.n > 1 and arm.sd is None and arm.se is None for arm in arms):
             self._grid.warn(Code.SPREAD_MISSING, "Some arms have no SD or SE. Name such a column with `sd` or `se`.")
         return arms

@@ -5,6 +5,8 @@ from dataclasses import replace
 from service.schemas.problems import Choice
 from service.schemas.tables import MOST_ENTRIES, ImportOptions
 from service.tables.arm_columns import choose_arm_columns, count_candidates, spread_question
+from service.tables.binary.columns import choose_binary_columns, offering_responders
+from service.tables.covariates import refuse_covariates
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
 from service.tables.grid import Grid
@@ -13,6 +15,8 @@ from service.tables.layouts.replicates import are_alike
 from service.tables.measures import is_baseline, other_measures
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
+
+_NOT_FOR_ARMS = "`response` is for a table of patients. For arms, give `mean` or `responders` in its place."
 
 
 def choose_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
@@ -25,14 +29,29 @@ def choose_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
             Code.DOSE_MAY_BE_CODE,
             f"{quoted(header)} often holds treatment codes. If these are not doses, translate them by `dose_map`.",
         )
-    if _is_of_arms(table, options):
-        table = choose_arm_columns(grid, table, options)
+    if binary := choose_binary_columns(grid, table, options):
+        refuse_covariates(table, is_binary=True)
+        table = binary if binary.is_of_arms else _with_subject(binary, options)
     else:
-        if not is_declined(options.subject):
-            subjects = table.free("subject")
-            table = table.taking("subject", sorted(subjects, key=lambda p: words_of(table.headers[p]) != "usubjid")[:1])
-        table = _with_response(grid, table, options)
+        try:
+            table = _with_normal_outcome(grid, table, options)
+        except AmbiguousTableError as error:
+            raise offering_responders(error, table, options) from None
     return replace(table, places={role: table.places[role] for role in ROLES if role in table.places})
+
+
+def _with_normal_outcome(grid: Grid, table: Table, options: ImportOptions) -> Table:
+    if "response" in table.places and "n" in table.places:
+        raise UnreadableTableError(_NOT_FOR_ARMS)
+    if _is_of_arms(table, options):
+        refuse_covariates(table, is_binary=False)
+        return choose_arm_columns(grid, table, options)
+    return _with_response(grid, _with_subject(table, options), options)
+
+
+def _with_subject(table: Table, options: ImportOptions) -> Table:
+    subjects = [] if is_declined(options.subject) else table.free("subject")
+    return table.taking("subject", sorted(subjects, key=lambda p: words_of(table.headers[p]) != "usubjid")[:1])
 
 
 def _with_given(table: Table, options: ImportOptions) -> Table:
@@ -45,8 +64,8 @@ def _with_given(table: Table, options: ImportOptions) -> Table:
     own = [place for role, place in places.items() if role not in ("sd", "se") or not table[place].holds_pairs]
     if len(set(own)) < len(own):
         raise UnreadableTableError(f"Two of {listed(places)} name the same column. Give each its own.")
-    if "response" in places and places.keys() & ARM_ROLES:
-        raise UnreadableTableError("`response` is for a table of patients. For arms, give `mean` in its place.")
+    if "response" in places and places.keys() & set(ARM_ROLES) - {"n"}:
+        raise UnreadableTableError(_NOT_FOR_ARMS)
     return replace(table, places=places)
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from service.errors import InvalidInputError
 from service.schemas.tables import ImportOptions
+from service.tables.binary.cells import are_worded_answers, is_fraction
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question
 from service.tables.grid import MISSING, Cell, Grid, Merged, Row, key_of, text_of
 from service.tables.headers import ROLES, named, role_of
@@ -115,7 +116,7 @@ def header_scores(rows: Sequence[Row], options: ImportOptions) -> list[int]:
 
 def _score_of_words(cells: Sequence[Cell], options: ImportOptions) -> int:
     words = [cell for cell in cells if isinstance(cell, str) and cell and not _is_datum(cell)]
-    if len(words) < 2:
+    if len(words) < 2 or are_worded_answers(words):
         return 0
     roles = _roles(words, options)
     dose = 2 if "dose" in roles else "label" in roles
@@ -138,6 +139,8 @@ def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: Import
         return 0
     below = [row for row in below if sum(cell != "" for cell in row.cells) > 1]  # and no title of a block
     below = below[1:] if below and _gives_sizes(below[0]) else below
+    if len(set(stated.values())) > 1 and are_worded_answers(row.at(place) for row in below for place in stated):
+        return _HEADED_BY_DOSES
     if not below or not any(map(_is_datum, below[0].cells)):
         return 0
     if _are_over_responses(stated, below[:3]):
@@ -172,4 +175,4 @@ def _is_over_numbers(place: int, below: Sequence[Row]) -> bool:
 
 
 def _is_datum(cell: Cell) -> bool:
-    return looks_numeric(cell) or split_pair(cell) is not None
+    return looks_numeric(cell) or split_pair(cell) is not None or is_fraction(cell)

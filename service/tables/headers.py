@@ -23,6 +23,10 @@ _NAMES = {
     "label": r"(?:.* )?(?:dose|treatment|arm|group|drug|trt|trt(?:[0-9]{2})?[pa])(?: .*)?",
 }
 _PEOPLE = r"participants|patients|subjects|pts|animals|analy[sz]ed|evaluable|randomi[sz]ed|enrolled"
+_NUMBER_OF = (
+    r"(?:(?:n|no|num|number|total|count)(?: of)? ?)?(?:(?:patients|subjects|participants) (?:with (?:an? )?)?)?"
+)
+_AS_COUNT = r"(?: (?:n|n n|no|count|total))?"
 # These give no column a role by themselves. They strengthen or allay a doubt that the table's structure raises.
 _HINTS = {
     "concentration": r"(?:.* )?(?:conc|concn|concentration)(?: [munp]?m)?",
@@ -41,12 +45,27 @@ _HINTS = {
     r"|prior|previous|concomitant)(?: .*)?",
     "stage": r"(?:.* )?(?:stage|a?phase|part|a?period|cohort)(?: .*)?",
     "unit": r"(?:.* )?units?|(?:ex)?dose?u|avalu",
+    "category": r"(?:.* )?(?:site|cent(?:re|er)|country|region|hospital|clinic|investigator|strat(?:um|a)|race|sex"
+    r"|gender|ethnic(?:ity)?|group|agegr|batch|block|cohort|code|category|type|id)"
+    r"(?: ?(?:id|n|no|nr|number|gr)|[0-9]n?)*",
+    "population": r"(?:anl[0-9]{2}|m?itt|fas|eff|saf|pprot|compl?[0-9]*)[rp]?f[ln]",
+    "responders": rf"(?:.* )?responders?(?: .*)?|{_NUMBER_OF}(?:success(?:es)?|events?|responding|responded){_AS_COUNT}"
+    rf"|(?:n|no of|num|number(?: of)?) ?resp(?:onses?)?|responses{_AS_COUNT}|resp(?:onse)? (?:n|n n|count)"
+    r"|r|r n|n n|yes|(?:.* )?(?:with (?:an? )?response|(?:response|success|event) rate|orr)(?: .*)?",
+    "non_responders": r"(?:.* )?(?:(?:non ?|not |without )resp(?:onders?|onses?|onding|onded)?|no response)(?: .*)?"
+    rf"|{_NUMBER_OF}(?:failures?|non ?events?){_AS_COUNT}",
+    "events": r"(?:.* )?events?(?: .*)?",
+    "responder": r"(?:.* )?(?:(?:non)?responder|responded|success|remission|cured?)(?: .*)?"
+    r"|event|avalc|crit[0-9]+f[ln]",
+    "share": r"(?:.* )?(?:rate|proportion|prop|fraction|orr)(?: .*)?",
+    "denominator": r"total(?: n)?|n total|trials|tested|at risk|denominator|out of|(?:.* )?analy[sz]ed",
     # These two stand beside a mean, and are no measure of their own.
     "limit": r"(?:.* )?(?:min|max|minimum|maximum|median|range|iqr|q[13]|lower|upper|ci|[lu]clm?)(?: .*)?",
     "statistic": r"(?:.* )?(?:p[0-9]{1,2}|quartile|cl|cv|var|variance|sum|nmiss|missing|p|pvalue|t|df|type|skewness"
     r"|kurtosis|mode)(?: .*)?",
 }
-ARM_ROLES = ("n", "mean", "sd", "se")
+COUNT_ROLES = ("responders", "non_responders")
+ARM_ROLES = ("n", "mean", "sd", "se", *COUNT_ROLES)
 ROLES = ("dose", "response", "stage", "subject", *ARM_ROLES)
 _ABOUT_ANOTHER = re.compile(r"\b(?:date|time|units?|flag|comments?|notes?)$")
 
@@ -107,9 +126,17 @@ def suggests(header: str, *kinds: str) -> bool:
     return any(_hint(kind).fullmatch(words) for kind in kinds)
 
 
+def counts_responders(header: str) -> bool:
+    """`Responders/non-responders` does, and `Non-responders` does not."""
+    first = header.partition("/")[0]
+    return (suggests(first, "responders") or suggests(header, "responders")) and not suggests(first, "non_responders")
+
+
 def statistic_of(label: str) -> str | None:
-    """What a row's label says that it holds: `n`, `mean`, `sd`, `se`, or `other` for a median and the like."""
+    """What a row's label says that it holds: one of `ARM_ROLES`, or `other` for a median and the like."""
     if re.search(rf"\b(?:mean|lsmean) ?(?:±|\+ ?/? ?-|,) ?(?:{_SD}|{_SE})\b", label[:200].casefold()):
         return "mean"
     role = None if suggests(label, "limit") else role_of(label)
+    if role not in ARM_ROLES and suggests(label, *COUNT_ROLES):
+        return "responders" if counts_responders(label) else "non_responders"
     return role if role in ARM_ROLES else "other" if suggests(label, "limit", "statistic") else None

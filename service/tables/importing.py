@@ -1,8 +1,9 @@
 """From a file to stages, with an account of how it was read."""
 
-from service.schemas.tables import ImportedStage, ImportOptions, ImportResponse, LeftOut, Reading
+from service.schemas.tables import ImportOptions, ImportResponse, LeftOut, Reading
 from service.tables.arms import Measurements
 from service.tables.columns import choose_columns
+from service.tables.covariates import settle_missing, with_covariates
 from service.tables.doubts import raise_doubts
 from service.tables.errors import UnreadableTableError
 from service.tables.filters import Filters
@@ -17,14 +18,16 @@ from service.warnings.catalogue import Code
 
 def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
     grid = read_grid(file, options)
-    table = choose_columns(grid, reshape(grid, find_table(grid, options), options), options)
+    table = with_covariates(find_table(grid, options), options)
+    table = choose_columns(grid, reshape(grid, table, options), options)
     filters = Filters(table, options.filter)
     selection = select_rows(grid, table, filters, options)
     _account_for_rows(grid, selection)
     raise_doubts(grid, table, selection, filters, options)
-    measurements = Measurements(grid, table, selection.rows, options)
+    table, selection = settle_missing(grid, table, selection, options)
+    measurements = Measurements(grid, table, selection, options)
     members = split_stages(grid, table, selection.rows)
-    stages = [ImportedStage(arms=measurements.arms(indices)) for indices in members.values()]
+    stages = list(map(measurements.stage, members.values()))
     read = Reading(
         format=grid.format,
         encoding=grid.encoding,
@@ -33,9 +36,12 @@ def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
         sheets_unused=grid.sheets_unused,
         header_row=table.header.number or None,
         rows_above_header=grid.rows.numbers[: grid.rows.numbers.index(table.header.number)],
-        layout="arms" if table.outcome == "mean" else "patients",
+        layout="arms" if table.is_of_arms else "patients",
+        endpoint=table.endpoint,
         reshaped=list(table.reshaped),
         columns={role: table.name(place) for role, place in table.places.items()},
+        covariates={name: covariate.kind for name, covariate in measurements.covariates.items()},
+        responder_values=measurements.responder_values,
         columns_unused=[table.name(p) for p in table.free() if table.headers[p] or p in selection.records.filled],
         dose_unit=measurements.dose_unit,
         stage_labels=[label for label in members if label],

@@ -55,9 +55,9 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
     outcome = table.places[table.outcome]
     missing = missing_keys(options)
     cells = records.distinct(outcome) if options.missing else records.words(outcome)
-    rows = drop(
-        records, records.where(outcome, (cell for cell in cells if is_among(cell, missing))), "missing_response"
-    )
+    is_imputed = options.missing_responses == "non_responders" and table.outcome == "response"
+    absent = [cell for cell in cells if is_among(cell, missing) and not is_imputed]
+    rows = drop(records, records.where(outcome, absent), "missing_response")
     reasons = [reason for reason, numbers in left_out.items() if numbers]
     reasons.sort(key=lambda reason: (reason == "missing_response", min(left_out[reason])))
     return Selection(records, rows, {reason: sorted(set(left_out[reason])) for reason in reasons})

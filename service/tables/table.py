@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from service.schemas.problems import Question
-from service.schemas.tables import ImportOptions, Reason, Reshaping
+from service.schemas.tables import Endpoint, ImportOptions, Reason, Reshaping
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
 from service.tables.grid import Row, Rows
-from service.tables.headers import ARM_ROLES, ROLES, named, role_of
+from service.tables.headers import ARM_ROLES, COUNT_ROLES, ROLES, named, role_of
 from service.tables.profiles import Profile, Profiles
 
 
@@ -25,6 +25,8 @@ class Table:
     left_out: dict[Reason, list[int]] = field(default_factory=dict)  # the rows that a reshaping dropped
     # Where several rows of the file became one: by its number, the row that each of the added columns came from.
     sources: dict[int, dict[int, int]] = field(default_factory=dict)
+    covariates: tuple[int, ...] = ()
+    endpoint: Endpoint = "normal"
 
     @property
     def rows(self) -> Rows:
@@ -32,7 +34,12 @@ class Table:
 
     @property
     def outcome(self) -> str:
-        return "mean" if "mean" in self.places else "response"
+        return next((role for role in ("mean", *COUNT_ROLES) if role in self.places), "response")
+
+    @property
+    def is_of_arms(self) -> bool:
+        """Whether a row stands for several patients."""
+        return self.outcome != "response" or "n" in self.places
 
     @cached_property
     def roles(self) -> list[str | None]:
@@ -41,7 +48,7 @@ class Table:
 
     def free(self, *roles: str | None) -> list[int]:
         """The columns that are not yet read: all of them, or those whose headers suggest one of these roles."""
-        taken = self.absorbed.union(self.places.values())
+        taken = self.absorbed.union(self.places.values(), self.covariates)
         return [place for place, role in enumerate(self.roles) if place not in taken and (not roles or role in roles)]
 
     def leaving_out(self, indices: list[int], reason: Reason) -> "Table":

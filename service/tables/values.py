@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from service.schemas.tables import MOST_ENTRIES, ImportOptions
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question, quoted
 from service.tables.grid import Cell, Coded, Grid, Rows, is_among, text_of
-from service.tables.headers import unit_of
+from service.tables.headers import COUNT_ROLES, unit_of
 from service.tables.numbers import Numbers, is_bracketed, mean_in, split_pair, unbracketed
 from service.tables.selection import missing_keys
 from service.tables.table import Table
@@ -20,7 +20,7 @@ def cells_of(table: Table, rows: Rows, role: str) -> list[Cell]:
     """A role's cells, or its half of cells such as `2.5 (5.8)`. Brackets around a spread or a size are no minus."""
     place = table.places[role]
     cells = rows.column(place)
-    if role == "response":
+    if role in ("response", *COUNT_ROLES):
         return cells
     if role == "n":
         # As in `40 (100%)`.
@@ -105,16 +105,16 @@ def _warn_of_conventions(grid: Grid, values: dict[Cell, float], header: str) -> 
         )
 
 
-def check_for_codes(values: list[float]) -> None:
+def check_for_codes(values: list[float], what: str = "response") -> None:
     if not (suspects := sorted(_MISSING_CODES.intersection(values))):
         return
     largest = max((abs(value) for value in values if value not in _MISSING_CODES), default=math.inf)
     if codes := [f"{code:g}" for code in suspects if abs(code) > 2 * largest]:
         raise AmbiguousTableError(
-            f"The response {listed(codes)} is far from all others, and may be a code for a missing one. If it is, "
+            f"The {what} {listed(codes)} is far from all others, and may be a code for a missing one. If it is, "
             f"give `missing={'&missing='.join(codes)}`. If it is real, give `missing=none`.",
             question(
-                f"Does {listed(codes)} mean that there is no response?",
+                f"Does {listed(codes)} mean that there is no {what}?",
                 [choice("Yes", missing=codes), choice("No, it is real", missing="none")],
             ),
         )

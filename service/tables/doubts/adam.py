@@ -1,18 +1,15 @@
 """What the standard variables of a CDISC ADaM data set say about the rows in use."""
 
-import re
-
 from service.tables.doubts.evidence import Evidence
 from service.tables.errors import listed, quoted
 from service.tables.grid import MISSING, key_of, text_of
+from service.tables.headers import suggests
 from service.warnings.catalogue import Code
-
-_FLAG = re.compile(r"(?:anl[0-9]{2}|m?itt|fas|eff|saf|pprot|compl?[0-9]*)[rp]?f[ln]", re.I)
 
 
 def is_flag(header: str) -> bool:
     """An analysis flag such as `ANL01FL`, or a population's such as `ITTFL`."""
-    return _FLAG.fullmatch(header) is not None
+    return suggests(header, "population")
 
 
 def is_bookkeeping(header: str) -> bool:

@@ -25,7 +25,7 @@ def check_measures(evidence: Evidence) -> None:
 
 def check_arms(evidence: Evidence) -> None:
     """Arms that share a dose and differ in a visit or a variable are the same patients again."""
-    if evidence.table.outcome != "mean":
+    if not evidence.table.is_of_arms:
         return
     for place in evidence.unsettled:
         header = evidence.table.headers[place]

@@ -121,7 +121,7 @@ def _ways_to_filter(evidence: Evidence, rows: Rows, subject: int, place: int) ->
 def check_unnamed_subjects(evidence: Evidence) -> None:
     """An unread column that repeats as a patient's id would. With a visit beside it, that is a question."""
     table = evidence.table
-    if table.outcome == "mean" or is_declined(evidence.options.subject):
+    if table.is_of_arms or is_declined(evidence.options.subject):
         return
     places = [p for p in evidence.unsettled if evidence.repeats(p) and not evidence.is_harmless(p)]
     named = [place for place in places if suggests(table.headers[place], "id")]

@@ -51,7 +51,7 @@ def _splits(evidence: Evidence, place: int) -> bool:
         return False
     if suggests(header, "time", "regimen", "treatment"):
         return evidence.repeats(place) and evidence.divides_an_arm(place)
-    if values > _MOST_LEVELS or (evidence.table.outcome == "mean" and suggests(header, "limit", "statistic", "count")):
+    if values > _MOST_LEVELS or (evidence.table.is_of_arms and suggests(header, "limit", "statistic", "count")):
         return False
     arms, levels = evidence.arms, evidence.codes(place)
     # Measurements and comments have many values that occur once.

@@ -57,7 +57,7 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     is_named = suggests(table.headers[place], "treatment")
     # With one patient a dose any column is nested, and only one that comes in blocks tells anything.
     blocks = [len(list(block)) for _, block in groupby(cell for _, cell in pairs)]
-    is_trivial = table.outcome == "response" and len(pairs) == len(evidence.rows) and min(blocks, default=0) < 2
+    is_trivial = not table.is_of_arms and len(pairs) == len(evidence.rows) and min(blocks, default=0) < 2
     is_text = not table[place].holds_numbers and not table[place].holds_pairs
     if not (is_named or has_placebo or (is_nested and is_text and not is_trivial)):
         return

@@ -8,7 +8,7 @@ from service.warnings.catalogue import Code
 
 def warn_of_arms(evidence: Evidence) -> None:
     table = evidence.table
-    if table.outcome == "mean" or not has_one_row_a_dose(table, evidence.options, evidence.rows):
+    if table.is_of_arms or not has_one_row_a_dose(table, evidence.options, evidence.rows):
         return
     places = [
         p

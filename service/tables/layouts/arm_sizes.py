@@ -6,6 +6,7 @@ from service.schemas.tables import ImportOptions
 from service.tables.arm_columns import count_candidates
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.grid import Grid, Rows, check_size
+from service.tables.headers import COUNT_ROLES, suggests
 from service.tables.labels import arm_size
 from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
@@ -18,8 +19,8 @@ def add_arm_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
         options.n
         or options.response
         or "n" in table.places
-        or table.free("n")
-        or count_candidates(table)
+        or any(not table[place].holds_pairs for place in table.free("n"))
+        or any(table.free("mean") or not suggests(table.headers[p], *COUNT_ROLES) for p in count_candidates(table))
         or not any(map(arm_size, table[dose].cells))
     ):
         return table

@@ -9,9 +9,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from service.schemas.tables import ImportOptions
+from service.tables.binary.cells import answer_of, is_fraction
 from service.tables.errors import AmbiguousTableError, quoted
 from service.tables.filters import Filters
-from service.tables.grid import Grid, Row, Rows, check_size, key_of, text_of
+from service.tables.grid import Cell, Grid, Row, Rows, check_size, key_of, text_of
 from service.tables.headers import statistic_of, suggests
 from service.tables.measures import is_baseline, stated_spread
 from service.tables.numbers import rough_value
@@ -22,6 +23,7 @@ from service.tables.table import Table
 from service.warnings.catalogue import Code
 
 _KNOWN_SHARE = 0.75
+_OUTCOMES = ("mean", "responders")
 
 
 class _Statistic(NamedTuple):
@@ -60,13 +62,22 @@ def gather_statistics(grid: Grid, table: Table, options: ImportOptions) -> Table
 
 def _names_statistics(table: Table, place: int) -> bool:
     """Nearly every row, so that a mean under a list of patients is not taken for this layout."""
-    kinds = {cell: statistic_of(text_of(cell)) for cell in set(table[place].cells) if not isinstance(cell, float)}
+    kinds: dict[Cell, str | None] = {
+        cell: statistic_of(text_of(cell)) for cell in set(table[place].cells) if not isinstance(cell, float)
+    }
     means = [text_of(cell) for cell, kind in kinds.items() if kind == "mean"]
-    if not means or not ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means))):
+    has_means = means and ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means)))
+    # Under a column for each dose, no column of words is a patient's answer, so `Responders` needs no `n` beside it.
+    if not has_means and not ("responders" in kinds.values() and (table.reshaped or _has_sizes(kinds))):
         return False
     known = {cell for cell, kind in kinds.items() if kind}
     labels = [row.at(place) for row in table.rows.part(0, 100) if not is_note(row)]
     return sum(label in known for label in labels) >= _KNOWN_SHARE * len(labels)
+
+
+def _has_sizes(kinds: dict[Cell, str | None]) -> bool:
+    """Beside `Yes`, an `N` is a no."""
+    return "n" in kinds.values() and any(kind == "responders" and answer_of(c) is None for c, kind in kinds.items())
 
 
 def _variables(table: Table, labels: int) -> list[int]:
@@ -77,7 +88,7 @@ def _variables(table: Table, labels: int) -> list[int]:
         place
         for place in table.free()
         if place != labels
-        and (table[place].holds_numbers or table[place].holds_pairs)
+        and (table[place].holds_numbers or table[place].holds_pairs or any(map(is_fraction, table[place].cells)))
         and len({frozenset(key_of(rows.column(place)[index]) for index in indices) for indices in by_label}) > 1
     ]
 
@@ -113,9 +124,9 @@ def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_
     if all(len({each.title for each in arm}) == 1 for arm in arms.values()) and len(titles) > 2:
         arms = {key: {each._replace(title=""): row for each, row in arm.items()} for key, arm in arms.items()}
     for arm in arms.values():
-        if not any(statistic_of(each.label) == "mean" for each in arm):
+        if not any(statistic_of(each.label) in _OUTCOMES for each in arm):
             raise AmbiguousTableError(
-                f"Row {min(row.number for row in arm.values()):,} belongs to no mean. The rows of an arm must agree "
+                f"Row {min(row.number for row in arm.values()):,} belongs to no outcome. The rows of an arm must agree "
                 f"in {table.names(keys)}: fill these in."
             )
     return list(arms.values())
@@ -127,7 +138,7 @@ def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, vari
     check_size(0, width + len(statistics), len(arms) * (width + len(statistics)))
     rows, sources = [], {}
     for arm in arms:
-        first = next(row for each, row in arm.items() if statistic_of(each.label) == "mean")
+        first = next(row for kind in _OUTCOMES for each, row in arm.items() if statistic_of(each.label) == kind)
         values = (arm[each].at(variable) if each in arm else "" for each in statistics)
         rows.append(Row(first.number, (*map(first.at, range(width)), *values)))
         sources[first.number] = {place: arm[each].number for place, each in enumerate(statistics, width) if each in arm}

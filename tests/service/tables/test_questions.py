@@ -94,6 +94,7 @@ ASKED = {
         "dose,Participants,Result\n0,40,1\n10,41,4\n",
         {
             "Result is each arm's mean": [(0, 40, 1), (10, 41, 4)],
+            "Result gives each arm's responders": [(0, 40, 1), (10, 41, 4)],
             "Result is one patient's response": [(0, 1, 1), (10, 1, 4)],
         },
     ),

@@ -1,0 +1,1 @@
+"""Tables of responders: counts by arm, or a yes or a no for each patient."""

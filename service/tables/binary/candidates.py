@@ -1,0 +1,162 @@
+"""Which columns could hold responders, by their headers and their cells."""
+
+import re
+
+from service.schemas.problems import Choice
+from service.tables.arm_columns import count_candidates
+from service.tables.binary.cells import answer_of, fits_percent, is_date, is_fraction, tally_of
+from service.tables.errors import choice
+from service.tables.grid import key_of, text_of
+from service.tables.headers import COUNT_ROLES, counts_responders, suggests, words_of
+from service.tables.measures import stated_spread
+from service.tables.numbers import looks_numeric, rough_value, unit_in
+from service.tables.table import Table
+
+MOST_LABELS = 12
+
+
+def holds_fractions(table: Table, place: int) -> bool:
+    """A spreadsheet may have made dates of some."""
+    cells = table[place].cells
+    return any(map(is_fraction, cells)) and 2 * sum(is_fraction(c) or is_date(c) for c in cells) >= len(cells)
+
+
+def holds_answers(table: Table, place: int) -> bool:
+    """Mostly yes and no, in words or as 1 and 0, and no other number."""
+    cells = table[place].cells
+    others = [cell for cell in cells if answer_of(cell) is None]
+    return 2 * len(others) < len(cells) and not any(map(looks_numeric, others))
+
+
+def holds_words(table: Table, place: int) -> bool:
+    """Answers or a few other labels, which cannot be a normal response."""
+    if table[place].holds_numbers:
+        return False
+    cells = set(table[place].cells)
+    are_labels = all(isinstance(cell, str) and not re.search("^#|[0-9]", cell) for cell in cells)
+    return holds_answers(table, place) or (are_labels and 1 < len(set(map(key_of, cells))) <= MOST_LABELS)
+
+
+def holds_two_values(table: Table, place: int) -> bool:
+    return holds_answers(table, place) or len(set(map(key_of, table[place].cells))) == 2
+
+
+def holds_whole_numbers(table: Table, place: int) -> bool:
+    return table[place].holds_numbers and all(value >= 0 and value.is_integer() for value in table[place].values)
+
+
+def holds_shares(table: Table, place: int) -> bool:
+    """Percentages or proportions alone. Under `n (%)`, a bare number is a count."""
+    header, cells = table.headers[place].casefold(), table[place].cells
+    if any(map(tally_of, cells)):
+        return False
+    if any(unit_in(cell) == "%" for cell in cells):
+        return True
+    is_count = re.search(r"\b(?:n|no\.?|number|count) ?[(\[] ?%", header)
+    return not is_count and (says_percent(header) or suggests(header, "share"))
+
+
+def says_percent(header: str) -> bool:
+    return re.search(r"%|per ?cent|pct", header, re.I) is not None
+
+
+def size_candidates(table: Table) -> list[int]:
+    """The columns whose headers may mean the number of patients."""
+    places = {*table.free("n"), *(p for p in count_candidates(table) if not suggests(table.headers[p], *COUNT_ROLES))}
+    places.update(place for place in table.free(None) if suggests(table.headers[place], "denominator"))
+    return [p for p in sorted(places) if not holds_fractions(table, p) and not _splits_patients(table, p)]
+
+
+def _splits_patients(table: Table, place: int) -> bool:
+    """`12 (30%)` is some of an arm, and `40 (100%)` is all of it."""
+    return any(
+        tally.percent and float(tally.percent) != 100 for tally in filter(None, map(tally_of, table[place].cells))
+    )
+
+
+def _sizes(table: Table, place: int) -> list[int]:
+    return [table.places["n"]] if "n" in table.places else [p for p in size_candidates(table) if p != place]
+
+
+def holds_tallies(table: Table, place: int) -> bool:
+    """Fractions, or counts with the percentages that they are of the arms' sizes, as no mean and SD would be."""
+    header, cells = table.headers[place], table[place].cells
+    if stated_spread(header) or table.roles[place] == "mean":
+        return False
+    if holds_fractions(table, place):
+        return True
+    if not _splits_patients(table, place) or not all(tally_of(cell) or key_of(cell) == "0" for cell in cells):
+        return False
+    rows = table.rows.part(0, 100)
+    tallies = list(map(tally_of, rows.column(place)))
+    return any("%" in text_of(cell) for cell in cells) or any(
+        all(
+            fits_percent(tally.part, rough_value(cell) or 0, tally.percent)
+            for tally, cell in zip(tallies, rows.column(size), strict=True)
+            if tally and tally.percent
+        )
+        for size in _sizes(table, place)
+    )
+
+
+def named_counts(table: Table) -> list[int]:
+    """The columns that say that they count responders. A count outranks its own percentage."""
+    places = [
+        place
+        for place in table.free()
+        if table[place].cells
+        and not holds_words(table, place)
+        and (
+            counts_responders(table.headers[place])
+            or (table.roles[place] == "response" and holds_tallies(table, place))
+        )
+    ]
+    return [place for place in places if not holds_shares(table, place)] or places
+
+
+def possible_counts(table: Table) -> list[int]:
+    """Whatever their headers, the columns whose cells could count some of each arm."""
+    places = [p for p in table.free(None, "response", "n", "label") if not suggests(table.headers[p], "covariate")]
+    return [place for place in places if holds_tallies(table, place) or _is_within_sizes(table, place)]
+
+
+def _is_within_sizes(table: Table, place: int) -> bool:
+    if not table[place].holds_numbers or not (sizes := _sizes(table, place)):
+        return False
+    if holds_shares(table, place):
+        return all(0 <= value <= 100 for value in table[place].values)
+    rows = table.rows.part(0, 100)
+    return holds_whole_numbers(table, place) and any(
+        all(
+            (rough_value(count) or 0) <= (rough_value(cell) or 0)
+            for count, cell in zip(rows.column(place), rows.column(size), strict=True)
+        )
+        for size in sizes
+    )
+
+
+def named_answers(table: Table) -> list[int]:
+    """The filled columns whose headers say that they hold a patient's outcome."""
+    return [
+        place
+        for place in table.free()
+        if (table.roles[place] == "response" or suggests(table.headers[place], "responder")) and table[place].cells
+    ]
+
+
+def binary_choices(table: Table, counts: list[int], answers: list[int]) -> list[Choice]:
+    choices = [choice(f"{table.label(p)} gives each arm's responders", responders=table.reference(p)) for p in counts]
+    words = {words_of(table.headers[place]): place for place in table.free()}
+    if "y" in words and "n" in words and holds_whole_numbers(table, words["y"]):
+        yes, no = words["y"], words["n"]
+        choices.append(
+            choice(
+                f"{table.label(yes)} counts the responders, and {table.label(no)} the non-responders",
+                responders=table.reference(yes),
+                non_responders=table.reference(no),
+            )
+        )
+    return choices + [
+        choice(f"{table.label(p)} says whether a patient responded", response=table.reference(p), endpoint="binary")
+        for p in answers
+    ]

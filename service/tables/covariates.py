@@ -85,7 +85,8 @@ def refuse_covariates(table: Table, *, is_binary: bool) -> None:
 def settle_missing(grid: Grid, table: Table, selection: Selection, options: ImportOptions) -> tuple[Table, Selection]:
     """Nobody is dropped for lack of a covariate unless the sender says so."""
     rows, cures, missing = selection.rows, _cures(table, options), missing_keys(options)
-    gaps = {p: rows.where(p, (c for c in rows.distinct(p) if is_among(_own(c), missing))) for p in table.covariates}
+    suspects = rows.distinct if options.missing else rows.words
+    gaps = {p: rows.where(p, (c for c in suspects(p) if is_among(_own(c), missing))) for p in table.covariates}
     gaps = {place: indices for place, indices in gaps.items() if indices}
     if unsettled := {place: indices for place, indices in gaps.items() if place not in cures}:
         raise _ask_of_gaps(table, rows, unsettled, options)
@@ -155,8 +156,10 @@ def read_covariates(
     covariates = {}
     for name, place in zip(names, table.covariates, strict=True):
         name = name if names.count(name) == 1 else f"{name[: _LONGEST_NAME - 7]} #{place + 1}"
-        cells = list(map(_own, rows.column(place)))
-        for cell in rows.distinct(place):
+        cells = rows.column(place)
+        if any(isinstance(cell, Merged) for cell in rows.words(place)):
+            cells = list(map(_own, cells))
+        for cell in map(_own, rows.words(place)):
             if isinstance(cell, Unusable):
                 raise Numbers(table.name(place), [], None, None).unusable(cell, rows.numbers[cells.index(cell)])
         if _kind(grid, table, place, cells, options) == "label":

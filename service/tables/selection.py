@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from service.schemas.tables import ImportOptions, Reason
+from service.tables.binary.cells import answer_of, tally_of
 from service.tables.doses import dose_map, meaning_key
 from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.filters import Filters
@@ -119,6 +120,8 @@ def _reason(row: Row, table: Table, is_summary: bool) -> Reason | None:
         return "summary"
     if looks_numeric(outcome) or split_pair(outcome) or _is_dose(dose):
         return None
+    if table.endpoint == "binary" and (tally_of(outcome) or answer_of(outcome) is not None):
+        return None
     if "stage" not in table.places:
         refuse_stage_title(row)
     return "note" if _is_remark(row) else None
@@ -140,6 +143,6 @@ def _is_remark(row: Row) -> bool:
 
 def is_note(row: Row) -> bool:
     """For a table whose columns have no roles yet. A stage's title is not passed over as one."""
-    if not _is_remark(row) or any(_is_dose(cell) or split_pair(cell) for cell in row.cells):
+    if not _is_remark(row) or any(_is_dose(cell) or split_pair(cell) or tally_of(cell) for cell in row.cells):
         return False
     return not any(_STAGE_TITLE.fullmatch(text_of(cell)) for cell in row.cells)

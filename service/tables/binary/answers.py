@@ -55,7 +55,7 @@ def _meanings(header: str, cells: list[Cell], options: ImportOptions) -> dict[Ce
         )
     given = _given(header, cells, options)
     # Under `Non-responder`, a yes is no response. Beside a 2, a 1 may be either.
-    is_plain = not suggests(header, "non_responders")
+    is_plain = not suggests(header, "non_responders") and "fail" not in header.casefold()
     usual = {
         cell: answer
         for cell in cells

@@ -9,7 +9,7 @@ from service.tables.errors import choice
 from service.tables.grid import key_of, text_of
 from service.tables.headers import COUNT_ROLES, counts_responders, suggests, words_of
 from service.tables.measures import stated_spread
-from service.tables.numbers import looks_numeric, rough_value, unit_in
+from service.tables.numbers import looks_numeric, rough_value, split_pair, unit_in
 from service.tables.table import Table
 
 MOST_LABELS = 12
@@ -34,7 +34,7 @@ def holds_words(table: Table, place: int) -> bool:
         return False
     cells = set(table[place].cells)
     are_labels = all(isinstance(cell, str) and not re.search("^#|[0-9]", cell) for cell in cells)
-    return holds_answers(table, place) or (are_labels and 1 < len(set(map(key_of, cells))) <= MOST_LABELS)
+    return holds_answers(table, place) or (are_labels and 0 < len(set(map(key_of, cells))) <= MOST_LABELS)
 
 
 def holds_two_values(table: Table, place: int) -> bool:
@@ -106,6 +106,7 @@ def named_counts(table: Table) -> list[int]:
         for place in table.free()
         if table[place].cells
         and not holds_words(table, place)
+        and (not table[place].holds_pairs or all(tally_of(c) for c in table[place].cells if split_pair(c)))
         and (
             counts_responders(table.headers[place])
             or (table.roles[place] == "response" and holds_tallies(table, place))

@@ -47,7 +47,7 @@ def offering_responders(error: AmbiguousTableError, table: Table, options: Impor
     view = _filtered(table, options)
     answers = [
         place
-        for place in ([] if has_one_row_a_dose(view, options) else view.free(None, "response"))
+        for place in ([] if has_one_row_a_dose(view, options) else view.free(None, "response", "label"))
         if could.holds_answers(view, place)
         and (could.holds_words(view, place) or place in could.named_answers(view))
         and not suggests(view.headers[place], "covariate", "population")
@@ -82,7 +82,9 @@ def _with_named(table: Table, options: ImportOptions) -> Table | None:
     place = table.places["response"]
     if could.holds_words(table, place):
         return table
-    if could.holds_tallies(table, place) and (options.asks_for_binary or has_one_row_a_dose(table, options)):
+    if could.holds_tallies(table, place) and (
+        options.asks_for_binary or could.holds_fractions(table, place) or has_one_row_a_dose(table, options)
+    ):
         return _moved(table, "response", "responders")
     if not options.asks_for_binary:
         return None
@@ -141,6 +143,7 @@ def _has_lone_measure(table: Table, answers: list[int]) -> bool:
     return not is_plain and any(
         table[p].holds_numbers and not suggests(table.headers[p], "covariate") and not is_baseline(table.headers[p])
         for p in table.free(None)
+        if not suggests(table.headers[p], "responder")
     )
 
 
@@ -197,6 +200,13 @@ def _non_responders(table: Table, responders: int) -> list[int]:
 
 def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
     place = table.places[table.outcome]
+    is_plain = options.asks_for_binary or suggests(table.headers[place], *COUNT_ROLES)
+    if could.holds_fractions(table, place) and not (is_plain or has_one_row_a_dose(table, options)):
+        raise AmbiguousTableError(
+            f"{table.names([place])} holds fractions, and a dose has several rows. If each is the responders of a "
+            "group of patients, give `endpoint=binary`. If each is one patient's score, write it as a plain number.",
+            question("What are the fractions?", [choice("Responders out of patients", endpoint="binary")]),
+        )
     if could.holds_fractions(table, place) or any(map(is_date, table[place].cells)):
         return replace(table, places={role: p for role, p in table.places.items() if role != "n" or options.n})
     if not is_declined(options.non_responders):

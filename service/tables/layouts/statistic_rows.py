@@ -23,6 +23,7 @@ from service.tables.table import Table
 from service.warnings.catalogue import Code
 
 _KNOWN_SHARE = 0.75
+_BESIDE_RESPONDERS = ("no", "total", "%", "percent", "percentage")
 _OUTCOMES = ("mean", "responders")
 
 
@@ -67,17 +68,20 @@ def _names_statistics(table: Table, place: int) -> bool:
     }
     means = [text_of(cell) for cell, kind in kinds.items() if kind == "mean"]
     has_means = means and ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means)))
-    # Under a column for each dose, no column of words is a patient's answer, so `Responders` needs no `n` beside it.
-    if not has_means and not ("responders" in kinds.values() and (table.reshaped or _has_sizes(kinds))):
+    has_responders = _has_responders(table, place, kinds)
+    if not (has_means or has_responders):
         return False
-    known = {cell for cell, kind in kinds.items() if kind}
+    known = {cell for cell, kind in kinds.items() if kind or (has_responders and key_of(cell) in _BESIDE_RESPONDERS)}
     labels = [row.at(place) for row in table.rows.part(0, 100) if not is_note(row)]
     return sum(label in known for label in labels) >= _KNOWN_SHARE * len(labels)
 
 
-def _has_sizes(kinds: dict[Cell, str | None]) -> bool:
-    """Beside `Yes`, an `N` is a no."""
-    return "n" in kinds.values() and any(kind == "responders" and answer_of(c) is None for c, kind in kinds.items())
+def _has_responders(table: Table, place: int, kinds: dict[Cell, str | None]) -> bool:
+    """`Yes` or `Responder` may as well be said of a patient, unless it heads one row under a column for each dose."""
+    labels = [cell for cell, kind in kinds.items() if kind == "responders"]
+    if any(answer_of(label) is None for label in labels):
+        return bool(table.reshaped) or "n" in kinds.values()
+    return bool(table.reshaped) and len({table.rows.numbers[index] for index in table.rows.where(place, labels)}) == 1
 
 
 def _variables(table: Table, labels: int) -> list[int]:

@@ -83,6 +83,12 @@ def test_whoever_or_whatever_is_left_out_for_a_gap_is_reported(send):
     assert warnings_of(fewer) == warnings_of(unadjusted) == {"missing_covariates", "missing_responses"}
 
 
+def test_a_merged_cell_holds_for_each_of_its_rows(send):
+    rows = [["dose", "response", "site"], [0, 1, "Bern"], [10, 2, None], [10, 3, "Basel"]]
+    file = workbook(rows, change=lambda sheet: sheet.merge_cells("C2:C3"))
+    assert values_of(send(file, "covariates=site")) == ["Bern", "Bern", "Basel"]
+
+
 def test_a_few_whole_values_are_a_number_with_a_warning(send):
     file = column("severity", [1, 2, 3, 3, 2, 1])
     assert warnings_of(send(file, "covariates=severity")) == {"covariate_may_be_code"}
@@ -124,6 +130,6 @@ def test_stages_of_patients_go_to_the_final_analysis_as_they_are(send, client):
 def test_the_ibs_trial_is_adjusted_for_gender(send, client):
     file = reference("ibs_with_gender.csv")
     (stage,) = send(file.read_bytes(), "covariates=gender").json()["stages"]
-    rows = pd.read_csv(file, float_precision="round_trip").itertuples(index=False)
+    rows = pd.read_csv(file).itertuples(index=False)
     assert stage["patients"] == [{"dose": d, "response": y, "covariates": {"gender": g}} for d, y, g in rows]
     assert len(client.post("/fit", json={"data": stage, "model": {"name": "emax"}}).json()["fit"]["covariates"]) == 1

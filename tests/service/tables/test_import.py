@@ -5,12 +5,14 @@ import math
 import random
 import zipfile
 from datetime import date
+from functools import cache
 
 import pandas as pd
 import pyreadstat
 import pytest
 import xlsxwriter
 
+from service.tables.readers import statistical
 from tests.support.tables import workbook
 
 CLEAN = "dose,response\n0,1\n0,3\n10,4.5\n"
@@ -126,7 +128,8 @@ def test_stages_come_in_order_and_paste_into_an_analysis(send, client):
     assert fit["estimates"]["slope"] == pytest.approx(0.2)
 
 
-def test_adam_needs_its_dose_response_and_visit_chosen(send, adam):
+def test_adam_needs_its_dose_response_and_visit_chosen(send, adam, monkeypatch):
+    monkeypatch.setattr(statistical, "read_isolated", cache(statistical.read_isolated))  # one process, and not four
     assert "`dose`" in send(adam).json()["detail"]
     assert "`CHG`" in send(adam, "dose=TRTPN").json()["detail"]
     assert "`AVISIT`" in send(adam, "dose=TRTPN&response=CHG").json()["detail"]

@@ -57,6 +57,12 @@ READ = {
     "fractions across": ("Placebo,10 mg,50 mg\n0/40,12/40,20/32\n", ARMS, set()),
     "a report": (f",{ACROSS}\nResponders n (%),0,12 (30.0),20 (62.5)\n", ARMS, set()),
     "rows of counts": (",Placebo,10 mg,50 mg\nN,40,40,32\nResponders,0,12,20\n", ARMS, set()),
+    "rows with percentages": (
+        ",Placebo,10 mg,50 mg\nResponders,0,12,20\n%,0,30,62.5\nTotal,40,40,32\n",
+        ARMS,
+        {"rows_not_data"},
+    ),
+    "rows of yes and no": (",Placebo,10 mg,50 mg\nYes,0,12,20\nNo,40,28,12\n", ARMS, set()),
     "frequencies": (arms("dose,response,count", "{d},Yes,{r}\n{d},No,{f}"), ARMS, set()),
     "frequencies of Y": (arms("dose,response,Freq", "{d},Y,{r}\n{d},N,{f}"), ARMS, set()),
     "Y and N": (patients("dose,response", "Y", "N"), COUNTED, set()),
@@ -111,6 +117,7 @@ ASKED = {
         "",
         {"Non-responders": COUNTED, "Not assessed: leave them out": [(0, 1, 1), (10, 3, 3)]},
     ),
+    "plus and minus": (patients("dose,outcome", "+", "-"), "responder_value=%2B", {"Non-responders": COUNTED}),
     "a flag beside measurements": (
         patients("USUBJID,DOSE,AVAL,CHG,CRIT1FL", "Y", "N", "S{i},{d},1{i},-{i},{a}"),
         "",
@@ -125,6 +132,11 @@ ASKED = {
         arms("dose,response,count", "{d},1,{r}\n{d},0,{f}"),
         "",
         {"response says whether a patient responded": ARMS},
+    ),
+    "fractions that may be scores": (
+        "dose,response\n0,0/15\n0,0/25\n10,12/40\n50,8/12\n50,12/20\n",
+        "",
+        {"Responders out of patients": ARMS},
     ),
     "two visits": (arms("dose,visit,n,responders", "{d},Week 4,{n},1\n{d},Week 8,{n},{r}"), "", {"Week 8": ARMS}),
 }
@@ -158,6 +170,7 @@ REFUSED = {
     "dates in a workbook": (workbook([["dose", "n/N"], [0, date(1940, 3, 1)], [10, "13/40"]]), "", "Excel makes one"),
     "measurements": (text("dose,y", [(i % 2, i / 7) for i in range(20)]), "endpoint=binary", "turned into a yes"),
     "a value that is absent": (UNKNOWN, "responder_value=Cured", "holds `N`, `Y`, `Unknown`"),
+    "a marked arm, which is no footnote": ("arm,responders\n*Low,0/40\n10 mg,12/40\n50 mg,20/32\n", "", "`*Low`"),
     "both endpoints": (PLAIN, "endpoint=normal&responders=responders", "no responders"),
     "a mean": (PLAIN, "endpoint=binary&mean=responders", "no mean"),
 }

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from service.schemas.tables import ImportOptions
 from service.tables.binary import candidates as could
-from service.tables.binary.cells import is_date
+from service.tables.binary.cells import are_worded_answers, is_date
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question, quoted
 from service.tables.filters import Filters
@@ -52,7 +52,9 @@ def offering_responders(error: AmbiguousTableError, table: Table, options: Impor
         and (could.holds_words(view, place) or place in could.named_answers(view))
         and not suggests(view.headers[place], "covariate", "population")
     ]
-    counts = [] if view.free("subject") else [place for place in could.possible_counts(view) if place not in answers]
+    counts = (
+        [] if _has_subjects(view, options) else [place for place in could.possible_counts(view) if place not in answers]
+    )
     if view.free("mean", "sd"):  # its other counts are seldom responders
         counts = [place for place in counts if place in could.named_counts(view)]
     if not (choices := could.binary_choices(view, counts, answers)):
@@ -99,8 +101,13 @@ def _is_row_an_arm(table: Table, options: ImportOptions) -> bool:
     return _has_sizes(table) and has_one_row_a_dose(table, options)
 
 
+def _has_subjects(table: Table, options: ImportOptions) -> bool:
+    """In a table of arms, an `ID` only numbers them."""
+    return "subject" in table.places or (bool(table.free("subject")) and not _is_row_an_arm(table, options))
+
+
 def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | None:
-    has_subjects = "subject" in table.places or table.free("subject")
+    has_subjects = _has_subjects(table, options)
     counts = (
         [] if has_subjects else [place for place in could.named_counts(table) if _are_counts(table, place, options)]
     )
@@ -120,6 +127,8 @@ def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | Non
     named = could.named_answers(table)
     is_of_arms = _is_row_an_arm(table, options)
     answers = [p for p in named if could.holds_words(table, p) or (is_usable(table, p) and not is_of_arms)]
+    if options.asks_for_binary and not answers:  # until a parameter is chosen, `AVALC` holds numbers too
+        answers = [p for p in named if any(are_worded_answers([cell]) for cell in table.rows.words(p))]
     # Beside a column of numbers, which would else be the response, only a plain header makes the endpoint binary.
     if answers and (options.asks_for_binary or not _has_lone_measure(table, answers)):
         return table.taking("response", answers)
@@ -159,7 +168,7 @@ def _are_counts(table: Table, place: int, options: ImportOptions, *, is_named: b
 
 
 def _with_unnamed(grid: Grid, table: Table, options: ImportOptions) -> Table | None:
-    counts = [] if table.free("subject") else could.possible_counts(table)
+    counts = [] if _has_subjects(table, options) else could.possible_counts(table)
     unknown = [p for p in table.free(None, "response") if table[p].cells and p not in could.size_candidates(table)]
     answers = [
         place

@@ -42,6 +42,7 @@ READ = {
     "both and n": (arms("Dose,Non-responders,Responders,N", "{d},{f},{r},{n}"), ARMS, set()),
     "the others only": (arms("dose,n,non-responders", "{d},{n},{f}"), ARMS, set()),
     "long headers": (arms("Dose,Number of patients,Number of responders", "{d},{n},{r}"), ARMS, set()),
+    "numbered arms": (arms("id,dose,n,responders", "A{d},{d},{n},{r}"), ARMS, set()),
     "a rate too": (arms("dose,n,responders,response rate (%)", "{d},{n},{r},{p:.1f}"), ARMS, set()),
     "a rate of others": (arms("dose,n,responders,%", "{d},{n},{r},7.5"), ARMS, {"measure_uncertain"}),
     "a baseline too": (arms("dose,n,mean age,responders", "{d},{n},5{d}.5,{r}"), ARMS, set()),
@@ -211,6 +212,12 @@ def test_means_beside_responders_stay_the_outcome_until_the_endpoint_is_given(se
 def test_an_adam_parameter_decides_between_aval_and_avalc(send):
     file = patients("USUBJID,DOSE,PARAMCD,AVAL,AVALC", "Y", "N", "S{i},{d},SBP,12{i},\nS{i},{d},RESP,,{a}")
     assert counts_of(send(file, questions_of(send(file))[0]["RESP (7 of 7 patients)"])) == COUNTED
+
+
+def test_the_parameter_is_asked_for_where_avalc_mixes_numbers_and_answers(send):
+    file = patients("USUBJID,DOSE,PARAMCD,AVAL,AVALC", "Y", "N", "S{i},{d},SBP,12{i},12{i}\nS{i},{d},RESP,,{a}")
+    query = questions_of(send(file, "endpoint=binary"))[0]["RESP (7 of 7 patients)"]
+    assert counts_of(send(file, f"endpoint=binary&{query}")) == COUNTED
 
 
 def test_value_labels_say_which_code_is_the_response(send, tmp_path):

@@ -1,4 +1,4 @@
-"""Write our figures beside the paper's Table 1, in docs/paper.md."""
+"""Write our figures beside the paper's Table 1, in docs/validation.md."""
 
 from scripts.tables import put_table
 from tests.support.trials import DATA, PAPER_PLAN, rows, scenario, simulate_here
@@ -24,4 +24,4 @@ for index, row in enumerate(printed):
         line += [row[column], *(with_error(run[index]["rules"][rule]["mse"]["total"]) for run in ours)]
     lines.append(line)
 columns = [f"{rule}: {source}" for rule in ("Fixed", "Adaptive") for source in ("printed", "n₂ = 270", "n₂ = 210")]
-put_table("paper.md", "table", ["True ED50", "Guess", "σ", *columns], lines)
+put_table("validation.md", "table", ["True ED50", "Guess", "σ", *columns], lines)

@@ -58,7 +58,7 @@ def study_picture(figure: str | None, panel: str | None, form: Format, stored: b
 
 
 def _read(stored: bytes, figure: str | None) -> tuple[SimulationResult, str]:
-    """The default figure is the first log error, which a few wild replicates do not rule, if the model is true."""
+    """The default figure is the first log error, which a few wild replicates do not dominate, if the model is true."""
     result = SimulationResult.model_validate_json(stored)
     every = [each.rules[BENCHMARK.name].efficiency for each in result.scenarios]
     keys = [key for key in every[0] if all(key in each for each in every)]

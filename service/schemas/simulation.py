@@ -127,7 +127,7 @@ Quantiles = Annotated[Figures, Field(description="By percentage: 5, 25, 50, 75 a
 
 
 class Coverage(Figure):
-    """The share of intervals that hold the truth. With the three kinds of miss it sums to 1."""
+    """The share of intervals that cover the truth. With the three kinds of miss it sums to 1."""
 
     truth_below: Figure = Field(description="The share of intervals that lie wholly above the truth.")
     truth_above: Figure
@@ -187,7 +187,7 @@ class RuleResult(ResponsePart):
     final_at_bound: Figure
     failed: int = Field(description="Replicates with no finite estimate. They are in no figure.")
     fell_back: int = Field(description="Replicates in which a target criterion had no design, and D stood in.")
-    unreliable: list[str] = Field(description="Keys of `mse` that a few extreme replicates rule.")
+    unreliable: list[str] = Field(description="Keys of `mse` that a few outlying replicates dominate.")
     quantiles: dict[str, Quantiles] = Field(description="Of the final estimates, by parameter.")
     coverage: dict[str, dict[str, Coverage]] = Field(description="By method, then by parameter.")
     targets: list[TargetFigures]

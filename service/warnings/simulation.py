@@ -49,7 +49,7 @@ def about_scenario(experiment: Experiment, index: int, result: ScenarioResult) -
     rules, place = result.rules.items(), f"scenarios[{index}]"
     if heavy := [f"{listing(rule.unreliable)} under `{name}`" for name, rule in rules if rule.unreliable]:
         yield Code.HEAVY_TAILS(
-            f"In {place} a few extreme replicates rule the MSE of {'; '.join(heavy)}. Those figures, the "
+            f"In {place} a few outlying replicates dominate the MSE of {'; '.join(heavy)}. Those figures, the "
             "efficiencies made from them, and their standard errors are unreliable. Judge by the quantiles, "
             "or by a `log_` figure that is not named here, or run more replicates."
         )

@@ -103,7 +103,7 @@ def test_a_file_goes_to_an_interim_report_and_each_script_gives_the_same(app, st
 
 def test_an_ambiguous_file_offers_its_choices_and_its_text_stays_text(app):
     rows = [f"{x}\t{x / 50 + k}\t{9 - k}" for x in DOSES for k in range(3)]
-    app.field("Or paste cells").fill("\n".join([f"dose\t{MARKUP}\tscore", *rows, "30\t\t"]))
+    app.field("Or paste cells").fill("\n".join([f"dose\t{MARKUP}\tother", *rows, "30\t\t"]))
     expect(app.page.get_by_role("button", name=MARKUP)).to_be_visible()
     app.check(422)
     app.page.get_by_role("button", name=MARKUP).press("Enter")

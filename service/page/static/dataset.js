@@ -6,6 +6,19 @@ import { describe } from "./reading.js";
 
 /** @typedef {import("./api.js").Json} Json */
 
+/** The parameters whose answers add up. Any other replaces its earlier value. */
+const ADDING = [
+  "filter",
+  "dose_map",
+  "missing",
+  "covariates",
+  "categorical",
+  "continuous",
+  "missing_covariates",
+  "responder_value",
+  "non_responder_value",
+];
+
 export class Dataset {
   /** @type {File | undefined} */
   file;
@@ -79,7 +92,7 @@ export class Dataset {
   /** @param {Record<string, string[]>} parameters */
   #add(parameters) {
     for (const [name, values] of Object.entries(parameters)) {
-      if (!["filter", "dose_map", "missing", "covariates"].includes(name)) this.parameters.delete(name);
+      if (!ADDING.includes(name)) this.parameters.delete(name);
       for (const value of values) this.parameters.append(name, value);
     }
     this.shown.focus();

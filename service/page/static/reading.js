@@ -9,6 +9,7 @@ const HEADERS = { dose: "Dose", n: "Patients", mean: "Mean", sd: "SD", se: "SE",
 /** @type {Record<string, string>} */
 const REASONS = {
   missing_response: "no response",
+  missing_covariate: "a covariate is missing",
   filtered: "left out by a filter",
   dose_omitted: "a dose that was to be left out",
   hidden: "hidden in the workbook",
@@ -30,6 +31,8 @@ export function describe({ stages, read, warnings }) {
   const used = Object.entries(read.columns).map(([role, header]) => `${role} from “${header}”`);
   const notes = [
     `${read.patients} patients: ${used.join(", ")}.${read.dose_unit ? ` Doses are in ${read.dose_unit}.` : ""}`,
+    ...Object.entries(read.covariates).map(([name, kind]) => `Adjusted for “${name}”, as a ${kind}.`),
+    ...(read.responder_values.length ? [`A response is: ${read.responder_values.join(", ")}.`] : []),
     ...(read.columns_unused.length ? [`Columns not used: ${read.columns_unused.join(", ")}.`] : []),
     ...read.left_out.map(leftOut),
     ...(read.left_out.length ? [] : ["No row was left out."]),

@@ -148,7 +148,7 @@ def _limits(result: SimulationResult) -> Iterator[str]:
 def _warnings(result: SimulationResult) -> Iterator[ResultWarning]:
     """One of each kind."""
     worded = {code.name.lower(): text for code, text in _BY_SCENARIO.items()}
-    for code in dict.fromkeys(each.code for each in result.warnings):
+    for code, first in {each.code: each for each in result.warnings}.items():
         messages = [each.message for each in result.warnings if each.code == code]
         if indices := sorted({int(index) for each in messages for index in re.findall(r"scenarios\[(\d+)\]", each)}):
             where = (
@@ -157,7 +157,7 @@ def _warnings(result: SimulationResult) -> Iterator[ResultWarning]:
                 else f"scenario{'s' * (len(indices) > 1)} {numbers(indices)}"
             )
             messages = [f"{worded.get(code, messages[0])} This is so in {where}."]
-        yield ResultWarning(code=code, message=" ".join(messages))
+        yield first.model_copy(update={"message": " ".join(messages)})
 
 
 def _method(result: SimulationResult) -> Iterator[str]:

@@ -94,4 +94,4 @@ def _about_coverage(result: SimulationResult, figure: str) -> Iterator[str]:
         return
     for method in rules[BENCHMARK.name].coverage:
         covered = [quantity.coverage(method, each.rules[rule]) for each in result.scenarios for rule in real or rules]
-        yield f"The {method} interval holds the true {quantity.name} in {_range(covered, as_percent)} of the trials."
+        yield f"The {method} interval for {quantity.name} has a coverage of {_range(covered, as_percent)}."

@@ -10,7 +10,7 @@ from service.stats.rules import RULES
 
 @dataclass(frozen=True)
 class Option:
-    """Its MSE is the geometric mean over the settings, so that no one setting rules it."""
+    """Its MSE is the geometric mean over the settings, so that no one setting dominates it."""
 
     n1: int
     rule: str

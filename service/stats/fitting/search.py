@@ -61,7 +61,8 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         starts.position[axis] = values[owner]
     # Half of σ², in a batch with the usual tolerance. On one axis there are too few starts for a race to pay.
     lead = tolerance / batch_tolerance(2.0) if arms.size > 1 and len(grid.axes) > 1 and not held else 0.0
-    theta, lack = descend(grid.curve, arms, starts, tolerance, lead)
+    # A lone winner must come as close as the best of several starts would have.
+    theta, lack = descend(grid.curve, arms, starts, tolerance / 100 if lead else tolerance, lead)
 
     best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
     better = size + np.flatnonzero(lack[size:] < best_lack[owner[size:]])

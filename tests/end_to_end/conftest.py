@@ -1,12 +1,12 @@
-"""Headless Chromium, with no outside network."""
+"""The browser, and its pages."""
 
-import shutil
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+from tests.support.browser import CHROMIUM, launch
+
 PATIENCE_MS = 60_000
 
 
@@ -15,10 +15,8 @@ def browser():
     if not CHROMIUM:
         pytest.skip("There is no Chromium on PATH")
     expect.set_options(timeout=PATIENCE_MS)
-    # The browser's own background requests do not pass through a page's routes, so no name resolves either.
-    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        yield launch(playwright)
 
 
 @pytest.fixture

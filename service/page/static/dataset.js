@@ -19,6 +19,8 @@ const ADDING = [
   "non_responder_value",
 ];
 
+const TYPING_PAUSE_MS = 200;
+
 export class Dataset {
   /** @type {File | undefined} */
   file;
@@ -43,7 +45,8 @@ export class Dataset {
       picker.value = pasted.value = "";
     };
     picker.onchange = () => this.#take(picker.files?.[0]);
-    pasted.oninput = () => this.open(pasted.value.trim() ? new File([pasted.value], "pasted.tsv") : undefined);
+    pasted.oninput = () =>
+      this.open(pasted.value.trim() ? new File([pasted.value], "pasted.tsv") : undefined, TYPING_PAUSE_MS);
     zone.ondragover = (event) => {
       event.preventDefault();
       zone.classList.add("over");
@@ -70,17 +73,20 @@ export class Dataset {
   }
 
   /** @param {File | undefined} file */
-  open(file) {
+  open(file, pause = 0) {
     this.file = file;
     this.parameters = new URLSearchParams();
-    return this.read();
+    return this.read(pause);
   }
 
-  async read() {
+  /** A later reading takes the place of this one, and within the pause spares its request. */
+  async read(pause = 0) {
     const turn = ++this.#latest;
     this.answer = undefined;
     this.shown.replaceChildren(this.file ? "Reading…" : "");
     if (!this.file) return this.onChange(this);
+    await new Promise((resolve) => setTimeout(resolve, pause));
+    if (turn !== this.#latest) return;
     const found = await ask(this.call).catch((error) => (error instanceof Problem ? error : Promise.reject(error)));
     if (turn !== this.#latest) return;
     this.answer = found instanceof Problem ? undefined : found;

@@ -31,14 +31,16 @@ _NOT_SETTINGS = {"title", "data", "stage1", "stage2", "pending_data"}
 def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     level = getattr(request, "level", 0.95)
     conclusion = list(_conclusion(work, level))
-    if count := len(work.response.warnings):
+    # This one explains a null in the JSON answer, which a report's reader does not see.
+    warnings = [each for each in work.response.warnings if each.code != "mixture_unavailable"]
+    if count := len(warnings):
         conclusion.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before acting on this.")
     return Report(
         kind=_KINDS[type(work.response)],
         title=request.title,
         sections={
             "Conclusion": conclusion,
-            "Warnings": work.response.warnings or ["None."],
+            "Warnings": warnings or ["None."],
             "Plots": list(trial_plots(work, level).values()),
             "Tables": list(trial_tables(work, level)),
             "Method": list(_method(work)),

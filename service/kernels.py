@@ -4,12 +4,12 @@ import fcntl
 import gc
 from contextlib import ExitStack
 
-from service.stats.compiled.cache import cache_folder
+from service.stats.compiled.cache import COMPLETE, cache_folder, is_writable
 
 
 def is_compiled() -> bool:
     folder = cache_folder()
-    return folder is not None and (folder / "complete").exists()
+    return folder is not None and (folder / COMPLETE).exists()
 
 
 def load_kernels() -> None:
@@ -22,11 +22,17 @@ def load_kernels() -> None:
             fcntl.flock(turn.enter_context((folder / "compile.lock").open("a")), fcntl.LOCK_EX)
         if is_compiled():
             turn.close()
-        else:
+        elif folder:
             print("Compiling the statistical kernels. Only the first start has to wait for this.", flush=True)
+        else:
+            print(
+                "Compiling the statistical kernels, as every start will: the cache has none for this version and "
+                "processor, and cannot be written. Set MIDCOURSE_CACHE_DIR to a writable folder.",
+                flush=True,
+            )
         # Imported here so that asking `is_compiled` does not load numba.
         from service.stats.warm_up import warm_up
 
         warm_up()
-        if folder:
-            (folder / "complete").touch()
+        if folder and is_writable() and not is_compiled():
+            (folder / COMPLETE).touch()

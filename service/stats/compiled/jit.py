@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from service.stats.compiled.cache import cache_folder
+from service.stats.compiled.cache import cache_folder, is_writable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +21,9 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{SourceHashLocator.__name__}"
     KERNELS.append(numba.njit(cache=cache_folder() is not None, **_OPTIONS)(function))
+    if not is_writable():
+        # numba has no read-only mode: it would raise on failing to save whatever the cache lacked.
+        KERNELS[-1]._cache.save_overload = lambda signature, compiled: None
     return cast(Function, KERNELS[-1])
 
 

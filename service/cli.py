@@ -10,6 +10,7 @@ from pathlib import Path
 
 from service import __version__
 from service.local.children import exit_with_supervisor, python_module
+from service.local.cores import usable_cores
 from service.local.listener import address_of, listen
 from service.settings import CommandError, Settings, load_settings
 
@@ -132,8 +133,8 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument(
         "--workers",
         type=_whole_number(1, 1024),
-        default=min(_usable_cores(), 8),
-        help="simulation workers (default: one a core, at most 8)",
+        default=min(usable_cores(), 8),
+        help="simulation workers (default: one a usable core, at most 8)",
     )
     api.add_argument("--socket-fd", type=int, help=argparse.SUPPRESS)
     validate.add_argument(
@@ -149,10 +150,6 @@ def _whole_number(least: int, most: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 if __name__ == "__main__":

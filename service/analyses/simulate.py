@@ -19,7 +19,8 @@ from service.stats.simulation.scales import Scales
 from service.stats.simulation.tally import Tally
 from service.warnings.simulation import about_experiment, about_scenario, about_study
 
-_CHUNK_SECONDS = 0.15
+_CHUNK_SECONDS = 0.15  # in the slowest scenario
+_LOST = "Redis has lost part of the simulation. Submit it again, and have Redis set to `maxmemory-policy noeviction`."
 
 
 class Spec(BaseModel):
@@ -88,6 +89,8 @@ class Simulation:
     @np.errstate(all="ignore")
     def fold(self, state: bytes | None, first: int, tallies: list[bytes]) -> tuple[bytes | None, list[bytes]]:
         """Add consecutive chunks to the running tally. Each scenario that they complete becomes a piece."""
+        if not state and first % self._chunks_per_scenario:
+            raise LookupError(_LOST)
         running, pieces = Tally.from_bytes(state) if state else None, []
         for index, chunk in enumerate(map(Tally.from_bytes, tallies), first):
             running = running.merge(chunk) if running else chunk
@@ -106,6 +109,8 @@ class Simulation:
     @np.errstate(all="ignore")
     def finish(self, pieces: list[bytes]) -> bytes:
         study, finished = self._study, [_Piece.model_validate_json(piece) for piece in pieces]
+        if len(finished) != len(study.settings):
+            raise LookupError(_LOST)
         averaged, draws = study.listed.averaged, {each.name: each.draws for each in study.methods}
         result = SimulationResult(
             model=None if averaged else parts.model(study.estimands.curve),

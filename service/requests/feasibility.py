@@ -1,5 +1,6 @@
 """Whether workers could run a study: its sizes, and the work that it asks for."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -7,26 +8,48 @@ import numpy as np
 from service.errors import InvalidInputError, LimitExceededError
 from service.requests.data import check_patients
 from service.requests.plan import check_placeable, check_repeatable, designable
+from service.requests.scenarios import Setting
 from service.requests.study import Study
 from service.requests.testing import read_test
 from service.schemas.numbers import MOST_TRIALS
 from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.normal import Normal
+from service.stats.simulation.conduct import Conduct
 from service.stats.simulation.trials import Experiment
 
 # In estimated seconds of one core.
 _SLOWEST_REPLICATE, _LONGEST_JOB = 1.0, 100 * 3600
+_MOST_PILOTS_PLACED = 16
 
 
 @np.errstate(all="ignore")
 def check_study(study: Study) -> float:
-    """Refuse what a worker could not run. Returns the estimated seconds a replicate."""
+    """Refuse what a worker could not run. Returns the estimated seconds a replicate of the slowest scenario."""
     _check_scenarios(study)
     _check_pilot_sizes(study)
     first = study.experiment(study.settings[0])
     _check_stage2_sizes(study, first)
-    _check_work(study, first)
-    return first.seconds
+    kinds = _kinds_of_scenario(study)
+    experiments = [first, *(study.experiment(alike[0]) for alike in kinds[1:])]
+    seconds = [each.seconds for each in experiments]
+    mean = float(np.average(seconds, weights=[len(alike) for alike in kinds]))
+    _check_work(study, experiments[np.argmax(seconds)], mean)
+    return max(seconds)
+
+
+def _kinds_of_scenario(study: Study) -> list[list[Setting]]:
+    """Scenarios whose replicates cost alike, so that one of each is prepared and a submission stays quick.
+
+    The cost depends on the pilot's arms and on whether patients are pending. The guess and n₁ place the pilot, but
+    move its number of arms little, so where they take many values only the order of magnitude of n₁ is kept.
+    """
+    pilots = {(tuple(each.guess.items()), each.n1) for each in study.settings}
+    kinds: dict[Hashable, list[Setting]] = {}
+    for each in study.settings:
+        pilot = (tuple(each.guess.items()), each.n1) if len(pilots) <= _MOST_PILOTS_PLACED else each.n1.bit_length()
+        waits = Conduct(**each.conduct.model_dump()).pending(each.n2) > 0
+        kinds.setdefault((None if study.given_pilot else pilot, waits), []).append(each)
+    return list(kinds.values())
 
 
 def _check_scenarios(study: Study) -> None:
@@ -82,9 +105,9 @@ def _check_stage2_sizes(study: Study, first: Experiment) -> None:
         check_repeatable(first.pilot, setting.n2, setting.pointers["n2"])
 
 
-def _check_work(study: Study, first: Experiment) -> None:
-    request, each = study.request, first.seconds
-    draws = {method.name: sum(map(method.nested_draws, first.rules)) for method in first.methods}
+def _check_work(study: Study, slowest: Experiment, mean_seconds: float) -> None:
+    request, each = study.request, slowest.seconds
+    draws = {method.name: sum(map(method.nested_draws, slowest.rules)) for method in slowest.methods}
     nested = sum(draws.values())
     if each > _SLOWEST_REPLICATE:
         raise LimitExceededError(
@@ -92,7 +115,7 @@ def _check_work(study: Study, first: Experiment) -> None:
             f"One replicate would take about {each:.2g} s, and the limit is {_SLOWEST_REPLICATE:g} s. "
             "Ask for fewer draws, rules, intervals or targets.",
         )
-    trials, most = request.replicates * len(study.settings), int(float(f"{_LONGEST_JOB / each:.1g}"))
+    trials, most = request.replicates * len(study.settings), int(float(f"{_LONGEST_JOB / mean_seconds:.1g}"))
     if trials * (1 + nested) > MOST_TRIALS:
         whose = " and ".join(f"the {name}'s" for name, count in draws.items() if count)
         also = f", times {1 + nested:,} for {whose} nested draws under the rules" if nested else ""

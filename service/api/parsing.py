@@ -4,24 +4,17 @@ pydantic parses fastest, but holds the interpreter's lock throughout and reports
 that would stall the other requests for seconds. So a large body goes in steps, and stops at the first bad one.
 """
 
-import json
 from functools import cache
 from typing import Any, get_args, get_origin
 
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from service.api.errors import MalformedJsonError
+from service.api.decoding import decode
 from service.api.field_errors import Location, bare, type_at
-from service.errors import LimitExceededError
 from service.schemas.numbers import MOST_PATIENTS
 
-# 200,000 patients with ten covariates each come just under this.
-MOST_VALUES = 3_000_000
-MOST_FIELDS = 100
-
 _STEP = 250
-_COLONS_IN_TEXT = 100  # an allowance, in objects' worth
 
 
 def parse_at_once(body: bytes, schema: type[BaseModel]) -> BaseModel | None:
@@ -33,40 +26,12 @@ def parse_at_once(body: bytes, schema: type[BaseModel]) -> BaseModel | None:
 
 
 def parse_in_steps(body: bytes, schema: type[BaseModel]) -> BaseModel:
-    document = _load(body)
+    document = decode(body)
     _validate_long_lists(document, schema, ())
     try:
         return schema.model_validate(document)
     except ValidationError as error:
         raise _located(error, ()) from None
-
-
-def _load(body: bytes) -> object:
-    # Each value but the outermost follows one of these marks.
-    if sum(map(body.count, b",[{")) > MOST_VALUES:
-        raise LimitExceededError(
-            "", f"The limit is {MOST_VALUES:,} values in a body, and {MOST_PATIENTS:,} patients. Send fewer."
-        )
-    # `_narrow` sees an object only once it is built, which for a vast one stalls the other threads.
-    if body.count(b":") > MOST_FIELDS * (body.count(b"{") + _COLONS_IN_TEXT):
-        raise _too_wide()
-    try:
-        return json.loads(body, object_hook=_narrow)
-    except json.JSONDecodeError as error:
-        raise MalformedJsonError(f"Line {error.lineno}, column {error.colno}: {error.msg}.") from None
-    except (ValueError, RecursionError):
-        raise MalformedJsonError("Send JSON in UTF-8, without extreme nesting or numbers of endless digits.") from None
-
-
-def _narrow(fields: dict[str, Any]) -> dict[str, Any]:
-    """Called for each object. Being Python, it also gives the other threads their turn."""
-    if len(fields) > MOST_FIELDS:
-        raise _too_wide()
-    return fields
-
-
-def _too_wide() -> LimitExceededError:
-    return LimitExceededError("", f"An object has too many fields. The limit is {MOST_FIELDS}.")
 
 
 def _validate_long_lists(value: object, declared: object, location: Location) -> None:

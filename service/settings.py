@@ -5,12 +5,12 @@ import re
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from service.errors import MidcourseError
+from service.redis_url import read_redis_url
 
 
 class CommandError(MidcourseError):
@@ -35,16 +35,21 @@ CommaSeparated = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
 
 
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="MIDCOURSE_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix="MIDCOURSE_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
 
     redis_url: str | None = Field(default=None, repr=False)
     data_dir: Path = Field(default_factory=_default_data_dir)
     lease_seconds: float = Field(default=15, gt=0, le=3600)
+    chunk_limit_seconds: float = Field(default=600, gt=0, le=86_400)
+    analysis_limit_seconds: float = Field(default=240, gt=0, le=86_400)
     max_queued_jobs: int = Field(default=100, ge=1)
     retention_days: float | None = Field(default=None, gt=0, le=36_500)
     api_keys: CommaSeparated = Field(default=(), repr=False)
     allowed_hosts: CommaSeparated = ()
     cors_origins: CommaSeparated = ()
+    root_path: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("api_keys")
@@ -76,9 +81,16 @@ class Settings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _check_url(cls, url: str | None) -> str | None:
-        if url is not None and not _is_redis_url(url):
-            raise ValueError("it must look like redis://host:6379/0, rediss://host:6379/0 or unix:///path")
+        if url is not None:
+            read_redis_url(url)
         return url
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/?", path, re.ASCII):
+            raise ValueError("give a path such as /midcourse, with no scheme or host")
+        return path.removesuffix("/")
 
     def required_redis_url(self) -> str:
         if self.redis_url is None:
@@ -97,13 +109,3 @@ def load_settings() -> Settings:
         first = error.errors()[0]
         name, reason = str(first["loc"][0]).upper(), first["msg"].removeprefix("Value error, ")
         raise CommandError(f"MIDCOURSE_{name} cannot be used: {reason}.") from None
-
-
-def _is_redis_url(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        if url.startswith("unix://"):
-            return bool(parts.path)
-        return parts.scheme in ("redis", "rediss") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False

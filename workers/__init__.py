@@ -1,1 +1,1 @@
-"""The Celery worker and its loop: claim, compute, commit."""
+"""midcourse's Celery worker and its loop: claim, compute, commit."""

@@ -8,7 +8,6 @@ from celery import bootsteps, signals
 from celery.exceptions import SecurityWarning
 
 from service.jobs.connection import Connection
-from service.jobs.store import JobStore
 from service.jobs.wake_ups import WAKE_TASK, celery_app
 from service.jobs.work import WorkQueue
 from service.local.children import exit_with_supervisor
@@ -16,6 +15,7 @@ from service.logs import configure_logging
 from service.settings import Settings, load_settings
 from workers.reconciler import Reconciler
 from workers.tasks import Runner, Workload
+from workers.watchdog import Watchdog
 
 
 def main() -> None:
@@ -35,7 +35,7 @@ def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_
     with Connection(url) as connection, celery_app(url) as app:
         queue = WorkQueue(connection, tally_version=tally_version, lease_seconds=settings.lease_seconds)
         runner = Runner(queue, build)
-        reconciler = Reconciler(queue, JobStore(connection), runner, settings)
+        reconciler = Reconciler(queue, connection, runner, settings)
 
         @app.task(name=WAKE_TASK)
         def wake() -> None:
@@ -46,6 +46,7 @@ def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_
 
             def start(self, parent: object) -> None:
                 reconciler.start()
+                Watchdog(queue, runner, settings.chunk_limit_seconds).start()
 
         app.steps["worker"].add(StartReconciler)
         signals.setup_logging.connect(lambda **_: configure_logging(sees_patient_data=False), weak=False)

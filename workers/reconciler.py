@@ -3,7 +3,9 @@
 import threading
 from contextlib import suppress
 
+from service.jobs.connection import Connection
 from service.jobs.errors import StoreUnavailableError
+from service.jobs.risks import warn_of_risks
 from service.jobs.store import JobStore
 from service.jobs.work import WorkQueue
 from service.settings import Settings
@@ -18,10 +20,12 @@ class Reconciler(threading.Thread):
     there is no further process to keep alive.
     """
 
-    def __init__(self, queue: WorkQueue, store: JobStore, runner: Runner, settings: Settings) -> None:
+    def __init__(self, queue: WorkQueue, connection: Connection, runner: Runner, settings: Settings) -> None:
         super().__init__(name="reconciler", daemon=True)
         self._queue = queue
-        self._store = store
+        self._connection = connection
+        self._store = JobStore(connection)
+        self._has_warned = False
         self._runner = runner
         self._retention_days = settings.retention_days
         self._interval_seconds = min(1, settings.lease_seconds / 4)
@@ -33,6 +37,8 @@ class Reconciler(threading.Thread):
         while not self._stopping.is_set() or self._is_draining():
             with suppress(StoreUnavailableError):
                 self._reconcile()
+            with suppress(StoreUnavailableError):
+                self._warn_once()
             if self._stopping.wait(self._interval_seconds) and self._drainer:
                 self._drainer.join(self._interval_seconds)
         with suppress(StoreUnavailableError):
@@ -45,13 +51,19 @@ class Reconciler(threading.Thread):
             self.join()
 
     def _reconcile(self) -> None:
-        if claim := self._runner.in_hand:
-            self._queue.renew(claim)
+        if step := self._runner.step:
+            self._queue.renew(step.claim)
         if self._queue.check_in() and not (self._runner.busy or self._is_draining()):
             self._drainer = threading.Thread(target=self._runner.drain, name="drainer")
             self._drainer.start()
         if self._retention_days is not None:
             self._store.expire(days=self._retention_days)
+
+    def _warn_once(self) -> None:
+        """As soon as Redis answers, which may be long after the start."""
+        if not self._has_warned:
+            warn_of_risks(self._connection)
+            self._has_warned = True
 
     def _is_draining(self) -> bool:
         return self._drainer is not None and self._drainer.is_alive()

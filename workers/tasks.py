@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Protocol
 
@@ -33,13 +34,26 @@ class Workload(Protocol):
         """The result, from all the pieces in order."""
 
 
+@dataclass(frozen=True)
+class Step:
+    """The chunk or the fold that is being computed."""
+
+    claim: Claim
+    chunk: int | None = None
+    began: float = field(default_factory=time.monotonic)
+
+    def failed(self, reason: str) -> Outcome:
+        claim = self.claim
+        return claim.failed(reason, chunk=self.chunk) if isinstance(claim, ChunkClaim) else claim.failed(reason)
+
+
 class Runner:
     def __init__(self, queue: WorkQueue, build: Callable[[bytes], Workload]) -> None:
         self._queue = queue
         self._workload = lru_cache(maxsize=8)(lambda job_id: build(queue.spec(job_id)))
-        self._stopping = False
+        self.stopping = False
         self._draining = threading.Lock()
-        self.in_hand: Claim | None = None
+        self.step: Step | None = None
 
     @property
     def busy(self) -> bool:
@@ -50,7 +64,7 @@ class Runner:
         if not self._draining.acquire(blocking=False):
             return
         try:
-            claim = None if self._stopping else self._queue.claim()
+            claim = None if self.stopping else self._queue.claim()
             while claim is not None:
                 claim = self._commit(self._work_on(claim))
         except StoreUnavailableError:
@@ -60,17 +74,17 @@ class Runner:
 
     def stop(self) -> None:
         """Commit the work in hand and claim no more. Safe to call from a signal handler."""
-        self._stopping = True
+        self.stopping = True
 
     def _work_on(self, claim: Claim) -> Outcome:
-        self.in_hand = claim
+        self.step = Step(claim)
         try:
             return self._compute(claim) if isinstance(claim, ChunkClaim) else self._fold(claim)
         finally:
-            self.in_hand = None
+            self.step = None
 
     def _commit(self, outcome: Outcome) -> Claim | None:
-        if not self._stopping:
+        if not self.stopping:
             with suppress(StoreUnavailableError):
                 return self._queue.claim(committing=outcome)
         # These tries claim nothing: a frozen Redis runs them all when it thaws, with nobody left to do the work.
@@ -80,7 +94,7 @@ class Runner:
                 self._queue.commit(outcome)
                 return None
             except StoreUnavailableError:
-                if self._stopping or time.monotonic() > deadline:
+                if self.stopping or time.monotonic() > deadline:
                     raise
                 time.sleep(0.25)
 
@@ -90,6 +104,7 @@ class Runner:
             workload = self._workload(claim.job_id)
             started = time.perf_counter()
             for chunk in claim.chunks:
+                self.step = Step(claim, chunk)
                 tallies.append(Tally(chunk, int(workload.trials(chunk)), workload.compute(chunk)))
         except StoreUnavailableError:
             raise

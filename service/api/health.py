@@ -24,8 +24,8 @@ async def health() -> Health:
     responses=documented(StoreUnavailableError, NoWorkerError),
 )
 async def ready(store: Store) -> Readiness:
-    """Succeeds when the job store and at least one worker answer."""
-    workers = await promptly(store.live_workers)
+    """Succeeds when the job store would take a new job, and at least one worker answers."""
+    workers = await promptly(store.probe)
     if workers == 0:
         raise NoWorkerError(
             "No worker has answered lately. Simulations are accepted, but wait until one is started with "

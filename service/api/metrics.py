@@ -1,6 +1,7 @@
 """Prometheus metrics: this process's requests, and the state of the job store that all processes share."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 
 from fastapi import APIRouter, Request, Response
@@ -23,11 +24,12 @@ _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 @router.get("/metrics", summary="How busy is the service?", response_class=PlainTextResponse)
 async def metrics(request: Request, store: Store) -> Response:
     """Requests, latency, queue depth, chunks and retries, for Prometheus. It answers without the job store too."""
-    try:
+    statistics, writable = None, False
+    with suppress(StoreUnavailableError):
         statistics = await promptly(store.statistics)
-    except StoreUnavailableError:
-        statistics = None
-    text = generate_latest(request.app.state.metrics.registry) + generate_latest(_StoreMetrics(statistics))
+        await promptly(store.probe)
+        writable = True
+    text = generate_latest(request.app.state.metrics.registry) + generate_latest(_StoreMetrics(statistics, writable))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
@@ -53,12 +55,14 @@ class RequestMetrics:
 
 
 class _StoreMetrics(Collector):
-    def __init__(self, statistics: Statistics | None) -> None:
+    def __init__(self, statistics: Statistics | None, writable: bool) -> None:
         self._statistics = statistics
+        self._writable = writable
 
     def collect(self) -> Iterator[Metric]:
         now = self._statistics
         yield GaugeMetricFamily("midcourse_store_up", "Whether the job store answers.", int(now is not None))
+        yield GaugeMetricFamily("midcourse_store_writable", "Whether it would take a job.", int(self._writable))
         if now is not None:
             yield GaugeMetricFamily("midcourse_jobs_active", "Jobs queued or running.", now.jobs_active)
             yield GaugeMetricFamily("midcourse_chunks_due", "Queue depth: chunks still to compute.", now.chunks_due)

@@ -15,6 +15,12 @@ class NoResultError(MidcourseError):
     title = "The simulation has not succeeded"
 
 
+class ResultLostError(MidcourseError):
+    status = 410
+    code = "result_lost"
+    title = "The job store has lost the result"
+
+
 class JobEndedError(MidcourseError):
     status = 409
     code = "job_ended"
@@ -49,6 +55,10 @@ class StoreUnavailableError(MidcourseError):
             "Redis is down, full or not answering. Accepted simulations will resume when it is back, "
             "and the analyses do not need it. Try again shortly."
         )
+
+
+class StoreRefusedError(StoreUnavailableError):
+    """Redis answers, but would not run the script: it is full, say, or cannot write to its disk."""
 
 
 class NoWorkerError(MidcourseError):

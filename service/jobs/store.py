@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from typing import cast
 
 from service.jobs.connection import Connection
-from service.jobs.errors import JobEndedError, KeyReusedError, NoResultError, QueueFullError
+from service.jobs.errors import (
+    JobEndedError,
+    KeyReusedError,
+    NoResultError,
+    QueueFullError,
+    ResultLostError,
+    StoreRefusedError,
+)
 from service.jobs.records import Job, read_job
 
 
@@ -56,7 +63,11 @@ class JobStore:
             raise ValueError("A job needs at least one chunk.")
         job = (secrets.token_hex(16), spec, seed, chunks, trials)
         repeat = (_digest([owner, idempotency.key]), _digest(idempotency.request)) if idempotency else ()
-        reply = self._connection.run("submit", owner, *job, "" if most_active is None else most_active, *repeat)
+        try:
+            reply = self._connection.run("submit", owner, *job, "" if most_active is None else most_active, *repeat)
+        except StoreRefusedError:
+            if not (repeat and (reply := self._connection.run("repeat", owner, *repeat))):
+                raise
         if reply == b"key reused":
             raise KeyReusedError(
                 "This Idempotency-Key was first sent with a different body. Send that body again to get its "
@@ -74,12 +85,17 @@ class JobStore:
     def page(self, *, limit: int, cursor: str | None = None, owner: str = "") -> Page:
         """Jobs, newest first. Those submitted or deleted between pages make no other be skipped or repeated."""
         jobs, position = self._connection.run("list", owner, cursor or "+inf", limit)
-        return Page([read_job(*job) for job in jobs], str(int(float(position))) if position else None)
+        return Page([read_job(*job) for job in jobs if job[2]], str(int(float(position))) if position else None)
 
     def result(self, job_id: str, *, owner: str = "") -> bytes:
         *record, result = self._connection.run("read", owner, job_id, "with result")
         job = read_job(*record)
         if job.status == "succeeded":
+            if not result:
+                raise ResultLostError(
+                    "The simulation succeeded, but Redis no longer holds its result. Delete it and submit it again "
+                    f"with the seed {job.seed}, and have Redis set to `maxmemory-policy noeviction`."
+                )
             return cast(bytes, result)
         if job.status == "failed":
             raise NoResultError(f"The simulation failed, so it has no result. {job.error}")
@@ -107,6 +123,10 @@ class JobStore:
 
     def live_workers(self) -> int:
         return int(self._connection.run("count_workers"))
+
+    def probe(self) -> int:
+        """The number of live workers, if a job could be stored now."""
+        return int(self._connection.run("probe"))
 
     def statistics(self) -> Statistics:
         return Statistics(*self._connection.run("statistics"))

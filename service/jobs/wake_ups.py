@@ -1,13 +1,16 @@
 """Celery messages. They carry nothing and only wake workers, so losing or doubling one is harmless."""
 
 import logging
-from urllib.parse import parse_qs, urlsplit
+from typing import cast
+from urllib.parse import quote
 
 from celery import Celery
+from kombu import Connection
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from service.jobs.connection import TIMEOUT_SECONDS
+from service.jobs.connection import TIMEOUTS
+from service.redis_url import RedisAddress, read_redis_url
 
 WAKE_TASK = "midcourse.wake"
 
@@ -17,15 +20,17 @@ logger = logging.getLogger(__name__)
 def celery_app(redis_url: str) -> Celery:
     """The Celery application, set up alike for those who send and those who receive."""
     app = Celery("midcourse", set_as_current=False, fixups=[])
-    broker_url = _broker_url(redis_url)
+    address = read_redis_url(redis_url)
+    broker_url = _broker_url(address)
     app.conf.update(
         # Unlike `broker_url`, these two are not overridden by another program's CELERY_BROKER_URL.
         broker_read_url=broker_url,
         broker_write_url=broker_url,
+        broker_use_ssl=dict(address.tls) or False,
         broker_transport_options={
             "global_keyprefix": "midcourse:celery:",
-            "socket_timeout": TIMEOUT_SECONDS,
-            "socket_connect_timeout": TIMEOUT_SECONDS,
+            **TIMEOUTS,
+            **address.options,
             "max_retries": 0,
             # Leases do the redelivering. Celery's own would cost two more writes to disk a message.
             "ack_emulation": False,
@@ -51,20 +56,21 @@ class Waker:
 
     def wake(self, workers: int) -> None:
         """Wake up to this many idle workers. If that fails, their reconcilers will find the work."""
-        try:
-            for _ in range(workers):
-                self._app.send_task(WAKE_TASK, ignore_result=True, retry=False)
-        except (KombuError, RedisError, OSError) as error:
-            logger.warning("A wake-up could not be sent: %s", error)
+        # Celery's stubs take this for the pool of producers.
+        with cast(Connection, self._app.pool.acquire(block=True)) as connection:
+            try:
+                for _ in range(workers):
+                    self._app.send_task(WAKE_TASK, connection=connection, ignore_result=True, retry=False)
+            except (KombuError, RedisError, OSError) as error:
+                logger.warning("A wake-up could not be sent: %s", error)
+                connection.collect()  # or it would stay with a demoted primary for ever
 
 
-def _broker_url(redis_url: str) -> str:
-    """The same server and database, in Celery's spelling."""
-    parts = urlsplit(redis_url)
-    if parts.scheme == "unix":
-        database = parse_qs(parts.query).get("db", ["0"])[0]
-        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"
-    if parts.scheme == "rediss" and "ssl_cert_reqs" not in parts.query:
-        # redis-py verifies the server's certificate by default, and Celery does not.
-        return f"{redis_url}{'&' if parts.query else '?'}ssl_cert_reqs=required"
-    return redis_url
+def _broker_url(address: RedisAddress) -> str:
+    """The same server and database, in Celery's spelling, with nothing in it that Celery could read otherwise."""
+    username, password = (quote(text or "", safe="") for text in (address.username, address.password))
+    login = f"{username}:{password}@" if username or password else ""
+    if address.host is None:
+        return f"redis+socket://{login}{quote(address.path or '')}?virtual_host={address.db}"
+    host = f"[{address.host}]" if ":" in address.host else quote(address.host)
+    return f"redis://{login}{host}:{address.port}/{address.db}"

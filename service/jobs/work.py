@@ -96,7 +96,7 @@ class WorkQueue:
 
     def spec(self, job_id: str) -> bytes:
         if (spec := self._connection.run("read_spec", job_id)) is None:
-            raise JobNotFoundError("The simulation has been deleted.")
+            raise JobNotFoundError("Redis no longer holds the request. Submit it again.")
         return cast(bytes, spec)
 
     def check_in(self) -> bool:

@@ -6,8 +6,10 @@ import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from typing import NoReturn
 
 _SUPERVISED = "_MIDCOURSE_SUPERVISED"
+_LIFELINE = "lifeline"
 _GRACE_SECONDS = 10
 
 
@@ -77,4 +79,11 @@ def exit_with_supervisor() -> None:
         os._exit(1)
 
     if os.environ.pop(_SUPERVISED, None):
-        threading.Thread(target=wait_for_end_of_input, name="lifeline", daemon=True).start()
+        threading.Thread(target=wait_for_end_of_input, name=_LIFELINE, daemon=True).start()
+
+
+def start_afresh() -> NoReturn:
+    """Replace this process, and all its threads, with a new run of its command. It keeps its id and its lifeline."""
+    supervised = any(thread.name == _LIFELINE for thread in threading.enumerate())
+    environment = {**os.environ, _SUPERVISED: "1"} if supervised else os.environ
+    os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], environment)

@@ -5,4 +5,11 @@ local worker, alive_ms, tally_version = ARGV[1], tonumber(ARGV[2]), tonumber(ARG
 
 redis.call('ZADD', WORKERS, now + alive_ms, worker)
 redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', now - 1)
+-- A job whose record Redis has dropped would hold its place in the queue for ever.
+for _, id in ipairs(redis.call('LRANGE', ACTIVE_JOBS, 0, -1)) do
+  if redis.call('EXISTS', key('job', id)) == 0 then
+    redis.call('LREM', ACTIVE_JOBS, 1, id)
+    discard_partial_work(id)
+  end
+end
 return next_due(tally_version) and 1 or 0

@@ -27,7 +27,9 @@ function commit.chunks(job, values)
   local tallies, done, committed = key('tallies', job.id), job.done, job.committed
   for i = 2, #values, 3 do
     local index = values[i]
-    if tonumber(index) >= job.folded and redis.call('HSETNX', tallies, index, values[i + 2]) == 1 then
+    -- A failover can lose the latest claims. Their chunks will be handed out again.
+    local awaited = tonumber(index) >= job.folded and tonumber(index) < job.claimed
+    if awaited and redis.call('HSETNX', tallies, index, values[i + 2]) == 1 then
       done = done + values[i + 1]
       release(job, index)
       redis.call('HINCRBY', TOTALS, 'chunks_done', 1)
@@ -46,8 +48,8 @@ end
 -- values: first chunk, number of chunks, whether there is a state, the state, then the finished pieces.
 function commit.fold(job, values)
   local first, count = tonumber(values[1]), tonumber(values[2])
-  if first ~= job.folded then
-    return  -- another worker has folded these
+  if first ~= job.folded or first + count > job.committed then
+    return  -- another worker has folded these, or a failover has lost some of them
   end
   for index = first, first + count - 1 do
     redis.call('HDEL', key('tallies', job.id), index)
@@ -112,6 +114,11 @@ function claim.start(job)
     rate_at = now, rate_done = 0, mark_at = now, mark_done = 0,
   })
   return claim.chunks(job)
+end
+
+function claim.fail(job)
+  update(job, {error = LOST})
+  end_job(job, 'failed')
 end
 
 -- The fold that reaches the last chunk also gets the earlier pieces, and ends in the result.

@@ -10,6 +10,8 @@ local MOST_AHEAD = 1024  -- chunks handed out beyond the fold cursor, which boun
 -- A lease is the time at which it runs out, or one of these: its unit raised an error, or was leased with one that did.
 local FAILED, HANDED_BACK = 0, 1
 
+local LOST = 'Redis has lost part of the simulation. Submit it again, and have Redis set to `maxmemory-policy noeviction`.'
+
 -- Milliseconds on Redis's clock, so that the workers' clocks do not matter.
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -32,7 +34,21 @@ end
 
 -- To anyone but its owner, a job looks like one that does not exist.
 local function describe(owner, id)
-  return {id, now, owns(owner, id) and redis.call('HGETALL', key('job', id)) or {}}
+  local fields = owns(owner, id) and redis.call('HGETALL', key('job', id)) or {}
+  if #fields > 0 and not field(id, 'finished_at') and not redis.call('LPOS', ACTIVE_JOBS, id) then
+    -- With the rotation lost, no worker will ever come to it. Of a repeated field, the last counts.
+    for _, word in ipairs({'status', 'failed', 'error', LOST}) do
+      table.insert(fields, word)
+    end
+  end
+  return {id, now, fields}
+end
+
+-- The answer to a submission that repeats an idempotency key, or false if it repeats none.
+local function earlier_submission(owner, idempotency, fingerprint)
+  local id = redis.call('GET', key('idempotency', idempotency))
+  local original = id and field(id, 'fingerprint')
+  return original and (original == fingerprint and describe(owner, id) or 'key reused')
 end
 
 -- The job's record, or nil if it has ended or is in a format that this code must not touch.
@@ -86,12 +102,21 @@ local function delete_job(id)
   redis.call('DEL', key('job', id), key('spec', id), key('result', id))
 end
 
--- What a worker with this tally version could do for the job now: 'start', 'retry', 'fold', 'chunks' or nil.
+-- Each chunk that was handed out and is not yet folded has a lease or a tally, unless Redis has dropped a key.
+local function has_lost_work(job)
+  local leases = key('leases', job.id)
+  local leased = redis.call('ZCARD', leases) - (redis.call('ZSCORE', leases, FOLD) and 1 or 0)
+  return leased + redis.call('HLEN', key('tallies', job.id)) < job.claimed - job.folded
+end
+
+-- What a worker with this tally version could do for the job now: 'start', 'fail', 'retry', 'fold', 'chunks' or nil.
 local function due(job, tally_version)
   if job.tally_version > tally_version then
     return nil
   elseif job.tally_version < tally_version then
     return 'start'
+  elseif has_lost_work(job) then
+    return 'fail'
   elseif redis.call('ZCOUNT', key('leases', job.id), '-inf', now) > 0 then
     return 'retry'
   end

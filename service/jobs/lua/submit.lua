@@ -1,11 +1,11 @@
 #!lua
--- Store a job and make all its chunks due. This is the one script that a full server refuses.
+-- Store a job and make all its chunks due. A full server refuses this, and lets the work on stored jobs go on.
 
 local owner, id, spec, seed, chunks, trials, most_active, idempotency, fingerprint = unpack(ARGV)
 
-local earlier = idempotency and redis.call('GET', key('idempotency', idempotency))
+local earlier = idempotency and earlier_submission(owner, idempotency, fingerprint)
 if earlier then
-  return field(earlier, 'fingerprint') == fingerprint and describe(owner, earlier) or 'key reused'
+  return earlier
 elseif most_active ~= '' and redis.call('LLEN', ACTIVE_JOBS) >= tonumber(most_active) then
   return 'queue full'
 end

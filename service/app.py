@@ -5,7 +5,7 @@ import gc
 import socket
 import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from ipaddress import ip_address
 
 import uvicorn
@@ -18,10 +18,14 @@ from service import __version__
 from service.api import analyses, document, health, metrics, problems, reports, simulate, tables
 from service.api.access import BrowserGuard, KeyGuard
 from service.api.bodies import BodyGates, guard_bodies
+from service.api.methods import HeadAsGet
 from service.api.observer import REQUEST_ID, Observer
+from service.api.paths import RelativeRedirects
 from service.api.public import DOCS_ASSETS
 from service.api.scheduler import Scheduler
 from service.jobs.connection import Connection
+from service.jobs.errors import StoreUnavailableError
+from service.jobs.risks import warn_of_risks
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker, celery_app
 from service.logs import configure_logging
@@ -49,16 +53,16 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
         with Connection(url) as connection, celery_app(url) as celery:
             app.state.store = JobStore(connection)
             app.state.waker = Waker(celery)
-            # The first message takes Celery a tenth of a second, so spend it before the first job comes.
-            first_wake_up = asyncio.create_task(asyncio.to_thread(app.state.waker.wake, 1))
+            first_contact = asyncio.create_task(asyncio.to_thread(_make_contact, connection, app.state.waker))
             yield
-            await first_wake_up
+            await first_contact
 
     app = FastAPIOffline(
         title="midcourse",
         version=__version__,
         description=DESCRIPTION,
         lifespan=lifespan,
+        root_path=settings.root_path,
         redoc_url=None,
         static_url=DOCS_ASSETS,
         generate_unique_id_function=lambda route: route.name,
@@ -67,7 +71,7 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.settings = settings
-    app.state.scheduler, app.state.body_gates = Scheduler(), BodyGates()
+    app.state.scheduler, app.state.body_gates = Scheduler(settings.analysis_limit_seconds), BodyGates()
     app.state.metrics = metrics.RequestMetrics()
     for router in (analyses.router, tables.router, reports.router, simulate.router, health.router, metrics.router):
         app.include_router(guard_bodies(router))
@@ -98,15 +102,24 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     uvicorn.Server(config).run(sockets=[listener])
 
 
+def _make_contact(connection: Connection, waker: Waker) -> None:
+    with suppress(StoreUnavailableError):
+        warn_of_risks(connection)
+    # The first message takes Celery a tenth of a second, so spend it before the first job comes.
+    waker.wake(1)
+
+
 def _add_middleware(app: FastAPI, settings: Settings, on_loopback: bool) -> None:
     """From the innermost out. CORS is outside the key's guard, since a browser's preflight carries no key."""
+    app.add_middleware(HeadAsGet)
+    app.add_middleware(RelativeRedirects)
     if settings.api_keys:
         app.add_middleware(KeyGuard, keys=settings.api_keys)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "Idempotency-Key", REQUEST_ID],
             expose_headers=["Location", "Retry-After", REQUEST_ID],
         )

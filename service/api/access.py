@@ -13,6 +13,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from service.api.errors import ForeignHostError, ForeignOriginError, UnauthorizedError
+from service.api.paths import route_path
 from service.api.problems import respond
 from service.api.public import is_public
 from service.errors import MidcourseError
@@ -29,7 +30,7 @@ class KeyGuard:
         self._known = [_digest(key) for key in keys]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and not is_public(scope["path"]):
+        if scope["type"] == "http" and not is_public(route_path(scope)):
             scheme, _, key = Headers(scope=scope).get("authorization", "").partition(" ")
             # Digests have one length, and all are compared: the time tells nothing about any key.
             offered = _digest(key.strip())

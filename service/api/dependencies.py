@@ -4,7 +4,7 @@ from typing import Annotated, cast
 
 from fastapi import Depends, Request
 
-from service.api.scheduler import Scheduler
+from service.api.scheduler import CallersRunner
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker
 
@@ -17,8 +17,12 @@ async def _waker(request: Request) -> Waker:
     return cast(Waker, request.app.state.waker)
 
 
-async def _scheduler(request: Request) -> Scheduler:
-    return cast(Scheduler, request.app.state.scheduler)
+async def _runner(request: Request) -> CallersRunner:
+    return CallersRunner(request.app.state.scheduler, request.receive)
+
+
+async def _root_path(request: Request) -> str:
+    return cast(str, request.app.root_path)
 
 
 async def _owner(request: Request) -> str:
@@ -27,6 +31,7 @@ async def _owner(request: Request) -> str:
 
 # Whose jobs these are: a stable hash of the caller's key, or "" where no keys are configured.
 Owner = Annotated[str, Depends(_owner)]
-Runner = Annotated[Scheduler, Depends(_scheduler)]
+RootPath = Annotated[str, Depends(_root_path)]
+Runner = Annotated[CallersRunner, Depends(_runner)]
 Store = Annotated[JobStore, Depends(_store)]
 WorkerWaker = Annotated[Waker, Depends(_waker)]

@@ -8,6 +8,7 @@ from service.api import errors
 from service.api.problems import documented
 from service.api.public import is_public
 from service.errors import InvalidInputError, LimitExceededError, MidcourseError
+from service.jobs.errors import ResultLostError
 from service.schemas.problems import Problem
 
 _KEY = {
@@ -62,8 +63,12 @@ def _refusals(operation: dict[str, Any]) -> list[type[MidcourseError]]:
     body = operation.get("requestBody")
     if body or any(parameter["in"] != "path" for parameter in operation.get("parameters", ())):
         refusals += [InvalidInputError, LimitExceededError]
+    if "`no_result`" in operation["responses"].get("409", {}).get("description", ""):  # it reads a job's result
+        refusals.append(ResultLostError)
+        if "application/json" not in operation["responses"]["200"]["content"]:  # and makes something else of it
+            refusals += [errors.BusyError, errors.TimeLimitError]
     if body:
-        refusals += [errors.IncompleteBodyError, errors.BodyTooLargeError, errors.BusyError]
+        refusals += [errors.IncompleteBodyError, errors.BodyTooLargeError, errors.BusyError, errors.TimeLimitError]
         if "application/json" in body["content"]:
             refusals += [errors.MalformedJsonError, errors.UnsupportedMediaTypeError]
     return refusals

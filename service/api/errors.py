@@ -57,6 +57,20 @@ class UnsupportedMediaTypeError(MidcourseError):
     title = "The body is not declared as JSON"
 
 
+class TimeLimitError(MidcourseError):
+    status = 422
+    code = "time_limit_exceeded"
+    title = "The analysis took too long"
+
+
+class CallerLeftError(MidcourseError):
+    """Nobody receives this. Its status, nginx's for the same event, is for the log and the metrics."""
+
+    status = 499
+    code = "caller_left"
+    title = "The caller closed the connection"
+
+
 class BusyError(MidcourseError):
     status = 503
     code = "busy"

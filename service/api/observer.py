@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
 from service.api.metrics import RequestMetrics
+from service.api.paths import route_path
 from service.api.public import PROBES
 
 REQUEST_ID = "X-Request-ID"
@@ -33,6 +34,7 @@ class Observer:
         start, status = time.perf_counter(), 500
         given = Headers(scope=scope).get(REQUEST_ID, "")
         request_id = given if _USABLE_ID.fullmatch(given) else secrets.token_hex(16)
+        is_routine = route_path(scope) in PROBES and not given
         # Not reset: each request is a task of its own, and the server logs a failure after this has returned.
         logs.request_id.set(request_id)
 
@@ -46,7 +48,6 @@ class Observer:
         try:
             await self._app(scope, receive, send_with_id)
         finally:
-            is_routine = scope["path"] in PROBES and not given
             self._record(scope, status, time.perf_counter() - start, logging.DEBUG if is_routine else logging.INFO)
 
     def _record(self, scope: Scope, status: int, seconds: float, level: int) -> None:

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from service.api.errors import MethodNotAllowedError, RouteNotFoundError
 from service.api.field_errors import explain, is_over_a_limit
+from service.api.methods import allowed_methods
 from service.errors import InvalidInputError, LimitExceededError, MidcourseError
 from service.schemas.problems import FieldError, Problem
 from service.tables.errors import AmbiguousTableError
@@ -68,13 +69,14 @@ async def _on_invalid_request(request: Request, failure: RequestValidationError)
     return respond(kind(pointer, detail), fields=fields)
 
 
-async def _on_http_error(_: Request, failure: HTTPException) -> Response:
+async def _on_http_error(request: Request, failure: HTTPException) -> Response:
     error: MidcourseError
     match failure.status_code:
         case 404:
             error = RouteNotFoundError("Nothing is served at this path. The routes are listed at /docs.")
         case 405:
-            error = MethodNotAllowedError("Each route's methods are listed at /docs.")
+            allowed = ", ".join(allowed_methods(request))
+            return respond(MethodNotAllowedError(f"Use one of {allowed}."), headers={"Allow": allowed})
         case other:
             status = HTTPStatus(other)
             error = MidcourseError(f"{status.description or status.phrase}.")

@@ -5,17 +5,22 @@ long as each other. So each kind has a narrow gate of its own, and kinds that pr
 """
 
 import asyncio
+import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Awaitable, Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeVar
 
 from fastapi import Response
 from pydantic import BaseModel
+from starlette.types import Receive
 
 from service.analyses.analysis import Analysis
-from service.api.errors import BusyError
+from service.api.errors import BusyError, CallerLeftError, TimeLimitError
+from service.stats.stopping import stopped_by
 
 MOST_WAITING = 256
 
@@ -53,19 +58,76 @@ class Gate:
 class Scheduler:
     """The threads and gates of one application."""
 
-    def __init__(self) -> None:
+    def __init__(self, limit_seconds: float) -> None:
+        self._limit_seconds = limit_seconds
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="analysis")
         self._slow = Gate(_SLOW_AT_ONCE)
         self._gate_of = lru_cache(_KINDS_REMEMBERED)(lambda kind: Gate(_AT_ONCE_OF_A_KIND))
 
+    async def run(
+        self, work: Callable[[Request], Result], request: Request, departure: Callable[[], Awaitable[object]]
+    ) -> Result:
+        """`work(request)`, in a thread, when its turn comes. It is stopped when overdue, or when `departure` ends."""
+        overdue: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        turn, left = asyncio.create_task(self._in_turn(work, request, overdue)), asyncio.ensure_future(departure())
+        endings: list[asyncio.Future[Any]] = [turn, left, overdue]
+        try:
+            ended, _ = await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            turn.cancel()
+            left.cancel()
+        if turn in ended:
+            return turn.result()
+        if left in ended:
+            raise CallerLeftError("The analysis was stopped.")
+        raise TimeLimitError(
+            f"The limit is {self._limit_seconds:g} s an analysis. Ask for fewer draws, intervals, targets, candidates "
+            "or doses, or have MIDCOURSE_ANALYSIS_LIMIT_SECONDS raised."
+        )
+
+    async def aside(self, work: Callable[[], Result]) -> Result:
+        """`work()` in a thread at once, for a caller that already holds a place at a gate."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    async def _in_turn(
+        self, work: Callable[[Request], Result], request: Request, overdue: asyncio.Future[None]
+    ) -> Result:
+        gate, stop = self._gate_of((getattr(work, "__qualname__", ""), _kind(request))), threading.Event()
+
+        def timed() -> Result:
+            # The thread's own processor time: on a crowded machine a quick kind must not pass for slow.
+            start = time.thread_time()
+            with stopped_by(stop):
+                result = work(request)
+            gate.is_slow = time.thread_time() - start > _SLOW_SECONDS
+            return result
+
+        async with gate, self._slow if gate.is_slow else nullcontext():
+            loop = asyncio.get_running_loop()
+            timer = loop.call_later(self._limit_seconds, overdue.set_result, None)
+            running = loop.run_in_executor(self._threads, timed)
+            try:
+                await asyncio.wait([running])
+            except asyncio.CancelledError:
+                stop.set()
+                gate.is_slow |= overdue.done()
+                # Its places stay taken until the thread has really stopped, or memory would not be bounded.
+                await asyncio.gather(running, return_exceptions=True)
+                raise
+            finally:
+                timer.cancel()
+            return running.result()
+
+
+@dataclass(frozen=True)
+class CallersRunner:
+    """Runs work for one caller, whose body has been read, for as long as that caller waits."""
+
+    scheduler: Scheduler
+    receive: Receive
+
     async def run(self, work: Callable[[Request], Result], request: Request) -> Result:
-        """`work(request)`, in a thread, when its turn comes."""
-        gate = self._gate_of((getattr(work, "__qualname__", ""), _kind(request)))
-        async with gate:
-            if not gate.is_slow:
-                return await self._timed(gate, work, request)
-            async with self._slow:
-                return await self._timed(gate, work, request)
+        return await self.scheduler.run(work, request, self._departure)
 
     async def answer(self, analysis: Callable[[Request], BaseModel | Analysis[Any]], request: Request) -> Response:
         """The analysis as a JSON response. It was validated when it was built, so it is only serialised."""
@@ -73,19 +135,9 @@ class Scheduler:
         body = result.response if isinstance(result, Analysis) else result
         return Response(body.model_dump_json(by_alias=True), media_type="application/json")
 
-    async def aside(self, work: Callable[[], Result]) -> Result:
-        """`work()` in a thread at once, for a caller that already holds a place at a gate."""
-        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
-
-    async def _timed(self, gate: Gate, work: Callable[[Request], Result], request: Request) -> Result:
-        def timed() -> Result:
-            # The thread's own processor time: on a crowded machine a quick kind must not pass for slow.
-            start = time.thread_time()
-            result = work(request)
-            gate.is_slow = time.thread_time() - start > _SLOW_SECONDS
-            return result
-
-        return await self.aside(timed)
+    async def _departure(self) -> None:
+        while (await self.receive())["type"] != "http.disconnect":
+            pass
 
 
 def _kind(request: object) -> Hashable:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, BackgroundTasks, Body, Header, Path, Query, Reque
 from fastapi.responses import StreamingResponse
 
 from service.analyses.simulate import accept
-from service.api.dependencies import Owner, Runner, Store, WorkerWaker
+from service.api.dependencies import Owner, RootPath, Runner, Store, WorkerWaker
 from service.api.errors import BusyError
 from service.api.problems import documented
 from service.errors import InvalidInputError, LimitExceededError
@@ -71,6 +71,7 @@ async def simulate(
     waker: WorkerWaker,
     runner: Runner,
     owner: Owner,
+    root: RootPath,
     key: IdempotencyKey = None,
 ) -> JobStatus:
     """Simulate the whole two-stage trial many times, under each scenario and each rule.
@@ -89,7 +90,7 @@ async def simulate(
         idempotency=Idempotency(key, request.model_dump(mode="json", exclude_defaults=True)) if key else None,
         most_active=http.app.state.settings.max_queued_jobs,
     )
-    status = _status(job)
+    status = _status(job, root)
     after_reply.add_task(_wake_workers, store, waker, study.chunks)
     response.headers["Location"] = status.links.self
     return status
@@ -100,16 +101,18 @@ async def simulate(
     summary="Which simulations are there?",
     responses=documented(InvalidInputError, NewerFormatError, StoreUnavailableError),
 )
-async def list_simulations(store: Store, owner: Owner, cursor: Cursor = None, limit: Limit = 50) -> JobList:
+async def list_simulations(
+    store: Store, owner: Owner, root: RootPath, cursor: Cursor = None, limit: Limit = 50
+) -> JobList:
     """Those submitted with your API key, newest first."""
     page = await promptly(store.page, limit=limit, cursor=cursor, owner=owner)
-    return JobList(jobs=[_status(job) for job in page.jobs], next_cursor=page.next_cursor)
+    return JobList(jobs=[_status(job, root) for job in page.jobs], next_cursor=page.next_cursor)
 
 
 @router.get("/{id}", summary="How far has the simulation got?", responses=documented(*_LOOKUP_ERRORS))
-async def simulation_status(job_id: JobId, store: Store, owner: Owner) -> JobStatus:
+async def simulation_status(job_id: JobId, store: Store, owner: Owner, root: RootPath) -> JobStatus:
     """The number of trials simulated so far, and an estimate of the time left."""
-    return _status(await promptly(store.get, job_id, owner=owner))
+    return _status(await promptly(store.get, job_id, owner=owner), root)
 
 
 @router.get(
@@ -141,9 +144,9 @@ async def simulation_table(job_id: JobId, store: Store, runner: Runner, owner: O
 
 
 @router.post("/{id}/cancel", summary="Stop the simulation", responses=documented(JobEndedError, *_LOOKUP_ERRORS))
-async def cancel_simulation(job_id: JobId, store: Store, owner: Owner) -> JobStatus:
+async def cancel_simulation(job_id: JobId, store: Store, owner: Owner, root: RootPath) -> JobStatus:
     """The trials simulated so far are discarded. Cancelling twice does no harm."""
-    return _status(await promptly(store.cancel, job_id, owner=owner))
+    return _status(await promptly(store.cancel, job_id, owner=owner), root)
 
 
 @router.delete("/{id}", status_code=204, summary="Remove the simulation", responses=documented(*_LOOKUP_ERRORS))
@@ -157,8 +160,8 @@ def _wake_workers(store: JobStore, waker: Waker, chunks: int) -> None:
         waker.wake(min(chunks, store.live_workers()))
 
 
-def _status(job: Job) -> JobStatus:
-    path = f"{router.prefix}/{job.id}"
+def _status(job: Job, root: str) -> JobStatus:
+    path = f"{root}{router.prefix}/{job.id}"
     return JobStatus(
         id=job.id,
         status=job.status,

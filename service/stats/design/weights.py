@@ -15,6 +15,7 @@ from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, mo
 from service.stats.compiled.orthogonal import Factors, make_factors, orthogonalise
 from service.stats.design.objective import Objective
 from service.stats.design.terms import Terms, as_terms, select_atom, whitened_gradient
+from service.stats.stopping import stop_if_asked
 
 _MOST_STEPS = 100
 # Its square is added to the whitened M. That keeps Newton's equations solvable near a singular optimum, and moves
@@ -37,6 +38,7 @@ class _Work(NamedTuple):
 
 def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: float) -> Floats:
     """Weights [dose, member] within `limits` [least or most, dose], short of the best by `tolerance` at most."""
+    stop_if_asked()
     size = max(objective.size, dose.shape[1])
     p, atoms, k, treated = objective.parameters, objective.atoms, len(dose), objective.treated
     rows = k + treated.shape[1]

@@ -22,6 +22,7 @@ from service.stats.compiled.program import Machine, needs_log, output, run_with_
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.binomial import ROWS, prepare, solve_binomial
+from service.stats.stopping import stop_if_asked
 
 
 class Problem(NamedTuple):
@@ -40,6 +41,7 @@ _NO_ROOM = np.empty((0, 0, WIDTH))
 
 
 def make_problem(curve: Curve, arms: Arms, *, extra_columns: int = 0) -> Problem:
+    stop_if_asked()
     pivots, k = curve.linear.size, len(arms.dose)
     factors = make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=k)
     room = scratch(ROWS + pivots + 1, k) if arms.binomial else _NO_ROOM

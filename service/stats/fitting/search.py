@@ -13,6 +13,7 @@ from service.stats.fitting.grid import Grid
 from service.stats.fitting.newton import descend
 from service.stats.fitting.scan import scan
 from service.stats.fitting.starts import find_starts
+from service.stats.stopping import stop_if_asked
 
 BINOMIAL_COST = 10  # of a deviance, over that of a sum of squares
 # By the number of searched parameters.
@@ -47,6 +48,7 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
 
     `held` keeps some axes at a position for each data set.
     """
+    stop_if_asked()
     size, phi = arms.size, grid.phi[:, :, None]
     if held:
         grid, size = grid.holding(held), len(next(iter(held.values())))

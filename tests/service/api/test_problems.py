@@ -58,7 +58,7 @@ def api():
         return file.hex()
 
     app = FastAPI()
-    app.state.scheduler, app.state.body_gates = Scheduler(), BodyGates()
+    app.state.scheduler, app.state.body_gates = Scheduler(limit_seconds=60), BodyGates()
     app.include_router(guard_bodies(router))
     problems.install(app)
     document.install(app)

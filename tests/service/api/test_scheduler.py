@@ -13,13 +13,14 @@ def test_a_flood_of_one_kind_runs_two_at_a_time_is_capped_and_lets_another_kind_
         return go_on.wait(60)
 
     async def flood():
-        scheduler = Scheduler()
+        scheduler = Scheduler(limit_seconds=60)
         calls = asyncio.gather(
-            *(scheduler.run(stuck, b"") for _ in range(2 + MOST_WAITING + 1)), return_exceptions=True
+            *(scheduler.run(stuck, b"", asyncio.Event().wait) for _ in range(2 + MOST_WAITING + 1)),
+            return_exceptions=True,
         )
         while len(started) < 2:
             await asyncio.sleep(0)
-        assert await scheduler.run(len, b"other") == 5
+        assert await scheduler.run(len, b"other", asyncio.Event().wait) == 5
         assert len(started) == 2
         go_on.set()
         return await calls

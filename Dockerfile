@@ -5,6 +5,7 @@ WORKDIR /source
 COPY requirements.txt ./
 RUN /opt/midcourse/bin/pip install --require-hashes -r requirements.txt
 COPY pyproject.toml README.md LICENSE ./
+COPY midcourse midcourse
 COPY service service
 COPY workers workers
 RUN /opt/midcourse/bin/pip install --no-deps .
@@ -14,7 +15,8 @@ RUN useradd --uid 10001 --create-home midcourse && install -d -o midcourse -m 70
 COPY --from=build /opt/midcourse /opt/midcourse
 ENV PATH=/opt/midcourse/bin:$PATH MIDCOURSE_DATA_DIR=/data
 USER midcourse
-# Compile the kernels into the image. A container on another kind of processor compiles them again.
+# Compile the kernels into the image, where a read-only container can use them too.
+# A container on another kind of processor compiles them again.
 RUN ["python", "-c", "from service.kernels import load_kernels; load_kernels()"]
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \

@@ -13,8 +13,7 @@ from service.jobs.work import WorkQueue
 from service.local.children import start_afresh
 from workers.tasks import Runner, Step
 
-# Beyond the limit, for the calls to a store that does not answer.
-_GRACE_SECONDS = 10
+_GRACE_SECONDS = 3
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +35,7 @@ class Watchdog(threading.Thread):
                 self._abandon(step)
 
     def _abandon(self, step: Step) -> NoReturn:
+        faulthandler.cancel_dump_traceback_later()  # the store may take longer to answer than is left
         reason = f"it ran for over {self._limit_seconds:g} s, the workers' MIDCOURSE_CHUNK_LIMIT_SECONDS."
         logger.error("Work on job %s is given back: %s", step.claim.job_id, reason)
         with suppress(StoreUnavailableError):  # then its lease runs out instead

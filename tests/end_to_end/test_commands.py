@@ -87,3 +87,13 @@ def test_a_bad_redis_url_is_refused_without_being_repeated(processes):
 
     assert "MIDCOURSE_REDIS_URL cannot be used" in line
     assert "secret" not in line
+
+
+@pytest.mark.parametrize("name", ["service", "workers"])
+def test_a_package_that_shadows_ours_is_named_with_the_cure(processes, name):
+    (processes.folder / name).mkdir()
+    (processes.folder / name / "__init__.py").write_text("raise SystemExit('It must not be run.')")
+    line = refusal(processes.start(MIDCOURSE, "--version", PYTHONPATH=processes.folder))
+
+    assert f"{processes.folder / name / '__init__.py'} in place of midcourse's package `{name}`" in line
+    assert "an environment of its own" in line

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 from redis import Redis
 
 from service.local.valkey import server_binary
@@ -79,3 +80,10 @@ def test_the_pinned_requirements_are_current_and_name_no_host():
     assert pins(committed) == pins(exported), "Run: uv export --no-dev --no-emit-project -o requirements.txt"
     assert committed.count(" \\\n    --hash=") >= len(pins(committed)) > 0
     assert "://" not in committed
+
+
+def test_the_pinned_requirements_give_intel_macs_a_numba_that_has_wheels_for_them():
+    pins = map(Requirement, re.findall(r"^numba==[^\\]+", (ROOT / "requirements.txt").read_text(), re.MULTILINE))
+    intel_mac = {"sys_platform": "darwin", "platform_machine": "x86_64"}
+
+    assert [str(pin.specifier)[:6] for pin in pins if pin.marker.evaluate(intel_mac)] == ["==0.62"]

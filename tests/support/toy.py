@@ -3,6 +3,7 @@
 Its result lists every chunk's index in the order folded, so a chunk lost, doubled or misplaced shows.
 """
 
+import ctypes
 import json
 import os
 import signal
@@ -17,7 +18,7 @@ CHUNKS_A_PIECE = 7
 
 
 class Toy:
-    """`faults` maps a step ("chunk 3", "fold", "finish") to "raise", "raise once", "die once" or "wait"."""
+    """`faults` maps a step ("chunk 3", "fold", "finish") to what goes wrong there: see `_step`."""
 
     def __init__(self, spec):
         spec = json.loads(spec)
@@ -54,7 +55,9 @@ class Toy:
             raise ArithmeticError("the toy broke")
         if fault == "die once" and first_time:
             os.kill(os.getpid(), signal.SIGKILL)
-        if fault == "wait":
+        if fault == "seize":
+            ctypes.PyDLL(None).sleep(600)  # with the interpreter's lock held
+        if fault == "wait" or (fault == "hang once" and first_time):
             wait_for((self.folder / "go on").exists)
 
 

@@ -1,11 +1,9 @@
 """Celery messages. They carry nothing and only wake workers, so losing or doubling one is harmless."""
 
 import logging
-from typing import cast
 from urllib.parse import quote
 
 from celery import Celery
-from kombu import Connection
 from kombu.exceptions import KombuError
 from redis import RedisError
 
@@ -56,14 +54,11 @@ class Waker:
 
     def wake(self, workers: int) -> None:
         """Wake up to this many idle workers. If that fails, their reconcilers will find the work."""
-        # Celery's stubs take this for the pool of producers.
-        with cast(Connection, self._app.pool.acquire(block=True)) as connection:
-            try:
-                for _ in range(workers):
-                    self._app.send_task(WAKE_TASK, connection=connection, ignore_result=True, retry=False)
-            except (KombuError, RedisError, OSError) as error:
-                logger.warning("A wake-up could not be sent: %s", error)
-                connection.collect()  # or it would stay with a demoted primary for ever
+        try:
+            for _ in range(workers):
+                self._app.send_task(WAKE_TASK, ignore_result=True, retry=False)
+        except (KombuError, RedisError, OSError) as error:
+            logger.warning("A wake-up could not be sent: %s", error)
 
 
 def _broker_url(address: RedisAddress) -> str:

@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 from urllib.parse import quote
 
 import pytest
+from kombu import pools
 from redis import Redis
 
 from service.jobs.connection import Connection
@@ -86,8 +87,8 @@ def test_both_sides_verify_a_certificate_alike(tls_server, caplog, query, verifi
     port, certificate = tls_server
     for trust in ("", f"{'&' if query else '?'}ssl_ca_certs={certificate}"):
         url = f"rediss://127.0.0.1:{port}/0{query}{trust}"
-
         caplog.clear()
+        pools.reset()  # kombu keeps one for each address in a process, whatever the TLS options
         with Connection(url) as connection, celery_app(url) as app, suppress(StoreUnavailableError):
             Waker(app).wake(1)
             JobStore(connection).probe()

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from service.stats.arrays import Floats, floats, pick
+from service.stats.stopping import stop_if_asked
 
 SMALLEST_P = 1e-300
 _SAME = 1e-12  # statistics whose correlation is this near 1 are one
@@ -86,6 +87,7 @@ def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
     directions = _directions(vectors.shape[2] - 1, many * precision.directions)
     open_share = np.zeros((size, precision.angles))
     for j in range(count):
+        stop_if_asked()
         open_share += _survival(_cell_angles(vectors, j, directions), precision.angles)
     mass = open_share * np.sin(_angles(precision.angles)) ** (vectors.shape[2] - 2)
     return MaxT(vectors.shape[2], df, _angles(precision.angles)[None], mass / mass.sum(axis=1, keepdims=True))

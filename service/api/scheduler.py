@@ -70,15 +70,15 @@ class Scheduler:
         """`work(request)`, in a thread, when its turn comes. It is stopped when overdue, or when `departure` ends."""
         overdue: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         turn, left = asyncio.create_task(self._in_turn(work, request, overdue)), asyncio.ensure_future(departure())
-        endings: list[asyncio.Future[Any]] = [turn, left, overdue]
         try:
-            ended, _ = await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait(list[asyncio.Future[Any]]((turn, left, overdue)), return_when=asyncio.FIRST_COMPLETED)
+            if turn.done():
+                return turn.result()
         finally:
             turn.cancel()
             left.cancel()
-        if turn in ended:
-            return turn.result()
-        if left in ended:
+            del turn  # its error refers to this frame, and the cycle would keep a large request in memory
+        if not overdue.done():
             raise CallerLeftError("The analysis was stopped.")
         raise TimeLimitError(
             f"The limit is {self._limit_seconds:g} s an analysis. Ask for fewer draws, intervals, targets, candidates "
@@ -108,6 +108,7 @@ class Scheduler:
             running = loop.run_in_executor(self._threads, timed)
             try:
                 await asyncio.wait([running])
+                return running.result()
             except asyncio.CancelledError:
                 stop.set()
                 gate.is_slow |= overdue.done()
@@ -116,7 +117,7 @@ class Scheduler:
                 raise
             finally:
                 timer.cancel()
-            return running.result()
+                del running  # likewise
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,8 @@
 import asyncio
+import gc
 import threading
+import weakref
+from contextlib import suppress
 
 import pytest
 
@@ -62,3 +65,24 @@ def test_work_whose_caller_has_left_stops_or_never_starts_and_keeps_its_place_un
     asyncio.run(asyncio.wait_for(leave(), 60))
 
     assert len(started) == 2
+
+
+def test_a_refused_request_is_freed_without_waiting_for_the_garbage_collector():
+    class Large:
+        pass
+
+    def refuse(request):
+        raise BusyError("")
+
+    async def call():
+        request = Large()
+        with suppress(BusyError):
+            await Scheduler(limit_seconds=60).run(refuse, request, asyncio.Event().wait)
+        return weakref.ref(request)
+
+    gc.disable()
+    try:
+        request = asyncio.run(call())
+        assert wait_for(lambda: request() is None, seconds=10)
+    finally:
+        gc.enable()

@@ -27,6 +27,7 @@ def example_in_page() -> None:
         expect(page.get_by_role("table")).to_be_visible()
         page.get_by_role("button", name="Run the analysis").click()
         expect(page.frame_locator("#report").locator("body")).to_contain_text("Conclusion", timeout=60_000)
+        page.evaluate("scrollTo(0, 0)")
         page.screenshot(path=DOCS / "page.png")
 
 

@@ -132,10 +132,10 @@ export function candidate(entry) {
 /** By kind: its words, its field, and that field's label. @type {Record<string, [string, string, string]>} */
 const KINDS = {
   effect: ["The effect at a dose", "dose", "Dose"],
-  td: ["The least dose with an effect", "effect", "Effect (negative for a fall)"],
-  ed: ["The least dose with a share of the largest effect", "fraction", "Share, as 0.9 for ED90"],
+  td: ["The dose for an effect", "effect", "Effect (negative for a fall)"],
+  ed: ["An EDp, such as ED90", "fraction", "Share of the largest effect, as 0.9"],
   mean: ["The response at a dose", "dose", "Dose"],
-  dose: ["The least dose with a response", "response", "Response"],
+  dose: ["The dose for a response", "response", "Response"],
 };
 
 export const targets = new EditableList(

@@ -50,9 +50,9 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
     check_rounding(placement)
     everyone = pool(treated, placement.unobserved) if treated else placement.unobserved
     found = test and test.apply(everyone)
-    errors = (
-        expected_errors(curves, everyone, request.sigma or 1, space.target) if request.sigma or curves.logit else None
-    )
+    errors, standard = None, request.candidates == "standard"
+    if request.sigma or curves.logit:
+        errors = expected_errors(curves, everyone, request.sigma or 1, space.target, shapes_only=standard)
     response = DesignResponse(
         design=parts.design(placement, listed),
         compared_efficiency=_compare(request, placement),

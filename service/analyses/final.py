@@ -30,7 +30,14 @@ from service.stats.testing.combination import Combination
 from service.stats.testing.contrasts import ContrastTest
 from service.warnings.endpoint import about_pilot_size, about_stages
 from service.warnings.mixture import about_mixture, about_plan
-from service.warnings.testing import about_shapes_assumed, about_stage, about_untested, about_verdict
+from service.warnings.testing import (
+    about_blocks,
+    about_shapes_assumed,
+    about_shift,
+    about_stage,
+    about_untested,
+    about_verdict,
+)
 
 
 @np.errstate(all="ignore")
@@ -64,6 +71,8 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
     every = fit_thoroughly(curves, arms, endpoint)
     methods = read_methods(request, every, adaptation, request.draws)
     inference = infer(every, targets, request.level, methods, request.seed, adaptation)
+    if data.later and not request.stage_effect:
+        warnings += about_shift(endpoint, pilot, data.later[-1])
     warnings += about_stages(request, list(stages.values()))
     warnings += [*about_estimates(inference, listed, span, tested=bool(test)), *about_mixture(inference)]
     if adaptation:
@@ -93,6 +102,8 @@ def _test(
     untestable = [*about_stage(found.first, "stage 1"), *about_stage(found.second, "stage 2", data.untested)]
     return combination_result(test, found), [
         *(untestable or about_verdict(found.p_value, test.alpha)),
+        *about_blocks(found.first, "stage 1"),
+        *about_blocks(found.second, "stage 2"),
         *about_untested(data.untested if data.later else ""),
         *about_shapes_assumed(request),
         *(() if request.test.stage1_weight else about_pilot_size(request.stage1, pilot)),

@@ -17,7 +17,7 @@ from service.schemas.analyses import FitRequest, FitResponse
 from service.stats.fitting.averaging import fit_thoroughly
 from service.stats.intervals.inference import infer
 from service.warnings.endpoint import about_stages
-from service.warnings.testing import about_stage, about_verdict
+from service.warnings.testing import about_blocks, about_stage, about_verdict
 
 
 @np.errstate(all="ignore")
@@ -40,6 +40,7 @@ def fit(request: FitRequest) -> Analysis[FitResponse]:
         found = test.apply(arms)
         result = contrast_result(test, found)
         warnings = [*about_stage(found, "these data")] or [*about_verdict(found.p_value, test.alpha)]
+        warnings += about_blocks(found, "these data")
     response = FitResponse(
         **estimates(inference, methods),
         test=result,

@@ -130,7 +130,7 @@ def _test(
     weight = read_stage1_weight(request.test, pilot.patients, plan.n)
     ahead = Outlook(test, every, Fitter.near(pilot.dose, every.curves, every.endpoint), first, second, weight)
     power = ahead.predictive_power
-    stop = plan.futility is not None and power < plan.futility.predictive_power
+    stop = plan.futility is not None and bool(ahead.testable[0]) and power < plan.futility.predictive_power
     outlook = schemas.Outlook(predictive_power=power, conditional_power=ahead.conditional_power, stop=stop)
     warnings = [*about_outlook(outlook, plan), *about_stage(first, "stage 1"), *about_future_stage(second, "stage 2")]
     return contrast_result(test, first, weight), outlook, warnings

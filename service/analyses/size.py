@@ -51,8 +51,8 @@ class Sizing:
         if self.target is None:
             return None
         found = np.nan_to_num(self.trial.half_widths(self.target, self.level, n), nan=np.inf)
-        return schemas.HalfWidth(
-            mean=np.average(found, weights=self.weights), widest=found.max(), by_candidate=found.tolist()
+        return schemas.HalfWidth(  # a curve that fixes the target, as a line does its ED50, is not in the mean
+            mean=np.average(found, weights=self.weights * (found > 0)), widest=found.max(), by_candidate=found.tolist()
         )
 
     def shortfall(self, wanted: schemas.Wanted, n: int) -> float:

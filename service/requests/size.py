@@ -78,7 +78,12 @@ def read_wanted_target(request: SizeRequest, trial: FixedTrial, curves: CurveSet
     target = read_target(request.wanted.target, span.top, curves, "/wanted/target")
     if target.kind == "dose" and request.placebo is None:
         raise InvalidInputError("/placebo", "The dose with a given response depends on placebo's. Give it.")
-    for each, width in zip(curves.listed, trial.half_widths(target, request.level, MOST_PATIENTS), strict=True):
+    if not (widths := trial.half_widths(target, request.level, MOST_PATIENTS)).any():
+        raise InvalidInputError(
+            "/wanted/target",
+            "The shape of the curve alone fixes this target, so no data bear on it. Choose another target or curve.",
+        )
+    for each, width in zip(curves.listed, widths, strict=True):
         if not np.isfinite(width):
             raise InvalidInputError(
                 "/wanted/target",

@@ -90,7 +90,9 @@ class Study:
             methods=self.methods,
             level=request.level,
             test=read_test(request, guessed, self.span, endpoint),
-            stage1_weight=read_stage1_weight(request.test, setting.n1, setting.n2) if request.test else np.nan,
+            stage1_weight=read_stage1_weight(request.test, conduct.kept(setting.n1), setting.n2)
+            if request.test
+            else np.nan,
             conduct=conduct,
             futility=request.plan.futility.predictive_power if request.plan.futility else None,
         )

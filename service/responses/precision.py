@@ -12,15 +12,19 @@ from service.stats.fitting.information import information
 
 
 def expected_errors(
-    curves: CurveSet, design: Arms, sigma: float, target: Target | None
+    curves: CurveSet, design: Arms, sigma: float, target: Target | None, *, shapes_only: bool
 ) -> tuple[ByName, ByName | None]:
-    """Of the parameters, and of the target by curve. Each curve is at its guess."""
+    """Of the parameters, and of the target by curve. Each curve is at its guess.
+
+    With `shapes_only`, a guess of linear parameters says nothing of the effect's size.
+    """
     of_parameters: ByName = {}
     of_target: ByName = {}
     for each in curves.listed:
         curve, estimands = each.curve, Estimands(CurveSet.of(each.curve), (target,) if target else ())
         # Two stand-ins for what the guess lacks. An error that differs between them depends on it.
         theta = np.where(np.isnan(each.guess), curve.samples[:, :2] * [1, 1.7], each.guess)
+        theta[curve.linear, 1] *= 1.7 if shapes_only else 1
         errors = sigma * np.sqrt(information(curve, design.dose, design.n, theta).variance(estimands.gradients(theta)))
         known = np.where(np.isclose(errors[:, 0], errors[:, 1], rtol=1e-7, atol=0), errors[:, 0], np.nan)
         names = [f"{each.label}." * curves.averaged + name for name in curve.parameters]

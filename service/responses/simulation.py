@@ -12,6 +12,7 @@ from service.schemas import simulation as schemas
 from service.schemas.inputs import Target
 from service.schemas.simulation import NO_FIGURE, Figure, Figures, SimulationRequest
 from service.stats.arrays import Floats
+from service.stats.curves.scaling import largest_effect
 from service.stats.fitting.information import invert
 from service.stats.rules import BENCHMARK
 from service.stats.simulation import figures
@@ -33,7 +34,9 @@ def scenario_result(
         label=scenario.label,
         curve=parts.model(curve) if scenario.curve else None,
         truth=scenario.truth if scenario.effect is None else stretched,
-        largest_effect=parts.number(max(scales.true_effects[1], key=abs)),
+        largest_effect=parts.number(
+            largest_effect(experiment.truth, (0, max(experiment.space.high, pilot.dose.max())))
+        ),
         guess=setting.guess,
         sigma=scenario.sigma,
         stage1=[schemas.PilotArm(dose=dose, n=int(n)) for dose, n in zip(pilot.dose[:, 0], pilot.n[:, 0], strict=True)],
@@ -116,6 +119,7 @@ class _RuleSummary:
         return schemas.RuleResult(
             reject=reject,
             reject_pooled=reject_pooled,
+            untestable=next(iter(self._optional("untestable")), None),
             stopped=stopped,
             stopped_trials=self.request.replicates - self._completed,
             patients=self._between(stopped, *experiment.conduct.patients(*sizes)),

@@ -171,6 +171,7 @@ class RuleResult(ResponsePart):
 
     reject: Figure | None = added("The power of the combination test, or its type I error where the truth is flat.")
     reject_pooled: Figure | None = added("The same, for the test that ignores the adaptation.")
+    untestable: Figure | None = added("The share of trials whose stage 2 could give no p-value. They do not reject.")
     stopped: Figure | None = added("The share of trials that stopped for futility. They do not reject.")
     stopped_trials: int | None = added("Their number. They are in no figure on the final estimates.")
     patients: Figure | None = added("Enrolled, on average.")
@@ -208,7 +209,7 @@ class ScenarioResult(ResponsePart):
     label: str | None = added("The scenario's own, or its grid's.")
     curve: ModelUsed | None = added("What the truth follows, where the scenario says.")
     truth: dict[str, float]
-    largest_effect: float | None = added("Of the truth, over the plan's doses. It is 0 where there is no effect.")
+    largest_effect: float | None = added("Of the truth, from dose 0 to the top dose. It is 0 where there is no effect.")
     guess: dict[str, float]
     sigma: float | None = Field(description="Null for a binary endpoint.")
     stage1: list[PilotArm]

@@ -24,6 +24,7 @@ class Code(Enum):
     SHAPE_MATTERS = "A target depends on a shape that the data do not settle"
     CANDIDATE_LEFT_OUT = "There are too few doses to fit a candidate, or to design for it"
     NOT_TESTABLE = "A stage can give no p-value, so it counts as 1; or some of its arms cannot be in its test"
+    STAGES_DIFFER = "Responses shifted between the stages, which the estimates do not allow for"
     FUTILE = "Predictive power is under the plan's `futility` threshold"
     NO_EFFECT_SHOWN = "The test showed no effect, so the estimates may describe noise"
 
@@ -46,7 +47,7 @@ class Code(Enum):
     TARGET_NOT_REACHED = "The fitted curve, or in a simulation the true one, never reaches the effect"
     TARGET_BELOW_DOSES = "The target lies below the doses tried"
     TARGET_ABOVE_DOSES = "The target lies above the doses tried"
-    NO_PLACEBO = "Targets or differences are measured from dose 0, which no patient had or will have"
+    NO_PLACEBO = "A target or a test should start from dose 0, which no patient of the trial or stage had or will have"
     EFFECT_CHANGES_SIGN = "The curve both rises and falls from dose 0, and an `ed` refers to the larger"
 
     # Intervals

@@ -58,6 +58,12 @@ def about_scenario(experiment: Experiment, index: int, result: ScenarioResult) -
             f"In {place} some replicates gave no finite estimate: {', '.join(failed)}. They are in no "
             "figure, so the figures may flatter. Tighten the bounds."
         )
+    shares = {name: rule.untestable.value for name, rule in rules if rule.untestable and rule.untestable.value}
+    if untestable := [f"{share:.2%} under `{name}`" for name, share in shares.items()]:
+        yield Code.NOT_TESTABLE(
+            f"In {place} stage 2 gave no p-value in some trials, which therefore showed no effect: "
+            f"{', '.join(untestable)}. Keep dose 0 and the top dose in with a `min` in `plan.shares`."
+        )
     if fell := [f"{rule.fell_back:,} under `{name}`" for name, rule in rules if rule.fell_back]:
         yield Code.CRITERION_FELL_BACK(
             f"In {place} the target had no design in some replicates, so stage 2 was D-optimal instead: "

@@ -8,7 +8,10 @@ from service.schemas.analyses import FinalRequest
 from service.schemas.inputs import FinalPlan
 from service.schemas.outputs import ResultWarning
 from service.schemas.testing import Outlook
+from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.testing.contrasts import Contrasts
+from service.stats.testing.shift import shift_p_value
 from service.warnings.catalogue import Code
 
 
@@ -28,11 +31,47 @@ def about_future_stage(found: Contrasts, name: str) -> Iterator[ResultWarning]:
             "never show an effect. Place more patients, or keep dose 0 and the top dose in with a `min` in "
             "`plan.shares`."
         )
+    yield from about_blocks(found, name)
+
+
+def about_blocks(found: Contrasts, name: str) -> Iterator[ResultWarning]:
+    """What the test of a stage cannot see, planned or run."""
+    if not found.design_suffices[0]:
+        return
+    parts = [name] if len(found.blocks) == 1 else ["the block of pending patients", f"the rest of {name}"]
+    for part, block in zip(parts, found.blocks, strict=True):
+        doses = block.dose[block.n > 0]
+        if doses.size < 2:
+            yield Code.NOT_TESTABLE(
+                f"The test has no use for {part}, which is all on dose {doses[0]:g} and has its own intercept. "
+                "When planning, give two doses a `min` in `plan.shares` that the pending patients do not meet already."
+            )
+        elif doses.all():
+            yield Code.NO_PLACEBO(
+                f"There is no placebo arm in {part}, so its test compares the other doses with dose {doses.min():g}, "
+                "and leaves out any shape that favours that dose. A drug that works as well there shows no effect. "
+                "When planning, give dose 0 a `min` in `plan.shares`."
+            )
+
+
+def about_shift(endpoint: Endpoint, pilot: Arms, later: Arms) -> Iterator[ResultWarning]:
+    """For stages whose estimates are pooled with no `stage_effect`."""
+    if shift_p_value(endpoint, pilot, later) < 0.01:
+        yield Code.STAGES_DIFFER(
+            "At the doses that they share, the stages differ in level by more than chance (p < 0.01). The combination "
+            "test allows for that. The estimates do not: where the stages were placed differently, they take the "
+            "shift for an effect of dose. "
+            + (
+                "Fit a logistic regression to each stage, and send `estimates` with `stage_effect`."
+                if pilot.binomial
+                else 'Compare them with those of "stage_effect": true.'
+            )
+        )
 
 
 def _why(found: Contrasts) -> str:
     if not found.unit.any():
-        return "it needs two doses at which some candidate's shape differs."
+        return "it needs two doses over which some candidate's shape improves."
     return (
         "it needs the spread within arms, from arms of two or more patients with an `sd` or `se`, or a known `sigma`."
     )

@@ -10,6 +10,7 @@ from service.schemas.simulation import Figure, RuleResult, ScenarioResult, Simul
 from service.stats.curves.builtin import FAMILIES
 from service.stats.rules import BENCHMARK, RULES
 
+REJECTION_NAMES = "type I error", "power", "rate of false claims for a harmful drug"
 _FIGURES = {"curve": "the dose-response curve", "total": "all parameters together"}
 _PARAMETERS = {"e0": "E0", "emax": "Emax", "ed50": "ED50", "hill": "Hill"}
 
@@ -109,3 +110,10 @@ def numbers(indices: Sequence[int]) -> str:
     """Of scenarios, counted from 1, as in "1, 3 to 6"."""
     runs = [[index + 1 for _, index in run] for _, run in groupby(enumerate(indices), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def rejection_name(result: SimulationResult, scenario: ScenarioResult) -> str:
+    """What the share of trials that reject is called: one of `REJECTION_NAMES`."""
+    falling = result.request.get("test", {}).get("direction") == "decreasing"
+    effect = (scenario.largest_effect or 0) * (-1 if falling else 1)
+    return REJECTION_NAMES[0 if effect == 0 else 1 if effect > 0 else 2]

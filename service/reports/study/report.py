@@ -29,7 +29,9 @@ _BY_SCENARIO = {
     Code.SINGULAR_INFORMATION: "The true curve's parameters cannot be told apart, as when it is flat. Their errors "
     "reflect the bounds more than the design.",
     Code.TARGET_NOT_REACHED: "The true curve does not reach a target, so that has no error or coverage.",
-    Code.NOT_TESTABLE: "The pilot is too small to give a p-value, so the test can never show an effect.",
+    Code.NOT_TESTABLE: "In some trials or all, a stage was too small or had too few doses to give a p-value. Those "
+    "trials cannot show an effect.",
+    Code.NO_PLACEBO: "The pilot has no placebo arm, so its test compares the other doses with the lowest.",
     Code.LABELS_AMBIGUOUS: "Two sets of values of the formula's parameters give the true curve, so figures for single "
     "parameters mislead.",
 }
@@ -106,7 +108,7 @@ def _design(result: SimulationResult) -> Iterator[str]:
             f"The final test is for {'a rise' if test['direction'] == 'increasing' else 'a fall'} in response "
             "with dose, "
             f"at a one-sided level of {test['alpha']:g}. It combines the stages, with a weight of "
-            f"{number(first.stage1_weight)} on the pilot."
+            f"{' or '.join(dict.fromkeys(number(each.stage1_weight) for each in result.scenarios))} on the pilot."
         )
     if futility := plan.get("futility"):
         yield f"A trial stops at the interim if its predictive power is under {100 * futility['predictive_power']:g}%."

@@ -1,11 +1,12 @@
 """The findings of a simulation, in sentences."""
 
+import math
 from collections.abc import Callable, Iterator
 
 from service.reports.digits import as_percent, with_error
-from service.reports.study.names import figure_name, watched
+from service.reports.study.names import REJECTION_NAMES, figure_name, rejection_name, watched
 from service.reports.study.sweep import Option, Sweep, sweep
-from service.schemas.simulation import Figure, SimulationResult
+from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
 from service.stats.rules import BENCHMARK, RULES
 
 
@@ -49,15 +50,15 @@ def _range(figures: list[Figure], shown: Callable[[Figure], str] = with_error) -
 
 
 def _about_power(result: SimulationResult) -> Iterator[str]:
-    for flat, name in ((True, "With no effect, the type I error"), (False, "With an effect, the power")):
-        scenarios = [each for each in result.scenarios if (each.largest_effect == 0) == flat]
+    for opening, name in zip(("With no effect, the", "With an effect, the", "The"), REJECTION_NAMES, strict=True):
+        scenarios = [each for each in result.scenarios if rejection_name(result, each) == name]
         by_rule = {
             rule: [found for each in scenarios if (found := each.rules[rule].reject)]
             for rule in result.scenarios[0].rules
         }
         if by_rule[BENCHMARK.name]:
             yield (
-                f"{name} is "
+                f"{opening} {name} is "
                 f"{'; '.join(f'{_range(found, as_percent)} under {_under(rule)}' for rule, found in by_rule.items())}."
             )
 
@@ -70,13 +71,14 @@ def _about_adapting(result: SimulationResult, figure: str) -> Iterator[str]:
         found = [each.rules[rule].efficiency[figure] for each in result.scenarios]
         scores = [((each.value or 1) - 1) / (each.se or 1e-300) for each in found]
         verdicts[rule] = sum(score > 2 for score in scores), sum(score < -2 for score in scores), _range(found)
-    safe = [_under(rule) for rule, (wins, losses, _) in verdicts.items() if wins and not losses]
+    weaker = {rule: sum(_loses_power(result, each, rule) for each in result.scenarios) for rule in real}
+    safe = [_under(rule) for rule, (wins, losses, _) in verdicts.items() if wins and not (losses or weaker[rule])]
     if not real:
         yield "No adaptive rule was simulated, so this says nothing on whether adapting pays."
     elif safe:
         yield f"Adapting pays with {' and with '.join(safe)}: it gains, and loses in no scenario."
     elif any(wins for wins, _, _ in verdicts.values()):
-        yield "Whether adapting pays depends on the scenario: no rule gains without also losing somewhere."
+        yield "Whether adapting pays depends on the scenario and the aim: no rule gains without also losing somewhere."
     else:
         yield "Adapting does not pay here: no rule is clearly better than keeping the first design."
     for rule, (wins, losses, spread) in verdicts.items():
@@ -84,7 +86,16 @@ def _about_adapting(result: SimulationResult, figure: str) -> Iterator[str]:
         yield (
             f"For estimating {figure_name(result, figure)}, {_under(rule)} has efficiency {spread}. "
             f"Of {count} scenario{'s' * (count > 1)}: {wins} better than not adapting, {losses} worse{close}."
+            + f" It has less power than the fixed design in {weaker[rule]}."
+            * bool(weaker[rule])
         )
+
+
+def _loses_power(result: SimulationResult, scenario: ScenarioResult, rule: str) -> bool:
+    own, fixed = scenario.rules[rule].reject, scenario.rules[BENCHMARK.name].reject
+    if not (own and fixed and rejection_name(result, scenario) == "power"):
+        return False
+    return (fixed.value or 0) - (own.value or 0) > 2 * math.hypot(own.se or 0, fixed.se or 0)
 
 
 def _about_coverage(result: SimulationResult, figure: str) -> Iterator[str]:

@@ -8,12 +8,14 @@ from service.reports import wording
 from service.reports.digits import MISSING, as_percent, number, printable, with_error
 from service.reports.page import Table
 from service.reports.study.names import (
+    REJECTION_NAMES,
     curve_title,
     figure_name,
     named_values,
     numbered_names,
     parameter_name,
     pilot_size,
+    rejection_name,
     rule_name,
     watched,
 )
@@ -64,12 +66,15 @@ def scenario_table(result: SimulationResult) -> Table:
 
 
 def rejection_tables(result: SimulationResult) -> Iterator[Table]:
-    def is_flat(scenario: ScenarioResult) -> bool:
-        return scenario.largest_effect == 0
+    def has(name: str, scenario: ScenarioResult) -> bool:
+        return rejection_name(result, scenario) == name
 
-    yield _by_rule(result, "Type I error", attrgetter("reject"), as_percent, only=is_flat)
-    yield _by_rule(result, "Power", attrgetter("reject"), as_percent, only=lambda each: not is_flat(each))
-    note = "It ignores the interim. For the fixed design, it is the usual test of a trial of one stage."
+    for name in REJECTION_NAMES:
+        yield _by_rule(result, name[0].upper() + name[1:], attrgetter("reject"), as_percent, only=partial(has, name))
+    if result.request.get("plan", {}).get("futility"):
+        note = "It ignores the adaptation, but a trial that stopped for futility shows no effect."
+    else:
+        note = "It ignores the interim. For the fixed design, it is the usual test of a trial of one stage."
     yield _by_rule(
         result, "Trials in which the pooled test shows an effect", attrgetter("reject_pooled"), as_percent, note=note
     )
@@ -92,11 +97,21 @@ def error_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
     yield _by_rule(result, f"Mean squared error of {name}", lambda each: each.mse_of(figure))
     for index, target in enumerate(first.targets):
         yield _by_rule(result, f"{wording.target_name(target)}: mean squared error", partial(_of_target, index, None))
+        if any(each.targets[index].missing for scenario in result.scenarios for each in scenario.rules.values()):
+            caption = f"{wording.target_name(target)}: trials that found no such dose"
+            note = "They are not in its mean squared error, which may therefore flatter."
+            yield _by_rule(result, caption, partial(_missing, result.replicates, index), as_percent, note=note)
     if first.selected:
         yield _selected(result, list(first.selected))
     else:
         caption = "Trials whose estimate is at a bound, in the scenarios that have any"
         yield _by_rule(result, caption, attrgetter("final_at_bound"), as_percent, only=_has_bound)
+
+
+def _missing(replicates: int, index: int, found: RuleResult) -> Figure:
+    completed = max(replicates - (found.stopped_trials or 0), 1)
+    share = found.targets[index].missing / completed
+    return Figure(value=share, se=(share * (1 - share) / completed) ** 0.5)
 
 
 def _has_bound(scenario: ScenarioResult) -> bool:

@@ -53,7 +53,9 @@ def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
 def _with_interval(estimate: float | None, interval: Interval, level: float) -> str:
     if interval.lower is None:
         return f"{number(estimate)}, with no interval"
-    bounded = "; a bound of the model, not the data, sets the starred limit" * bool(interval.limited_by_bounds)
+    bounded = "; the starred limit is a bound of the model or the doses, and the truth may lie beyond" * bool(
+        interval.limited_by_bounds
+    )
     return f"{number(estimate)} ({100 * level:g}% interval {span(interval)}{bounded})"
 
 

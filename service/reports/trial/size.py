@@ -107,7 +107,7 @@ def _conclusion(request: SizeRequest, answer: SizeResponse) -> Iterator[str]:
 def _method(work: SizeAnalysis) -> Iterator[str]:
     yield (
         f"The trial has one stage. The responses {work.endpoint.description}. Each curve in turn is taken as true, "
-        "stretched to the largest effect over the doses. Each arm keeps its expected number of patients after dropout."
+        "stretched to the largest effect over dose 0. Each arm keeps its expected number of patients after dropout."
     )
     for each in work.response.candidates:
         yield f"{printable(each.label)} is `{wording.formula(each.curve)}`, with {values(each.truth)}."

@@ -1,6 +1,5 @@
 """Responders and non-responders: binomial arms, whose curve is on the logit scale."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,10 +32,7 @@ class Binary(SimulatedEndpoint):
         """Where responders are few, the arcsine of a small arm lies above that of a large one at the same rate."""
         if not np.ptp(arms.n):
             return None
-        return _expected_angles(arms.n, (arms.n * arms.mean).sum(axis=0) / arms.n.sum(axis=0))
-
-    def to_test_scale(self, mean: Floats) -> Floats:
-        return floats(2 * np.arcsin(np.sqrt(mean)))
+        return self.test_moments(arms.n, (arms.n * arms.mean).sum(axis=0) / arms.n.sum(axis=0))[0]
 
     def from_test_scale(self, value: Floats) -> Floats:
         return floats(np.sin(np.clip(value, 0, np.pi) / 2) ** 2)
@@ -60,17 +56,16 @@ class Binary(SimulatedEndpoint):
         return floats((n * share + z**2 / 2 + np.outer([-1, 1], reach)) / (n + z**2))
 
     def test_moments(self, n: Floats, expected: Floats) -> tuple[Floats, Floats]:
-        """By summing over every count. An arm whose size is not whole lies between its neighbours."""
-        moments = np.zeros((2, *expected.shape))
-        for arm, size in enumerate(n[:, 0]):
-            for whole, share in ((math.floor(size), 1 - size % 1), (math.floor(size) + 1, size % 1)):
-                counts = column(np.arange(whole + 1))
-                ways = -special.gammaln(counts + 1) - special.gammaln(whole - counts + 1)
-                logs = ways + special.xlogy(counts, expected[arm]) + special.xlog1py(whole - counts, -expected[arm])
-                chance, angles = special.softmax(logs, axis=0), _anscombe(counts, floats([whole]))
-                mean = (chance * angles).sum(axis=0)
-                moments[:, arm] += share * np.stack([mean, whole * (chance * (angles - mean) ** 2).sum(axis=0)])
-        return moments[0], moments[1]
+        """To first order in 1/n; or, where the rarer outcome is expected under 8 times, by summing over its counts."""
+        n, rare = np.broadcast_arrays(n, np.minimum(expected, 1 - expected))
+        mean = 2 * np.arcsin(np.sqrt(rare)) + (1 - 2 * rare) / (8 * (n + 1 / 2) * np.sqrt(rare * (1 - rare)))
+        variance, few, counts = n / (n + 1 / 2), n * rare < 8, column(np.arange(28))
+        ratios = np.maximum(n[few] - counts[:-1], 0) / counts[1:] * (rare / (1 - rare))[few]
+        chance = np.vstack([np.ones(few.sum()), np.cumprod(ratios, axis=0)])
+        chance, angles = chance / chance.sum(axis=0), _anscombe(np.minimum(counts, n[few]), n[few])
+        mean[few] = (chance * angles).sum(axis=0)
+        variance[few] = n[few] * (chance * (angles - mean[few]) ** 2).sum(axis=0)
+        return floats(np.where(expected > 0.5, np.pi - mean, mean)), floats(variance)
 
     def shared_noise(
         self, arms: int, patients: int, sigma: float, size: int, for_means: Generator, for_spread: Generator | None
@@ -87,17 +82,6 @@ def _drawn(dose: Floats, n: Floats, chance: Floats, size: int, random: Generator
 
 def _anscombe(responders: Floats, n: Floats) -> Floats:
     return floats(2 * np.arcsin(np.sqrt((responders + 3 / 8) / (n + 3 / 4))))
-
-
-def _expected_angles(n: Floats, rate: Floats) -> Floats:
-    """To first order in 1/n; or, where the rarer outcome is expected under 8 times, by summing over its counts."""
-    n, rare = np.broadcast_arrays(n, np.minimum(rate, 1 - rate))
-    found = 2 * np.arcsin(np.sqrt(rare)) + (1 - 2 * rare) / (8 * n * np.sqrt(rare * (1 - rare)))
-    few, counts = n * rare < 8, column(np.arange(28))
-    ratios = np.maximum(n[few] - counts[:-1], 0) / counts[1:] * (rare / (1 - rare))[few]
-    chance = np.vstack([np.ones(few.sum()), np.cumprod(ratios, axis=0)])
-    found[few] = (chance * _anscombe(np.minimum(counts, n[few]), n[few])).sum(axis=0) / chance.sum(axis=0)
-    return floats(np.where(rate > 0.5, np.pi - found, found))
 
 
 def _entropy(share: Floats) -> Floats:

@@ -63,11 +63,12 @@ class Endpoint(ABC):
         """[arm, data set]: what `for_test` would give on average with no effect, where that differs between arms."""
         return None
 
-    def to_test_scale(self, mean: Floats) -> Floats:
-        """For a true mean, what `for_test` does for an observed one."""
-        return mean
+    def test_moments(self, n: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        """Of what `for_test` gives under these true means: its expectation, and its variance over σ²/n."""
+        return expected, np.ones([1] * expected.ndim)
 
     def from_test_scale(self, value: Floats) -> Floats:
+        """The true mean that lies here on the scale of `for_test`."""
         return value
 
     def planned(self, pilot: Arms, dose: Floats, n: Floats) -> Arms:
@@ -96,10 +97,6 @@ class Endpoint(ABC):
 
 class SimulatedEndpoint(Endpoint):
     """One whose trials can be drawn. `for_spread` is None where nothing will ask for the spread within arms."""
-
-    def test_moments(self, n: Floats, expected: Floats) -> tuple[Floats, Floats]:
-        """Of arm means on the test's scale: their expectations, and their variances over σ²/n."""
-        return expected, np.ones_like(expected)
 
     @abstractmethod
     def shared_noise(

@@ -49,7 +49,8 @@ def record(tally: Tally, scales: Scales, batch: Batch) -> None:
             _record_covariances(tally, name, scales, outcome, errors[:own])
         else:
             tally.add(f"{name}/selected", completed(floats(fits.best == column(range(len(fits.fits))))), size)
-        if outcome.rejections is not None:
+        if outcome.rejections is not None and outcome.untestable is not None:
+            tally.add(f"{name}/untestable", floats(outcome.untestable[None]), size)
             tally.add(f"{name}/rejections", floats(outcome.rejections), size)
         _record_doses(tally, name, scales, outcome, size)
         errors[estimands.logged] = errors[count:]

@@ -38,8 +38,11 @@ class Outcome:
     blocks: list[Arms]  # the responses of stage 2: those of any pending patients, then those of any placed
     fits: CurveFits
     limits: dict[str, Floats]  # by interval method
-    rejections: Flags | None  # [combination or pooled test, trial]
-    stopped: Flags | None  # for futility. Such a trial is run to its end all the same, and the tally leaves it out
+    rejections: Flags | None = None  # [combination or pooled test, trial]
+    untestable: Flags | None = None  # where stage 2 can give no p-value
+    stopped: Flags | None = (
+        None  # for futility. Such a trial is run to its end all the same, and the tally leaves it out
+    )
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,7 @@ class Experiment:
             adaptation = Adaptation(rule if self.placed else self.rules[0], pilot, self.pilot_fitter)
             fitted = Fitted(self.estimands, fits, self.level, streams.nested, adaptation)
             limits = {each.name: each.limits(fitted).ends for each in self.methods}
-            verdicts = self._verdicts(first, pilots, enrolled, blocks, fits.arms) if first else (None, None)
+            verdicts = self._verdicts(first, pilots, enrolled, blocks, fits.arms) if first else ()
             doses, n = map(joined, zip(*enrolled, strict=True))
             outcomes[rule.name] = Outcome(design, (doses, n), blocks, fits, limits, *verdicts)
         return Batch(size, pilots, outcomes)
@@ -176,13 +179,14 @@ class Experiment:
 
     def _verdicts(
         self, first: Contrasts, pilots: CurveFits, enrolled: list[tuple[Floats, Floats]], blocks: list[Arms], both: Arms
-    ) -> tuple[Flags, Flags | None]:
+    ) -> tuple[Flags, Flags, Flags | None]:
         """A trial that stops does not reject."""
         assert self.test is not None
         test, weight = self.test, self.stage1_weight
-        rejections = Combination(first, test.apply(*blocks), test.apply(both), weight).rejections(test.alpha)
+        second = test.apply(*blocks)
+        rejections = Combination(first, second, test.apply(both), weight).rejections(test.alpha)
         if self.futility is None:
-            return rejections, None
+            return rejections, ~second.design_suffices, None
         planned = test.apply(*(self.endpoint.planned(pilots.arms, dose, n) for dose, n in enrolled))
         stopped = Outlook(test, pilots, self.pilot_fitter, first, planned, weight).is_below(self.futility)
-        return rejections & ~stopped, stopped
+        return rejections & ~stopped, ~second.design_suffices, stopped

@@ -27,7 +27,7 @@ class Contrasts:
     """The test on a batch of data sets. The last axis has length 1 where they share a design."""
 
     blocks: tuple[Arms, ...]  # each has its own intercept, and their arms follow one another
-    unit: Floats  # [shape, arm, data set]: on the whitened means, of length 1; 0 for a shape that is level
+    unit: Floats  # [shape, arm, data set]: on the whitened means, of length 1; 0 for a shape with none
     t: Floats  # [shape, data set]; NaN where there is none
     df: Floats  # [data set]
 
@@ -125,7 +125,7 @@ class ContrastTest:
     def apply(self, *blocks: Arms) -> Contrasts:
         """To one stage, which is one block of patients or two."""
         given, blocks = blocks, tuple(map(self.endpoint.for_test, blocks))
-        shapes = [self.means(each.dose) for each in blocks]
+        shapes = [self._shapes_for(each) for each in blocks]
         centred = joined([each.centred(means) for each, means in zip(blocks, shapes, strict=True)])
         whole = joined([np.sqrt(each.weight) * means for each, means in zip(blocks, shapes, strict=True)])
         length = np.linalg.norm(centred, axis=1, keepdims=True)
@@ -135,6 +135,17 @@ class ContrastTest:
         t = (unit * joined([each.centred(each.mean) for each in blocks])).sum(axis=1) / np.sqrt(variance)
         t = t - self.excess_bias(unit, given)
         return Contrasts(blocks, unit, np.where(varies[:, 0] & noisy & (df > 0), t, np.nan), df)
+
+    def _shapes_for(self, arms: Arms) -> Floats:
+        """With no placebo arm, the lowest dose is the control. A shape that is better there than on average, as an
+        umbrella is beyond its peak, would take a harmful drug for an effective one. So it is levelled."""
+        shapes = self.means(arms.dose)
+        if not arms.dose[0].any() and arms.n[0].all():
+            return shapes
+        given, benefit = np.where(arms.n > 0, arms.dose, np.inf), self.direction * shapes
+        lowest, average = given.min(axis=0), (arms.weight * benefit).sum(axis=1) / arms.weight.sum(axis=0)
+        misleads = (lowest > 0) & (np.where(given == lowest, benefit, -np.inf).max(axis=1) > average)
+        return floats(shapes * ~misleads[:, None])
 
     def excess_bias(self, unit: Floats, blocks: Sequence[Arms]) -> Floats | float:
         """[shape, data set]: what is taken off each t, so that with no effect its mean is no more than is harmless."""

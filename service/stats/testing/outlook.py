@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Flags, Floats, floats, pick, widen
+from service.stats.arrays import Flags, Floats, floats, joined, pick, widen
 from service.stats.fitting.averaging import CurveFits, Fitter
 from service.stats.fitting.search import batch_tolerance
 from service.stats.testing.contrasts import Contrasts, ContrastTest
@@ -42,25 +42,29 @@ class Outlook:
     @property
     def conditional_power(self) -> float:
         """For one pilot."""
-        fitted = self._on_test_scale(self.pilots, self.second.doses)
-        return self._for_one(*self._moments(fitted[:, None]))
+        return self._for_one(*self._moments(_fitted(self.pilots, self.second.doses)[:, None]))
+
+    @property
+    def testable(self) -> Flags:
+        """[pilot]. Where a stage can give no p-value both powers are 0, which says nothing of the drug."""
+        return np.asarray(self.second.design_suffices & np.isfinite(self.first.largest))
 
     def is_below(self, threshold: float) -> Flags:
         """[pilot]: of predictive power. Bounds on p₁ and on the critical value decide most pilots of a batch."""
         (centre, covariance), second = self._predictive, self.second
-        df, possible = widen(second.df, len(centre)), second.design_suffices & np.isfinite(self.first.largest)
+        df = widen(second.df, len(centre))
         lenient, strict = (
             bounds_on_critical(second.correlation, second.df, self._level(self.first.p_bounds[side]))[side]
             for side in (0, 1)
         )
-        below = ~possible | (chance_beyond(centre, covariance, lenient, df, ROUGH_POINTS) < threshold - _MARGIN)
+        below = chance_beyond(centre, covariance, lenient, df, ROUGH_POINTS) < threshold - _MARGIN
         least = chance_beyond(centre, covariance, strict, df, ROUGH_POINTS)
-        if (close := np.flatnonzero(~below & (least < threshold + _MARGIN))).size:
+        if (close := np.flatnonzero(self.testable & ~below & (least < threshold + _MARGIN))).size:
             critical = second.roughly(close, MaxT.critical_values, self._level(self.first.rough_p(close)))
             below[close] = (
                 chance_beyond(centre[close], covariance[close], critical, df[close], ROUGH_POINTS) < threshold
             )
-        return np.asarray(below)
+        return np.asarray(below & self.testable)
 
     def _for_one(self, centre: Floats, covariance: Floats) -> float:
         if self.first.p_value == 1 or not self.second.design_suffices[0]:
@@ -81,36 +85,39 @@ class Outlook:
         (shown,), doses, size = self.first.blocks, self.second.doses, self.pilots.arms.size
         same = (doses[:, None] == shown.dose) & (shown.n > 0)  # [arm of stage 2, arm of the pilot, pilot]
         new = ~same.any(axis=1) & self.second.unit.any(axis=0)
-        errors = _matched_normals(len(shown.dose), (_DRAWS_FOR_BATCH if size > 1 else _DRAWS_FOR_ONE) * bool(new.any()))
+        linear = not (new.any() or self.pilots.arms.binomial)  # then the fewest draws give exact moments
+        errors = _matched_normals(len(shown.dose), 0 if linear else _DRAWS_FOR_BATCH if size > 1 else _DRAWS_FOR_ONE)
         errors = floats(np.linalg.solve(shown.mixing, errors)) if shown.mixing.size else errors
         spread = self._sd / np.sqrt(np.where(shown.weight > 0, shown.weight, 1))
-        draws = shown.mean[:, None] + errors[:, :, None] * spread[:, None]  # [arm, draw, pilot]
-        means = np.einsum("akb,kdb->adb", widen(floats(same), size), draws)
+        draws = self.test.endpoint.from_test_scale(shown.mean[:, None] + errors[:, :, None] * spread[:, None])
+        means = np.einsum("akb,kdb->adb", widen(floats(same), size), draws)  # [arm, draw, pilot]
         if new.any():
             owner = np.tile(np.arange(size), draws.shape[1])
-            redrawn = floats(self.test.endpoint.from_test_scale(draws).reshape(len(draws), -1))
+            redrawn = floats(draws.reshape(len(draws), -1))
             fits = self.fitter.fit(
                 replace(self.pilots.arms.take(owner), mean=redrawn), batch_tolerance(float(np.nanmin(self._sd)) ** 2)
             )
-            means = np.where(new[:, None], self._on_test_scale(fits, pick(doses, owner)).reshape(means.shape), means)
+            means = np.where(new[:, None], _fitted(fits, pick(doses, owner)).reshape(means.shape), means)
         return self._moments(means)
-
-    def _on_test_scale(self, fits: CurveFits, doses: Floats) -> Floats:
-        curve = fits.curves.average
-        return self.test.endpoint.to_test_scale(
-            (curve.response if fits.arms.binomial else curve).mean(doses, fits.theta)[0]
-        )
 
     def _moments(self, means: Floats) -> tuple[Floats, Floats]:
         """Stage 2's statistics' centre [pilot, shape] and covariance, from draws [arm, draw, pilot] of its means."""
-        size = self.pilots.arms.size
+        size, second, blocks = self.pilots.arms.size, self.second, self.second.blocks
+        tested, variances = self.test.endpoint.test_moments(joined([each.n for each in blocks])[:, None], means)
         shifts = np.nan_to_num(
-            np.einsum("sab,adb->bsd", widen(self.second.on_means, size), means) / self._sd[:, None, None]
+            np.einsum("sab,adb->bsd", widen(second.on_means, size), tested) / self._sd[:, None, None]
         )
-        centre, unit = shifts.mean(axis=2), self.second.unit.transpose(2, 0, 1)
-        gaps = shifts - centre[:, :, None]
-        covariance = unit @ unit.transpose(0, 2, 1) + gaps @ gaps.transpose(0, 2, 1) / shifts.shape[2]
-        return np.where(unit.any(axis=2), centre, -1e9), floats(covariance)
+        gaps, unit = shifts - shifts.mean(axis=2, keepdims=True), second.unit.transpose(2, 0, 1)
+        noise = (unit * np.nan_to_num(variances.mean(axis=1).T[:, None])) @ unit.transpose(0, 2, 1)
+        by_block = np.split(means.mean(axis=1), np.cumsum([len(each.dose) for each in blocks[:-1]]))
+        expected = [replace(each, mean=mean) for each, mean in zip(blocks, by_block, strict=True)]
+        centre = (shifts.mean(axis=2).T - self.test.excess_bias(second.unit, expected)).T
+        return np.where(unit.any(axis=2), centre, -1e9), floats(noise + gaps @ gaps.transpose(0, 2, 1) / gaps.shape[2])
+
+
+def _fitted(fits: CurveFits, doses: Floats) -> Floats:
+    curve = fits.curves.average
+    return floats((curve.response if fits.arms.binomial else curve).mean(doses, fits.theta)[0])
 
 
 def _matched_normals(arms: int, count: int) -> Floats:

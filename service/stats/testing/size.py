@@ -30,12 +30,13 @@ class FixedTrial:
 
     @cached_property
     def step(self) -> int:
-        """The fewest patients that keep the ratios exactly; 1 where those are not simple fractions."""
+        """The fewest patients that keep the ratios exactly; 1 where that would take over five an arm."""
         relative = (self.ratios[:, 0] / self.ratios.min()).tolist()
         simple = [Fraction(each).limit_denominator(12) for each in relative]
         if not np.allclose(relative, [float(each) for each in simple], rtol=1e-9, atol=0):
             return 1
-        return int(sum(simple) * math.lcm(*(each.denominator for each in simple)))
+        step = int(sum(simple) * math.lcm(*(each.denominator for each in simple)))
+        return step if step <= 5 * len(simple) else 1
 
     def enrolled(self, n: int) -> Floats:
         return whole_patients(self.ratios / self.ratios.sum(), n)

@@ -1,5 +1,7 @@
 """Binary responses, against R's glm and against the likelihood written out in NumPy."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -86,10 +88,9 @@ def test_profile_limits_are_scipys_extremes_under_the_likelihood_ratio_cutoff(cl
     ]
     accepted = {"type": "ineq", "fun": lambda theta: log_likelihood(emax(theta)) - cutoff}
     for target, quantity in zip(found["targets"], quantities, strict=True):
-        expected = [
-            sign * optimize.minimize(lambda x, s=sign, f=quantity: s * f(x), start, constraints=accepted, tol=1e-12).fun
-            for sign in (1, -1)
-        ]
+        box = [(-5, 0), (1.5, 10), (0.1, 100)]  # clear of the pole where the curve no longer reaches the effect
+        search = partial(optimize.minimize, x0=start, bounds=box, constraints=accepted, tol=1e-12)
+        expected = [sign * search(lambda x, s=sign, f=quantity: s * f(x)).fun for sign in (1, -1)]
         assert target["estimate"] == pytest.approx(quantity(start))
         assert ends(target["intervals"]["profile"]) == pytest.approx(expected, rel=1e-5)
 

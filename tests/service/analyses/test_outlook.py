@@ -7,6 +7,7 @@ from scipy import stats
 from service.requests.candidates import standard_curves
 from service.requests.span import Span
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.binary import Binary
 from service.stats.endpoints.normal import Normal
 from service.stats.testing.contrasts import ContrastTest
 from tests.support.trials import answer, arms, codes, patients, placed, refusal, responders
@@ -134,3 +135,34 @@ def test_estimates_have_the_outlook_of_the_arms_that_they_came_from(client):
 )
 def test_a_plan_that_cannot_be_followed_is_refused(client, change, pointer):
     assert refusal(client, "/interim", TRIAL | change)["pointer"] == pointer
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("counts", "n", "later"),
+    [([0, 1, 1, 2], 40, 40), ([0, 0, 1, 1], 15, 25), ([0, 0, 0, 0], 15, 50), ([3, 4, 6, 7], 20, 40)],
+)
+def test_binary_predictive_power_is_that_of_binomial_continuations_even_with_few_responders(client, counts, n, later):
+    doses, size, random = np.array([[0.0], [2], [4], [8]]), 20_000, np.random.default_rng(0)
+    plan = {"n": 4 * later, "doses": [0, 2, 4, 8], "rule": "fixed"}
+    pilot = responders(doses[:, 0], counts, [n] * 4)
+    found = answer(client, "/interim", TRIAL | {"endpoint": "binary", "stage1": pilot, "plan": plan})
+    angles = 2 * np.arcsin(np.sqrt((np.c_[counts] + 3 / 8) / (n + 3 / 4))) + random.standard_normal((4, size)) / n**0.5
+    shares = random.binomial(later, np.sin(angles.clip(0, np.pi) / 2) ** 2) / later
+    span, weight = Span(0, 8, 2), n / (n + later)
+    test = ContrastTest(standard_curves(span, span).listed, 1, 0.025, Binary(), (0, 8))
+    second = test.apply(Arms(doses, np.full((4, 1), float(later)), shares, np.zeros(1), 4 * later, binomial=True))
+    z = (stats.norm.isf(0.025) - weight**0.5 * stats.norm.isf(found["test"]["p_value"])) / (1 - weight) ** 0.5
+    share = np.mean(second.largest > second.distribution.critical_value(stats.norm.sf(z)))
+    assert found["outlook"]["predictive_power"] == pytest.approx(share, abs=0.015)
+
+
+def test_a_design_that_allows_no_test_is_no_reason_to_stop(client):
+    plan = {"n": 40, "doses": [0, 2, 8], "include_stage1": True, "futility": {"predictive_power": 0.1}}
+    trial = {"test": RISING, "stage1": arms([0, 2, 8], [0, 0.6, 1], [50, 10, 50], 1), "plan": plan}
+    found = answer(client, "/interim", trial)
+    assert (placed(found["design"])[0], found["outlook"]["stop"]) == ([2], False)
+    assert {"not_testable", "futile"} & set(codes(found)) == {"not_testable"}
+
+    beside_pending = trial | {"pending": [{"dose": 0, "n": 3}, {"dose": 8, "n": 3}], "plan": plan | {"n": 46}}
+    assert "not_testable" in codes(answer(client, "/interim", beside_pending))

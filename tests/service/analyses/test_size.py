@@ -135,3 +135,28 @@ def test_a_wish_that_cannot_be_met_is_refused_with_the_reason(client, change, po
     error = refusal(client, "/size", TRIAL | {"wanted": {"power": 0.8}} | change)
     assert error["pointer"] == pointer
     assert words in error["detail"]
+
+
+STANDARD = {"candidates": "standard", "doses": [0, 1, 2, 4, 6, 8], "effect": 2, "sigma": 2.12}
+
+
+def test_ratios_given_as_percentages_do_not_round_the_size_up_to_a_hundred(client):
+    trial = STANDARD | {"test": {"direction": "increasing"}, "ratios": [25, 12, 12, 12, 14, 25]}
+    n = answer(client, "/size", trial | {"wanted": {"power": 0.8}})["n"]
+    fewer, enough = (answer(client, "/size", trial | {"n": each})["power"]["mean"] for each in (n - 1, n))
+    assert fewer < 0.8 <= enough
+
+
+def test_a_target_that_the_shape_fixes_does_not_shrink_the_size(client):
+    wanted = {"wanted": {"target": {"kind": "ed", "fraction": 0.5}, "half_width": 1}}
+    line, emax = {"name": "linear"}, {"name": "emax", "guess": {"ed50": 1.5}}
+    sizes = [answer(client, "/size", STANDARD | wanted | {"candidates": each})["n"] for each in ([emax], [line, emax])]
+    assert sizes[0] == sizes[1]
+    response = client.post("/size", json=STANDARD | wanted | {"candidates": [line]})
+    assert response.json()["errors"][0]["pointer"] == "/wanted/target"
+
+
+def test_the_standard_set_has_no_size_of_effect_to_give_a_doses_error_from(client):
+    plan = {"n": 200, "doses": STANDARD["doses"], "criterion": {"kind": "ed", "fraction": 0.5}}
+    errors = answer(client, "/design", {"candidates": "standard", "sigma": 2, "plan": plan})["target_standard_errors"]
+    assert not any(errors.values())

@@ -151,7 +151,7 @@ def test_a_test_that_cannot_be_made_is_refused_at_its_field(client, change, poin
 
 
 def test_with_no_placebo_a_shape_is_still_turned_by_its_effect_over_dose_0(client):
-    umbrella = arms([50, 60, 75, 100], [1, 1.45, 1.6, 0.9], n=30, sd=1)
+    umbrella = arms([40, 60, 75, 100], [0.8, 1.45, 1.6, 0.9], n=30, sd=1)
     test = contrast_test(client, umbrella)
     assert test["reject"]
     assert test == contrast_test(client, umbrella, targets=[{"kind": "effect", "dose": 75}])

@@ -1,8 +1,10 @@
 """How fast analyses answer over HTTP."""
 
+import itertools
 import statistics
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +12,6 @@ from benchmarks.rig import (
     Row,
     against_dosefinding,
     call_seconds,
-    dosefinding_seconds,
     duration,
     median_seconds,
     one_core,
@@ -59,8 +60,9 @@ def curves() -> Iterator[Row]:
 def interim() -> Iterator[Row]:
     body = {"stage1": arms(SIX_DOSES, mean("emax", SIX_DOSES), sd=0.25), "plan": {"n": 270, "doses": SIX_DOSES}}
     with service() as client:
-        ours, floor = call_seconds(client, "/interim", body, 501), median_seconds(lambda: client.get("/health"), 501)
-    yield against_dosefinding("`/interim` over HTTP, six listed doses", ours, dosefinding_seconds("interim", 500))
+        call = partial(call_seconds, client, "/interim", body, 201)
+        yield against_dosefinding("`/interim` over HTTP, six listed doses", call, "interim", 200)
+        ours, floor = call(), median_seconds(lambda: client.get("/health"), 501)
     yield Row("The same", duration(ours), f"`/health`: {duration(floor)}", f"{ours / floor:.1f}× the floor")
 
 
@@ -92,13 +94,13 @@ def bootstrap() -> Iterator[Row]:
         "targets": [{"kind": "effect", "dose": 4}],
     }
     with one_core(), service() as client:
-        ours, theirs = call_seconds(client, "/fit", body), dosefinding_seconds("bootstrap_draw", 2000)
-    yield against_dosefinding("`/fit` with five candidates, a test and 2,000 draws", ours, theirs and 2000 * theirs)
+        call = partial(call_seconds, client, "/fit", body)
+        yield against_dosefinding("`/fit` with five candidates, a test and 2,000 draws", call, "bootstrap", 1, rounds=3)
 
 
 def size() -> Iterator[Row]:
     """Each request has another guess, so that nothing that an earlier one computed can be used again."""
-    guesses = iter(1.5 + 1e-6 * np.arange(21))
+    guesses = itertools.count(1.5, 1e-6)
 
     def ask() -> None:
         three = [
@@ -110,5 +112,6 @@ def size() -> Iterator[Row]:
         client.post("/size", json=body | {"sigma": 4.5**0.5, "wanted": {"power": 0.8}}).raise_for_status()
 
     with one_core(), service() as client:
-        ours, theirs = median_seconds(ask, 21), dosefinding_seconds("size", 3)
-    yield against_dosefinding("`/size` for 80% power over three curves", ours, theirs)
+        yield against_dosefinding(
+            "`/size` for 80% power over three curves", partial(median_seconds, ask, 41), "size", 3
+        )

@@ -64,6 +64,7 @@ bootstrap_draw <- function() {
   fits <- fit_curves(reference, rnorm(6, emax_truth, sqrt(variance)), variance)
   predict(fits[[which.min(sapply(fits, gAIC))]], predType = "effect-curve", doseSeq = 4)
 }
+bootstrap <- function() replicate(2000, bootstrap_draw())
 
 # The reference trial. Each test needs its p-value only near the boundary, so bounds spare most of the slow integrals.
 shapes <- Mods(linear = NULL, emax = 1.52, sigEmax = c(3.52, 3), exponential = 4, quadratic = -0.75 / 8, doses = reference)
@@ -135,5 +136,5 @@ arguments <- commandArgs(trailingOnly = TRUE)
 turn <- get(arguments[1])
 repeats <- as.integer(arguments[2])
 set.seed(1)
-for (i in 1:min(20, repeats)) turn() # lets R compile the loop
+for (i in seq_len(min(20, repeats - 1))) turn() # lets R compile the loop
 cat(system.time(for (i in seq_len(repeats)) turn())[["elapsed"]] / repeats)

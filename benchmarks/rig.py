@@ -96,12 +96,12 @@ def duration(seconds: float) -> str:
     return f"{seconds / scale:.3g} {unit}"
 
 
-def against_dosefinding(figure: str, ours: float, theirs: float | None) -> Row:
-    if theirs is None:
-        return Row(figure, duration(ours), "R's DoseFinding is not installed")
-    return Row(
-        figure,
-        duration(ours),
-        f"DoseFinding: {duration(theirs)}",
-        f"{theirs / ours:,.{int(theirs < 20 * ours)}f}× faster",
-    )
+def against_dosefinding(figure: str, measure: Callable[[], float], loop: str, repeats: int, rounds: int = 5) -> Row:
+    """The two take turns, since a shared machine's speed drifts. The round with the median ratio is shown."""
+    turns = [(measure(), dosefinding_seconds(loop, repeats)) for _ in range(rounds)]
+    paired = sorted((theirs / ours, ours, theirs) for ours, theirs in turns if theirs)
+    if not paired:
+        return Row(figure, duration(statistics.median(ours for ours, _ in turns)), "R's DoseFinding is not installed")
+    ratio, ours, theirs = paired[len(paired) // 2]
+    least, middle, most = (f"{each:,.{int(ratio < 100)}f}" for each in (paired[0][0], ratio, paired[-1][0]))
+    return Row(figure, duration(ours), f"DoseFinding: {duration(theirs)}", f"{middle}× faster ({least} to {most})")

@@ -1,15 +1,16 @@
 """How fast simulations run, from submission to result."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+import httpx
 import numpy as np
 import psutil
 
 from benchmarks.rig import (
     Row,
     against_dosefinding,
-    dosefinding_seconds,
     duration,
     job_seconds,
     median_seconds,
@@ -31,13 +32,19 @@ def study(replicates: int, **changes: Any) -> dict[str, Any]:
     return body | {"replicates": replicates, "seed": 1} | changes
 
 
+def replicate_seconds(client: httpx.Client, body: dict[str, Any]) -> float:
+    return job_seconds(client, body, 1) / int(body["replicates"])
+
+
+def race(figure: str, body: dict[str, Any], loop: str, repeats: int) -> Row:
+    with one_core(), service() as client:
+        return against_dosefinding(figure, partial(replicate_seconds, client, body), loop, repeats)
+
+
 def paper() -> Iterator[Row]:
-    replicates = 4_000_000
-    with one_core():
-        with service() as client:
-            ours = job_seconds(client, study(replicates)) / replicates
-        theirs = dosefinding_seconds("paper", 1000)
-    yield against_dosefinding("One replicate of the paper's scenario, one core", ours, theirs)
+    yield race("One replicate of the paper's scenario", study(4_000_000), "paper", 600)
+    with one_core(), service() as client:
+        ours = job_seconds(client, study(2_000_000)) / 2_000_000
     random = np.random.default_rng(0)
     floor = median_seconds(lambda: random.standard_normal((6, 8000)), 101) / 8000
     yield Row(
@@ -59,14 +66,11 @@ def posterior() -> Iterator[Row]:
 
 def listed() -> Iterator[Row]:
     pilot = {"arms": [{"dose": dose, "n": 9} for dose in SIX_DOSES]}
-    for name, replicates in (("emax", 500_000), ("sigmoid_emax", 100_000)):
+    for name, replicates in (("emax", 1_000_000), ("sigmoid_emax", 200_000)):
         truth = {"e0": 2, "emax": 0.467, "ed50": 25} | ({"hill": 2} if name == "sigmoid_emax" else {})
         changes = {"model": {"name": name}, "stage1": pilot, "plan": {"n": 270, "doses": SIX_DOSES}}
-        with one_core():
-            with service() as client:
-                ours = job_seconds(client, study(replicates, scenarios=[{"truth": truth, "sigma": 0.25}], **changes))
-            theirs = dosefinding_seconds(f"listed_{name}", 300)
-        yield against_dosefinding(f"One replicate of `{name}` on six listed doses, one core", ours / replicates, theirs)
+        body = study(replicates, scenarios=[{"truth": truth, "sigma": 0.25}], **changes)
+        yield race(f"One replicate of `{name}` on six listed doses", body, f"listed_{name}", 200)
 
 
 def workers() -> Iterator[Row]:
@@ -166,8 +170,5 @@ def reference() -> Iterator[Row]:
         ("five curves, the test, `fixed` and `posterior`", ["posterior"], "reference_adaptive", 30_000),
         ("the same with no adapting", [], "reference_fixed", 200_000),
     ):
-        with one_core():
-            with service() as client:
-                ours = job_seconds(client, trial | {"rules": rules, "replicates": replicates}) / replicates
-            theirs = dosefinding_seconds(loop, 150)
-        yield against_dosefinding(f"One replicate of the reference trial: {name}", ours, theirs)
+        body = trial | {"rules": rules, "replicates": replicates}
+        yield race(f"One replicate of the reference trial: {name}", body, loop, 100)

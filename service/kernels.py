@@ -16,6 +16,7 @@ def load_kernels() -> None:
     """Load the kernels. Of the processes that find the cache empty, one compiles and the rest wait."""
     # Start-up makes many lasting objects, which the collector would otherwise scan again and again.
     gc.set_threshold(100_000)
+    _keep_freed_memory()
     folder = cache_folder()
     with ExitStack() as turn:
         if folder and not is_compiled():
@@ -36,3 +37,9 @@ def load_kernels() -> None:
         warm_up()
         if folder and is_writable() and not is_compiled():
             (folder / COMPLETE).touch()
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns freed memory to the system, so each batch would pay to have its pages mapped again. It keeps twice
+    the largest block that it has seen freed, up to 32 MiB (mallopt(3), M_MMAP_THRESHOLD)."""
+    bytes(31 * 2**20)

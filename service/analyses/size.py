@@ -38,11 +38,13 @@ class Sizing:
     test: ContrastTest | None
     target: Target | None
     level: float
+    _powers: dict[int, Floats] = field(default_factory=dict)  # by size: the search has found the answer's already
 
     def power(self, n: int) -> schemas.Power | None:
         if self.test is None:
             return None
-        found = self.trial.power(self.test, n)
+        if (found := self._powers.get(n)) is None:
+            found = self._powers[n] = self.trial.power(self.test, n)
         return schemas.Power(
             mean=np.average(found, weights=self.weights), least=found.min(), by_candidate=found.tolist()
         )
@@ -95,9 +97,9 @@ def size(request: schemas.SizeRequest) -> SizeAnalysis:
                 label=each.label,
                 curve=parts.model(truth.curve),
                 truth=dict(zip(truth.curve.parameters, truth.theta[:, 0].tolist(), strict=True)),
-                means=truth.mean(trial.doses)[:, 0].tolist(),
+                means=means.tolist(),
             )
-            for each, truth in zip(listed.listed, trial.truths, strict=True)
+            for each, truth, means in zip(listed.listed, trial.truths, trial.means.T, strict=True)
         ],
         test=planned_test(test, planned) if test and planned else None,
         warnings=[

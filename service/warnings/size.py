@@ -25,7 +25,7 @@ def about_size(
             "for not knowing it, and is usually wider. `/simulate` gives its `median_width`."
         )
     if curves.logit:
-        arms, rates = trial.completers(n), np.hstack([truth.mean(trial.doses) for truth in trial.truths])
+        arms, rates = trial.completers(n), trial.means
         if (fewest := (arms.n * np.minimum(rates, 1 - rates)).min()) < 2:
             yield Code.SMALL_ARMS(
                 f"Some arm expects only {fewest:.2g} patients with its rarer outcome. The counts are then too coarse "

@@ -1,6 +1,6 @@
 """Schemathesis against a real `serve`: no 500, and no response that breaks the OpenAPI document.
 
-The suite sends a few hundred requests. For more: FUZZ_REQUESTS=20000 uv run pytest -s tests/end_to_end/test_fuzz.py
+The suite sends a few hundred requests. For more: FUZZ_REQUESTS=100000 uv run pytest -s -n0 tests/end_to_end/test_fuzz.py
 """
 
 import json
@@ -19,6 +19,7 @@ from schemathesis.core.failures import FailureGroup
 from schemathesis.specs.openapi import checks
 
 REQUESTS = int(os.environ.get("FUZZ_REQUESTS", 400))
+EXTREME_REQUESTS = REQUESTS // 4  # they take far longer, since many are answered
 SEED = int(os.environ.get("FUZZ_SEED", 1))
 # The largest and smallest doubles, and those on the edge of what the schemas accept.
 EXTREMES = [1e308, -1e308, 1e-308, -1e-308, 5e-324, 1e30, -1e30, 1e-30, 0, -0.0, 1, 2**53, 2**64]
@@ -91,13 +92,13 @@ def numbers_in(value):
 
 
 def test_generated_requests_get_documented_answers(fuzzer):
-    examples = min(max(REQUESTS // 50, 5), 100)
+    examples = min(max(REQUESTS // 80, 5), 100)
     for round_seed in count(SEED * 1000):
         for operation in fuzzer.operations:
             fuzzer.generate(operation, schemathesis.GenerationMode.POSITIVE, examples, round_seed)
             if operation.body or operation.query:
                 fuzzer.generate(operation, schemathesis.GenerationMode.NEGATIVE, examples, round_seed)
-        if fuzzer.statuses.total() >= REQUESTS // 4:
+        if fuzzer.statuses.total() >= REQUESTS - EXTREME_REQUESTS:
             break
 
     assert not fuzzer.failures
@@ -113,7 +114,7 @@ def test_the_examples_with_extreme_numbers_get_documented_answers(fuzzer):
         if (body := operation.definition.raw.get("requestBody"))
         for example in body["content"].get("application/json", {}).get("examples", {}).values()
     ]
-    while fuzzer.statuses.total() < REQUESTS - REQUESTS // 4:
+    while fuzzer.statuses.total() < EXTREME_REQUESTS:
         operation, body = chance.choice(examples)
         body = deepcopy(body)
         places = list(numbers_in(body))

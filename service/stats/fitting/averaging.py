@@ -31,6 +31,11 @@ class Fitter:
         """For data at or near these doses."""
         return cls(curves, endpoint, tuple(make_grid(curve, doses, effort) for curve in curves.curves))
 
+    @cached_property
+    def with_closed_forms(self) -> "Fitter":
+        """For final fits. A pilot's is always searched for, so that a seed leads to the designs of every release."""
+        return replace(self, grids=tuple(replace(grid, closed_forms=True) for grid in self.grids))
+
     @property
     def batch_size(self) -> int:
         return min(map(batch_size, self.grids))

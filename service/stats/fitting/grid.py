@@ -43,6 +43,7 @@ class Grid:
     axes: tuple[Floats, ...]  # positions, for each searched parameter
     starts: int
     slack: float
+    closed_forms: bool = False  # whether a batch's fit may skip the grid where one exists
 
     @cached_property
     def positions(self) -> Floats:

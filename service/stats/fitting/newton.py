@@ -21,7 +21,7 @@ from service.stats.fitting.starts import Starts
 
 # Steps in each pass. Most starts end in the first, and the rest are packed together for the next.
 _PASSES: tuple[int, ...] = (3, 3, 4, 6, 10, 16, 30, 128)
-_PASSES_IN_A_RACE: tuple[int, ...] = (1, 1, 1, 1, 2, 2, 3, 4, 6, 10, 16, 30, 123)
+_PASSES_IN_A_RACE: tuple[int, ...] = (1, 1, 2, 2, 2, 3, 4, 6, 10, 16, 30, 123)
 # Rows of `Search.axes`. A step is in units of REACH, the grid's spacing at the start; 0 holds an axis still.
 _BEST, _REACH, _STEP, _TRIAL, _PHI, _GRADIENT, _NEWTON, _RATE = range(8)
 # Rows of `Search.state`. GAIN is the fall in the lack of fit that the step promises, and ENOUGH is too little.

@@ -9,6 +9,7 @@ from service.stats.arrays import Floats, Integers, widen
 from service.stats.compiled.lanes import WIDTH
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.binary import empirical_logits, penalised
+from service.stats.fitting.closed_form import exact_start, has_exact_start
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.newton import descend
 from service.stats.fitting.scan import scan
@@ -26,7 +27,7 @@ class Fits:
 
     theta: Floats  # [parameter, data set]; NaN where the curve could not be evaluated
     lack_of_fit: Floats  # [data set]: the residual sum of squares of the arm means
-    table: Floats  # [node, data set]: the lack of fit on the grid; only roughly, for a binomial batch
+    table: Floats | None  # [node, data set]: the lack of fit on any grid scanned; roughly, for a binomial batch
     local_owner: Integers
     local_theta: Floats
     local_lack_of_fit: Floats
@@ -56,13 +57,17 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         position[list(held)] = list(held.values())
         phi = widen(grid.phi[:, :, None], size).copy()
         phi[list(held)] = grid.curve.phi(position)[list(held), None]
-    table = _binomial_scan(grid, arms) if arms.binomial and arms.size > 1 and not held else scan(grid.curve, arms, phi)
-    starts = find_starts(grid, table)
+    batch, table = arms.size > 1 and not held, None
+    if batch and has_exact_start(grid, arms):
+        starts = exact_start(grid, arms)
+    else:
+        table = _binomial_scan(grid, arms) if batch and arms.binomial else scan(grid.curve, arms, phi)
+        starts = find_starts(grid, table)
     owner = starts.owner
     for axis, values in (held or {}).items():
         starts.position[axis] = values[owner]
     # Half of σ², in a batch with the usual tolerance. On one axis there are too few starts for a race to pay.
-    lead = tolerance / batch_tolerance(2.0) if arms.size > 1 and len(grid.axes) > 1 and not held else 0.0
+    lead = tolerance / batch_tolerance(2.0) if batch and len(grid.axes) > 1 else 0.0
     # A lone winner must come as close as the best of several starts would have.
     theta, lack = descend(grid.curve, arms, starts, tolerance / 100 if lead else tolerance, lead)
 

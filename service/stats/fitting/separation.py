@@ -26,6 +26,7 @@ def fit_finitely(grid: Grid, arms: Arms, tolerance: float = 0.0) -> Fits:
     penalty = np.zeros(arms.size)
     penalty[which] = grid.curve.size
     again = fit(grid, penalised(arms.take(which), penalty[which]), tolerance=tolerance)
+    assert fits.table is not None
     theta, lack, table = fits.theta.copy(), fits.lack_of_fit.copy(), fits.table.copy()
     theta[:, which], lack[which], table[:, which] = again.theta, again.lack_of_fit, again.table
     kept = penalty[fits.local_owner] == 0

@@ -93,7 +93,7 @@ class Profile(Method):
         room, order = fitted.variance * fitted.reference.critical**2, tuple(range(len(grid.axes)))
         if fitted.thorough:
             return _every_order(estimands, grid, arms, fits, room)
-        if arms.binomial and len(order) == 1:
+        if fits.table is None or (arms.binomial and len(order) == 1):
             fits = replace(fits, table=scan(grid.curve, arms, grid.phi[:, :, None]))
         region = _Region(estimands, grid, fits, _BATCH[len(order)], order)
         points = _Points(arms, fits.lack_of_fit, np.broadcast_to(room, arms.size))
@@ -211,6 +211,7 @@ def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floa
     nodes = region.grid.axes[axis]
     fits = _fit_rest(region, points) if points.held else region.fits
     if len(points.held) + 1 == len(region.order):
+        assert fits.table is not None
         lack = fits.table.copy()
     else:
         every = points.take(np.tile(np.arange(size), nodes.size)).at(np.repeat(nodes, size))

@@ -78,12 +78,14 @@ def _at_bound(curve: Curve, theta: Floats) -> Floats:
 
 
 def _record_covariances(tally: Tally, name: str, scales: Scales, outcome: Outcome, errors: Floats) -> None:
-    experiment, (rows, columns), size = scales.experiment, triangle(len(errors)), errors.shape[1]
-    tally.add(f"{name}/products", errors[rows], size, errors[columns])
+    experiment, (p, size) = scales.experiment, errors.shape
+    rows, columns = triangle(p)
+    tally.add(f"{name}/products", errors, size, rows=np.stack([rows, columns]))
     if experiment.model_is_true:
         designs = experiment.space.informing(outcome.designs, experiment.pilot)
         stage2 = information(experiment.truth.curve, designs.dose, designs.weight, experiment.truth.theta)
-        tally.add(f"{name}/information", stage2.matrix[rows, columns], size, stage2.inverse[rows, columns])
+        matrix, inverse = stage2.matrix.reshape(p * p, -1), stage2.inverse.reshape(p * p, -1)
+        tally.add(f"{name}/information", matrix, size, inverse, np.stack([rows * p + columns] * 2))
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read
 from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, most, spread, where
@@ -11,9 +11,12 @@ from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, most, spread,
 COUNT, A, B, AA, BB, AB, PEAK = range(7)
 
 
-def add_pairs(sums: Floats, a: Floats, b: Floats, size: int) -> None:
-    """Add `size` replicates of paired figures [figure, replicate]. A pair with a NaN is left out."""
-    _add_pairs(sums, floats(a), floats(b), size, np.arange(WIDTH, dtype=float))
+def add_pairs(sums: Floats, a: Floats, b: Floats, size: int, rows: Integers) -> None:
+    """Add `size` replicates of paired figures [figure, replicate]. A pair with a NaN is left out.
+
+    `rows` is [a or b, sum]: the figures that each sum pairs.
+    """
+    _add_pairs(sums, floats(a), floats(b), rows, size, np.arange(WIDTH, dtype=float))
 
 
 @inline
@@ -25,10 +28,11 @@ def _total(values: Lanes) -> float:
 
 
 @kernel
-def _add_pairs(sums: Floats, first: Floats, second: Floats, size: int, lanes: Floats) -> None:
+def _add_pairs(sums: Floats, first: Floats, second: Floats, rows: Integers, size: int, lanes: Floats) -> None:
     for row in range(len(sums)):
-        if first.shape[1] == second.shape[1] == 1:  # the same for every replicate
-            x, y = first[row, 0], second[row, 0]
+        own, other = first[rows[0, row]], second[rows[1, row]]
+        if own.size == other.size == 1:  # the same for every replicate
+            x, y = own[0], other[0]
             if not np.isnan(x + y):
                 for index, term in enumerate((1.0, x, y, x * x, y * y, x * y)):
                     sums[row, index] += size * term
@@ -36,7 +40,7 @@ def _add_pairs(sums: Floats, first: Floats, second: Floats, size: int, lanes: Fl
             continue
         count = sum_a = sum_b = sum_aa = sum_bb = sum_ab = peak = spread(0.0)
         for start in range(0, size, WIDTH):
-            a, b = read(first[row], start), read(second[row], start)
+            a, b = read(own, start), read(other, start)
             counted = (abs(a) + abs(b) >= 0.0) & (load(lanes) < size - start)
             a, b = where(counted, a, 0.0), where(counted, b, 0.0)
             count += where(counted, 1.0, 0.0)

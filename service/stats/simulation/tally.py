@@ -3,10 +3,11 @@
 import json
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
-from service.stats.arrays import Floats
+from service.stats.arrays import Floats, Integers
 from service.stats.simulation.sketch import Sketch
 from service.stats.simulation.sums import PEAK, add_pairs
 
@@ -19,10 +20,14 @@ class Tally:
     sums: dict[str, Floats] = field(default_factory=dict)  # tables [figure, column of `sums.py`]
     sketches: dict[str, Sketch] = field(default_factory=dict)
 
-    def add(self, name: str, values: Floats, size: int, paired_with: Floats | None = None) -> None:
+    def add(
+        self, name: str, values: Floats, size: int, paired_with: Floats | None = None, rows: Integers | None = None
+    ) -> None:
+        """`rows` picks the pairs, as in `add_pairs`. By default each figure goes with its like."""
+        rows = _alike(len(values)) if rows is None else rows
         if name not in self.sums:
-            self.sums[name] = np.zeros((len(values), PEAK + 1))
-        add_pairs(self.sums[name], values, values if paired_with is None else paired_with, size)
+            self.sums[name] = np.zeros((rows.shape[1], PEAK + 1))
+        add_pairs(self.sums[name], values, values if paired_with is None else paired_with, size, rows)
 
     def sketch(self, name: str, values: Floats, weight: Floats | None = None) -> None:
         if name not in self.sketches:
@@ -57,3 +62,8 @@ class Tally:
             for name, shape in group.items():
                 group[name], numbers = numbers[: math.prod(shape)].reshape(shape), numbers[math.prod(shape) :]
         return cls(groups[0], {name: Sketch(table) for name, table in groups[1].items()})
+
+
+@cache
+def _alike(figures: int) -> Integers:
+    return np.tile(np.arange(figures), (2, 1))

@@ -145,7 +145,7 @@ class Experiment:
             if self.placed:
                 enrolled.append((design.dose, whole_patients(design.weight, self.placed, design.limits)))
                 blocks.append(draw(*enrolled[-1]))
-            fitter = self.pilot_fitter if design is as_planned else self.final_fitter
+            fitter = self.pilot_fitter.with_closed_forms if design is as_planned else self.final_fitter
             fits = fitter.fit(reduce(pool, blocks, drawn), batch_tolerance(self.sigma**2))
             adaptation = Adaptation(rule if self.placed else self.rules[0], pilot, self.pilot_fitter)
             fitted = Fitted(self.estimands, fits, self.level, streams.nested, adaptation)

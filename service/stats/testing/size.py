@@ -38,6 +38,11 @@ class FixedTrial:
         step = int(sum(simple) * math.lcm(*(each.denominator for each in simple)))
         return step if step <= 5 * len(simple) else 1
 
+    @cached_property
+    def means(self) -> Floats:
+        """[arm, truth]"""
+        return np.hstack([each.mean(self.doses) for each in self.truths])
+
     def enrolled(self, n: int) -> Floats:
         return whole_patients(self.ratios / self.ratios.sum(), n)
 
@@ -51,11 +56,12 @@ class FixedTrial:
 
     def power(self, test: ContrastTest, n: int) -> Floats:
         """[truth]"""
-        arms, found = self.completers(n), self.contrasts(test, n)
+        arms = self.completers(n)
+        found = test.apply(arms)
         if not found.design_suffices[0]:
             return np.zeros(len(self.truths))
         critical = found.distribution.coarse.critical_values(floats([test.alpha]))
-        expected = replace(arms, mean=np.hstack([each.mean(self.doses) for each in self.truths]))
+        expected = replace(arms, mean=self.means)
         (means, variances), unit = self.endpoint.test_moments(arms.n, expected.mean), found.unit[:, :, 0]
         shifts = found.on_means[:, :, 0] @ means / self.sigma - test.excess_bias(found.unit, [expected])
         centre = np.where(unit.any(axis=1), shifts.T, -1e9)

@@ -30,6 +30,21 @@ def trials(sigma, size=60):
     return Arms(DOSE, N, emax(DOSE) + random.normal(0, sigma / 3, (3, size)), sigma**2 * random.chisquare(24, size), 27)
 
 
+@pytest.mark.parametrize(
+    ("doses", "bounds"), [([0, 30, 150], (0.015, 1500.0)), ([5, 8, 40], (2.0, 9.0)), ([0, 1, 2], (0.0, 5.0))]
+)
+def test_the_closed_form_for_three_doses_is_the_best_of_a_dense_search(doses, bounds):
+    dose, n = np.c_[doses] * 1.0, np.array([[4.0], [19], [7]])
+    data = Arms(dose, n, np.random.default_rng(0).normal(np.c_[[0, 1, 1.5]], 1, (3, 500)), np.zeros(1), 30)
+    curves = CurveSet.of(Curve(FAMILIES["emax"], {}, {"ed50": (bounds[0] or 1e-9, bounds[1])}))
+    (found,) = Fitter.near(dose, curves, Normal(1)).with_closed_forms.fit(data, 1e-8).fits
+    shapes = data.centred(dose / (dose + np.geomspace(*curves.curves[0].bounds["ed50"], 4000)))
+    y = data.centred(data.mean)
+    least = (y**2).sum(axis=0) - (((shapes / np.linalg.norm(shapes, axis=0)).T @ y) ** 2).max(axis=0)
+    assert found.table is None
+    assert (found.lack_of_fit <= least + 1e-8).all()
+
+
 @pytest.mark.parametrize("sigma", [0.001, 0.05, 0.15, 0.5])
 def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
     data, endpoint = trials(sigma), Normal(sigma)

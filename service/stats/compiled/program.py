@@ -82,7 +82,7 @@ def assemble(outputs: Sequence[Expression], names: Sequence[str]) -> Program:
 @inline
 def run(machine: Machine, dose: Lanes) -> None:
     store(machine.registers[0], dose)
-    _execute(machine.code[machine.lines[0] :], machine.registers)
+    _execute(machine.code, machine.lines[0], len(machine.code), machine.registers)
     machine.lines[0] = machine.lines[1]
 
 
@@ -96,11 +96,11 @@ def needs_log(machine: Machine) -> bool:
 def run_with_log(machine: Machine, dose: Lanes, log_dose: Lanes) -> None:
     store(machine.registers[0], dose)
     if machine.lines[0] < machine.lines[1]:
-        _execute(machine.code[: machine.lines[1]], machine.registers)
+        _execute(machine.code, machine.lines[0], machine.lines[1], machine.registers)
         machine.lines[0] = machine.lines[1]
     if needs_log(machine):
         store(machine.registers[machine.code[machine.lines[1], 1]], log_dose)
-    _execute(machine.code[machine.lines[2] :], machine.registers)
+    _execute(machine.code, machine.lines[2], len(machine.code), machine.registers)
 
 
 @inline
@@ -111,12 +111,12 @@ def set_parameter(machine: Machine, index: int, value: Lanes) -> None:
 
 @inline
 def output(machine: Machine, index: int) -> Lanes:
-    return load(machine.registers[machine.outputs[index]])
+    return load(machine.registers[np.uint64(machine.outputs[np.uint64(index)])])
 
 
-@routine
-def _execute(code: Integers, registers: Floats) -> None:
-    for line in range(len(code)):
+@inline
+def _execute(code: Integers, first: int, end: int, registers: Floats) -> None:
+    for line in range(np.uint64(first), np.uint64(end)):
         op = code[line, 0]
         a, b = load(registers[np.uint64(code[line, 2])]), load(registers[np.uint64(code[line, 3])])
         if op == Op.MULTIPLY:

@@ -76,7 +76,7 @@ def job_seconds(client: httpx.Client, study: dict[str, Any], repeats: int = 3) -
     def run() -> None:
         path = client.post("/simulate", json=study).raise_for_status().headers["Location"]
         while (status := client.get(path).json())["status"] in ("queued", "running"):
-            time.sleep(max((status["eta_seconds"] or 0) / 2, 0.01))
+            time.sleep(min(max((status["eta_seconds"] or 0) / 2, 0.01), 0.3))
         client.get(f"{path}/result").raise_for_status()
 
     return median_seconds(run, repeats)

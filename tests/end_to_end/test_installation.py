@@ -50,7 +50,7 @@ def test_an_installed_copy_serves_simulates_and_validates(install, processes, tm
     client = server.client()
 
     assert server.output().count("Compiling") == 1
-    assert client.get("/docs").is_success
+    assert all(client.get(path).is_success for path in ("/docs", "/app", "/app/main.js"))
     assert len(simulate(client, study())["scenarios"]) == 2
 
     validation = processes.start(program, "validate", MIDCOURSE_CACHE_DIR=tmp_path / "cache")

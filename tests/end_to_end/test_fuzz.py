@@ -1,6 +1,6 @@
 """Schemathesis against a real `serve`: no 500, and no response that breaks the OpenAPI document.
 
-The suite sends a few hundred requests. For more: FUZZ_REQUESTS=100000 uv run pytest -s -n0 tests/end_to_end/test_fuzz.py
+The suite sends a few hundred requests. For more: FUZZ_REQUESTS=100000 uv run pytest -s -n0 -k fuzz
 """
 
 import json

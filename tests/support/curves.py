@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from service.stats.curves.builtin import FAMILIES
+from service.stats.curves.curve import Curve
+from service.stats.endpoints.arms import Arms
+
 
 def _beta(x, e0, emax, delta1, delta2, scale=180):
     peak = (delta1 + delta2) ** (delta1 + delta2) / (delta1**delta1 * delta2**delta2)
@@ -52,3 +56,18 @@ def random_theta(curve, random, size):
     phi = curve.phi(start + (end - start) * random.uniform(-0.1, 1.1, (len(start), size)))
     ordinary = np.array([CURVES[curve.family.name][1][name] for name in curve.parameters])
     return curve.theta(phi, ordinary[curve.linear, None] * random.uniform(0.5, 2, (curve.linear.size, size)))
+
+
+def random_sigmoids(name, doses, size, seed):
+    """A curve with two nonlinear parameters, and arm means about sigmoid truths from flat to strong. σ is 1."""
+    random, x, top = np.random.default_rng(seed), np.c_[doses] * 1.0, doses[-1]
+    bounds = {
+        "sigmoid_emax": {"ed50": (1e-4 * top, 10.0 * top), "hill": (0.5, 10.0)},
+        "logistic": {"ed50": (1e-3 * top, 1.5 * top), "delta": (0.01 * top, 0.5 * top)},
+        "beta": {"delta1": (0.05, 4.0), "delta2": (0.05, 4.0)},
+    }
+    ed50, hill = top * np.exp(random.uniform(-3, 0, size)), random.choice([1, 2, 5], size)
+    means = random.choice([0, 1, 2, 4, 8, 20], size) * x**hill / (x**hill + ed50**hill)
+    means += random.normal(size=means.shape)
+    arms = Arms(x, random.choice([1.0, 1, 3, 10], means.shape), means, np.zeros(1), 100)
+    return Curve(FAMILIES[name], {"scale": 1.2 * top} if name == "beta" else {}, bounds[name]), arms

@@ -15,7 +15,7 @@ from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp, log
 from service.stats.compiled.expression import DOSE, Expression, Op, apply, in_order, symbol
-from service.stats.compiled.jit import inline, kernel, routine
+from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, load, sqrt, store, where
 
 

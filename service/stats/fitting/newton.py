@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Flags, Floats, Integers, floats
+from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
 from service.stats.compiled.jit import inline, kernel, routine
@@ -17,6 +17,7 @@ from service.stats.compiled.program import Machine, output, run_with_log, set_pa
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.linear import Problem, make_problem, read_arms, solve_block
+from service.stats.fitting.race import give_up
 from service.stats.fitting.starts import Starts
 
 # Steps in each pass. Most starts end in the first, and the rest are packed together for the next.
@@ -40,10 +41,10 @@ class Search(NamedTuple):
     hessian: Floats
 
 
-def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, lead: float = 0.0) -> tuple[Floats, Floats]:
+def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, *, race: bool = False) -> tuple[Floats, Floats]:
     """θ [parameter, start] and the lack of fit, at the local minimum below each start.
 
-    With a `lead`, the starts of a data set race, and one that is further behind than that may be given up.
+    In a `race`, a start that cannot beat another of its data set is left where it is.
     """
     search, problem = _make_search(curve), make_problem(curve, arms, extra_columns=curve.searched.size)
     axes, q, size = _ENOUGH + 1 + curve.size, curve.searched.size, starts.owner.size
@@ -51,8 +52,8 @@ def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, lead: fl
     progress[: _ENOUGH + 1], progress[_ENOUGH + 1 : axes] = [[np.inf], [np.inf], [0.5], [0.0]], np.nan
     progress[axes : axes + q], progress[axes + q : axes + 2 * q] = starts.position, starts.reach
     progress[axes + 2 * q :] = 0.0
-    passes, going = _PASSES_IN_A_RACE if lead else _PASSES, np.arange(size)
-    if not lead:  # the first starts are the data sets themselves, in order, so their data need no gathering
+    passes, going = _PASSES_IN_A_RACE if race else _PASSES, np.arange(size)
+    if not race:  # the first starts are the data sets themselves, in order, so their data need no gathering
         ordered = arms.size if arms.size > 1 else size
         _descend(
             problem, search, arms.dose, arms.weight, arms.mean, tolerance, _steps(passes[0], size), progress, ordered
@@ -68,8 +69,9 @@ def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, lead: fl
         )
         _put(part, going, progress)
         alive = part[_GAIN] > part[_ENOUGH]
-        if lead:
-            _give_up(progress, axes, q, starts.owner, going, promised, lead, np.arange(arms.size), alive)
+        if race:
+            standing = progress[_LACK], progress[_GAIN], progress[axes:].reshape(3, q, size)
+            give_up(*standing, starts.owner, going, promised, np.arange(arms.size), alive)
         going = going[alive]
     return progress[_ENOUGH + 1 : axes], progress[_LACK]
 
@@ -85,32 +87,6 @@ def _put(part: Floats, going: Integers, progress: Floats) -> None:
     for row in range(len(part)):
         for index in range(going.size):
             progress[row, np.uint64(going[index])] = part[row, index]
-
-
-@kernel
-def _give_up(
-    progress: Floats,
-    axes: int,
-    q: int,
-    owner: Integers,
-    going: Integers,
-    promised: Floats,
-    lead: float,
-    best: Integers,
-    alive: Flags,
-) -> None:
-    """Most starts lie along one valley. Stop one that has all but met its data set's best, or that lags far behind
-    and is slowing down."""
-    lack = progress[_LACK]
-    for start in range(len(best), len(owner)):
-        if lack[start] < lack[best[owner[start]]]:
-            best[owner[start]] = start
-    for index, start in enumerate(going):
-        leader, gain, distance = best[owner[start]], progress[_GAIN, start], 0.0
-        for k in range(q):
-            distance += ((progress[axes + k, start] - progress[axes + k, leader]) / progress[axes + q + k, start]) ** 2
-        hopeless = lack[start] - lack[leader] > max(lead, 30 * gain) and gain < promised[index] < np.inf
-        alive[index] &= leader == start or not (hopeless or distance < 0.25)
 
 
 def _make_search(curve: Curve) -> Search:

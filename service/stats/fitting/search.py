@@ -66,10 +66,9 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
     owner = starts.owner
     for axis, values in (held or {}).items():
         starts.position[axis] = values[owner]
-    # Half of σ², in a batch with the usual tolerance. On one axis there are too few starts for a race to pay.
-    lead = tolerance / batch_tolerance(2.0) if batch and len(grid.axes) > 1 else 0.0
+    race = batch and len(grid.axes) > 1  # on one axis there are too few starts for it to pay
     # A lone winner must come as close as the best of several starts would have.
-    theta, lack = descend(grid.curve, arms, starts, tolerance / 100 if lead else tolerance, lead)
+    theta, lack = descend(grid.curve, arms, starts, tolerance / 100 if race else tolerance, race=race)
 
     best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
     better = size + np.flatnonzero(lack[size:] < best_lack[owner[size:]])

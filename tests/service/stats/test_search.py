@@ -7,7 +7,11 @@ from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms, pool, summarise
 from service.stats.fitting.grid import BATCH, THOROUGH, make_grid
+from service.stats.fitting.newton import descend
+from service.stats.fitting.scan import scan
 from service.stats.fitting.search import batch_tolerance, fit
+from service.stats.fitting.starts import find_starts
+from tests.support.curves import random_sigmoids
 from tests.support.trials import emax
 
 CURVE = Curve(FAMILIES["emax"], {}, {"ed50": (0.015, 1500.0)})
@@ -68,3 +72,13 @@ def test_pooling_two_stages_equals_summarising_all_their_patients():
     groups = [response[dose == x] for x in pooled.dose[:, 0]]
     assert pooled.mean[:, 0] == pytest.approx([group.mean() for group in groups])
     assert pooled.within[0] == pytest.approx(sum(group.var() * group.size for group in groups))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_racing_the_starts_finds_what_refining_every_one_does():
+    """A steep logistic has plateaus, on which a start that lags and slows can still win."""
+    curve, arms = random_sigmoids("logistic", [0, 2, 4, 8], 12_000, 7)
+    grid = make_grid(curve, arms.dose, BATCH)
+    starts, least = find_starts(grid, scan(curve, arms, grid.phi[:, :, None])), np.full(arms.size, np.inf)
+    np.minimum.at(least, starts.owner, descend(curve, arms, starts, 1e-10)[1])
+    assert (fit(grid, arms, tolerance=1e-8).lack_of_fit < least + 1e-4).all()

@@ -120,7 +120,13 @@ def _given(trial: FixedTrial, n: int) -> int:
 
 
 def _least(sizing: Sizing, wanted: schemas.Wanted) -> int:
-    if (n := sizing.trial.least_size(partial(sizing.shortfall, wanted), MOST_PATIENTS)) is not None:
+    # With no patients an interval is endless, and the power is the test's level.
+    of_nobody = (
+        1.0
+        if sizing.target or not sizing.test
+        else float(np.diff(special.ndtri([sizing.test.alpha, wanted.power or 0]))[0])
+    )
+    if (n := sizing.trial.least_size(partial(sizing.shortfall, wanted), of_nobody, MOST_PATIENTS)) is not None:
         return n
     if width := sizing.half_width(MOST_PATIENTS):
         found = f"a half-width of {width.mean if wanted.of == 'mean' else width.widest:.3g}"

@@ -126,10 +126,11 @@ def _angles(steps: int) -> Floats:
 
 @lru_cache(maxsize=8)
 def normal_points(dimensions: int, count: int) -> Floats:
-    """[dimension, point]: standard normal, evenly spread, and always the same."""
+    """[dimension, point]: standard normal, evenly spread, and always the same. The first row is in order."""
     from scipy.stats import qmc  # it takes half a second to load
 
-    return floats(special.ndtri(qmc.Sobol(dimensions, rng=0).random(count).T + 2.0**-31))
+    points = qmc.Sobol(dimensions, rng=0).random(count)
+    return floats(special.ndtri(points[np.argsort(points[:, 0])].T + 2.0**-31))
 
 
 @lru_cache(maxsize=8)
@@ -137,6 +138,9 @@ def _directions(dimensions: int, count: int) -> Floats:
     """Unit vectors [dimension, direction], evenly spread and in opposite pairs."""
     if dimensions == 1:
         return floats([[1, -1]])
+    if dimensions == 2:  # on a circle, even steps are so exact that far fewer do
+        turns = _angles(max(count // 16, 256)) * 2
+        return np.stack([np.cos(turns), np.sin(turns)])
     normals = normal_points(dimensions, count // 2)
     half = normals / np.linalg.norm(normals, axis=0)
     return floats(np.hstack([half, -half]))

@@ -77,16 +77,17 @@ class FixedTrial:
             found.append(self.endpoint.reference(level, arms, curve.size).critical * self.sigma * math.sqrt(variance))
         return floats(found)
 
-    def least_size(self, shortfall: Callable[[int], float], most: int) -> int | None:
-        """The least size whose `shortfall` is not positive. It is found soonest if that falls in line with √n."""
+    def least_size(self, shortfall: Callable[[int], float], of_nobody: float, most: int) -> int | None:
+        """The least size whose `shortfall` is not positive. It is found soonest if that falls in line with √n,
+        from about `of_nobody`."""
         low, high = math.ceil(len(self.doses) / self.step) - 1, most // self.step + 1  # too few steps, and enough
-        tried: list[tuple[float, float]] = []
+        tried = [(0.0, of_nobody)]
         trial = math.ceil(20 * len(self.doses) / self.step)
         while high - low > 1:
             trial = min(max(trial, low + 1), high - 1)
             tried.append((math.sqrt(trial), shortfall(trial * self.step)))
             low, high = (low, trial) if tried[-1][1] <= 0 else (trial, high)
-            (x0, y0), (x1, y1) = tried[-2:] if len(tried) > 1 else (tried[0], tried[0])
+            (x0, y0), (x1, y1) = tried[-2:]
             root = x1 - y1 * (x1 - x0) / (y1 - y0) if y1 != y0 and len(tried) < 9 else math.nan
             trial = math.ceil(root**2) if 0 < root < 1e6 else min(4 * trial, (low + high) // 2)
         return high * self.step if high * self.step <= most else None

@@ -73,9 +73,9 @@ def adapting() -> None:
         errors = [f"{each['curve_error']['value'] / base['curve_error']['value']:.2f}" for each in others]
         powers = [base["reject_pooled"], others[1]["reject"], others[2]["reject_pooled"]]
         rows.append([truth, *errors, *(f"{each['value']:.3f}" for each in powers)])
-    header = ["Truth", "Error, `local`", "Error, `posterior`", "Error, best fixed"]
+    header = ["Truth", "Error, `local`", "Error, `posterior`", "Error, best one-stage"]
     put_table(
-        "choosing.md", "adapting", [*header, "Power, equal arms", "Power, `posterior`", "Power, best fixed"], rows
+        "choosing.md", "adapting", [*header, "Power, equal arms", "Power, `posterior`", "Power, best one-stage"], rows
     )
 
 

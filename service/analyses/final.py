@@ -30,6 +30,7 @@ from service.stats.testing.combination import Combination
 from service.stats.testing.contrasts import ContrastTest
 from service.warnings.endpoint import about_pilot_size, about_stages
 from service.warnings.mixture import about_mixture, about_plan
+from service.warnings.stages import about_doses, about_later
 from service.warnings.testing import (
     about_blocks,
     about_shapes_assumed,
@@ -73,6 +74,8 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
     inference = infer(every, targets, request.level, methods, request.seed, adaptation)
     if data.later and not request.stage_effect:
         warnings += about_shift(endpoint, pilot, data.later[-1])
+    warnings += about_doses(pilot, float(stage2.dose.max()), "stage 2") if request.plan is None else ()
+    warnings += about_later(request.plan, pilot, data.designs[1:])
     warnings += about_stages(request, list(stages.values()))
     warnings += [*about_estimates(inference, listed, span, tested=bool(test)), *about_mixture(inference)]
     if adaptation:

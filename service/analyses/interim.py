@@ -50,6 +50,7 @@ from service.warnings.endpoint import about_pilot_size, about_stage2, about_stag
 from service.warnings.fit import about_fit
 from service.warnings.intervals import about_intervals
 from service.warnings.shape import about_left_out, about_shape, about_unchecked
+from service.warnings.stages import about_doses
 from service.warnings.testing import about_future_stage, about_outlook, about_stage
 
 
@@ -89,6 +90,7 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
     result, outlook, warnings = _test(request, test, every, chosen)
     warnings += [
         *about_stages(request, [request.stage1]),
+        *about_doses(pilot, space.high, "the plan"),
         *about_pilot_size(request.stage1, pilot),
         *about_left_out(listed, curves, "the pilot is analysed and stage 2 is placed"),
         *about_left_out(curves, designed, "stage 2 is placed"),

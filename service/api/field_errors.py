@@ -11,7 +11,7 @@ from service.schemas.problems import FieldError
 
 Location = Sequence[str | int]
 
-_NUMBER = "This must be a number, with a point for decimals. Leave out a record whose value is missing."
+_NUMBER = "This must be a number, with a point for decimals. Leave out a patient whose value is missing."
 _WHOLE_NUMBER = "This must be a whole number."
 _OBJECT = 'This must be a JSON object: {{"name": value, …}}.'
 _LIST = "This must be a list: […]."

@@ -25,6 +25,7 @@ class Code(Enum):
     CANDIDATE_LEFT_OUT = "There are too few doses to fit a candidate, or to design for it"
     NOT_TESTABLE = "A stage can give no p-value, so it counts as 1; or some of its arms cannot be in its test"
     STAGES_DIFFER = "Responses shifted between the stages, which the estimates do not allow for"
+    STAGES_IDENTICAL = "Both stages have the same data"
     FUTILE = "Predictive power is under the plan's `futility` threshold"
     NO_EFFECT_SHOWN = "The test showed no effect, so the estimates may describe noise"
 
@@ -57,7 +58,7 @@ class Code(Enum):
     MIXTURE_SINGULAR = "Some redrawn pilots led to a stage 2 that cannot fit the curve"
     MIXTURE_UNAVAILABLE = "The mixture's theory does not cover this analysis"
     PLAN_ASSUMED = "`/final` had no plan, and assumed the `local` rule, or the standard shapes for stage 1's doses"
-    STAGE2_DIFFERS_FROM_PLAN = "Stage 2 is not what the plan would have chosen"
+    STAGE2_DIFFERS_FROM_PLAN = "Stage 2's size or doses are not the plan's; with a mixture, also its allocation"
     STAGE2_NOT_LARGE = "Stage 2 is under twice the pilot's size, too small for the mixture's theory"
 
     # Designs
@@ -69,6 +70,7 @@ class Code(Enum):
     SINGULAR_DESIGN = "By itself the design cannot fit the curve"
     CAP_ON_RANGE = "A `max` share binds on a continuous range"
     DESIGNED_NEARBY = "The design is for the nearest parameter values that the doses can tell apart"
+    DOSES_UNLIKE_PILOT = "The top dose of the plan or of stage 2 is over three times the pilot's, or under a third"
     DOSE_OUTSIDE_PLAN = "The `fixed` rule repeats a dose that the plan does not allow"
     RULE_NEEDS_SIGMA = "The rule needs σ, and there is none"
     PRIOR_IMPLIED = "The prior was read off the pilot's doses"

@@ -87,5 +87,6 @@ def about_unchecked(placement: Placement, earlier: Arms | None, name: str) -> It
         yield Code.CURVE_UNCHECKED(
             f"With {doses} doses for the {curve.size} parameters of {curve.family.title}, {name} cannot check that "
             "curve: other shapes would fit its data as well, and differ between the doses. If the shape is in "
-            "doubt, design over `candidates`, or keep more doses in with a `min` in `plan.shares`."
+            f"doubt, {'design over `candidates`, or ' * (len(placement.rule.curves) == 1)}keep more doses in with a "
+            "`min` in `plan.shares`."
         )

@@ -133,6 +133,46 @@ def test_a_binary_trial_goes_to_its_final_analysis_under_saved_settings(app, sta
     app.check()
 
 
+def test_nothing_of_an_example_or_an_earlier_file_is_analysed_unseen(app):
+    app.click("A pilot")
+    expect(app.field("Doses that may")).to_have_value("0, 1, 2, 4, 6, 8")
+    app.pick("dose,n,responders\n0,20,2\n50,20,6\n200,20,9\n")
+    expect(app.page.locator("[name=endpoint]")).to_have_value("binary")
+    app.pick(PILOT + "50,14,,\n")
+    app.field("a pilot").check()
+    expect(app.field("Doses that may")).to_have_value("0, 10, 30, 100")
+    expect(app.field("Patients planned")).to_have_value("")
+
+    app.field("An effective drug").select_option("raises it")
+    app.fill({"Patients planned": "160", "dosed already": "0=20, 100=20"})
+    with app.page.expect_download() as saved:
+        app.click("Save settings")
+    app.page.locator("#settings-file").set_input_files(saved.value.path())
+    expect(app.page.locator("#status")).to_contain_text("are loaded")
+    held = []
+    app.page.route("**/interim/report", lambda route: held.append(route))
+    with app.page.expect_request("**/interim/report"):
+        app.click("Run the analysis")
+    app.field("An effective drug").select_option("lowers it")
+    held[0].continue_()
+    expect(app.report).to_contain_text("places the 120 patients")
+    expect(app.report).to_contain_text("Left out: 1 row")
+    expect(app.page.locator("#notice")).to_contain_text("have changed since")
+    app.field("a whole trial").check()
+    expect(app.page.get_by_text("have a plan for two stages")).to_be_visible()
+
+
+def test_stages_whose_doses_are_in_different_units_are_refused(app):
+    app.pick(PILOT.replace("dose", "dose (mg)"))
+    app.field("that has ended").check()
+    app.field("Or paste cells of stage 2").fill("dose (g),n,mean,sd\n0,50,0.1,1.5\n0.1,50,1.6,1.5")
+    expect(app.page.get_by_role("table")).to_have_count(2)
+    app.field("An effective drug").select_option("raises it")
+    app.field("Patients planned").fill("100")
+    app.click("Run the analysis")
+    expect(app.page.get_by_role("alert")).to_contain_text("in mg and in g")
+
+
 def test_an_error_appears_beside_its_field_even_a_folded_one(app):
     app.pick(PILOT)
     expect(app.page.get_by_role("table")).to_be_visible()
@@ -162,7 +202,11 @@ def test_a_trial_is_sized_designed_and_simulated_with_a_key(kernels, page, proce
     app.click("Get the size")
     expect(app.report).to_contain_text("With 312 patients")
     expect(app.field("Patients in the pilot")).to_have_value("102")
-    app.click("Get the best fixed design")
+    for effect, pilot in (("0.5", "408"), ("1", "102")):
+        app.field("Largest effect").fill(effect)
+        app.click("Get the size")
+        expect(app.field("Patients in the pilot")).to_have_value(pilot)
+    app.click("Get the best one-stage design")
     expect(app.report).to_contain_text("places the 312 patients")
 
     app.field("Trials in each").fill("10000000")

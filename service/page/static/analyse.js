@@ -8,26 +8,45 @@ import { number, pairs } from "./numbers.js";
 import { attempt, clearErrors } from "./problems.js";
 import { armsOf } from "./reading.js";
 import { showReport } from "./report.js";
-import { commonFields, field, form, plan, restore, targetFields, text } from "./settings.js";
+import {
+  commonFields,
+  current,
+  field,
+  form,
+  fromFile,
+  isUsersOwn,
+  plan,
+  restore,
+  suggest,
+  targetFields,
+  text,
+} from "./settings.js";
 
 /** @typedef {import("./api.js").Json} Json */
 
 const first = new Dataset("data-first", "", afterReading);
-const second = new Dataset("data-second", " of stage 2", afterReading);
+const second = new Dataset("data-second", " of stage 2 alone", afterReading);
 const pending = new Dataset("data-pending", " of the pending patients", afterReading);
 export const datasets = [first, second, pending];
 
+const pendingCounts = typed("pending", HTMLInputElement);
+/** The user's settings, while an example's stand in their place. @type {Json | undefined} */
+let setAside;
+
 /** What the data settle is filled in, where the user can see it and change it. @param {Dataset} dataset */
 function afterReading(dataset) {
-  // The settings say that the response is binary, and a column of 0 and 1 can be read either way.
-  if (text("endpoint") === "binary" && dataset.answer?.read.endpoint === "normal") return readAs(dataset);
+  // A column of 0 and 1 can be read either way.
+  const binary = text("endpoint") === "binary" && (dataset !== first || isUsersOwn("endpoint"));
+  if (binary && dataset.answer?.read.endpoint === "normal") return readAs(dataset);
   clearErrors();
   const stages = first.answer?.stages ?? [];
   byId("second-stage").hidden = stages.length > 1;
+  byId("pending-count").textContent = pending.answer ? `: ${pending.answer.read.patients} are loaded` : "";
+  if (pending.file) byId("data-pending").closest("details")?.setAttribute("open", "");
   if (dataset === first && first.answer) {
     if (stages.length > 1) field("kind").value = "final";
-    field("endpoint").value = first.answer.read.endpoint;
-    field("doses").value ||= [...new Set(armsOf(stages[0]).map((arm) => arm.dose))].join(", ");
+    if (!binary) suggest("endpoint", first.answer.read.endpoint, true);
+    suggest("doses", [...new Set(armsOf(stages[0]).map((arm) => arm.dose))].join(", "));
   }
   form.dispatchEvent(new Event("change"));
 }
@@ -38,9 +57,37 @@ function readAs(dataset) {
   dataset.read();
 }
 
-field("endpoint").addEventListener("change", () => {
+function followEndpoint() {
   datasets.filter((each) => each.file && each.answer?.read.endpoint !== text("endpoint")).forEach(readAs);
-});
+}
+
+field("endpoint").addEventListener("change", followEndpoint);
+
+/** An example's doses and plan must not outlive it. */
+export function leaveExample() {
+  if (!setAside) return;
+  restore(setAside);
+  field("kind").value = setAside.kind;
+  setAside = undefined;
+  first.open(undefined);
+}
+
+for (const dataset of datasets) dataset.onOwnData = leaveExample;
+
+/** @param {File} file */
+export async function loadSettings(file) {
+  await fromFile(file);
+  if (setAside) first.open(undefined);
+  setAside = undefined;
+  followEndpoint();
+}
+
+function pendingArms() {
+  const arms = pairs(pendingCounts.value).map(([dose, n]) => ({ dose: number(dose), n: number(n) }));
+  if (arms.some((arm) => typeof arm.dose !== "number" || !Number.isInteger(arm.n)))
+    throw Problem.at("/pending", "Give each dose with its patients, and commas between, as in 0=6, 10=5.");
+  return arms;
+}
 
 /** @param {Dataset} dataset @param {string} pointer @param {number} most @returns {Json[]} */
 function stagesOf(dataset, pointer, most) {
@@ -61,7 +108,7 @@ const DATA = {
   fit: () => ({ data: stagesOf(first, "/data", 1)[0] }),
   interim: () => ({
     stage1: stagesOf(first, "/stage1", 1)[0],
-    pending: pairs(typed("pending", HTMLInputElement).value).map(([dose, n]) => ({ dose: number(dose), n: number(n) })),
+    pending: pendingArms(),
   }),
   final: () => {
     const [stage1, stage2] = stagesOf(first, "/stage1", 2);
@@ -80,8 +127,12 @@ async function analyse() {
   const { guess, ...common } = commonFields();
   const variance = field("by_arm").checked ? "by_arm" : undefined;
   const json = { ...common, variance, ...targetFields(), plan: kind === "fit" ? undefined : plan(guess), ...data };
-  const imports = (kind === "final" ? datasets : [first]).filter((each) => each.answer).map((each) => each.call);
-  await showReport({ path: `${kind}/report`, json }, imports);
+  const used = (kind === "final" ? datasets : [first]).filter((each) => each.answer && !each.shown.closest("[hidden]"));
+  const units = new Set(used.map((each) => each.answer?.read.dose_unit).filter(Boolean));
+  if (units.size > 1)
+    throw Problem.at("/stage1", `The doses are in ${[...units].join(" and in ")}. Bring them to one unit.`);
+  const [imports, reading] = [used.map((each) => each.call), used.flatMap((each) => each.account)];
+  await showReport({ path: `${kind}/report`, json }, imports, reading);
 }
 
 byId("analyse").onclick = (event) => {
@@ -94,9 +145,11 @@ for (const each of all("[data-example]")) {
   if (!example) continue;
   each.onclick = () =>
     attempt("Loading the example…", async () => {
+      setAside ??= { ...current(), kind: text("kind") };
       restore(example);
+      pendingCounts.value = "";
       field("kind").value = example.kind;
-      await Promise.all([second.open(undefined), pending.open(undefined)]);
+      await Promise.all(datasets.map((each) => each.remove()));
       await first.open(new File([example.table.join("\n")], "example.csv"));
     });
 }

@@ -2,7 +2,7 @@
 
 import { ask, Problem } from "./api.js";
 import { button, byId, labelled, make, message } from "./dom.js";
-import { describe } from "./reading.js";
+import { describe, remarks } from "./reading.js";
 
 /** @typedef {import("./api.js").Json} Json */
 
@@ -44,9 +44,13 @@ export class Dataset {
     this.clear = () => {
       picker.value = pasted.value = "";
     };
+    this.onOwnData = () => {};
     picker.onchange = () => this.#take(picker.files?.[0]);
-    pasted.oninput = () =>
+    pasted.oninput = () => {
+      this.onOwnData();
+      picker.value = "";
       this.open(pasted.value.trim() ? new File([pasted.value], "pasted.tsv") : undefined, TYPING_PAUSE_MS);
+    };
     zone.ondragover = (event) => {
       event.preventDefault();
       zone.classList.add("over");
@@ -68,8 +72,25 @@ export class Dataset {
   async #take(file) {
     if (!file) return;
     const copy = new File([await file.arrayBuffer()], file.name);
+    this.onOwnData();
     this.clear();
     await this.open(copy);
+  }
+
+  remove() {
+    this.clear();
+    return this.open(undefined);
+  }
+
+  /** How the data were read, for the report. */
+  get account() {
+    if (!this.file || !this.answer) return [];
+    const told = this.#told ? ` It was read with ${this.#told}.` : "";
+    return [make("p", {}, `From ${this.file.name}.${told}`), ...remarks(this.answer)];
+  }
+
+  get #told() {
+    return [...this.parameters].map(([name, value]) => `${name}: ${value}`).join("; ");
   }
 
   /** @param {File | undefined} file */
@@ -91,7 +112,13 @@ export class Dataset {
     if (turn !== this.#latest) return;
     this.answer = found instanceof Problem ? undefined : found;
     const parts = found instanceof Problem ? this.#refusal(found) : describe(found);
-    this.shown.replaceChildren(make("h3", {}, this.file.name), ...parts, ...this.#options());
+    const heading = make(
+      "div",
+      { className: "bar" },
+      make("h3", {}, this.file.name),
+      button("Remove these data", () => this.remove()),
+    );
+    this.shown.replaceChildren(heading, ...parts, ...this.#options());
     this.onChange(this);
   }
 
@@ -139,11 +166,11 @@ export class Dataset {
   }
 
   #options() {
-    const told = [...this.parameters].map(([name, value]) => `${name}: ${value}`).join("; ");
+    const told = this.#told;
     const again = make(
       "p",
       { className: "hint" },
-      `You chose ${told}. `,
+      `It is read with ${told}. `,
       button("Undo these choices", () => this.open(this.file)),
     );
     const unused = this.answer?.read.layout === "patients" ? this.answer.read.columns_unused : [];

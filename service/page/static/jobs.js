@@ -11,6 +11,8 @@ const STEP = 10;
 const MOST = 200;
 /** Rows stay in place, so that the keyboard does too. @type {Map<string, ReturnType<typeof row>>} */
 const rows = new Map();
+/** Of the jobs that this tab started, by id. The others go by their seed. @type {Map<string, string>} */
+export const descriptions = new Map();
 let limit = STEP;
 let timer = 0;
 
@@ -68,7 +70,8 @@ function row(first) {
     item: make("li", {}, words, bar, cancel, report, table, remove),
     /** @param {Json} job */
     update(job) {
-      words.textContent = `${started}, ${job.progress.total.toLocaleString()} trials: ${state(job)}`;
+      const name = descriptions.get(job.id) ?? `Seed ${job.seed}`;
+      words.textContent = `${name}. ${started}, ${job.progress.total.toLocaleString()} trials: ${state(job)}`;
       Object.assign(bar, { max: job.progress.total, value: job.progress.done, hidden: !isActive(job) });
       cancel.hidden = !isActive(job);
       remove.hidden = isActive(job);

@@ -1,6 +1,6 @@
 /** The page as a whole: which parts show, the key, and the settings file. */
 
-import { datasets } from "./analyse.js";
+import { datasets, leaveExample, loadSettings } from "./analyse.js";
 import { access, ask } from "./api.js";
 import { all, byId, download, typed } from "./dom.js";
 import { refreshJobs } from "./jobs.js";
@@ -8,7 +8,7 @@ import { curves, models, targets } from "./lists.js";
 import { drawShapes } from "./plan.js";
 import { attempt, clearErrors } from "./problems.js";
 import { markStale } from "./report.js";
-import { form, fromFile, text, toFile } from "./settings.js";
+import { form, text, toFile } from "./settings.js";
 
 let task = "analyse";
 
@@ -21,6 +21,7 @@ function showParts() {
     curves.entries.push({ name: "emax" });
     curves.draw();
   }
+  byId("plan-unused").hidden = screen !== "fit" || !text("n2");
   byId("curve-list").hidden = text("curves") === "standard";
   byId("add-curve").hidden = text("curves") !== "own";
   all("fieldset", byId("curve-list")).forEach((group, index) => {
@@ -44,6 +45,7 @@ form.onchange = () => {
 for (const tab of all("[data-task]")) {
   tab.onclick = () => {
     task = tab.dataset.task ?? task;
+    if (task === "plan") leaveExample();
     clearErrors();
     showParts();
     if (task === "plan") refreshJobs();
@@ -70,7 +72,7 @@ settingsFile.onchange = () =>
   attempt("Loading the settings…", async () => {
     const [file] = settingsFile.files ?? [];
     if (!file) return;
-    await fromFile(file).finally(() => {
+    await loadSettings(file).finally(() => {
       settingsFile.value = "";
     });
     form.dispatchEvent(new Event("change"));

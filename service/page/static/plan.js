@@ -2,7 +2,7 @@
 
 import { ask, Problem, send } from "./api.js";
 import { byId, make, message } from "./dom.js";
-import { refreshJobs } from "./jobs.js";
+import { descriptions, refreshJobs } from "./jobs.js";
 import { numbers } from "./numbers.js";
 import { attempt } from "./problems.js";
 import { showReport, showRequests } from "./report.js";
@@ -13,8 +13,10 @@ import {
   curveFields,
   doses,
   field,
+  isUsersOwn,
   placeboShare,
   plan,
+  suggest,
   targetFields,
   text,
 } from "./settings.js";
@@ -50,7 +52,7 @@ export async function drawShapes() {
   if (wanted === drawn) byId("shapes").replaceChildren(shown);
 }
 
-/** @param {Json} question */
+/** @param {Json} question @returns {Json} */
 function sizeRequest(question) {
   return {
     ...commonFields(),
@@ -74,22 +76,29 @@ async function assumed() {
 
 async function getSize() {
   const json = sizeRequest({ wanted: { power: amount("power"), of: field("least").checked ? "least" : "mean" } });
+  if (!json.test)
+    throw Problem.at("/test", "Power is that of a test. Say which way an effective drug moves the response.");
   const { n, arms } = await ask({ path: "size", json });
   await showReport({ path: "size/report", json });
-  if (text("n1") || text("n2")) return;
+  if (isUsersOwn("n1") || isUsersOwn("n2")) {
+    const total = Number(text("n1")) + Number(text("n2"));
+    if (total !== n) byId("status").textContent = `The two stages that you entered have ${total} patients, not ${n}.`;
+    return;
+  }
   const pilot = arms.length * Math.max(Math.round(n / 3 / arms.length), 1);
-  field("n1").value = String(pilot);
-  field("n2").value = String(n - pilot);
+  suggest("n1", String(pilot));
+  suggest("n2", String(n - pilot));
   byId("status").textContent =
     `For two stages, these ${n} patients were entered as ${pilot} and ${n - pilot}. Change that as you like.`;
 }
 
 async function getDesign() {
   const { call, candidates } = await assumed();
-  const { title, endpoint, test } = commonFields();
+  const { title = "The best design of one stage, with no dropout", endpoint, test, model } = commonFields();
+  const listed = candidates.map(({ label, curve, truth }) => ({ ...curve, label, guess: truth }));
   const json = {
     ...{ title, endpoint, test },
-    candidates: candidates.map(({ label, curve, truth }) => ({ ...curve, label, guess: truth })),
+    ...(model ? { model, guess: listed[0]?.guess } : { candidates: listed }),
     sigma: isBinary() ? undefined : amount("sigma"),
     plan: { n: Number(amount("n1")) + Number(plan(undefined).n), ...allowedDoses(), shares: placeboShare() },
   };
@@ -117,7 +126,11 @@ async function simulate() {
     replicates: amount("replicates"),
     seed: amount("seed"),
   };
-  const { seed } = await ask({ path: "simulate", json });
+  const { id, seed } = await ask({ path: "simulate", json });
+  descriptions.set(
+    id,
+    text("title") || `${text("n1")} + ${text("n2")} patients, effect ${text("effect")}, ${text("rule")} rule`,
+  );
   showRequests([call, { path: "simulate", json: { ...json, seed } }]);
   await refreshJobs();
   byId("jobs").firstElementChild?.scrollIntoView({ block: "nearest" });

@@ -27,7 +27,16 @@ export function armsOf(stage) {
 }
 
 /** @param {Json} answer @returns {HTMLElement[]} */
-export function describe({ stages, read, warnings }) {
+export function describe(answer) {
+  const { stages, read } = answer;
+  /** @param {Json} stage @param {number} index */
+  const captioned = (stage, index) =>
+    table(armsOf(stage), stages.length > 1 ? `Stage “${read.stage_labels[index]}”` : "Arms");
+  return [...stages.map(captioned), ...remarks(answer)];
+}
+
+/** @param {Json} answer @returns {HTMLElement[]} */
+export function remarks({ read, warnings }) {
   const used = Object.entries(read.columns).map(([role, header]) => `${role} from “${header}”`);
   const notes = [
     `${read.patients} patients: ${used.join(", ")}.${read.dose_unit ? ` Doses are in ${read.dose_unit}.` : ""}`,
@@ -37,11 +46,7 @@ export function describe({ stages, read, warnings }) {
     ...read.left_out.map(leftOut),
     ...(read.left_out.length ? [] : ["No row was left out."]),
   ];
-  /** @param {Json} stage @param {number} index */
-  const captioned = (stage, index) =>
-    table(armsOf(stage), stages.length > 1 ? `Stage “${read.stage_labels[index]}”` : "Arms");
   return [
-    ...stages.map(captioned),
     ...notes.map((text) => make("p", { className: "hint" }, text)),
     ...warnings.map((/** @type {Json} */ each) => message(each.message, "warning")),
   ];

@@ -17,6 +17,19 @@ export const text = (name) => field(name).value;
 /** @param {string} name */
 export const amount = (name) => number(text(name));
 
+/** What the page itself filled in, by field. @type {Map<string, string>} */
+const suggested = new Map();
+
+/** @param {string} name */
+export const isUsersOwn = (name) => Boolean(text(name)) && text(name) !== suggested.get(name);
+
+/** Fill a field in, unless it holds the user's own entry. @param {string} name @param {string} value */
+export function suggest(name, value, insist = false) {
+  if (isUsersOwn(name) && !insist) return;
+  field(name).value = value;
+  suggested.set(name, value);
+}
+
 /** Without the test. @returns {Json} */
 export function curveFields() {
   const listed = curves.entries.map(candidate);
@@ -30,7 +43,8 @@ export function commonFields() {
   const direction = text("direction");
   if (!direction)
     throw Problem.at("/test", "Say which way an effective drug moves the response, as the protocol does.");
-  const test = { direction, alpha: amount("alpha"), stage1_weight: amount("stage1_weight") };
+  const weight = field("stage1_weight").closest("[hidden]") ? undefined : amount("stage1_weight");
+  const test = { direction, alpha: amount("alpha"), stage1_weight: weight };
   return {
     title: text("title") || undefined,
     endpoint: text("endpoint"),
@@ -70,20 +84,19 @@ export function plan(guess) {
 
 export const targetFields = () => ({ targets: targets.entries.map(target), level: amount("level") });
 
-/** The kind of analysis goes with the data, so it is not among them. */
+/** The kind of analysis and the pending patients go with the data, so they are not among them. */
 const controls = () =>
   [...form.querySelectorAll("[name]:not([name=kind])")].map((each) => /** @type {HTMLInputElement} */ (each));
 
-export function toFile() {
+export function current() {
   const fields = controls().map((each) => [each.name, each.type === "checkbox" ? each.checked : each.value]);
-  const saved = {
-    midcourse_settings: FORMAT,
-    fields: Object.fromEntries(fields),
-    curves: curves.entries,
-    targets: targets.entries,
-  };
-  return new Blob([JSON.stringify(saved, null, 2)], { type: "application/json" });
+  return structuredClone({ fields: Object.fromEntries(fields), curves: curves.entries, targets: targets.entries });
 }
+
+const DEFAULTS = current().fields;
+
+export const toFile = () =>
+  new Blob([JSON.stringify({ midcourse_settings: FORMAT, ...current() }, null, 2)], { type: "application/json" });
 
 /** @param {File} file */
 export async function fromFile(file) {
@@ -98,13 +111,12 @@ export async function fromFile(file) {
 
 /** What is not given goes back to its default. @param {Json} saved */
 export function restore(saved) {
-  const kind = text("kind");
-  form.reset();
-  field("kind").value = kind;
-  for (const control of controls().filter((each) => each.name in saved.fields)) {
-    if (control.type === "checkbox") control.checked = saved.fields[control.name] === true;
-    else control.value = String(saved.fields[control.name]);
+  const fields = { ...DEFAULTS, ...saved.fields };
+  for (const control of controls()) {
+    if (control.type === "checkbox") control.checked = fields[control.name] === true;
+    else control.value = String(fields[control.name]);
   }
+  suggested.clear();
   /** @param {Json[]} entries */
   const asText = (entries = []) =>
     entries.map((each) => Object.fromEntries(Object.entries({ ...each }).map(([key, value]) => [key, String(value)])));

@@ -124,7 +124,7 @@ def _design(result: SimulationResult) -> Iterator[str]:
             )
         )
     if conduct.get("dropout"):
-        yield f"{100 * conduct['dropout']:g}% of the patients give no response."
+        yield f"{100 * conduct['dropout']:g}% of the patients drop out."
     if conduct.get("drift"):
         yield (
             f"Responses drift with time in every arm, by {number(conduct['drift'])} from the first patient to the last."

@@ -80,7 +80,9 @@ def _about_adapting(result: SimulationResult, figure: str) -> Iterator[str]:
     elif any(wins for wins, _, _ in verdicts.values()):
         yield "Whether adapting pays depends on the scenario and the aim: no rule gains without also losing somewhere."
     else:
-        yield "Adapting does not pay here: no rule is clearly better than keeping the first design."
+        yield (
+            "Adapting does not pay here for estimation: no rule is clearly better at it than keeping the first design."
+        )
     for rule, (wins, losses, spread) in verdicts.items():
         close = f", and {count - wins - losses} within Monte Carlo error" * (count > wins + losses)
         yield (

@@ -20,7 +20,7 @@ from service.schemas.testing import Outlook
 from service.stats.intervals import recommended
 
 _KINDS: dict[type, str] = {
-    DesignResponse: "Design of a pilot",
+    DesignResponse: "Design before any data",
     FitResponse: "Dose-response fit",
     InterimResponse: "Interim analysis",
     FinalResponse: "Final analysis",

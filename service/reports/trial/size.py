@@ -98,7 +98,7 @@ def _conclusion(request: SizeRequest, answer: SizeResponse) -> Iterator[str]:
     if request.wanted:
         yield "That is the least size that keeps the ratios and meets what was wanted."
     noise = f"an SD of {number(request.sigma)}" if request.sigma else f"a placebo rate of {number(request.placebo)}"
-    lost = f"that {100 * request.dropout:g}% of patients give no response" if request.dropout else "no dropout"
+    lost = f"that {100 * request.dropout:g}% of patients drop out" if request.dropout else "no dropout"
     yield f"It assumes a largest effect of {number(abs(request.effect))}, {noise}, and {lost}."
     if answer.test:
         yield verdict(answer.test)

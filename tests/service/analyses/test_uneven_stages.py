@@ -60,3 +60,29 @@ def test_the_shifts_p_value_is_that_of_the_stage_in_a_regression():
     t = coefficients[0] / np.sqrt(rss / df * np.linalg.inv(x.T @ x)[0, 0])
     stages = (summarise(1.0 * dose[part], np.ones(part.sum()), y[part], 0 * y[part]) for part in (~late, late))
     assert shift_p_value(Normal(), *stages) == pytest.approx(2 * stats.t.sf(abs(t), df))
+
+
+PILOT = arms(DOSES, [0, 0.4, 0.6, 0.7], 20, 1)
+
+
+@pytest.mark.parametrize(
+    ("stage2", "planned", "warned"),
+    [
+        (arms([0, 4, 8], [0.1, 0.5, 0.8], 50, 1), 160, set()),
+        (arms([0, 4, 8], [0.1, 0.5, 0.8], 50, 1), 16, {"stage2_differs_from_plan"}),
+        (arms([0, 4, 8], [0.1, 0.5, 0.8], 40, 1), 160, {"stage2_differs_from_plan"}),
+        (arms([0, 0.004, 0.008], [0.1, 0.5, 0.8], 50, 1), 160, {"stage2_differs_from_plan"}),
+        (PILOT, 80, {"stages_identical"}),
+    ],
+)
+def test_a_stage_2_that_is_not_the_plans_is_warned_of(client, stage2, planned, warned):
+    found = answer(
+        client, "/final", trial() | {"stage1": PILOT, "stage2": stage2, "plan": {"n": planned, "doses": DOSES}}
+    )
+    assert set(codes(found)) & {"stage2_differs_from_plan", "stages_identical"} == warned
+
+
+@pytest.mark.parametrize(("scale", "warned"), [(0.1, True), (2, False), (25, True)])
+def test_a_plan_on_another_scale_than_the_pilot_is_warned_of(client, scale, warned):
+    plan = {"n": 160, "doses": [scale * dose for dose in DOSES]}
+    assert ("doses_unlike_pilot" in codes(answer(client, "/interim", {"stage1": PILOT, "plan": plan}))) == warned

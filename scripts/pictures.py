@@ -21,7 +21,7 @@ def efficiency() -> None:
 
 def example_in_page() -> None:
     with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes, sync_playwright() as playwright:
-        page = launch(playwright).new_page(viewport={"width": 1366, "height": 1040})
+        page = launch(playwright).new_page(viewport={"width": 1366, "height": 1230})
         page.goto(str(serve(processes).client().base_url.join("app")))
         page.get_by_role("button", name="One stage").click()
         expect(page.get_by_role("table")).to_be_visible()

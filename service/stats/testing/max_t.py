@@ -9,7 +9,6 @@ make the small p-values, are then as well known as any, and the directions are f
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy import special
 
 from service.stats.arrays import Floats, floats, pick
 from service.stats.stopping import stop_if_asked
+from service.stats.testing.points import even_directions
 
 SMALLEST_P = 1e-300
 _SAME = 1e-12  # statistics whose correlation is this near 1 are one
@@ -25,10 +25,11 @@ _SAME = 1e-12  # statistics whose correlation is this near 1 are one
 class Precision(NamedTuple):
     directions: int  # from each statistic; a power of 2
     angles: int
+    harder: tuple[int, ...]  # from each of these ranks on, four times the directions are needed
 
 
 # A p-value is good to 1e-4 and to 0.1% of itself; or, for the rare simulated trial that bounds do not decide, to 1%.
-EXACT, ROUGH = Precision(2**16, 1024), Precision(2**10, 128)
+EXACT, ROUGH = Precision(2**16, 1024, harder=(5, 6)), Precision(2**10, 128, harder=(7,))
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,12 @@ def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
     vectors = np.zeros((size, count, max(rank, 2)))
     vectors[:, :, :rank] = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1][:, :, :rank]
     vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
-    many = 4 if rank > 6 else 1
-    directions = _directions(vectors.shape[2] - 1, many * precision.directions)
     open_share = np.zeros((size, precision.angles))
-    for j in range(count):
-        stop_if_asked()
-        open_share += _survival(_cell_angles(vectors, j, directions), precision.angles)
+    for block in range(4 ** sum(rank >= each for each in precision.harder)):
+        directions = even_directions(vectors.shape[2] - 1, precision.directions, block)
+        for j in range(count):
+            stop_if_asked()
+            open_share += _survival(_cell_angles(vectors, j, directions), precision.angles)
     mass = open_share * np.sin(_angles(precision.angles)) ** (vectors.shape[2] - 2)
     return MaxT(vectors.shape[2], df, _angles(precision.angles)[None], mass / mass.sum(axis=1, keepdims=True))
 
@@ -122,28 +123,6 @@ def _survival(angles: Floats, steps: int) -> Floats:
 
 def _angles(steps: int) -> Floats:
     return floats((np.arange(steps) + 0.5) * (np.pi / steps))
-
-
-@lru_cache(maxsize=8)
-def normal_points(dimensions: int, count: int) -> Floats:
-    """[dimension, point]: standard normal, evenly spread, and always the same. The first row is in order."""
-    from scipy.stats import qmc  # it takes half a second to load
-
-    points = qmc.Sobol(dimensions, rng=0).random(count)
-    return floats(special.ndtri(points[np.argsort(points[:, 0])].T + 2.0**-31))
-
-
-@lru_cache(maxsize=8)
-def _directions(dimensions: int, count: int) -> Floats:
-    """Unit vectors [dimension, direction], evenly spread and in opposite pairs."""
-    if dimensions == 1:
-        return floats([[1, -1]])
-    if dimensions == 2:  # on a circle, even steps are so exact that far fewer do
-        turns = _angles(max(count // 16, 256)) * 2
-        return np.stack([np.cos(turns), np.sin(turns)])
-    normals = normal_points(dimensions, count // 2)
-    half = normals / np.linalg.norm(normals, axis=0)
-    return floats(np.hstack([half, -half]))
 
 
 def bounds_beyond(correlation: Floats, df: Floats, c: Floats) -> Floats:

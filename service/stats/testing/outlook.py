@@ -16,7 +16,8 @@ from service.stats.arrays import Flags, Floats, floats, joined, pick, widen
 from service.stats.fitting.averaging import CurveFits, Fitter
 from service.stats.fitting.search import batch_tolerance
 from service.stats.testing.contrasts import Contrasts, ContrastTest
-from service.stats.testing.max_t import MaxT, bounds_on_critical, normal_points
+from service.stats.testing.max_t import MaxT, bounds_on_critical
+from service.stats.testing.points import normal_points
 from service.stats.testing.power import EXACT_POINTS, ROUGH_POINTS, chance_beyond
 
 _DRAWS_FOR_ONE, _DRAWS_FOR_BATCH = 2048, 32

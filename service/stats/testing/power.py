@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from service.stats.arrays import Floats, floats
-from service.stats.testing.max_t import normal_points
+from service.stats.testing.points import normal_points
 
 # The chance is good to about 2e-4; or, for a simulated trial, to 0.003.
 EXACT_POINTS, ROUGH_POINTS = 2**12, 2**7

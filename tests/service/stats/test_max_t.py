@@ -20,7 +20,7 @@ def dunnett(c, count, rho):
     return integrate.quad(beyond, -10, 25, points=[c * np.sqrt(rho)], epsabs=0, epsrel=1e-9)[0]
 
 
-@pytest.mark.parametrize(("count", "rho"), [(2, 0.0), (3, 0.5), (5, 0.5), (5, 0.95), (8, 0.8)])
+@pytest.mark.parametrize(("count", "rho"), [(2, 0.0), (3, 0.5), (4, 0.9), (5, 0.5), (5, 0.95), (6, 0.9), (8, 0.8)])
 def test_p_values_are_dunnetts_to_1e_4_and_small_ones_to_two_digits(count, rho):
     c = np.array([-1, 0, 0.5, 1.5, 2.5, 4, 7, 12.0])
     found = max_t(equicorrelated(count, rho), np.array([np.inf]), EXACT).beyond(c)

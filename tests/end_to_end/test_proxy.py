@@ -62,9 +62,10 @@ def proxy(api, started):
 
 
 def test_a_large_body_without_a_key_gets_its_401(proxy):
-    body = b" " * 30 * 2**20
+    # nginx drops a connection whose body it has not read, though it has said `keep-alive`. So none is used twice.
+    body, once = b" " * 30 * 2**20, {"Connection": "close"}
 
-    assert [proxy.post(f"{PREFIX}/fit", content=body).status_code for _ in range(10)] == [401] * 10
+    assert [proxy.post(f"{PREFIX}/fit", content=body, headers=once).status_code for _ in range(10)] == [401] * 10
 
 
 def test_a_body_at_the_limit_passes(proxy):

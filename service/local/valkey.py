@@ -1,8 +1,10 @@
 """The embedded Valkey server: on a private Unix socket, with every write on disk before its reply."""
 
 import os
+import shutil
 import signal
 import socket
+import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,6 +23,8 @@ from service.settings import CommandError
 # A socket's path must fit in 104 bytes on macOS and 108 on Linux.
 _LONGEST_SOCKET_PATH = 100
 _SOCKET_NAME = "valkey.sock"
+# An older server cannot read the data folder, and a newer one may write what this one cannot read.
+_VERSION = b" v=9."
 
 
 class Valkey:
@@ -53,11 +57,17 @@ def embedded_valkey(folder: Path) -> Iterator[Valkey]:
 
 
 def server_binary() -> str:
+    """The machine's own Valkey 9, or else the third-party build that is installed with midcourse."""
+    if installed := shutil.which("valkey-server"):
+        with suppress(OSError, subprocess.SubprocessError):
+            if _VERSION in subprocess.check_output([installed, "--version"], stderr=subprocess.DEVNULL, timeout=10):
+                return installed
     try:
         return str(get_binary_path())
     except ValkeyBinaryNotFoundError:
         raise CommandError(
-            "There is no embedded Valkey for this platform. Set MIDCOURSE_REDIS_URL to a server of your own."
+            "There is no embedded Valkey for this platform. "
+            "Install Valkey 9, or set MIDCOURSE_REDIS_URL to a server of your own."
         ) from None
 
 

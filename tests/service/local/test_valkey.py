@@ -6,7 +6,7 @@ import pytest
 from redis import Redis
 
 from service.local.folder import locked_folder
-from service.local.valkey import embedded_valkey
+from service.local.valkey import embedded_valkey, server_binary
 from service.settings import CommandError
 
 
@@ -60,3 +60,23 @@ def test_a_file_is_refused_as_the_data_folder(tmp_path):
 
     with pytest.raises(CommandError, match="--data-dir"), locked_folder(tmp_path / "file"):
         pass
+
+
+@pytest.mark.parametrize(
+    ("script", "is_used"),
+    [
+        ("echo Valkey server v=9.0.3 sha=0", True),
+        ("echo Valkey server v=8.1.1 sha=0", False),
+        ("echo Valkey server v=10.0.0 sha=0", False),
+        ("exit 1", False),
+    ],
+)
+def test_the_machines_own_valkey_is_preferred_if_it_shares_the_format_of_the_data(
+    tmp_path, monkeypatch, script, is_used
+):
+    installed = tmp_path / "valkey-server"
+    installed.write_text(f"#!/bin/sh\n{script}\n")
+    installed.chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+    assert (server_binary() == str(installed)) == is_used

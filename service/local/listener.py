@@ -4,6 +4,7 @@ import errno
 import socket
 import time
 
+from service.local.stop_signals import pause
 from service.settings import CommandError
 
 
@@ -18,7 +19,7 @@ def listen(host: str, port: int, *, patience_seconds: float = 0) -> socket.socke
                 raise CommandError(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
             if time.monotonic() >= deadline:
                 raise CommandError(f"Port {port} on {host} is in use. Choose another with --port.") from None
-        time.sleep(0.05)
+        pause(0.05)
 
 
 def address_of(listener: socket.socket) -> str:

@@ -1,7 +1,6 @@
 """`midcourse serve`: start the job store, the API and the workers, keep them running, and stop them in order."""
 
 import json
-import signal
 import socket
 import threading
 import time
@@ -15,15 +14,14 @@ from service.local.children import Child, python_module, stop
 from service.local.folder import locked_folder
 from service.local.keeper import Keeper
 from service.local.listener import address_of, listen
+from service.local.stop_signals import note_stop_signals, pause
 from service.local.valkey import embedded_valkey
 from service.settings import CommandError, Settings
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def serve(settings: Settings, *, host: str, port: int, workers: int) -> None:
     """Run until asked to stop. Nothing is left running afterwards."""
-    _on_stop_signal_interrupt()
+    note_stop_signals()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         # The API of a `serve` that has just been killed may hold the port a moment longer.
         listener = stack.enter_context(listen(host, port, patience_seconds=3))
@@ -63,7 +61,7 @@ def _watch(keepers: Sequence[Keeper], starting: threading.Thread) -> NoReturn:
             if starting.is_alive() and keeper.child.gave_up():
                 raise CommandError(f"{keeper.child.name} {keeper.child.ending()} while starting.")
             keeper.tend()
-        time.sleep(0.05)
+        pause(0.05)
 
 
 def _announce(address: str, workers: int) -> None:
@@ -80,16 +78,3 @@ def _ready_workers(address: str) -> int:
         if response.status == 200:
             return int(json.load(response)["workers"])
     return 0
-
-
-def _on_stop_signal_interrupt() -> None:
-    """Make the first stop signal raise KeyboardInterrupt. Later ones must not cut the clean-up short."""
-
-    def interrupt(*_: object) -> NoReturn:
-        for number in _STOP_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for number in _STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
-            signal.signal(number, interrupt)

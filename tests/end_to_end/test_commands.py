@@ -6,9 +6,31 @@ import socket
 
 import pytest
 
-from service.local.folder import locked_folder
+from service.local.folder import locked_folder, try_lock
 from tests.support.processes import MIDCOURSE, is_alive, serve, wait_for
 from tests.support.simulations import result_of, simulate, study, submit
+
+# Python runs this at start-up. It has `serve` press its own Ctrl-C, at a moment that a real one seldom hits.
+CTRL_C = """
+import os, signal, subprocess, sys
+
+class Popen(subprocess.Popen):
+    def __init__(self, command, **options):
+        super().__init__(command, **options)
+        self.moment = "--unixsocket" in command and os.environ["MOMENT"]
+        if self.moment == "starting":
+            signal.raise_signal(signal.SIGINT)
+
+    def poll(self):
+        # The real one, too, takes this lock before it enters the `try` that releases it.
+        if self.moment == "polling" and self._waitpid_lock.acquire(False):
+            signal.raise_signal(signal.SIGINT)
+            self._waitpid_lock.release()
+        return super().poll()
+
+if "serve" in sys.orig_argv:
+    subprocess.Popen = Popen
+"""
 
 
 def refusal(process):
@@ -34,6 +56,16 @@ def test_ctrl_c_during_a_simulation_leaves_nothing_and_the_next_start_finishes_i
 
     second = serve(processes, "--port", client.base_url.port)
     assert result_of(second.client(), path) == simulate(stack, request)
+
+
+@pytest.mark.parametrize("moment", ["starting", "polling"])
+def test_ctrl_c_in_the_middle_of_handling_a_child_leaves_nothing(processes, moment):
+    (processes.folder / "sitecustomize.py").write_text(CTRL_C)
+    process = serve(processes, PYTHONPATH=processes.folder, MOMENT=moment)
+
+    assert process.wait(60) == 0
+    with (processes.folder / "data" / "valkey.lock").open() as held_while_valkey_lives:
+        assert try_lock(held_while_valkey_lives)
 
 
 def test_a_killed_serve_leaves_nothing_that_blocks_the_next_start(kernels, processes):

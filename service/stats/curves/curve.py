@@ -172,19 +172,24 @@ class Curve:
         p = expit(self.family.mean)
         return self.score(apply(Op.SQRT, p * (1 - p) + _LEAST_VARIANCE))
 
-    @cached_property
+    # These two are not cached, since a curve that held itself would outlive its use until a full collection.
+    @property
     def response(self) -> "Curve":
         """On the scale of the response, which for a logit curve is a probability. It serves to evaluate, not to fit."""
-        return (
-            replace(self, family=replace(self.family, mean=expit(self.family.mean)), logit=False)
-            if self.logit
-            else self
-        )
+        return self._probability if self.logit else self
 
-    @cached_property
+    @property
     def plain(self) -> "Curve":
         """With no heed to how a response's variance depends on it."""
-        return replace(self, logit=False) if self.logit else self
+        return self._log_odds if self.logit else self
+
+    @cached_property
+    def _probability(self) -> "Curve":
+        return replace(self, family=replace(self.family, mean=expit(self.family.mean)), logit=False)
+
+    @cached_property
+    def _log_odds(self) -> "Curve":
+        return replace(self, logit=False)
 
     @cached_property
     def hessian(self) -> Program:

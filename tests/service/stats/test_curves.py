@@ -1,5 +1,8 @@
 """Seeded properties of every curve, against its formula in plain NumPy."""
 
+import weakref
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -146,3 +149,16 @@ def test_target_gradients_agree_with_central_differences(name):
     for target in (Target("ed", 0.8, 150), Target("td", 0.2, 150), Target("effect", 70, 150)):
         change = (target.value(curve, theta + steps) - target.value(curve, theta - steps)) / 2
         np.testing.assert_allclose(target.gradient(curve, theta)[:, 0] * np.diag(steps), change, rtol=1e-5, atol=1e-11)
+
+
+@pytest.mark.parametrize("logit", [False, True])
+def test_a_used_curve_is_freed_without_the_garbage_collector(name, logit):
+    """A service meets endless formulas, and seldom collects."""
+    curve = replace(built(name), logit=logit)
+    for attribute in dir(curve):
+        getattr(curve, attribute)
+    watched = weakref.ref(curve)
+
+    del curve
+
+    assert watched() is None

@@ -66,6 +66,12 @@ def median_seconds(action: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
+def in_turns(first: Callable[[], float], second: Callable[[], float], rounds: int = 5) -> tuple[float, float]:
+    """Two timings take turns, since a shared machine's speed drifts. The round with the median ratio is returned."""
+    turns = [(first(), second()) for _ in range(rounds)]
+    return sorted(turns, key=lambda turn: turn[1] / turn[0])[rounds // 2]
+
+
 def call_seconds(client: httpx.Client, route: str, body: dict[str, Any], repeats: int = 21) -> float:
     return median_seconds(lambda: client.post(route, json=body).raise_for_status(), repeats)
 
@@ -97,11 +103,12 @@ def duration(seconds: float) -> str:
 
 
 def against_dosefinding(figure: str, measure: Callable[[], float], loop: str, repeats: int, rounds: int = 5) -> Row:
-    """The two take turns, since a shared machine's speed drifts. The round with the median ratio is shown."""
+    """Timed as by `in_turns`, with the range of the rounds' ratios."""
     turns = [(measure(), dosefinding_seconds(loop, repeats)) for _ in range(rounds)]
     paired = sorted((theirs / ours, ours, theirs) for ours, theirs in turns if theirs)
     if not paired:
         return Row(figure, duration(statistics.median(ours for ours, _ in turns)), "R's DoseFinding is not installed")
     ratio, ours, theirs = paired[len(paired) // 2]
     least, middle, most = (f"{each:,.{int(ratio < 100)}f}" for each in (paired[0][0], ratio, paired[-1][0]))
-    return Row(figure, duration(ours), f"DoseFinding: {duration(theirs)}", f"{middle}× faster ({least} to {most})")
+    verdict = "faster" if ratio >= 1 else "the speed"
+    return Row(figure, duration(ours), f"DoseFinding: {duration(theirs)}", f"{middle}× {verdict} ({least} to {most})")

@@ -1,12 +1,13 @@
 """What ten times the work costs in time and memory."""
 
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from benchmarks.rig import Row, duration, median_seconds
+from benchmarks.rig import Row, duration, in_turns
 from service.analyses.final import final
 from service.analyses.fit import fit
 from service.schemas.analyses import FinalRequest, FitRequest
@@ -36,6 +37,13 @@ def _scenarios(count: int) -> Callable[[], object]:
     return partial(simulate_here, scenarios=[scenario(25, 50, 0.1)] * count, replicates=1000)
 
 
+def _mean_seconds(action: Callable[[], object], repeats: int) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        action()
+    return (time.perf_counter() - start) / repeats
+
+
 def _peak_bytes(action: Callable[[], object]) -> int:
     tracemalloc.start()
     action()
@@ -45,7 +53,7 @@ def _peak_bytes(action: Callable[[], object]) -> int:
 
 
 def scaling() -> Iterator[Row]:
-    """Each at its limit, against a tenth of it."""
+    """Each at its limit, against the mean of ten runs of a tenth, so that both sides pay for garbage collection."""
     for what, small, large in (
         ("200,000 patients", _patients(20_000, 5), _patients(200_000, 5)),
         ("200,000 patients with ten covariates", _with_covariates(20_000), _with_covariates(200_000)),
@@ -54,7 +62,7 @@ def scaling() -> Iterator[Row]:
         ("2,000 scenarios", _scenarios(200), _scenarios(2000)),
     ):
         small()
-        before, after = median_seconds(small, 3), median_seconds(large, 1)
+        before, after = in_turns(partial(_mean_seconds, small, 10), partial(_mean_seconds, large, 1))
         growth = _peak_bytes(large) / _peak_bytes(small)
         yield Row(
             what,

@@ -12,6 +12,7 @@ from benchmarks.rig import (
     Row,
     against_dosefinding,
     duration,
+    in_turns,
     job_seconds,
     median_seconds,
     one_core,
@@ -98,8 +99,9 @@ def overhead() -> Iterator[Row]:
         return sum(len(simulation.compute(index)) for index in range(accepted.chunks))
 
     with one_core(), service() as client:
-        turns = [(job_seconds(client, body, 1), median_seconds(chunks, 1)) for _ in range(6)][1:]
-    job, alone = sorted(turns, key=lambda turn: turn[1] / turn[0])[2]
+        job_seconds(client, study(400_000), 1)
+        simulation.compute(0)
+        job, alone = in_turns(partial(job_seconds, client, body, 1), partial(median_seconds, chunks, 1))
     yield Row(
         "6,000,000 replicates, one core",
         duration(job),

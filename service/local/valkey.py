@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -26,6 +27,8 @@ _LONGEST_SOCKET_PATH = 100
 _SOCKET_NAME = "valkey.sock"
 # An older server cannot read the data folder, and a newer one may write what this one cannot read.
 _VERSION = b" v=9."
+# A server that is killed this often before it has loaded its data never will: it may lack the memory.
+_MOST_STARTS = 5
 
 
 class Valkey:
@@ -41,6 +44,18 @@ class Valkey:
         self.child = _start(self._folder, self._socket_path)
         return self.child
 
+    def wait_until_loaded(self) -> None:
+        starts = 1
+        while not _answers(self._socket_path):
+            if ending := self.child.ending():
+                if self.child.gave_up() or starts == _MOST_STARTS:
+                    raise CommandError(f"Valkey {ending} while starting. See {self._folder / 'valkey.log'}.")
+                print(f"Valkey {ending}. Starting it again.", file=sys.stderr, flush=True)
+                self.child.close_lifeline()
+                self.start_again()
+                starts += 1
+            pause(0.005)
+
 
 @contextmanager
 def embedded_valkey(folder: Path) -> Iterator[Valkey]:
@@ -48,10 +63,7 @@ def embedded_valkey(folder: Path) -> Iterator[Valkey]:
     with _socket_path(folder) as path:
         server = Valkey(folder, path)
         try:
-            while not _answers(path):
-                if ending := server.child.ending():
-                    raise CommandError(f"Valkey {ending} while starting. See {folder / 'valkey.log'}.")
-                pause(0.005)
+            server.wait_until_loaded()
             yield server
         finally:
             stop([server.child])

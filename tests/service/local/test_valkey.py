@@ -80,3 +80,34 @@ def test_the_machines_own_valkey_is_preferred_if_it_shares_the_format_of_the_dat
     monkeypatch.setenv("PATH", str(tmp_path))
 
     assert (server_binary() == str(installed)) == is_used
+
+
+def install_valkey_that_is_killed(folder, monkeypatch, times):
+    script = folder / "valkey-server"
+    script.write_text(
+        f"""#!/bin/sh
+        if [ "$1" != --version ]; then
+            echo >> '{folder}/starts'
+            [ $(wc -l < '{folder}/starts') -le {times} ] && kill -9 $$
+        fi
+        exec '{server_binary()}' "$@"
+        """
+    )
+    script.chmod(0o700)
+    monkeypatch.setenv("PATH", str(folder), prepend=":")
+
+
+def test_a_server_killed_while_it_loads_is_started_again(tmp_path, monkeypatch):
+    with embedded_valkey(tmp_path) as valkey:
+        Redis.from_url(valkey.url).set("kept", 1)
+    install_valkey_that_is_killed(tmp_path, monkeypatch, times=2)
+
+    with embedded_valkey(tmp_path) as valkey:
+        assert Redis.from_url(valkey.url).get("kept") == b"1"
+
+
+def test_a_server_that_is_killed_at_every_start_points_to_its_log(tmp_path, monkeypatch):
+    install_valkey_that_is_killed(tmp_path, monkeypatch, times=1000)
+
+    with pytest.raises(CommandError, match=r"signal 9.*valkey\.log"), embedded_valkey(tmp_path):
+        pass

@@ -4,7 +4,7 @@ import numpy as np
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.schemas.inputs import Allocation
-from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS, SMALLEST
+from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_ERROR_RATIO, MOST_PATIENTS, SMALLEST
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms, unobserved
@@ -43,6 +43,17 @@ def check_fittable(curve: Curve, dose: Floats, pointer: str, what: str) -> None:
             pointer,
             f"The doses of {what} cannot tell the {curve.size} parameters of {title} apart: some are too close "
             "together, or say nothing about the curve. Add a dose.",
+        )
+
+
+def check_errors_alike(doses: Floats, variances: Floats, pointer: str, cure: str) -> None:
+    """Of the arms' means. Beside a vast weight, rounding loses the others."""
+    least, most = variances.argmin(), variances.argmax()
+    if variances[most] > MOST_ERROR_RATIO**2 * variances[least]:
+        raise InvalidInputError(
+            pointer,
+            f"The standard error at dose {doses[most]:g} is over {MOST_ERROR_RATIO:,} times that at dose "
+            f"{doses[least]:g}, and one fit cannot weigh both. {cure}",
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from service.errors import InvalidInputError
-from service.requests.data import check_patients, check_units
+from service.requests.data import check_errors_alike, check_patients, check_units
 from service.schemas.analyses import DataRequest
 from service.schemas.numbers import SMALLEST
 from service.schemas.stages import Estimates, Stage
@@ -41,7 +41,21 @@ def read_estimates(request: DataRequest, stages: Mapping[str, Stage]) -> list[Ar
                 "`endpoint` out, and effects will be log odds ratios; or send the log odds of every arm.",
             )
         found.append(_arms(given, f"{pointer}/estimates"))
+        _check_errors(found, f"{pointer}/estimates/covariance")
     return found
+
+
+def _check_errors(stages: Sequence[Arms], pointer: str) -> None:
+    """Across the stages too, since they are fitted together."""
+    own = slice(int(stages[0].over_placebo), None)
+    doses, weights = np.hstack([(each.dose[own, 0], each.weight[own, 0]) for each in stages])
+    check_errors_alike(
+        doses,
+        1 / weights,
+        pointer,
+        "Check the units. Leave out a dose that could not be estimated; or, if dose 0 is a reference with no error, "
+        "leave that out and set `over_placebo`.",
+    )
 
 
 def _arms(given: Estimates, pointer: str) -> Arms:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.requests.covariates import Covariates, read_covariates
-from service.requests.data import check_distinct_doses, check_patients, check_units
+from service.requests.data import check_distinct_doses, check_errors_alike, check_patients, check_units
 from service.requests.estimates import read_estimates
 from service.requests.names import child
 from service.schemas.analyses import DataRequest, ModelRequest
@@ -189,6 +189,7 @@ def _check_spreads(arms: Arms, pointer: str) -> None:
             "needs two or more patients whose responses differ, or an `sd` or `se` above 0. Otherwise remove "
             "`variance`.",
         )
+    check_errors_alike(arms.dose[:, 0], squares / df / arms.n[:, 0], pointer, "Check the units, or remove `variance`.")
 
 
 def _combined(parts: list[Arms], *, shifted: bool, pointer: str) -> Arms:

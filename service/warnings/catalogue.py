@@ -40,6 +40,7 @@ class Code(Enum):
     # Endpoints
     FIT_PENALISED = "The binomial likelihood has no finite maximum, so the fit has a penalty"
     WEIGHTS_UNCERTAIN = "The arms are too small for `by_arm` to estimate their variances well"
+    ESTIMATE_IGNORED = "One of the `estimates` has so large a standard error that the fit all but ignores it"
     LOOKS_BINARY = "Every response is 0 or 1, but they were analysed as normal"
     PLACEBO_SIZE_ASSUMED = "Differences from placebo came without placebo's `n`"
     RATES_UNKNOWN = "The standard set has no response rates, so the design does not allow for them"

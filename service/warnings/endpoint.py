@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from service.requests.estimates import lacks_placebo_size
 from service.requests.names import listing
 from service.schemas.analyses import DataRequest, ModelRequest
 from service.schemas.outputs import ResultWarning
-from service.schemas.stages import Stage
+from service.schemas.stages import Estimates, Stage
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.endpoints.estimates import FEWEST_BY_ARM, ByArm
 from service.stats.fitting.averaging import CurveFits
 from service.warnings.catalogue import Code
+
+_IGNORED = 100  # times the least standard error: ten thousand times the patients, were sizes the cause
 
 
 def about_penalty(every: CurveFits) -> Iterator[ResultWarning]:
@@ -29,6 +33,19 @@ def about_stages(request: DataRequest, stages: Sequence[Stage]) -> Iterator[Resu
     if request.endpoint is None and len(responses) > 9 and set(responses) == {0, 1}:
         yield Code.LOOKS_BINARY(
             'Every response is 0 or 1, and they were analysed as normal. If they are binary, add "endpoint": "binary".'
+        )
+    for given in (stage.estimates for stage in stages if stage.estimates):
+        yield from _about_errors(given)
+
+
+def _about_errors(given: Estimates) -> Iterator[ResultWarning]:
+    errors = np.sqrt(np.diag(given.covariance))
+    if (vague := np.compress(errors > _IGNORED * errors.min(), given.doses)).size:
+        yield Code.ESTIMATE_IGNORED(
+            f"The standard error at dose {', '.join(f'{dose:g}' for dose in vague)} is over {_IGNORED} times that at "
+            f"dose {given.doses[errors.argmin()]:g}, so the fit and the test all but ignore that estimate. A logistic "
+            "regression gives such an error to an arm at 0% or 100%, which in truth says much: send the counts of "
+            "responders instead, or use a penalised regression such as Firth's."
         )
 
 

@@ -54,7 +54,7 @@ def as_arms(doses: Floats, values: Floats, matrix: Floats, n: Floats | None, df:
     """With `over_placebo`, `n` alone has an entry for placebo, and that comes first."""
     if over_placebo:
         doses, values = np.append(0.0, doses), np.append(0.0, values)
-        matrix = linalg.block_diag(_PINNED * np.linalg.eigvalsh(matrix)[0], matrix)
+        matrix = linalg.block_diag(floats([_PINNED * _least_variance(matrix)]), matrix)
     order, sizes = np.argsort(doses), np.ones(doses.size) if n is None else n
     return Arms(
         column(doses[order] + 0.0),
@@ -66,3 +66,9 @@ def as_arms(doses: Floats, values: Floats, matrix: Floats, n: Floats | None, df:
         over_placebo=over_placebo,
         counted=n is not None,
     )
+
+
+def _least_variance(matrix: Floats) -> float:
+    """A lower bound for the least eigenvalue, which rounding would lose beside a far larger variance."""
+    sd = np.sqrt(np.diag(matrix))
+    return float(np.linalg.eigvalsh(matrix / np.outer(sd, sd))[0] * sd.min() ** 2)

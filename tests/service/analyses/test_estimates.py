@@ -34,6 +34,12 @@ def differences(**more):
     return estimates(DOSES[1:], contrast @ VALUES, contrast @ MATRIX @ contrast.T, over_placebo=True, **more)
 
 
+def scaled(arm, factor):
+    """The covariance, with one standard error multiplied."""
+    factors = np.where(np.arange(5) == arm, factor, 1)
+    return MATRIX * np.outer(factors, factors)
+
+
 def generalised_fit(doses, values, matrix):
     root = np.linalg.inv(np.linalg.cholesky(matrix))
     return optimize.least_squares(
@@ -206,10 +212,47 @@ def test_rounding_in_a_printed_matrix_is_forgiven(client):
         ({"data": differences(), "model": {"fixed": {"e0": 1}}}, "/model"),
         ({"data": arms(DOSES, VALUES, sd=None), "variance": "by_arm"}, "/data"),
         ({"data": arms(DOSES, VALUES), "variance": "by_arm", "sigma": 1}, "/sigma"),
+        ({"data": estimates(matrix=scaled(2, 1e-14))}, "/data/estimates/covariance"),
+        (
+            {"data": estimates(DOSES[1:], VALUES[1:], scaled(4, 1e8)[1:, 1:], over_placebo=True)},
+            "/data/estimates/covariance",
+        ),
+        ({"data": by_arm(DOSES, VALUES, [1, 1, 1e-11, 1, 1], [9] * 5), "variance": "by_arm"}, "/data"),
     ],
 )
 def test_what_has_no_sound_meaning_is_refused(client, change, pointer):
     assert refusal(client, "/fit", {"data": estimates()} | change)["pointer"] == pointer
+
+
+def test_stages_whose_errors_are_too_far_apart_are_refused(client):
+    body = {"stage1": estimates(n=[9] * 5), "stage2": estimates(matrix=MATRIX * 1e-20, n=[9] * 5)}
+    assert refusal(client, "/final", body)["pointer"] == "/stage2/estimates/covariance"
+
+
+@pytest.mark.parametrize("first", [0, 1], ids=["arms", "differences"])
+def test_an_estimate_with_a_vast_error_counts_for_nothing_and_is_warned_of(client, first):
+    """By theory: its weight goes to 0, which leaves the fit to the other arms."""
+    variances = SD**2 * [1, 1, 1e11, 1, 1]
+    with_it, without = (
+        answer(
+            client,
+            "/fit",
+            {"data": estimates(DOSES[kept], VALUES[kept], np.diag(variances[kept]), over_placebo=bool(first))},
+        )
+        for kept in ([0, 1, 2, 3, 4][first:], [0, 1, 3, 4][first:])
+    )
+    assert with_it["fit"]["rss"] == pytest.approx(without["fit"]["rss"])
+    assert ends(with_it["intervals"]["profile"]["emax"]) == pytest.approx(ends(without["intervals"]["profile"]["emax"]))
+    assert ("estimate_ignored" in codes(with_it), "estimate_ignored" in codes(without)) == (True, False)
+
+
+def test_differences_keep_their_fit_when_a_vast_error_meets_a_high_correlation(client):
+    """Rounding takes this matrix's least eigenvalue, under 10⁻¹⁸ of its largest, below 0."""
+    correlation = np.array([[1, 1 - 1e-7, 0.9], [1 - 1e-7, 1, 0.9], [0.9, 0.9, 1]])
+    sd, doses = np.array([0.3, 0.3, 2e5]), np.array([1, 2, 4.0])
+    data = estimates(doses, 0.7 * doses, correlation * np.outer(sd, sd), over_placebo=True)
+    fit = answer(client, "/fit", {"model": {"name": "linear"}, "data": data})["fit"]
+    assert (fit["estimates"]["slope"], fit["rss"]) == pytest.approx((0.7, 0), abs=1e-9)
 
 
 def test_a_tiny_arm_of_stage_2_is_in_the_estimates_but_not_in_its_by_arm_test(client):

@@ -10,7 +10,7 @@ from service.requests.data import check_errors_alike, check_patients, check_unit
 from service.schemas.analyses import DataRequest
 from service.schemas.numbers import SMALLEST
 from service.schemas.stages import Estimates, Stage
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Floats, diagonal_scale, floats
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.targets import Target
 from service.stats.endpoints.arms import Arms
@@ -47,8 +47,7 @@ def read_estimates(request: DataRequest, stages: Mapping[str, Stage]) -> list[Ar
 
 def _check_errors(stages: Sequence[Arms], pointer: str) -> None:
     """Across the stages too, since they are fitted together."""
-    own = slice(int(stages[0].over_placebo), None)
-    doses, weights = np.hstack([(each.dose[own, 0], each.weight[own, 0]) for each in stages])
+    doses, weights = np.hstack([(each.dose[each.estimated, 0], each.weight[each.estimated, 0]) for each in stages])
     check_errors_alike(
         doses,
         1 / weights,
@@ -79,7 +78,7 @@ def _covariance(rows: list[list[float]], k: int, pointer: str) -> Floats:
     matrix = floats(rows)
     for i in np.flatnonzero(np.diag(matrix) < SMALLEST)[:1]:
         raise InvalidInputError(f"{pointer}/{i}/{i}", "A variance must be positive. Give the standard error squared.")
-    scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    scale = diagonal_scale(matrix)
     for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING * scale)[:1]:
         raise InvalidInputError(
             f"{pointer}/{i}/{j}",

@@ -21,6 +21,11 @@ def column(values: ArrayLike) -> Floats:
     return floats(values).reshape(-1, 1)
 
 
+def diagonal_scale(matrix: Floats) -> Floats:
+    """What divides a matrix to a diagonal of 1, as a covariance to its correlations."""
+    return floats(np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
+
+
 def pick(array: Floats, which: Integers | slice) -> Floats:
     """Some members of a batch. What all members share stays shared."""
     if array.shape[-1] == 1:

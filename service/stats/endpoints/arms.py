@@ -33,6 +33,11 @@ class Arms:
         return self.covariance.mixing if self.covariance else INDEPENDENT
 
     @property
+    def estimated(self) -> slice:
+        """The arms whose means are estimates: all but a placebo that is 0 by definition."""
+        return slice(int(self.over_placebo), None)
+
+    @property
     def free(self) -> int:
         """The observations, less those that the covariates use up."""
         return self.observations - (len(self.adjustment.names) if self.adjustment else 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats, column, floats
+from service.stats.arrays import Floats, column, diagonal_scale, floats
 
 INDEPENDENT = np.empty((0, 0))
 
@@ -20,9 +20,8 @@ class Covariance:
 
     @classmethod
     def of(cls, matrix: Floats, df: float = math.inf) -> "Covariance":
-        sd = np.sqrt(np.diag(matrix))
-        correlation = matrix / np.outer(sd, sd)
-        if np.abs(correlation - np.eye(sd.size)).max() < 1e-14:
+        correlation = matrix / diagonal_scale(matrix)
+        if np.abs(correlation - np.eye(len(matrix))).max() < 1e-14:
             return cls(column(1 / np.diag(matrix)), INDEPENDENT, df)
         return cls(column(1 / np.diag(matrix)), floats(np.tril(np.linalg.inv(np.linalg.cholesky(correlation)))), df)
 

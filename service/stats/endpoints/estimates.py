@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from service.stats.arrays import Floats, column, floats
+from service.stats.arrays import Floats, column, diagonal_scale, floats
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.covariance import INDEPENDENT, Covariance
 from service.stats.endpoints.endpoint import Endpoint
@@ -22,7 +22,7 @@ class Estimates(Endpoint):
 
     def whole_log_likelihood(self, arms: Arms, lack_of_fit: float) -> float:
         """Of the estimates, taken as normal."""
-        own = slice(int(arms.over_placebo), None)
+        own = arms.estimated
         log_root = np.log(arms.weight[own]).sum() / 2 + np.log(np.diag(arms.mixing)[own]).sum()
         return float(log_root - (arms.weight[own].size * math.log(2 * math.pi) + lack_of_fit) / 2)
 
@@ -70,5 +70,4 @@ def as_arms(doses: Floats, values: Floats, matrix: Floats, n: Floats | None, df:
 
 def _least_variance(matrix: Floats) -> float:
     """A lower bound for the least eigenvalue, which rounding would lose beside a far larger variance."""
-    sd = np.sqrt(np.diag(matrix))
-    return float(np.linalg.eigvalsh(matrix / np.outer(sd, sd))[0] * sd.min() ** 2)
+    return float(np.linalg.eigvalsh(matrix / diagonal_scale(matrix))[0] * np.diag(matrix).min())

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, column, floats
+from service.stats.arrays import Floats, Integers, column, diagonal_scale, floats
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.covariance import Adjustment, Covariance
 
@@ -80,7 +80,7 @@ def combined(stages: Sequence[Arms], *, stage_effect: bool) -> Arms:
 
 
 def _inverse(equations: Floats, names: tuple[str, ...]) -> Floats:
-    scale = np.sqrt(np.outer(np.diag(equations), np.diag(equations)))
+    scale = diagonal_scale(equations)
     unit, k = equations / scale, len(equations) - len(names)
     after_doses = unit[k:, k:] - unit[k:, :k] @ np.linalg.solve(unit[:k, :k], unit[:k, k:])
     left = after_doses.copy()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats, widen
+from service.stats.arrays import Floats, diagonal_scale, floats, widen
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, load, spread, sqrt, store, where
@@ -69,7 +69,7 @@ def cox_snell_bias(curve: Curve, arms: Arms, theta: Floats, variance: Floats) ->
 
 def invert(matrix: Floats) -> Floats:
     """The inverse of an information matrix, whatever the units of its parameters; NaN if it has none."""
-    scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    scale = diagonal_scale(matrix)
     unit = matrix / scale
     if not np.isfinite(unit).all() or np.linalg.cond(unit) > 1e14:
         return np.full_like(matrix, np.nan)

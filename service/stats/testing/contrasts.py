@@ -34,15 +34,13 @@ class Contrasts:
     @property
     def doses(self) -> Floats:
         """[arm, data set]. Differences from placebo have no coefficient for it."""
-        return joined([each.dose[int(each.over_placebo) :] for each in self.blocks])
+        return joined([each.dose[each.estimated] for each in self.blocks])
 
     @property
     def on_means(self) -> Floats:
         """[shape, arm, data set]: what gives t·σ."""
         parts = np.split(self.unit, np.cumsum([len(each.dose) for each in self.blocks[:-1]]), axis=1)
-        return joined(
-            [each.on_means(part)[:, int(each.over_placebo) :] for each, part in zip(self.blocks, parts, strict=True)]
-        )
+        return joined([each.on_means(part)[:, each.estimated] for each, part in zip(self.blocks, parts, strict=True)])
 
     @property
     def coefficients(self) -> Floats:

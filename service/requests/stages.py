@@ -14,7 +14,7 @@ from service.requests.data import check_distinct_doses, check_errors_alike, chec
 from service.requests.estimates import read_estimates
 from service.requests.names import child
 from service.schemas.analyses import DataRequest, ModelRequest
-from service.schemas.numbers import MOST_CORRELATED_DOSES
+from service.schemas.numbers import MOST_CORRELATED_DOSES, SMALLEST
 from service.schemas.stages import Arm, Stage
 from service.stats.arrays import floats
 from service.stats.endpoints.arms import Arms, pool, summarise, unobserved
@@ -182,7 +182,8 @@ def _adjusted(
 def _check_spreads(arms: Arms, pointer: str) -> None:
     assert arms.spreads is not None
     squares, df = arms.spreads
-    for arm in np.flatnonzero((df <= 0) | (squares <= arms.n[:, 0] * (1e-13 * np.abs(arms.mean).max()) ** 2))[:1]:
+    rounding = 1e-13 * np.abs(arms.mean).max(initial=SMALLEST)
+    for arm in np.flatnonzero((df <= 0) | (squares <= arms.n[:, 0] * rounding**2))[:1]:
         raise InvalidInputError(
             pointer,
             f"`by_arm` weights each arm by its own variance, and dose {arms.dose[arm, 0]:g} shows none. Every dose "

@@ -218,6 +218,7 @@ def test_rounding_in_a_printed_matrix_is_forgiven(client):
             "/data/estimates/covariance",
         ),
         ({"data": by_arm(DOSES, VALUES, [1, 1, 1e-11, 1, 1], [9] * 5), "variance": "by_arm"}, "/data"),
+        ({"data": arms(DOSES, [0] * 5, sd=1e-100), "variance": "by_arm", "test": RISING}, "/data"),
     ],
 )
 def test_what_has_no_sound_meaning_is_refused(client, change, pointer):

@@ -1,6 +1,8 @@
 """Sending a recorded request, and reducing its answer to what a program may rely on."""
 
+import base64
 import csv
+import gzip
 import io
 import re
 
@@ -15,9 +17,10 @@ UNPROMISED = {
 
 def replay(client, request):
     """The answer to one request. For a simulation, the answers of all its routes from submission to deletion."""
-    response = client.request(
-        request["method"], request["path"], json=request.get("json"), content=request.get("content")
-    )
+    content = request.get("content")
+    if "gzip_base64" in request:
+        content = gzip.decompress(base64.b64decode(request["gzip_base64"]))
+    response = client.request(request["method"], request["path"], json=request.get("json"), content=content)
     if response.status_code != 202:
         return _reduced(response)
     path = response.headers["Location"]

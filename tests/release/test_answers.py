@@ -3,45 +3,51 @@
 The expected values are those of the released program, written by `scripts/record_release.py`.
 """
 
-import json
-import math
-from pathlib import Path
+from functools import cache, partial
 
 import pytest
 
+from tests.release.comparison import is_by_chance, pointer
+from tests.release.corrections import CORRECTIONS, Difference, stale, unexplained
+from tests.release.records import read_records
 from tests.release.replay import replay
 
-RECORDED = [
-    pytest.param(exchange["request"], exchange["answer"], id=f"{file.parent.name}: {exchange['name']}")
-    for file in sorted(Path(__file__).parent.glob("*/answers.jsonl"))
-    for exchange in map(json.loads, file.read_text().splitlines())
-]
+RECORDS = read_records()
 
 
-def changes(old, new, place="", noise=0.0):
-    """Another processor rounds differently, and a search at a flat optimum keeps only half of the digits."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        noise = 0.01 * old["se"] if isinstance(old.get("se"), float) else 0.0
-        for key, value in old.items():
-            yield from changes(value, new[key], f"{place}/{key}", noise) if key in new else [f"{place}/{key} is lost"]
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from changes(*pair, f"{place}/{index}")
-    elif isinstance(old, float) and isinstance(new, float):
-        if not math.isclose(old, new, rel_tol=1e-4, abs_tol=1e-9 + noise):
-            yield f"{place} was {old}, and is {new}"
-    elif old != new or type(old) is not type(new):
-        yield f"{place} was {old!r}, and is {new!r}"
+@pytest.fixture(scope="module")
+def differences(stack):
+    @cache
+    def differences(release, name):
+        return [Difference(release, name, each) for each in RECORDS[release, name].changes(partial(replay, stack))]
+
+    return differences
 
 
-@pytest.mark.parametrize(("sent", "answer"), RECORDED)
-def test_a_released_request_keeps_its_answer(stack, sent, answer):
-    assert list(changes(answer, replay(stack, sent))) == []
+@pytest.mark.parametrize(("release", "name"), RECORDS, ids=[": ".join(key) for key in RECORDS])
+def test_a_released_request_keeps_its_answer(differences, release, name):
+    found = unexplained(differences(release, name), CORRECTIONS.answer)
+    assert not found, "\n".join(found)
 
 
-@pytest.mark.parametrize(
-    "changed",
-    [{"n": 9}, {"n": 9, "x": [1.001]}, {"n": 9, "x": [1.0, 1.0]}, {"n": 9, "x": [None]}, {"n": 9.0, "x": [1.0]}],
-)
-def test_a_lost_or_changed_figure_is_noticed_and_a_new_one_is_not(changed):
-    assert len(list(changes({"n": 9, "x": [1.0]}, changed | {"new": 1}))) == 1
+def test_every_correction_is_still_needed(differences):
+    concerned = [key for key in RECORDS if any(each.concerns(*key) for each in CORRECTIONS.answer)]
+    found = [each for key in concerned for each in differences(*key)]
+    assert stale(found, CORRECTIONS.answer) == []
+
+
+def test_only_figures_from_random_numbers_have_a_spread():
+    places = {place for exchange in RECORDS.values() for place in exchange.spread}
+    assert [pointer(place) for place in places if not is_by_chance(place)] == []
+
+
+def test_a_simulator_whose_sd_is_a_tenth_too_large_is_noticed_in_its_power(stack):
+    """By the normal approximation the power falls from 0.905 to 0.84, and its Monte Carlo error is 0.005."""
+
+    def send(request):
+        (scenario,) = request["json"]["scenarios"]
+        wrong = request["json"] | {"scenarios": [scenario | {"sigma": 1.1 * scenario["sigma"]}]}
+        return replay(stack, request | {"json": wrong})
+
+    found = RECORDS["d80d8d9", "simulate emax with a wait"].changes(send)
+    assert any("/rules/local/reject/value" in each for each in found)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.release.corrections import CORRECTIONS, Difference, stale, unexplained
+
 RELEASES = sorted(Path(__file__).parent.glob("*/openapi.json"))
 FLOORS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 CEILINGS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
@@ -76,7 +78,8 @@ def holds_default(old, new):
 def form_breaks(old, new, place, *, sent):
     if choices(new) and not (choices(old) and choices(old) <= choices(new)):
         yield f"{place} has lost a choice"
-    before, now = set(old.get("required", ())), set(new.get("required", ()))
+    before = set(old.get("required", ()))
+    now = set(new.get("required", ()))
     for name in sorted(now - before if sent else before - now):
         yield f"{place}/{name} is {'newly' if sent else 'no longer'} required"
     for limit in FLOORS + CEILINGS if sent else ():
@@ -100,9 +103,20 @@ def parts(schema):
     return schema.get("properties", {}) | inner | dict(enumerate(schema.get("prefixItems", ())))
 
 
+def differences(client, release):
+    found = breaks(json.loads(release.read_text()), client.get("/openapi.json").json())
+    return [Difference(release.parent.name, release.name, each) for each in found]
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda file: file.parent.name)
 def test_no_route_field_choice_or_parameter_is_lost(client, release):
-    assert list(breaks(json.loads(release.read_text()), client.get("/openapi.json").json())) == []
+    found = unexplained(differences(client, release), CORRECTIONS.contract)
+    assert not found, "\n".join(found)
+
+
+def test_every_correction_is_still_needed(client):
+    found = [each for release in RELEASES for each in differences(client, release)]
+    assert stale(found, CORRECTIONS.contract) == []
 
 
 @pytest.mark.parametrize(

@@ -55,5 +55,5 @@ def test_a_rule_added_in_one_place_runs_in_the_interim_the_mixture_and_a_simulat
     path = submit(client, study(plan=plan, intervals=["mixture"], mixture_draws=100, replicates=200))
     figures = result_of(client, path)["scenarios"][0]["rules"]["at_ed50"]
     assert figures["stage2_doses"]["interior_share"]["value"] == 0.5
-    assert figures["coverage"]["mixture"]["ed50"]["value"] > 0.85
+    assert 0.85 < figures["coverage"]["mixture"]["ed50"]["value"] < 1  # a 95% interval misses in some of 200 trials
     assert "at_ed50" in client.get(f"{path}/report").text

@@ -212,7 +212,10 @@ def test_what_has_no_sound_meaning_is_refused(client, change, pointer):
 @pytest.mark.parametrize(("placebo", "others", "direction"), [(0, 0, "increasing"), (400, 10, "decreasing")])
 def test_arms_of_very_unequal_size_that_all_respond_alike_show_nothing(client, placebo, others, direction):
     data = responders(range(7), [placebo] + [others] * 6, [400] + [10] * 6)
-    assert fit(client, data, "linear", test={"direction": direction})["test"]["p_value"] > 0.45
+    test = fit(client, data, "linear", test={"direction": direction})["test"]
+    # With every patient alike, t is its own bias, and all of that beyond 0.05 is taken off.
+    assert max(each["t"] for each in test["contrasts"]) == pytest.approx(0.05)
+    assert test["p_value"] > 0.45
 
 
 def test_the_bootstrap_of_single_patients_is_near_the_profile_interval_of_the_true_curve(client):

@@ -127,7 +127,7 @@ def test_bootstrap_intervals_cover_and_their_draws_are_stated():
     study = REFERENCE_TRIAL | {"model": None, "scenarios": [REFERENCE_SCENARIOS["Sigmoid Emax"]], "rules": []}
     found = simulate_here(**study, intervals=["bootstrap"], targets=[{"kind": "effect", "dose": 2}], replicates=200)
     covered = found["scenarios"][0]["rules"]["fixed"]["targets"][0]["coverage"]["bootstrap"]
-    assert covered["value"] > 0.91 - 3 * covered["se"]
+    assert 0.91 - 3 * covered["se"] < covered["value"] < 1  # at 96%, all 200 cover once in 2,000 streams
     assert (found["bootstrap_draws"], found["model"], len(found["candidates"])) == (400, None, 5)
     again = found["request"] | {"candidates": found["candidates"], "model": None}
     assert simulate_here(**again)["scenarios"] == found["scenarios"]

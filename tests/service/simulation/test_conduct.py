@@ -53,7 +53,9 @@ def test_futility_only_takes_rejections_away_so_never_raises_the_type_i_error():
         for each in (trial, replace(trial, futility=None))
     )
     assert (stopping <= going_on).all()
-    assert stopping.mean() < going_on.mean() == pytest.approx(0.025, abs=0.006)
+    assert going_on.mean() == pytest.approx(0.025, abs=0.006)
+    # Most trials that reject had a promising pilot: 86% of them, for one normal statistic and a flat prior.
+    assert 0.7 * going_on.mean() < stopping.mean() < going_on.mean()
 
 
 def test_stopping_saves_patients_and_weeks():

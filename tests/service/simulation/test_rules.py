@@ -90,7 +90,7 @@ def test_a_missing_target_is_counted_and_its_interval_still_counts():
     share = stats.norm.cdf(0.39, 0.467 * 150 / 175, 0.25 * np.sqrt(2 / 99))
     assert near["missing"] / 10_000 == pytest.approx(share, abs=0.02)  # 4 binomial errors
     assert near["coverage"]["wald"]["no_interval"]["value"] == pytest.approx(near["missing"] / 10_000)
-    assert near["coverage"]["profile"]["value"] > 0.94
+    assert near["coverage"]["profile"]["value"] == pytest.approx(0.95, abs=0.009)  # 4 binomial errors
     assert beyond["truth"] is beyond["mse"]["value"] is beyond["coverage"]["profile"]["value"] is None
     assert "target_not_reached" in codes(result)
 

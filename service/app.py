@@ -20,8 +20,7 @@ from service.api.access import BrowserGuard, KeyGuard
 from service.api.bodies import BodyGates, guard_bodies
 from service.api.methods import HeadAsGet
 from service.api.observer import REQUEST_ID, Observer
-from service.api.paths import RelativeRedirects
-from service.api.public import DOCS_ASSETS
+from service.api.paths import DOCS_ASSETS, RelativeRedirects
 from service.api.scheduler import Scheduler
 from service.jobs.connection import Connection
 from service.jobs.errors import StoreUnavailableError
@@ -71,7 +70,8 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.settings = settings
-    app.state.scheduler, app.state.body_gates = Scheduler(settings.analysis_limit_seconds), BodyGates()
+    app.state.scheduler = Scheduler(settings.analysis_limit_seconds)
+    app.state.body_gates = BodyGates()
     app.state.metrics = metrics.RequestMetrics()
     for router in (analyses.router, tables.router, reports.router, simulate.router, health.router, metrics.router):
         app.include_router(guard_bodies(router))
@@ -79,15 +79,16 @@ def create_app(settings: Settings, *, on_loopback: bool = False) -> FastAPI:
     app.add_api_route("/", _to_docs, include_in_schema=False)
     problems.install(app)
     document.install(app)
-    _add_middleware(app, settings, on_loopback)
+    _add_middleware(app, settings, on_loopback=on_loopback)
     return app
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Answer requests on `listener` until SIGINT or SIGTERM."""
     configure_logging(sees_patient_data=True, level=settings.log_level)
+    host, *_ = listener.getsockname()
     config = uvicorn.Config(
-        create_app(settings, on_loopback=ip_address(listener.getsockname()[0]).is_loopback),
+        create_app(settings, on_loopback=ip_address(host).is_loopback),
         lifespan="on",
         ws="none",
         log_config=None,
@@ -109,7 +110,7 @@ def _make_contact(connection: Connection, waker: Waker) -> None:
     waker.wake(1)
 
 
-def _add_middleware(app: FastAPI, settings: Settings, on_loopback: bool) -> None:
+def _add_middleware(app: FastAPI, settings: Settings, *, on_loopback: bool) -> None:
     """From the innermost out. CORS is outside the key's guard, since a browser's preflight carries no key."""
     app.add_middleware(HeadAsGet)
     app.add_middleware(RelativeRedirects)

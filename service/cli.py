@@ -120,7 +120,7 @@ def _parser() -> argparse.ArgumentParser:
         server.add_argument("--host", default="127.0.0.1", help="address to listen on (default: %(default)s)")
         server.add_argument(
             "--port",
-            type=_whole_number(0, 65535),
+            type=_whole_number(least=0, most=65535),
             default=8000,
             help="port to listen on; 0 picks a free one (default: %(default)s)",
         )
@@ -132,7 +132,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     serve.add_argument(
         "--workers",
-        type=_whole_number(1, 1024),
+        type=_whole_number(least=1, most=1024),
         default=min(usable_cores(), 8),
         help="simulation workers (default: one a usable core, at most 8)",
     )
@@ -143,7 +143,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _whole_number(least: int, most: int) -> Callable[[str], int]:
+def _whole_number(*, least: int, most: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not (text.isdecimal() and least <= int(text) <= most):
             raise argparse.ArgumentTypeError(f"give a whole number from {least} to {most}")

@@ -27,8 +27,9 @@ def load_kernels() -> None:
             print("Compiling the statistical kernels. Only the first start has to wait for this.", flush=True)
         else:
             print(
-                "Compiling the statistical kernels, as every start will: the cache has none for this version and "
-                "processor, and cannot be written. Set MIDCOURSE_CACHE_DIR to a writable folder.",
+                "Compiling the statistical kernels, as every start will: "
+                "the cache has none for this version and processor, and cannot be written. "
+                "Set MIDCOURSE_CACHE_DIR to a writable folder.",
                 flush=True,
             )
         # Imported here so that asking `is_compiled` does not load numba.

@@ -58,7 +58,8 @@ def read_redis_url(url: str) -> RedisAddress:
 def _split(url: str) -> tuple[SplitResult, int, dict[str, str]]:
     try:
         parts = urlsplit(url)
-        port, pairs = parts.port, parse_qsl(parts.query, strict_parsing=True)
+        port = parts.port
+        pairs = parse_qsl(parts.query, strict_parsing=True)
     except ValueError:
         raise ValueError(_SHAPE) from None
     if parts.scheme == "unix":
@@ -97,9 +98,11 @@ def _seconds(text: str) -> float:
 
 def _flag(text: str) -> bool:
     word = text.lower()
-    if word not in (yes := ("1", "t", "true", "y", "yes", "on")) + ("0", "f", "false", "n", "no", "off"):
-        raise ValueError
-    return word in yes
+    if word in ("1", "t", "true", "y", "yes", "on"):
+        return True
+    if word in ("0", "f", "false", "n", "no", "off"):
+        return False
+    raise ValueError
 
 
 def _word(text: str) -> str:

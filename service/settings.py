@@ -26,7 +26,8 @@ def _default_data_dir() -> Path:
 def _split(value: object) -> object:
     if not isinstance(value, str):
         return value
-    if not (entries := tuple(filter(None, map(str.strip, value.split(","))))):
+    entries = tuple(entry.strip() for entry in value.split(",") if entry.strip())
+    if not entries:
         raise ValueError("it is set, but lists nothing")
     return entries
 
@@ -107,5 +108,6 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         first = error.errors()[0]
-        name, reason = str(first["loc"][0]).upper(), first["msg"].removeprefix("Value error, ")
+        name = str(first["loc"][0]).upper()
+        reason = first["msg"].removeprefix("Value error, ")
         raise CommandError(f"MIDCOURSE_{name} cannot be used: {reason}.") from None

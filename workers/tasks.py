@@ -22,16 +22,20 @@ class Workload(Protocol):
     """A job's computation. Any call may be repeated, in any process, and must give the same bytes."""
 
     def compute(self, index: int, /) -> bytes:
-        """The tally of one chunk."""
+        """Simulate the trials of chunk `index`, and return their tally, serialised."""
 
     def trials(self, index: int, /) -> int:
-        """The progress that the chunk adds."""
+        """The number of simulated trials that chunk `index` adds to the job's progress."""
 
     def fold(self, state: bytes | None, first: int, tallies: list[bytes], /) -> tuple[bytes | None, list[bytes]]:
-        """Merge consecutive tallies into the state. Returns the new state and any finished pieces."""
+        """Merge the `tallies` of consecutive chunks, from chunk `first` on, into the running `state`, in order.
+
+        The state is None where nothing is carried over. Returns the new state, and a piece of the result for each
+        scenario that these tallies complete.
+        """
 
     def finish(self, pieces: list[bytes], /) -> bytes:
-        """The result, from all the pieces in order."""
+        """Join all the `pieces` that `fold` returned, in their order, and return the job's result as JSON."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,8 @@ class Runner:
         try:
             claim = None if self.stopping else self._queue.claim()
             while claim is not None:
-                claim = self._commit(self._work_on(claim))
+                outcome = self._work_on(claim)
+                claim = self._commit(outcome)
         except StoreUnavailableError:
             pass  # The reconciler finds what is due once the store is back.
         finally:
@@ -105,7 +110,7 @@ class Runner:
             started = time.perf_counter()
             for chunk in claim.chunks:
                 self.step = Step(claim, chunk)
-                tallies.append(Tally(chunk, int(workload.trials(chunk)), workload.compute(chunk)))
+                tallies.append(Tally(chunk, trials=int(workload.trials(chunk)), data=workload.compute(chunk)))
         except StoreUnavailableError:
             raise
         except Exception as error:

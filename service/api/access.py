@@ -13,9 +13,8 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from service.api.errors import ForeignHostError, ForeignOriginError, UnauthorizedError
-from service.api.paths import route_path
+from service.api.paths import is_public, route_path
 from service.api.problems import respond
-from service.api.public import is_public
 from service.errors import MidcourseError
 from service.settings import Settings
 
@@ -53,7 +52,7 @@ class BrowserGuard:
     Only a service on loopback knows all of its rightful names.
     """
 
-    def __init__(self, app: ASGIApp, settings: Settings, on_loopback: bool) -> None:
+    def __init__(self, app: ASGIApp, settings: Settings, *, on_loopback: bool) -> None:
         self._app = app
         self._checks_host = on_loopback or bool(settings.allowed_hosts)
         self._hosts = {"localhost", *settings.allowed_hosts}
@@ -66,7 +65,8 @@ class BrowserGuard:
         await self._app(scope, receive, send)
 
     def _objection(self, headers: Headers) -> MidcourseError | None:
-        host, origin = headers.get("host", "localhost").lower(), headers.get("origin")
+        host = headers.get("host", "localhost").lower()
+        origin = headers.get("origin")
         if self._checks_host and not self._is_ours(host):
             return ForeignHostError(
                 "Without keys, this service answers only to localhost and loopback addresses. "

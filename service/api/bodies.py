@@ -35,8 +35,8 @@ class BodyGates:
     """Of one application. A 32 MB body takes about 400 MB while it is worked on."""
 
     def __init__(self) -> None:
-        self.large = Gate(2)
-        self.parsing = Gate(4)
+        self.large = Gate(width=2)
+        self.parsing = Gate(width=4)
 
 
 def guard_bodies(router: APIRouter) -> APIRouter:
@@ -73,7 +73,8 @@ class _ReadRequest(Request):
 
     def __init__(self, request: Request, body: bytes, value: object) -> None:
         super().__init__(request.scope, request.receive)
-        self._bytes, self._value = body, value
+        self._bytes = body
+        self._value = value
 
     async def body(self) -> bytes:
         return self._bytes
@@ -83,7 +84,8 @@ class _ReadRequest(Request):
 
 
 async def _read(request: Request, places: AsyncExitStack, cure: str) -> bytes:
-    body, chunks = bytearray(), request.stream()
+    body = bytearray()
+    chunks = request.stream()
     if await _overflows(body, chunks, _LARGE_BYTES):
         # Meanwhile the rest is not read, so it stays with the sender and takes no memory here.
         await places.enter_async_context(request.app.state.body_gates.large)

@@ -43,14 +43,18 @@ def decode(body: bytes) -> object:
 
 def closes_objects_often(text: str) -> bool:
     """Whether each whole piece has a `}` that is not inside a string."""
-    in_string, escape = False, ""
+    in_string = False
+    escape = ""
     for end in range(_PIECE, len(text), _PIECE):
         piece = (escape + text[end - _PIECE : end]).replace("\\\\", "")
         escape = "\\" if piece.endswith("\\") else ""
         between_quotes = piece.replace('\\"', "").split('"')
-        if "}" not in "".join(between_quotes[in_string::2]):
+        outside_strings = between_quotes[1::2] if in_string else between_quotes[::2]
+        if "}" not in "".join(outside_strings):
             return False
-        in_string ^= len(between_quotes) % 2 == 0
+        quotes = len(between_quotes) - 1
+        if quotes % 2:
+            in_string = not in_string
     return True
 
 
@@ -58,7 +62,8 @@ class _YieldingDecoder(json.JSONDecoder):
     def __init__(self) -> None:
         super().__init__(parse_float=_ascii(float), parse_int=_ascii(int))
         self._lists = 0
-        self.parse_array, self.parse_object = self._counted_list, _narrow_object
+        self.parse_array = self._counted_list
+        self.parse_object = _narrow_object
         self.scan_once = json.scanner.py_make_scanner(self)  # type: ignore[attr-defined]
 
     def _counted_list(self, *arguments: Any) -> Any:

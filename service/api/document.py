@@ -5,8 +5,8 @@ from typing import Any
 from fastapi import FastAPI
 
 from service.api import errors
+from service.api.paths import is_public
 from service.api.problems import documented
-from service.api.public import is_public
 from service.errors import InvalidInputError, LimitExceededError, MidcourseError
 from service.jobs.errors import ResultLostError
 from service.schemas.problems import Problem
@@ -48,9 +48,9 @@ def _add_problems(operation: dict[str, Any]) -> None:
     if "application/json" in responses.get("422", {}).get("content", {}):
         del responses["422"]
     for status, response in documented(*_refusals(operation)).items():
-        if own := responses.get(str(status)):
-            kinds = f"{response['description']}\n\n{own['description']}".split("\n\n")
-            own["description"] = "\n\n".join(dict.fromkeys(kinds))
+        if declared := responses.get(str(status)):
+            kinds = f"{response['description']}\n\n{declared['description']}".split("\n\n")
+            declared["description"] = "\n\n".join(dict.fromkeys(kinds))
         else:
             responses[str(status)] = response
     operation["responses"] = dict(sorted(responses.items()))

@@ -17,12 +17,14 @@ _OBJECT = 'This must be a JSON object: {{"name": value, …}}.'
 _LIST = "This must be a list: […]."
 _TRUTH = "This must be true or false."
 _OPEN_BOUND = (
-    "Give [lower, upper], as two numbers. A bound cannot be null or infinite, since the search covers the whole range: "
+    "Give [lower, upper], as two numbers. "
+    "A bound cannot be null or infinite, since the search covers the whole range: "
     "use a number far beyond what is plausible, or leave this parameter out of `bounds` for its default."
 )
 _NEGATIVE_DOSE = (
-    "A dose must be at least 0. If these are logarithms, send the doses themselves, such as 1e-9 for a log dose of "
-    "-9, and 0 for placebo. The curves take the logarithm where they need it."
+    "A dose must be at least 0. "
+    "If these are logarithms, send the doses themselves, such as 1e-9 for a log dose of -9, and 0 for placebo. "
+    "The curves take the logarithm where they need it."
 )
 _DOSE_FIELDS = {"dose", "doses", "dose_range"}
 
@@ -58,26 +60,33 @@ _WORDING = {
 
 def explain(error: Mapping[str, Any], body_type: object) -> FieldError:
     """Explain one of pydantic's errors about a request body of type `body_type`."""
-    location, context = list(error["loc"][1:]), error.get("ctx", {})
-    if error["type"] == "extra_forbidden":
-        detail = _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
-    elif error["type"] == "missing" and not location:
-        detail = "The request has no body. Send a JSON object."
-    elif "bounds" in location[:-1] and error["type"] in ("finite_number", "float_type", "tuple_type"):
-        detail = _OPEN_BOUND
-    elif error["type"] == "greater_than_equal" and not context["ge"] and _DOSE_FIELDS.intersection(location[-2:]):
-        detail = _NEGATIVE_DOSE
-    elif error["type"] in _WORDING:
-        detail = _WORDING[error["type"]].format_map({name: _shown(value) for name, value in context.items()})
-    else:
-        detail = error["msg"].removeprefix("Value error, ")
-    if error["loc"][0] != "body":
-        return FieldError(pointer="", detail=f"The {error['loc'][0]} parameter `{location[0]}`: {detail}")
+    source, *location = error["loc"]  # the source is "body", "query", "path" or "header"
+    detail = _detail(error, location, body_type)
+    if source != "body":
+        return FieldError(pointer="", detail=f"The {source} parameter `{location[0]}`: {detail}")
     if location[-1:] == ["[key]"]:
         location.pop()
+    context = error.get("ctx", {})
     if "field" in context:  # a validator of a whole object blames one of its fields
         location.append(context["field"])
     return FieldError(pointer=_pointer(location), detail=detail)
+
+
+def _detail(error: Mapping[str, Any], location: Location, body_type: object) -> str:
+    kind = error["type"]
+    context = error.get("ctx", {})
+    if kind == "extra_forbidden":
+        return _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
+    if kind == "missing" and not location:
+        return "The request has no body. Send a JSON object."
+    if "bounds" in location[:-1] and kind in ("finite_number", "float_type", "tuple_type"):
+        return _OPEN_BOUND
+    if kind == "greater_than_equal" and context["ge"] == 0 and _DOSE_FIELDS.intersection(location[-2:]):
+        return _NEGATIVE_DOSE
+    if kind in _WORDING:
+        return _WORDING[kind].format_map({name: _shown(value) for name, value in context.items()})
+    message: str = error["msg"]
+    return message.removeprefix("Value error, ")
 
 
 def is_over_a_limit(error: Mapping[str, Any], body_type: object) -> bool:
@@ -93,8 +102,8 @@ def _unknown_field(name: str, owner: object) -> str:
         return "There is no such field. Remove it."
     known = [field.alias or field_name for field_name, field in owner.model_fields.items()]
     nearest = max(known, key=lambda other: SequenceMatcher(None, name[:100].lower(), other).ratio())
-    listed = ", ".join(f"`{other}`" for other in known)
-    return f"There is no such field. Did you mean `{nearest}`? The fields here are {listed}."
+    names = ", ".join(f"`{other}`" for other in known)
+    return f"There is no such field. Did you mean `{nearest}`? The fields here are {names}."
 
 
 def type_at(annotation: object, location: Location) -> object:
@@ -102,10 +111,10 @@ def type_at(annotation: object, location: Location) -> object:
     annotation = bare(annotation)
     if not location:
         return annotation
-    step, arguments = location[0], [each for each in get_args(annotation) if each is not ...]
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
-        return type_at(fields.get(str(step)), location[1:])
+        return type_at(fields.get(str(location[0])), location[1:])
+    arguments = [each for each in get_args(annotation) if each is not ...]
     # The last argument of a list or a dict is the type of its values.
     return type_at(arguments[-1], location[1:]) if arguments else None
 

@@ -28,7 +28,7 @@ async def ready(store: Store) -> Readiness:
     workers = await promptly(store.probe)
     if workers == 0:
         raise NoWorkerError(
-            "No worker has answered lately. Simulations are accepted, but wait until one is started with "
-            "`midcourse worker`, or has finished starting."
+            "No worker has answered lately. Simulations are accepted, "
+            "but wait until one is started with `midcourse worker`, or has finished starting."
         )
     return Readiness(status="ready", workers=workers)

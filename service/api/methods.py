@@ -28,7 +28,9 @@ def allowed_methods(request: Request) -> list[str]:
 
     def is_routed(method: str) -> bool:
         scope = {**request.scope, "method": "GET" if method == "HEAD" else method}
-        return any(route.matches(scope)[0] is Match.FULL for route in routes)
+        matches = (route.matches(scope) for route in routes)
+        return any(match is Match.FULL for match, _ in matches)
 
+    routed = [method for method in ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE") if is_routed(method)]
     # With no route, it is a static file.
-    return list(filter(is_routed, ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"))) or ["GET", "HEAD"]
+    return routed or ["GET", "HEAD"]

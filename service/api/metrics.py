@@ -24,13 +24,15 @@ _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 @router.get("/metrics", summary="How busy is the service?", response_class=PlainTextResponse)
 async def metrics(request: Request, store: Store) -> Response:
     """Requests, latency, queue depth, chunks and retries, for Prometheus. It answers without the job store too."""
-    statistics, writable = None, False
+    statistics = None
+    writable = False
     with suppress(StoreUnavailableError):
         statistics = await promptly(store.statistics)
         await promptly(store.probe)
         writable = True
-    text = generate_latest(request.app.state.metrics.registry) + generate_latest(_StoreMetrics(statistics, writable))
-    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    of_process = generate_latest(request.app.state.metrics.registry)
+    of_store = generate_latest(_StoreMetrics(statistics, writable=writable))
+    return Response(of_process + of_store, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 class RequestMetrics:
@@ -47,7 +49,8 @@ class RequestMetrics:
             buckets=_BUCKETS,
             registry=self.registry,
         )
-        self._count, self._latency = cache(count.labels), cache(latency.labels)
+        self._count = cache(count.labels)
+        self._latency = cache(latency.labels)
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
         self._count(method, route, status).inc()
@@ -55,7 +58,7 @@ class RequestMetrics:
 
 
 class _StoreMetrics(Collector):
-    def __init__(self, statistics: Statistics | None, writable: bool) -> None:
+    def __init__(self, statistics: Statistics | None, *, writable: bool) -> None:
         self._statistics = statistics
         self._writable = writable
 

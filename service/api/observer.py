@@ -11,8 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
 from service.api.metrics import RequestMetrics
-from service.api.paths import route_path
-from service.api.public import PROBES
+from service.api.paths import PROBES, route_path
 
 REQUEST_ID = "X-Request-ID"
 
@@ -31,7 +30,8 @@ class Observer:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        start, status = time.perf_counter(), 500
+        start = time.perf_counter()
+        status = 500
         given = Headers(scope=scope).get(REQUEST_ID, "")
         request_id = given if _USABLE_ID.fullmatch(given) else secrets.token_hex(16)
         is_routine = route_path(scope) in PROBES and not given
@@ -48,9 +48,10 @@ class Observer:
         try:
             await self._app(scope, receive, send_with_id)
         finally:
-            self._record(scope, status, time.perf_counter() - start, logging.DEBUG if is_routine else logging.INFO)
+            level = logging.DEBUG if is_routine else logging.INFO
+            self._record(scope, status=status, seconds=time.perf_counter() - start, level=level)
 
-    def _record(self, scope: Scope, status: int, seconds: float, level: int) -> None:
+    def _record(self, scope: Scope, *, status: int, seconds: float, level: int) -> None:
         method = scope["method"] if scope["method"] in _METHODS else "other"
         route = getattr(scope.get("route"), "path", "other")
         self._metrics.observe(method, route, status, seconds)

@@ -1,10 +1,23 @@
-"""Paths behind a proxy, which may give the service another scheme, host, port and prefix."""
+"""The service's paths: those that need no key, and how they look behind a proxy.
+
+A proxy may give the service another scheme, host, port and prefix.
+"""
 
 from urllib.parse import urlsplit
 
 from starlette._utils import get_route_path
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+PROBES = frozenset({"/health", "/ready"})
+DOCS_ASSETS = "/static-offline-docs"
+
+_DOCS = frozenset({"/", "/docs", "/docs/", "/openapi.json", "/app"})
+
+
+def is_public(path: str) -> bool:
+    """Whether the path needs no key. Every other path does, including any that is added later."""
+    return path in PROBES or path in _DOCS or path.startswith((f"{DOCS_ASSETS}/", "/app/"))
 
 
 def route_path(scope: Scope) -> str:

@@ -60,7 +60,8 @@ async def _on_invalid_request(request: Request, failure: RequestValidationError)
     errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     shown = errors[:_MOST_FIELD_ERRORS]
     fields = [explain(error, body_type) for error in shown]
-    pointer, detail = fields[0].pointer, fields[0].detail
+    pointer = fields[0].pointer
+    detail = fields[0].detail
     if pointer:
         detail = f"{pointer}: {detail}"
     if len(errors) > 1:
@@ -80,7 +81,9 @@ async def _on_http_error(request: Request, failure: HTTPException) -> Response:
         case other:
             status = HTTPStatus(other)
             error = MidcourseError(f"{status.description or status.phrase}.")
-            error.status, error.code, error.title = other, status.name.lower(), status.phrase
+            error.status = other
+            error.code = status.name.lower()
+            error.title = status.phrase
     return respond(error, headers=failure.headers)
 
 
@@ -102,4 +105,5 @@ def respond(
     )
     headers = {**_HEADERS_BY_STATUS.get(error.status, {}), **(headers or {})}
     # json.dumps escapes a field name that is not valid Unicode, where pydantic's serialiser would raise.
-    return Response(json.dumps(problem.model_dump(exclude_defaults=True)), error.status, headers, MEDIA_TYPE)
+    body = json.dumps(problem.model_dump(exclude_defaults=True))
+    return Response(body, status_code=error.status, headers=headers, media_type=MEDIA_TYPE)

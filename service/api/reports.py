@@ -47,8 +47,9 @@ Panel = Annotated[
     str | None,
     Query(
         max_length=40,
-        description="One part alone: `fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes`, `contrasts` "
-        "or `size` of an analysis; `scenarios`, `sweep`, `power`, `efficiency` or `coverage` of a simulation.",
+        description="One part alone: "
+        "`fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes`, `contrasts` or `size` of an analysis; "
+        "`scenarios`, `sweep`, `power`, `efficiency` or `coverage` of a simulation.",
     ),
 ]
 FigureKey = Annotated[
@@ -60,18 +61,22 @@ FigureKey = Annotated[
 ]
 
 
-def _job(work: Callable[..., bytes], *settings: Any) -> Callable[[Any], bytes]:
-    """The runner queues work by its name."""
-    return update_wrapper(partial(work, *settings), work)
+def _bound(work: Callable[..., bytes], *leading: Any, **settings: Any) -> Callable[[Any], bytes]:
+    """`work` with its settings filled in. It keeps its name, by which the runner queues it."""
+    return update_wrapper(partial(work, *leading, **settings), work)
 
 
-def _add_routes(name: str, what: str, analysis: Analyser, body: Any) -> None:
+def _add_routes(name: str, *, what: str, analysis: Analyser, schema: Any, examples: Any) -> None:
+    """Add `/{name}/report` and `/{name}/plot`, which take the same body as the analysis."""
+    body: Any = Annotated[schema, Body(openapi_examples=examples)]
+
     @router.post(
         f"/{name}/report", name=f"{name}_report", summary=f"{what}, as a page to print", response_class=HTMLResponse
     )
     async def report(request: body, runner: Runner) -> Response:
         """Takes the same request as the analysis. The page is self-contained, and gives the conclusion first."""
-        return HTMLResponse(await runner.run(_job(trial_page, analysis), request), headers=_INERT)
+        page = await runner.run(_bound(trial_page, analysis=analysis), request)
+        return HTMLResponse(page, headers=_INERT)
 
     @router.post(
         f"/{name}/plot",
@@ -82,24 +87,29 @@ def _add_routes(name: str, what: str, analysis: Analyser, body: Any) -> None:
     )
     async def plot(request: body, runner: Runner, form: PictureFormat, panel: Panel = None) -> Response:
         """Takes the same request as the analysis."""
-        picture = await runner.run(_job(trial_picture, analysis, panel, form), request)
+        picture = await runner.run(_bound(trial_picture, analysis=analysis, panel=panel, form=form), request)
         return Response(picture, headers=_INERT, media_type=_MEDIA_TYPES[form])
 
 
-for _name, _what, _analysis, _request, _examples in (
-    ("design", "The pilot's doses", design, schemas.DesignRequest, examples.DESIGN_EXAMPLES),
-    (
-        "interim",
-        "The pilot's fit and the next doses",
-        interim,
-        schemas.InterimRequest,
-        examples.INTERIM_EXAMPLES,
-    ),
-    ("final", "The final fit and its intervals", final, schemas.FinalRequest, examples.FINAL_EXAMPLES),
-    ("fit", "One data set's fit", fit, schemas.FitRequest, examples.FIT_EXAMPLES),
-    ("size", "The size and its power", size, SizeRequest, examples.SIZE_EXAMPLES),
-):
-    _add_routes(_name, _what, _analysis, Annotated[_request, Body(openapi_examples=_examples)])
+_add_routes(
+    "design", what="The pilot's doses", analysis=design, schema=schemas.DesignRequest, examples=examples.DESIGN_EXAMPLES
+)
+_add_routes(
+    "interim",
+    what="The pilot's fit and the next doses",
+    analysis=interim,
+    schema=schemas.InterimRequest,
+    examples=examples.INTERIM_EXAMPLES,
+)
+_add_routes(
+    "final",
+    what="The final fit and its intervals",
+    analysis=final,
+    schema=schemas.FinalRequest,
+    examples=examples.FINAL_EXAMPLES,
+)
+_add_routes("fit", what="One data set's fit", analysis=fit, schema=schemas.FitRequest, examples=examples.FIT_EXAMPLES)
+_add_routes("size", what="The size and its power", analysis=size, schema=SizeRequest, examples=examples.SIZE_EXAMPLES)
 
 
 @router.get(
@@ -113,7 +123,8 @@ async def simulation_report(
 ) -> Response:
     """A self-contained page that gives the conclusion first."""
     stored = await promptly(store.result, job_id, owner=owner)
-    return HTMLResponse(await runner.run(_job(study_page, figure), stored), headers=_INERT)
+    page = await runner.run(_bound(study_page, figure), stored)
+    return HTMLResponse(page, headers=_INERT)
 
 
 @router.get(
@@ -133,5 +144,5 @@ async def simulation_plot(
 ) -> Response:
     """Efficiency against the guess, with a panel for each truth and σ; and coverage, if it was asked for."""
     stored = await promptly(store.result, job_id, owner=owner)
-    picture = await runner.run(_job(study_picture, figure, panel, form), stored)
+    picture = await runner.run(_bound(study_picture, figure, panel, form), stored)
     return Response(picture, headers=_INERT, media_type=_MEDIA_TYPES[form])

@@ -7,12 +7,13 @@ long as each other. So each kind has a narrow gate of its own, and kinds that pr
 import asyncio
 import threading
 import time
+from asyncio import FIRST_COMPLETED
 from collections.abc import Awaitable, Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from fastapi import Response
 from pydantic import BaseModel
@@ -69,20 +70,21 @@ class Scheduler:
     ) -> Result:
         """`work(request)`, in a thread, when its turn comes. It is stopped when overdue, or when `departure` ends."""
         overdue: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        turn, left = asyncio.create_task(self._in_turn(work, request, overdue)), asyncio.ensure_future(departure())
+        turn = asyncio.create_task(self._in_turn(work, request, overdue))
+        departed = asyncio.ensure_future(departure())
         try:
-            await asyncio.wait(list[asyncio.Future[Any]]((turn, left, overdue)), return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait(list[asyncio.Future[Any]]((turn, departed, overdue)), return_when=FIRST_COMPLETED)
             if turn.done():
                 return turn.result()
         finally:
             turn.cancel()
-            left.cancel()
+            departed.cancel()
             del turn  # its error refers to this frame, and the cycle would keep a large request in memory
         if not overdue.done():
             raise CallerLeftError("The analysis was stopped.")
         raise TimeLimitError(
-            f"The limit is {self._limit_seconds:g} s an analysis. Ask for fewer draws, intervals, targets, candidates "
-            "or doses, or have MIDCOURSE_ANALYSIS_LIMIT_SECONDS raised."
+            f"The limit is {self._limit_seconds:g} s an analysis. Ask for fewer draws, intervals, targets, "
+            "candidates or doses, or have MIDCOURSE_ANALYSIS_LIMIT_SECONDS raised."
         )
 
     async def aside(self, work: Callable[[], Result]) -> Result:
@@ -92,7 +94,8 @@ class Scheduler:
     async def _in_turn(
         self, work: Callable[[Request], Result], request: Request, overdue: asyncio.Future[None]
     ) -> Result:
-        gate, stop = self._gate_of((getattr(work, "__qualname__", ""), _kind(request))), threading.Event()
+        gate = self._gate_of((getattr(work, "__qualname__", ""), _kind(request)))
+        stop = threading.Event()
 
         def timed() -> Result:
             # The thread's own processor time: on a crowded machine a quick kind must not pass for slow.
@@ -141,23 +144,42 @@ class CallersRunner:
             pass
 
 
+class _Kind(NamedTuple):
+    """Requests that are equal in these take about as long. Each count is given as its number of digits."""
+
+    curve: Hashable
+    candidates: Hashable
+    has_test: bool
+    has_intervals: bool
+    rule: Hashable
+    doses: int | None
+    records: int
+    targets: int
+    draws: int
+
+
 def _kind(request: object) -> Hashable:
     """What decides a request's running time, to an order of magnitude."""
     if isinstance(request, bytes):
         return _magnitude(len(request))
-    model, plan = getattr(request, "model", None), getattr(request, "plan", None)
-    stages = filter(None, (getattr(request, name, None) for name in ("data", "stage1", "stage2")))
-    candidates, draws = getattr(request, "candidates", None), getattr(request, "bootstrap_draws", None) or 0
-    return (
-        model and (model.name, len(model.bounds)),
-        tuple(sorted({each.name for each in candidates})) if isinstance(candidates, list) else candidates,
-        bool(getattr(request, "test", None)),
-        bool(getattr(request, "intervals", None)),
-        plan and (plan.rule, plan.criterion.kind, plan.include_stage1, bool(plan.shares)),
-        plan and _magnitude(len(plan.doses or ())),
-        _magnitude(sum(len(getattr(stage, "patients", None) or stage.arms or ()) for stage in stages)),
-        _magnitude(len(getattr(request, "targets", ()))),
-        _magnitude(min((getattr(request, "draws", None) or 0) + draws, 10**6)),
+    model = getattr(request, "model", None)
+    plan = getattr(request, "plan", None)
+    candidates = getattr(request, "candidates", None)
+    if isinstance(candidates, list):
+        candidates = tuple(sorted({each.name for each in candidates}))
+    stages = [stage for name in ("data", "stage1", "stage2") if (stage := getattr(request, name, None))]
+    records = sum(len(getattr(stage, "patients", None) or stage.arms or ()) for stage in stages)
+    draws = sum(getattr(request, name, None) or 0 for name in ("draws", "bootstrap_draws"))
+    return _Kind(
+        curve=model and (model.name, len(model.bounds)),
+        candidates=candidates,
+        has_test=bool(getattr(request, "test", None)),
+        has_intervals=bool(getattr(request, "intervals", None)),
+        rule=plan and (plan.rule, plan.criterion.kind, plan.include_stage1, bool(plan.shares)),
+        doses=_magnitude(len(plan.doses or ())) if plan else None,
+        records=_magnitude(records),
+        targets=_magnitude(len(getattr(request, "targets", ()))),
+        draws=_magnitude(min(draws, 10**6)),
     )
 
 

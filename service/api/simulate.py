@@ -22,8 +22,7 @@ from service.jobs.errors import (
     QueueFullError,
     StoreUnavailableError,
 )
-from service.jobs.records import Job
-from service.jobs.store import Idempotency, JobStore
+from service.jobs.store import Idempotency, Job, JobStore
 from service.jobs.wake_ups import Waker
 from service.reports.study.tidy import tidy_csv
 from service.schemas.jobs import JobLinks, JobList, JobStatus, Progress
@@ -40,8 +39,9 @@ IdempotencyKey = Annotated[
         alias="Idempotency-Key",
         min_length=1,
         max_length=255,
-        description="Any text unique to this submission. Sent again with the same body, it returns the same "
-        "simulation, so a request that got no answer or a 503 is safe to repeat.",
+        description="Any text unique to this submission. "
+        "Sent again with the same body, it returns the same simulation, "
+        "so a request that got no answer or a 503 is safe to repeat.",
     ),
 ]
 Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$", description="The `next_cursor` of the page before.")]
@@ -80,6 +80,7 @@ async def simulate(
     `GET /simulate/{id}/result` when it has succeeded. The same request and seed give the same result.
     """
     study = await runner.run(accept, request)
+    idempotency = Idempotency(key, request.model_dump(mode="json", exclude_defaults=True)) if key else None
     job = await promptly(
         store.submit,
         spec=study.spec,
@@ -87,7 +88,7 @@ async def simulate(
         chunks=study.chunks,
         trials=study.trials,
         owner=owner,
-        idempotency=Idempotency(key, request.model_dump(mode="json", exclude_defaults=True)) if key else None,
+        idempotency=idempotency,
         most_active=http.app.state.settings.max_queued_jobs,
     )
     status = _status(job, root)
@@ -134,7 +135,8 @@ async def simulation_result(job_id: JobId, store: Store, owner: Owner) -> Respon
 )
 async def simulation_table(job_id: JobId, store: Store, runner: Runner, owner: Owner) -> StreamingResponse:
     """One row for each scenario, rule and figure, with its `value` and Monte Carlo `se`."""
-    result = await runner.run(json.loads, await promptly(store.result, job_id, owner=owner))
+    stored = await promptly(store.result, job_id, owner=owner)
+    result = await runner.run(json.loads, stored)
     # The response takes each piece of a plain iterator in a thread.
     return StreamingResponse(
         tidy_csv(result),

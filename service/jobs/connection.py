@@ -50,7 +50,9 @@ class Connection:
             if not self._failing:
                 logger.warning("The job store is unavailable: %s", error)
             self._failing = True
-            raise (StoreRefusedError if isinstance(error, ResponseError) else StoreUnavailableError) from error
+            if isinstance(error, ResponseError):
+                raise StoreRefusedError from error
+            raise StoreUnavailableError from error
         self._failing = False
         return reply
 
@@ -94,7 +96,7 @@ def _client(address: RedisAddress) -> Redis:
         username=address.username,
         password=address.password,
         ssl=bool(address.tls),
-        retry=Retry(NoBackoff(), 0),
+        retry=Retry(NoBackoff(), retries=0),
         protocol=2,
         **options,
     )

@@ -35,7 +35,8 @@ class ChunkClaim:
 
     def computed(self, tallies: Sequence[Tally], *, seconds: float) -> Outcome:
         values = (value for tally in tallies for value in tally)
-        return Outcome(("chunks", self.job_id, 1000 * seconds / len(tallies), *values))
+        milliseconds_a_chunk = 1000 * seconds / len(tallies)
+        return Outcome(("chunks", self.job_id, milliseconds_a_chunk, *values))
 
     def failed(self, reason: str, *, chunk: int | None = None) -> Outcome:
         blamed = self.chunks[0] if chunk is None else chunk
@@ -54,8 +55,8 @@ class FoldClaim:
     earlier_pieces: list[bytes] | None
 
     def folded(self, state: bytes | None, pieces: Sequence[bytes]) -> Outcome:
-        span = (self.first, len(self.tallies))
-        return Outcome(("fold", self.job_id, *span, int(state is not None), state or b"", *pieces))
+        has_state = int(state is not None)
+        return Outcome(("fold", self.job_id, self.first, len(self.tallies), has_state, state or b"", *pieces))
 
     def finished(self, result: bytes) -> Outcome:
         return Outcome(("result", self.job_id, result))
@@ -83,11 +84,12 @@ class WorkQueue:
             case [b"chunks", job_id, first, count]:
                 return ChunkClaim(job_id.decode(), range(first, first + count))
             case [b"fold", job_id, first, state, tallies, pieces]:
-                return FoldClaim(job_id.decode(), first, state, tallies, pieces)
+                return FoldClaim(job_id.decode(), first=first, state=state, tallies=tallies, earlier_pieces=pieces)
         return None
 
     def commit(self, outcome: Outcome) -> None:
-        self._connection.run("exchange", self._tally_version, 0, *outcome.arguments)
+        no_lease = 0  # so that nothing is claimed
+        self._connection.run("exchange", self._tally_version, no_lease, *outcome.arguments)
 
     def renew(self, claim: Claim) -> None:
         """Start the claim's lease afresh, so that slow work is not taken for lost."""
@@ -104,4 +106,5 @@ class WorkQueue:
         return bool(self._connection.run("check_in", self._worker_id, 1000 * ALIVE_SECONDS, self._tally_version))
 
     def check_out(self) -> None:
-        self._connection.run("check_in", self._worker_id, -1, self._tally_version)
+        alive_ms = -1  # already over
+        self._connection.run("check_in", self._worker_id, alive_ms, self._tally_version)

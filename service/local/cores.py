@@ -20,14 +20,17 @@ def _quotas(root: Path) -> Iterator[float]:
         return
     for _, controllers, path in (line.split(":", 2) for line in memberships):
         if not controllers:
-            mount, files = "sys/fs/cgroup", ["cpu.max"]
+            mount = "sys/fs/cgroup"
+            files = ["cpu.max"]
         elif "cpu" in controllers.split(","):
-            mount, files = "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            mount = "sys/fs/cgroup/cpu"
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
         group = PurePosixPath(path.lstrip("/"))
         for folder in (group, *group.parents):
             with suppress(OSError, ValueError):  # no limit is written as "max" or -1
-                quota, period = map(int, " ".join((root / mount / folder / name).read_text() for name in files).split())
+                text = " ".join((root / mount / folder / name).read_text() for name in files)
+                quota, period = map(int, text.split())
                 if quota > 0:
                     yield quota / period

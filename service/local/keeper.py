@@ -7,7 +7,8 @@ from collections.abc import Callable
 from service.local.children import Child
 from service.settings import CommandError
 
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 4.0
+_FIRST_PAUSE_SECONDS = 0.1
+_LONGEST_PAUSE_SECONDS = 4.0
 _STEADY_SECONDS = 10  # a child that lived this long is started again after the shortest pause
 
 
@@ -28,7 +29,8 @@ class Keeper:
                 self.child.close_lifeline()
                 self._plan_start(f"{self.child.name} {ending}.")
         elif time.monotonic() >= self._due_at:
-            self._started_at, self._due_at = time.monotonic(), None
+            self._started_at = time.monotonic()
+            self._due_at = None
             try:
                 self.child = self._start_again()
             except (OSError, CommandError) as error:

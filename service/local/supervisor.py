@@ -37,7 +37,9 @@ def serve(settings: Settings, *, host: str, port: int, workers: int) -> None:
         # Registered after Valkey, so stopped before it: the workers commit what they hold first.
         clients: list[Keeper] = []
         stack.callback(lambda: stop([keeper.child for keeper in clients]))
-        for start in (partial(_start_api, listener, url), *[partial(_start_worker, url)] * workers):
+        starters = [partial(_start_api, listener, url)]
+        starters += [partial(_start_worker, url) for _ in range(workers)]
+        for start in starters:
             clients.append(Keeper(start(), start))
 
         starting = threading.Thread(target=_announce, args=(address_of(listener), workers), daemon=True)

@@ -35,7 +35,8 @@ class Valkey:
     """A server that keeps its address when it is started again."""
 
     def __init__(self, folder: Path, socket_path: Path) -> None:
-        self._folder, self._socket_path = folder, socket_path
+        self._folder = folder
+        self._socket_path = socket_path
         self.url = f"unix://{quote(str(socket_path))}"
         self.child = _start(folder, socket_path)
 
@@ -100,7 +101,9 @@ def _start(folder: Path, socket_path: Path) -> Child:
         "save": "",
         "maxmemory-policy": "noeviction",
     }
-    command = [server_binary(), *(word for name, value in options.items() for word in (f"--{name}", value))]
+    command = [server_binary()]
+    for name, value in options.items():
+        command += [f"--{name}", value]
     # The server inherits this lock and holds it for as long as it lives. So a held lock proves that
     # the id in the pid file is still that server's, and two servers never share the folder.
     with (folder / "valkey.lock").open("a") as lock:

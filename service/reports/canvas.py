@@ -12,7 +12,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from service.reports.digits import printable
@@ -42,7 +42,11 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "midcourse",
 }
+# In inches.
 _WIDTH = 8.0
+_LEGEND_HEIGHT = 0.45
+_HEADING_LINE_HEIGHT = 0.25
+
 _drawing = threading.Lock()  # matplotlib's settings are global
 
 
@@ -58,31 +62,26 @@ class Plot:
     hint: str | None = None  # above the shared legend, for a picture that stands without its caption
     share: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def rows(self) -> int:
+        return math.ceil(len(self.panels) / self.columns)
 
-def render(plots: Sequence[Plot], title: str | None, form: Literal["svg", "png"]) -> bytes:
+    @property
+    def height(self) -> float:
+        legend = _LEGEND_HEIGHT if self.shared_legend else 0.0
+        return self.rows * self.row_height + legend
+
+
+def render(plots: Sequence[Plot], *, title: str | None, form: Literal["svg", "png"]) -> bytes:
     """The plots, one above the other."""
-    shapes = [(math.ceil(len(plot.panels) / plot.columns), min(plot.columns, len(plot.panels))) for plot in plots]
-    heights = [
-        rows * plot.row_height + 0.45 * plot.shared_legend for plot, (rows, _) in zip(plots, shapes, strict=True)
-    ]
+    heights = [plot.height for plot in plots]
     heading = textwrap.fill(printable(title), 70)
+    height = sum(heights) + _HEADING_LINE_HEIGHT * len(heading.splitlines())
     with _drawing, mpl.rc_context(_STYLE), np.errstate(all="ignore"):
-        figure = Figure((_WIDTH, sum(heights) + 0.25 * len(heading.splitlines())), layout="constrained")
-        parts = figure.subfigures(len(plots), 1, height_ratios=heights, squeeze=False)[:, 0]
-        for plot, shape, part in zip(plots, shapes, parts, strict=True):
-            every = part.subplots(*shape, squeeze=False, **plot.share).ravel()
-            for panel, axes in zip(plot.panels, every, strict=False):
-                panel(axes)
-            for spare in every[len(plot.panels) :]:
-                spare.remove()
-            if plot.shared_legend:
-                part.legend(
-                    *every[0].get_legend_handles_labels(),
-                    loc="outside lower center",
-                    ncols=5,
-                    title=plot.hint,
-                    title_fontsize=8.5,
-                )
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        parts = figure.subfigures(nrows=len(plots), ncols=1, height_ratios=heights, squeeze=False)[:, 0]
+        for plot, part in zip(plots, parts, strict=True):
+            _draw(plot, part)
         if heading:
             figure.suptitle(heading, fontsize=11)
         file = io.BytesIO()
@@ -91,14 +90,29 @@ def render(plots: Sequence[Plot], title: str | None, form: Literal["svg", "png"]
     return file.getvalue()
 
 
+def _draw(plot: Plot, part: SubFigure) -> None:
+    columns = min(plot.columns, len(plot.panels))
+    grid = part.subplots(nrows=plot.rows, ncols=columns, squeeze=False, **plot.share).ravel()
+    for panel, axes in zip(plot.panels, grid, strict=False):
+        panel(axes)
+    for spare in grid[len(plot.panels) :]:
+        spare.remove()
+    if plot.shared_legend:
+        handles, labels = grid[0].get_legend_handles_labels()
+        part.legend(handles, labels, loc="outside lower center", ncols=5, title=plot.hint, title_fontsize=8.5)
+
+
 def style_of(index: int) -> dict[str, Any]:
     """For any number of series: past the fifth, the colours meet other markers and lines."""
-    return SERIES[(index + index // len(SERIES)) % len(SERIES)] | {"color": SERIES[index % len(SERIES)]["color"]}
+    lap, position = divmod(index, len(SERIES))
+    marker_and_line = SERIES[(position + lap) % len(SERIES)]
+    return marker_and_line | {"color": SERIES[position]["color"]}
 
 
 def legend_label(text: str) -> str:
     """A user's text. matplotlib would hide a label that starts with an underscore."""
-    return " " * text.startswith("_") + printable(text)
+    label = printable(text)
+    return f" {label}" if text.startswith("_") else label
 
 
 def dose_axis(axes: Axes, doses: Floats, low: float, high: float) -> Floats:
@@ -110,7 +124,8 @@ def dose_axis(axes: Axes, doses: Floats, low: float, high: float) -> Floats:
         axes.xaxis.set_major_locator(MaxNLocator(6))
         return np.union1d(np.linspace(low, high, 300), low + (high - low) * np.geomspace(1e-5, 1, 100))
     knee = 10.0 ** math.floor(math.log10(knee))
-    decades = knee * 10.0 ** np.arange(0, math.log10(high / knee) + 1e-9, math.ceil(math.log10(high / knee) / 5))
+    span = math.log10(high / knee)
+    decades = knee * 10.0 ** np.arange(0, span + 1e-9, step=math.ceil(span / 5))
     axes.set_xscale("symlog", linthresh=knee, linscale=0.7)
     axes.set_xticks([0, *decades] if low == 0 else decades)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -14,9 +14,16 @@ def number(value: float | None, error: float | None = None) -> str:
         return MISSING
     digits = 4
     if error and value:
-        digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 3), 15)
-    rounded = float(f"{value:.{digits}g}")
-    return (f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e9 else f"{rounded + 0:.{digits}g}").replace("-", "−")
+        digits = _exponent(value) - _exponent(error) + 2
+        digits = min(max(digits, 3), 15)
+    rounded = float(f"{value:.{digits}g}") + 0.0  # the sum turns −0 into 0
+    text = f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
+    return text.replace("-", "−")
+
+
+def _exponent(value: float) -> int:
+    """The power of ten of the leading digit."""
+    return math.floor(math.log10(abs(value)))
 
 
 def percent(share: float | None) -> str:
@@ -27,18 +34,22 @@ def percent(share: float | None) -> str:
 def with_error(figure: Figure) -> str:
     if figure.value is None or not figure.se:
         return number(figure.value)
-    return f"{number(figure.value, figure.se)} ± {number(float(f'{figure.se:.2g}'))}"
+    error = float(f"{figure.se:.2g}")
+    return f"{number(figure.value, figure.se)} ± {number(error)}"
 
 
 def span(interval: Interval) -> str:
     """A star marks a side that a bound sets."""
     if interval.lower is None and interval.upper is None:
         return MISSING
-    width = interval.upper - interval.lower if interval.upper is not None and interval.lower is not None else None
-    sides = (("lower", interval.lower), ("upper", interval.upper))
-    return " to ".join(
-        number(value, width and width / 4) + "*" * (side in interval.limited_by_bounds) for side, value in sides
-    )
+    error = None
+    if interval.lower is not None and interval.upper is not None:
+        error = (interval.upper - interval.lower) / 4  # about one standard error
+    ends = []
+    for side, value in (("lower", interval.lower), ("upper", interval.upper)):
+        star = "*" if side in interval.limited_by_bounds else ""
+        ends.append(number(value, error) + star)
+    return " to ".join(ends)
 
 
 def values(named: dict[str, float]) -> str:
@@ -54,4 +65,7 @@ def as_percent(figure: Figure) -> str:
     if figure.value is None:
         return MISSING
     digits = 2 if figure.se and figure.se < 0.001 else 1
-    return f"{figure.value:.{digits}%}" + (f" ± {100 * figure.se:.{digits}f}" if figure.se else "")
+    text = f"{figure.value:.{digits}%}"
+    if figure.se:
+        text += f" ± {100 * figure.se:.{digits}f}"
+    return text

@@ -22,29 +22,31 @@ Analyser = Callable[[Any], Analysis[Any]]
 
 
 @np.errstate(all="ignore")
-def trial_page(analysis: Analyser, request: Any) -> bytes:
+def trial_page(request: Any, *, analysis: Analyser) -> bytes:
     from service.reports.trial.report import trial_report
     from service.reports.trial.size import size_report
 
     work = analysis(request)
-    return (size_report(request, work) if isinstance(work, SizeAnalysis) else trial_report(request, work)).html()
+    report = size_report(request, work) if isinstance(work, SizeAnalysis) else trial_report(request, work)
+    return report.html()
 
 
 @np.errstate(all="ignore")
-def trial_picture(analysis: Analyser, panel: str | None, form: Format, request: Any) -> bytes:
+def trial_picture(request: Any, *, analysis: Analyser, panel: str | None, form: Format) -> bytes:
     from service.reports.trial.plots import trial_plots
     from service.reports.trial.size import size_plots
 
     work = analysis(request)
     plots = size_plots(work) if isinstance(work, SizeAnalysis) else trial_plots(work, getattr(request, "level", 0.95))
-    return _picture(plots, panel, request.title, form)
+    return _picture(plots, panel=panel, title=request.title, form=form)
 
 
 @np.errstate(all="ignore")
 def study_page(figure: str | None, stored: bytes) -> bytes:
     from service.reports.study.report import study_report
 
-    return study_report(*_read(stored, figure)).html()
+    result = SimulationResult.model_validate_json(stored)
+    return study_report(result, _figure_key(result, figure)).html()
 
 
 @np.errstate(all="ignore")
@@ -52,26 +54,31 @@ def study_picture(figure: str | None, panel: str | None, form: Format, stored: b
     from service.reports.study.examples import scenario_plots
     from service.reports.study.plots import study_plots
 
-    result, figure = _read(stored, figure)
-    plots = study_plots(result, figure) | (scenario_plots(result) if panel else {})
-    return _picture(plots, panel, result.request.get("title"), form)
-
-
-def _read(stored: bytes, figure: str | None) -> tuple[SimulationResult, str]:
-    """The default figure is the first log error, which a few wild replicates do not dominate, if the model is true."""
     result = SimulationResult.model_validate_json(stored)
-    every = [each.rules[BENCHMARK.name].efficiency for each in result.scenarios]
-    keys = [key for key in every[0] if all(key in each for each in every)]
-    if figure is not None and figure not in keys:
+    plots = study_plots(result, _figure_key(result, figure))
+    if panel:
+        plots = plots | scenario_plots(result)
+    return _picture(plots, panel=panel, title=result.request.get("title"), form=form)
+
+
+def _figure_key(result: SimulationResult, asked: str | None) -> str:
+    """The default figure is the first log error, which a few wild replicates do not dominate, if the model is true."""
+    efficiencies = [scenario.rules[BENCHMARK.name].efficiency for scenario in result.scenarios]
+    keys = [key for key in efficiencies[0] if all(key in each for each in efficiencies)]
+    if asked is not None and asked not in keys:
         raise InvalidInputError("", f"The query parameter `figure` must be one of: {', '.join(keys)}.")
-    if any(each.curve for each in result.scenarios):
-        return result, figure or "curve"
-    return result, figure or next((key for key in keys if key not in (*result.parameters, "total", "curve")), "total")
+    if asked:
+        return asked
+    if any(scenario.curve for scenario in result.scenarios):
+        return "curve"
+    log_errors = (key for key in keys if key not in (*result.parameters, "total", "curve"))
+    return next(log_errors, "total")
 
 
-def _picture(plots: dict[str, "Plot"], panel: str | None, title: str | None, form: Format) -> bytes:
+def _picture(plots: dict[str, "Plot"], *, panel: str | None, title: str | None, form: Format) -> bytes:
     from service.reports.canvas import render
 
     if panel is not None and panel not in plots:
         raise InvalidInputError("", f"Here the query parameter `panel` must be one of: {', '.join(plots)}.")
-    return render([plots[panel]] if panel else list(plots.values()), title, form)
+    shown = [plots[panel]] if panel else list(plots.values())
+    return render(shown, title=title, form=form)

@@ -41,7 +41,7 @@ class Report:
 
 
 def _inline(plot: Plot) -> Markup:
-    text = render([plot], None, "svg").decode()
+    text = render([plot], title=None, form="svg").decode()
     return Markup(text[text.index("<svg") :])
 
 

@@ -37,7 +37,8 @@ def count_candidates(table: Table) -> list[int]:
 
 
 def _with_mean(grid: Grid, table: Table) -> Table:
-    paired = [table.places[role] for role in _SPREADS if role in table.places and table[table.places[role]].holds_pairs]
+    spreads = [table.places[role] for role in _SPREADS if role in table.places]
+    paired = [place for place in spreads if table[place].holds_pairs]
     if "mean" in table.places or paired:
         return table.taking("mean", paired[:1])
     counts = count_candidates(table)
@@ -60,7 +61,9 @@ def _with_mean(grid: Grid, table: Table) -> Table:
         return table.taking("mean", others)
     cause = f"{table.names(baselines)} is from before treatment." if baselines else "No column is plainly the mean."
     candidates = outcomes + others or [place for place in table.free(None, "mean", "response") if table[place].cells]
-    cure = f"Choose the outcome's mean with `mean`, from {table.names(candidates, 60)}." if candidates else "Add one."
+    cure = (
+        f"Choose the outcome's mean with `mean`, from {table.names(candidates, most=60)}." if candidates else "Add one."
+    )
     raise AmbiguousTableError(f"{cause} {cure}", table.which("mean", candidates))
 
 
@@ -88,26 +91,31 @@ def _check_rivals(grid: Grid, table: Table, mean: int, others: list[int]) -> Non
 def _likeliest_sizes(table: Table, places: list[int]) -> list[int]:
     """Those of the mean's own measure. SAS's `N Obs` and `_FREQ_` also count the patients with no response."""
     mean = table.headers[table.places["mean"]]
-    places = [p for p in places if is_baseline(table.headers[p]) == is_baseline(mean)] or places
-    places = [p for p in places if not re.search(r"(?:\bn ?obs|^freq)$", words_of(table.headers[p]))] or places
-    return [p for p in places if set() < measure_of(mean) <= measure_of(table.headers[p])] or places
+    places = [place for place in places if is_baseline(table.headers[place]) == is_baseline(mean)] or places
+    places = [
+        place for place in places if not re.search(r"(?:\bn ?obs|^freq)$", words_of(table.headers[place]))
+    ] or places
+    measure = measure_of(mean)
+    return [place for place in places if measure and measure <= measure_of(table.headers[place])] or places
 
 
 def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
     if "n" in table.places:
         return table
-    named, mean = table.free("n"), table.places["mean"]
+    named = table.free("n")
+    mean = table.places["mean"]
     places = _likeliest_sizes(table, named or count_candidates(table))
     if places and not is_declined(options.n):
         table = table.taking("n", places)
-        if not named and not words_of(header := table.name(places[0])).endswith(("analyzed", "analysed", " n")):
+        header = table.name(places[0])
+        if not named and not words_of(header).endswith(("analyzed", "analysed", " n")):
             grid.warn(
                 Code.SIZES_ASSUMED,
                 f"{quoted(header)} was read as n. Check that it counts just the patients who have a response.",
             )
         return table
     counts = [place for place in table.free() if table[place].holds_counts]
-    cure = f"Choose it with `n`, from {table.names(counts, 60)}, or add one." if counts else "Add one, headed `n`."
+    cure = f"Choose it with `n`, from {table.names(counts, most=60)}, or add one." if counts else "Add one, headed `n`."
     choices = table.which("n", counts).choices
     if not (options.mean or table.reshaped or table[mean].holds_pairs or has_one_row_a_dose(table, options)):
         cure += " If a row is one patient, name the responses with `response`."
@@ -127,8 +135,8 @@ def _with_paired_spread(table: Table, roles: list[str]) -> Table:
         return replace(table, places=table.places | {role: mean}) if role in roles else table
     name = table.reference(mean)
     raise AmbiguousTableError(
-        f"The cells of {quoted(table.name(mean))} hold a second number, which may be an SD or an SE. Give `sd={name}` "
-        f"or `se={name}`, or, if it is neither, `sd=none&se=none`.",
+        f"The cells of {quoted(table.name(mean))} hold a second number, which may be an SD or an SE. "
+        f"Give `sd={name}` or `se={name}`, or, if it is neither, `sd=none&se=none`.",
         question(
             "What is the second number in each cell?",
             [*(choice(role.upper(), **{role: name}) for role in roles), choice("Neither", sd="none", se="none")],
@@ -142,9 +150,8 @@ def _with_spreads(grid: Grid, table: Table, roles: list[str]) -> Table:
     verdicts = belonging(table, places, mean)
     best = "yes" if "yes" in verdicts.values() else "unsure"
     for role in roles:
-        table = table.taking(
-            role, [place for place in places if table.roles[place] == role and verdicts[place] == best]
-        )
+        matching = [place for place in places if table.roles[place] == role and verdicts[place] == best]
+        table = table.taking(role, matching)
     taken = [table.places[role] for role in roles if role in table.places]
     if taken and best == "unsure":
         grid.warn(
@@ -169,4 +176,6 @@ def spread_question(table: Table, places: list[int]) -> Question:
         if min(table[place].values, default=-1) >= 0
         for role in _SPREADS
     ]
-    return question("Which column is the mean's spread?", choices and [*choices, choice("None", sd="none", se="none")])
+    if choices:
+        choices.append(choice("None", sd="none", se="none"))
+    return question("Which column is the mean's spread?", choices)

@@ -17,7 +17,7 @@ from service.schemas.tables import (
     ImportOptions,
 )
 from service.tables.binary.answers import read_answers, warn_of_binary
-from service.tables.binary.counts import Column, read_counts
+from service.tables.binary.counts import Column, Count, read_counts
 from service.tables.covariates import read_covariates
 from service.tables.doses import read_doses
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question
@@ -39,23 +39,27 @@ class Measurements:
     def __init__(self, grid: Grid, table: Table, selection: Selection, options: ImportOptions) -> None:
         rows = selection.rows
         _check_patients(len(rows))
-        self._grid, self._table, self._rows = grid, table, rows
+        self._grid = grid
+        self._table = table
+        self._rows = rows
         dose_cells = rows.column(table.places["dose"])
         first_rows: dict[Cell, int] = dict.fromkeys(rows.distinct(table.places["dose"]), 0)
         first_rows.update(zip(reversed(dose_cells), reversed(rows.numbers), strict=True))
         unmerged = {cell: cell.value if isinstance(cell, Merged) else cell for cell in first_rows}
         roles = [role for role in table.places if role not in ("dose", "stage", "subject")]
         cells = {role: cells_of(table, rows, role) for role in roles if table.endpoint == "normal"}
+        amounts = [amount_in(cell) for cell in unmerged.values()]
         numbers = {
-            role: Numbers(table.name(table.places[role]), each, options.decimal, grid.delimiter)
-            for role, each in {"dose": list(map(amount_in, unmerged.values())), **cells}.items()
+            role: Numbers(table.name(table.places[role]), column, decimal=options.decimal, delimiter=grid.delimiter)
+            for role, column in {"dose": amounts, **cells}.items()
         }
         share_marks(list(numbers.values()))
         labels = {unmerged[cell]: row for cell, row in first_rows.items()}
         doses, self.dose_unit = read_doses(grid, labels, numbers["dose"], options)
         if len(set(doses.values())) > MOST_DISTINCT_DOSES:
             raise LimitExceededError("", f"The limit is {MOST_DISTINCT_DOSES:,} distinct doses. Round the doses.")
-        self._doses = list(map({cell: doses[label] for cell, label in unmerged.items()}.__getitem__, dose_cells))
+        dose_of = {cell: doses[label] for cell, label in unmerged.items()}
+        self._doses = [dose_of[cell] for cell in dose_cells]
         self._values = {
             role: read_values(grid, role, table.row_numbers(rows, role), cells[role], numbers[role], options)
             for role in cells
@@ -63,7 +67,7 @@ class Measurements:
         self.responder_values: list[str] = []
         if table.endpoint == "binary":
             self._counts = self._read_counts(selection, options)
-            self.patients = sum(size for size, _ in self._counts)
+            self.patients = sum(count.n for count in self._counts)
         else:
             self.patients = int(sum(self._values["n"])) if "n" in cells else len(rows)
         _check_patients(self.patients)
@@ -74,18 +78,23 @@ class Measurements:
         marks = {mark for column in numbers.values() for mark in column.marks}
         self.covariates = read_covariates(grid, table, rows, options, marks)
 
-    def _read_counts(self, selection: Selection, options: ImportOptions) -> list[tuple[int, int]]:
+    def _read_counts(self, selection: Selection, options: ImportOptions) -> list[Count]:
         """The patients that each row stands for, and the responders among them."""
-        grid, table, rows = self._grid, self._table, self._rows
+        grid = self._grid
+        table = self._table
+        rows = self._rows
         if table.outcome != "response":
             return read_counts(grid, table, rows, options)
         meanings = read_answers(grid, table, selection, options)
         self.responder_values = sorted({text_of(cell) for cell, answer in meanings.items() if answer})
         sizes = [1] * len(rows)
         if "n" in table.places:
-            sizes = list(map(Column(grid, table, rows, "n", options).whole, range(len(rows))))
+            column = Column(grid, table, rows, "n", options)
+            sizes = [column.whole(index) for index in range(len(rows))]
         cells = rows.column(table.places["response"])
-        return [(size, size * meanings[cell]) for size, cell in zip(sizes, cells, strict=True)]
+        return [
+            Count(n=size, responders=size if meanings[cell] else 0) for size, cell in zip(sizes, cells, strict=True)
+        ]
 
     def stage(self, indices: Sequence[int]) -> AnyImportedStage:
         if self._table.endpoint == "binary":
@@ -105,25 +114,29 @@ class Measurements:
         if self._table.outcome != "response" and len(by_dose) < len(indices):
             self._warn_of_repeats()
         arms = [
-            ImportedBinaryArm(dose=dose, n=sum(n for n, _ in counts), responders=sum(r for _, r in counts))
+            ImportedBinaryArm(
+                dose=dose, n=sum(count.n for count in counts), responders=sum(count.responders for count in counts)
+            )
             for dose, counts in sorted(by_dose.items())
         ]
-        if not (arms := [arm for arm in arms if arm.n]):
+        arms = [arm for arm in arms if arm.n]
+        if not arms:
             raise UnreadableTableError("Every count of a stage is 0. Check `n`, or drop its rows with `filter`.")
         return arms
 
     def _warn_of_repeats(self) -> None:
         self._grid.warn(
             Code.DOSE_REPEATED,
-            "A stage has several arms on one dose, and the analyses will pool them. If they are the same "
-            "patients, at two visits say, keep one with `filter`. If they are stages, give `stage`.",
+            "A stage has several arms on one dose, and the analyses will pool them. If they are the same patients, "
+            "at two visits say, keep one with `filter`. If they are stages, give `stage`.",
         )
 
     def _arms(self, indices: Sequence[int]) -> list[ImportedArm]:
         if "response" in self._values:
-            responses, doses, values = defaultdict(list), self._doses, self._values["response"]
+            responses = defaultdict(list)
+            values = self._values["response"]
             for index in indices:
-                responses[doses[index]].append(values[index])
+                responses[self._doses[index]].append(values[index])
             return [_summary(dose, responses[dose]) for dose in sorted(responses)]
         arms = sorted(map(self._arm, indices), key=lambda arm: arm.dose)
         if len({arm.dose for arm in arms}) < len(arms):
@@ -134,9 +147,12 @@ class Measurements:
 
     def _arm(self, index: int) -> ImportedArm:
         row = {role: values[index] for role, values in self._values.items() if not math.isnan(values[index])}
-        n, sd, se = int(row["n"]), row.get("sd"), row.get("se")
+        n = int(row["n"])
+        sd = row.get("sd")
+        se = row.get("se")
         if sd is not None and se is not None:
-            if abs(sd / math.sqrt(n) - se) > _SLACK * se + _rounding(se) + _rounding(sd) / math.sqrt(n):
+            tolerance = _SLACK * se + _rounding(se) + _rounding(sd) / math.sqrt(n)
+            if abs(sd / math.sqrt(n) - se) > tolerance:
                 names = {role: self._table.reference(self._table.places[role]) for role in ("sd", "se")}
                 raise AmbiguousTableError(
                     f"In row {self._rows.numbers[index]:,} the SE is not SD/√n. Choose the column with `sd` or `se`.",
@@ -148,14 +164,17 @@ class Measurements:
 
 def _rounding(value: float) -> float:
     """Half a unit of the last digit written, but no more than a tenth of the value."""
-    return min(0.5 * 10.0 ** -len(repr(value).partition(".")[2].rstrip("0")), 0.1 * value)
+    _, _, fraction = repr(value).partition(".")
+    decimals = len(fraction.rstrip("0"))
+    return min(0.5 * 10.0**-decimals, 0.1 * value)
 
 
 def _summary(dose: float, responses: list[float]) -> ImportedArm:
     """Exact sums, so that the order of the rows cannot change a digit."""
     n = len(responses)
     mean = math.fsum(responses) / n
-    sd = math.sqrt(math.fsum([(response - mean) ** 2 for response in responses]) / (n - 1)) if n > 1 else None
+    sum_of_squares = math.fsum([(response - mean) ** 2 for response in responses])
+    sd = math.sqrt(sum_of_squares / (n - 1)) if n > 1 else None
     return ImportedArm(dose=dose, n=n, mean=mean, sd=sd)
 
 

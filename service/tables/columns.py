@@ -51,7 +51,8 @@ def _with_normal_outcome(grid: Grid, table: Table, options: ImportOptions) -> Ta
 
 def _with_subject(table: Table, options: ImportOptions) -> Table:
     subjects = [] if is_declined(options.subject) else table.free("subject")
-    return table.taking("subject", sorted(subjects, key=lambda p: words_of(table.headers[p]) != "usubjid")[:1])
+    subjects.sort(key=lambda place: words_of(table.headers[place]) != "usubjid")  # ADaM's own id comes first
+    return table.taking("subject", subjects[:1])
 
 
 def _with_given(table: Table, options: ImportOptions) -> Table:
@@ -74,7 +75,9 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
         return False
     if table.places.keys() & ARM_ROLES or table.sources:
         return True
-    counts, responses, spreads = table.free("n"), table.free("response"), table.free("sd", "se")
+    counts = table.free("n")
+    responses = table.free("response")
+    spreads = table.free("sd", "se")
     unknown = [] if table.free("subject") else table.free(None)
     if any(table[place].holds_pairs for place in responses or unknown + table.free("mean", "sd", "se")):
         return True
@@ -99,9 +102,9 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
 
 def _patients_or_arms(table: Table, signs: list[int], responses: list[int]) -> AmbiguousTableError:
     return AmbiguousTableError(
-        f"With the column {quoted(table.name(signs[0]))}, a row may be an arm and not a patient. Name the column "
-        f"of means with `mean`, such as `mean={table.reference(responses[0])}`. Only if each row is one patient, "
-        "name it with `response`.",
+        f"With the column {quoted(table.name(signs[0]))}, a row may be an arm and not a patient. "
+        f"Name the column of means with `mean`, such as `mean={table.reference(responses[0])}`. "
+        "Only if each row is one patient, name it with `response`.",
         question("Is each row an arm or a patient?", _as_means(table, responses) + _as_responses(table, responses)),
     )
 
@@ -138,23 +141,27 @@ def _no_response(table: Table, options: ImportOptions, cause: str) -> AmbiguousT
     """The advice follows the table's shape: `response` would make each arm of a table of arms one patient."""
     numeric = [place for place in table.free(None, "response", "label") if table[place].holds_numbers]
     numeric = [place for place in numeric if not is_baseline(table.headers[place])] or numeric
-    is_sparse, has_n = has_one_row_a_dose(table, options), bool(table.free("n"))
-    sizes = _sizes(table) if is_sparse or has_n else []
+    one_row_a_dose = has_one_row_a_dose(table, options)
+    has_n = bool(table.free("n"))
+    sizes = _sizes(table) if one_row_a_dose or has_n else []
     means = [place for place in numeric[:MOST_ENTRIES] if sizes and sizes != [place]]
-    cure, choices = "", []
+    cure = ""
+    choices = []
     if not has_n and _may_be_replicates(table, numeric, options):
         if len(numeric) <= MOST_ENTRIES and not any(suggests(table.headers[place], "time") for place in numeric):
             cure = f" If {table.names(numeric)} are replicates, list them all in `replicates`."
             choices = [choice("All are replicates", replicates=map(table.reference, numeric))]
     elif means:
         cure = f" If each row is an arm, name its `mean`, from {table.names(means)}, with its `n`, and `sd` or `se`."
-        cure += " A count of responders is no mean." * any(table[place].holds_counts for place in means)
+        if any(table[place].holds_counts for place in means):
+            cure += " A count of responders is no mean."
         choices = _as_means(table, means)
-        if is_sparse and has_n:
+        if one_row_a_dose and has_n:
             asked = question("Which column is the mean?", choices)
             return AmbiguousTableError(cause + cure, asked, spread_question(table, means[1:]))
-    columns = table.names(numeric or [place for place in table.free() if table.headers[place]], 60)
-    cure += f" {'If each row is one patient, choose' if cure else 'Choose'} it with `response`, from {columns}."
+    columns = table.names(numeric or [place for place in table.free() if table.headers[place]], most=60)
+    choose = "If each row is one patient, choose" if cure else "Choose"
+    cure += f" {choose} it with `response`, from {columns}."
     asked = question("Which column is the response?", choices + _as_responses(table, numeric))
     return AmbiguousTableError(cause + cure, asked)
 
@@ -168,6 +175,6 @@ def _as_means(table: Table, places: list[int]) -> list[Choice]:
 
 def _as_responses(table: Table, places: list[int]) -> list[Choice]:
     return [
-        choice(f"{table.label(p)} is one patient's response", response=table.reference(p))
-        for p in places[:MOST_ENTRIES]
+        choice(f"{table.label(place)} is one patient's response", response=table.reference(place))
+        for place in places[:MOST_ENTRIES]
     ]

@@ -18,7 +18,8 @@ from service.tables.values import check_for_codes, read_values
 from service.warnings.catalogue import Code
 
 # The analyses' limits on a covariate's name and on a label.
-_LONGEST_NAME, _LONGEST_LABEL = 40, 100
+_LONGEST_NAME = 40
+_LONGEST_LABEL = 100
 _MOST_CODES = 12
 _CURES = {
     "omit_patients": "Leave these patients out",
@@ -44,7 +45,8 @@ def with_covariates(table: Table, options: ImportOptions) -> Table:
         raise UnreadableTableError(f"{table.names(both)} is both `categorical` and `continuous`. Remove one.")
     roles = table.given(options)
     taken = {*roles.values(), *(place for name in options.replicates for place in named(table.headers, name))}
-    taken.update(table.free("dose") if "dose" not in roles and len(table.free("dose")) == 1 else ())
+    if "dose" not in roles and len(doses := table.free("dose")) == 1:
+        taken.update(doses)
     if not roles.keys() & {"response", "mean", "responders"} and len(responses := table.free("response")) == 1:
         taken.update(responses)
     if clash := [place for place in places if place in taken]:
@@ -71,23 +73,28 @@ def refuse_covariates(table: Table, *, is_binary: bool) -> None:
         return
     if is_binary:
         cause = (
-            "A binary endpoint cannot be adjusted for covariates here. Leave `covariates` out, or fit a logistic "
-            "regression and send its `estimates` to the analysis."
+            "A binary endpoint cannot be adjusted for covariates here. "
+            "Leave `covariates` out, or fit a logistic regression and send its `estimates` to the analysis."
         )
     else:
         cause = (
-            "The table has a row an arm, and covariates need each patient's own values. Send a row a patient, leave "
-            "`covariates` out, or send adjusted means to the analysis as `estimates`."
+            "The table has a row an arm, and covariates need each patient's own values. "
+            "Send a row a patient, leave `covariates` out, or send adjusted means to the analysis as `estimates`."
         )
     raise UnreadableTableError(cause)
 
 
 def settle_missing(grid: Grid, table: Table, selection: Selection, options: ImportOptions) -> tuple[Table, Selection]:
     """Nobody is dropped for lack of a covariate unless the sender says so."""
-    rows, cures, missing = selection.rows, _cures(table, options), missing_keys(options)
-    suspects = rows.distinct if options.missing else rows.words
-    gaps = {p: rows.where(p, (c for c in suspects(p) if is_among(_own(c), missing))) for p in table.covariates}
-    gaps = {place: indices for place, indices in gaps.items() if indices}
+    rows = selection.rows
+    cures = _cures(table, options)
+    missing = missing_keys(options)
+    gaps: dict[int, list[int]] = {}  # by column, the indices of the rows that lack it
+    for place in table.covariates:
+        suspects = rows.distinct(place) if options.missing else rows.words(place)
+        absent = [cell for cell in suspects if is_among(_unmerged(cell), missing)]
+        if indices := rows.where(place, absent):
+            gaps[place] = indices
     if unsettled := {place: indices for place, indices in gaps.items() if place not in cures}:
         raise _ask_of_gaps(table, rows, unsettled, options)
     if omitted := [place for place in gaps if cures[place] == "omit_covariate"]:
@@ -99,15 +106,15 @@ def settle_missing(grid: Grid, table: Table, selection: Selection, options: Impo
     if dropped:
         grid.warn(
             Code.MISSING_COVARIATES,
-            f"Patients left out for lack of a covariate: {len(dropped):,}. That biases the fit if lacking it depends "
-            "on the response. They are in `read.left_out`.",
+            f"Patients left out for lack of a covariate: {len(dropped):,}. "
+            "That biases the fit if lacking it depends on the response. They are in `read.left_out`.",
         )
         left_out = selection.left_out | {"missing_covariate": sorted({rows.numbers[index] for index in dropped})}
         selection = replace(selection, rows=rows.without(dropped), left_out=left_out)
     return table, selection
 
 
-def _own(cell: Cell) -> Cell:
+def _unmerged(cell: Cell) -> Cell:
     """A site that is merged down several rows holds for each."""
     return cell.value if isinstance(cell, Merged) else cell
 
@@ -128,7 +135,8 @@ def _cures(table: Table, options: ImportOptions) -> dict[int, str]:
 
 
 def _ask_of_gaps(table: Table, rows: Rows, gaps: dict[int, list[int]], options: ImportOptions) -> AmbiguousTableError:
-    causes, questions = [], []
+    causes = []
+    questions = []
     for place, indices in gaps.items():
         cells = dict.fromkeys(text_of(rows.column(place)[index]) for index in indices)
         shown = " or ".join(quoted(cell) if cell else "empty" for cell in cells)
@@ -155,17 +163,19 @@ def read_covariates(
     names = [table.name(place)[:_LONGEST_NAME] for place in table.covariates]
     covariates = {}
     for name, place in zip(names, table.covariates, strict=True):
-        name = name if names.count(name) == 1 else f"{name[: _LONGEST_NAME - 7]} #{place + 1}"
+        if names.count(name) > 1:
+            name = f"{name[: _LONGEST_NAME - 7]} #{place + 1}"
         cells = rows.column(place)
         if any(isinstance(cell, Merged) for cell in rows.words(place)):
-            cells = list(map(_own, cells))
-        for cell in map(_own, rows.words(place)):
+            cells = list(map(_unmerged, cells))
+        for cell in map(_unmerged, rows.words(place)):
             if isinstance(cell, Unusable):
-                raise Numbers(table.name(place), [], None, None).unusable(cell, rows.numbers[cells.index(cell)])
+                row = rows.numbers[cells.index(cell)]
+                raise Numbers(table.name(place), []).unusable(cell, row)
         if _kind(grid, table, place, cells, options) == "label":
             covariates[name] = Covariate("label", _labels(table.name(place), cells))
             continue
-        numbers = Numbers(table.name(place), cells, options.decimal, grid.delimiter)
+        numbers = Numbers(table.name(place), cells, decimal=options.decimal, delimiter=grid.delimiter)
         numbers.marks = numbers.marks or marks
         values = numbers.read_plain() or read_values(grid, "covariates", rows.numbers, cells, numbers, options)
         if not any(map(is_declined, options.missing)):
@@ -179,7 +189,9 @@ def _kind(grid: Grid, table: Table, place: int, cells: list[Cell], options: Impo
         return "label"
     if place in _places(table, options, "continuous"):
         return "number"
-    header, profile, distinct = table.name(place), table[place], list(dict.fromkeys(cells))
+    header = table.name(place)
+    profile = table[place]
+    distinct = list(dict.fromkeys(cells))
     if all(isinstance(cell, Coded) for cell in distinct):
         return "label"
     if not any(map(looks_numeric, distinct)):
@@ -189,9 +201,11 @@ def _kind(grid: Grid, table: Table, place: int, cells: list[Cell], options: Impo
         return "label"
     if len({unit_in(cell) for cell in profile.cells if not isinstance(cell, Coded)}) > 1:
         raise _ask_of_kind(table, place, "mixes units, or numbers and labels", may_be_numbers=False)
-    if not profile.holds_numbers or any(isinstance(c, str) and not looks_numeric(c) for c in profile.cells):
+    if not profile.holds_numbers or any(isinstance(cell, str) and not looks_numeric(cell) for cell in profile.cells):
         odd = [text_of(cell) for cell in distinct if not looks_numeric(cell)]
-        raise _ask_of_kind(table, place, f"holds numbers, but also {listed(odd, 5)}", may_be_numbers=False, odd=odd)
+        raise _ask_of_kind(
+            table, place, f"holds numbers, but also {listed(odd, most=5)}", may_be_numbers=False, odd=odd
+        )
     # With two values, a number and a label give the same fit.
     if len(distinct) > 2 and all(value.is_integer() for value in profile.values):
         if suggests(header, "category") or any(re.fullmatch("0[0-9]+", text_of(cell)) for cell in profile.cells):
@@ -199,8 +213,8 @@ def _kind(grid: Grid, table: Table, place: int, cells: list[Cell], options: Impo
         if len(distinct) <= min(_MOST_CODES, len(cells) / 2):
             grid.warn(
                 Code.COVARIATE_MAY_BE_CODE,
-                f"{quoted(header)} has only {len(distinct)} whole values, and was read as a number, with one slope. If "
-                f"they are codes, give `categorical={table.reference(place)}`.",
+                f"{quoted(header)} has only {len(distinct)} whole values, and was read as a number, with one slope. "
+                f"If they are codes, give `categorical={table.reference(place)}`.",
             )
     return "number"
 
@@ -231,4 +245,4 @@ def _labels(header: str, cells: list[Cell]) -> list[str]:
         raise UnreadableTableError(
             f"{quoted(header)} holds {quoted(long[0])}, but the limit is {_LONGEST_LABEL} characters. Shorten it."
         )
-    return list(map(labels.__getitem__, cells))
+    return [labels[cell] for cell in cells]

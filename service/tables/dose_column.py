@@ -66,15 +66,20 @@ def _which_dose(table: Table, candidates: list[int], filled: list[int]) -> Ambig
         detail = table.several(candidates, "dose").detail
     else:
         detail = (
-            f"No column is plainly the dose. Choose it with `dose`, from {table.names(filled, 60)}. "
+            f"No column is plainly the dose. Choose it with `dose`, from {table.names(filled, most=60)}. "
             "A column such as `TRTPN` may hold codes, which `dose_map` turns into doses."
         )
         possible = [
-            p for p in filled if table.roles[p] in (None, "label") and not suggests(table.headers[p], "covariate")
+            place
+            for place in filled
+            if table.roles[place] in (None, "label") and not suggests(table.headers[place], "covariate")
         ]
         candidates = sorted(possible, key=lambda place: (table.roles[place] is None, not table[place].holds_numbers))
     choices = table.which("dose", candidates[: MOST_ENTRIES - 1]).choices
-    if sum(bool(re.search("[0-9]", table.headers[place])) and table[place].holds_numbers for place in candidates) > 1:
+    numbered = [
+        place for place in candidates if re.search("[0-9]", table.headers[place]) and table[place].holds_numbers
+    ]
+    if len(numbered) > 1:
         detail += " If each column is a dose, with responses under it, give `dose_columns=true`."
         choices.append(choice("Each column is a dose", dose_columns="true"))
     return AmbiguousTableError(detail, question("Which column is the dose?", choices))
@@ -93,5 +98,6 @@ def has_one_row_a_dose(table: Table, options: ImportOptions, rows: Rows | None =
         for dose, row in zip(doses, rows, strict=True)
         if dose != "" and any(cell != "" for cell in row.cells[1:])
     )
-    repeated = [key[0] for key, count in counts.items() if count > 1]
-    return len(counts) > 1 + bool(repeated) and all(map(is_zero, repeated))
+    repeated = [dose for (dose, *_), count in counts.items() if count > 1]
+    fewest_arms = 3 if repeated else 2
+    return len(counts) >= fewest_arms and all(map(is_zero, repeated))

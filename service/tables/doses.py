@@ -70,19 +70,19 @@ def read_doses(
         elif label := parse_label(cell):
             value, unit = numbers.read(label.amount, row)
             if value >= 0:
-                written[cell] = _Dose(abs(value), *split_unit(unit), label.drug)
+                unit, schedule = split_unit(unit)
+                written[cell] = _Dose(value=abs(value), unit=unit, schedule=schedule, drug=label.drug)
     unknown = [cell for cell in first_rows if cell not in settled and cell not in written]
-    if any(dose != float(text_of(cell)) for cell, dose in settled.items() if _is_code(cell)) and (
-        codes := [cell for cell in written if _is_code(cell) and written[cell].value]
-    ):
+    translates_codes = any(dose != float(text_of(cell)) for cell, dose in settled.items() if _is_code(cell))
+    if translates_codes and (codes := [cell for cell in written if _is_code(cell) and written[cell].value]):
         raise _unknown(
-            f"`dose_map` translates some codes, but not {_every(codes + unknown)}. Add them.", codes + unknown
+            f"`dose_map` translates some codes, but not {_listed_labels(codes + unknown)}. Add them.", codes + unknown
         )
     if unknown:
         raise _unknown(
-            f"{quoted(numbers.header)} holds {_every(unknown)}, from row {first_rows[unknown[0]]:,} on, where a dose "
-            "belongs. Say what each means with `dose_map`: its dose, as in `dose_map=Vehicle=0`, or "
-            "`dose_map=Active comparator=omit`. For empty cells, fill them in, or give `dose_map==omit`.",
+            f"{quoted(numbers.header)} holds {_listed_labels(unknown)}, from row {first_rows[unknown[0]]:,} on, "
+            "where a dose belongs. Say what each means with `dose_map`: its dose, as in `dose_map=Vehicle=0`, "
+            "or `dose_map=Active comparator=omit`. For empty cells, fill them in, or give `dose_map==omit`.",
             unknown,
         )
     _check_one_drug(written, numbers.header)
@@ -99,9 +99,11 @@ def _labels(cells: Collection[Cell]) -> list[str]:
     return list({text_of(cell).casefold(): text_of(cell) for cell in cells}.values())
 
 
-def _every(cells: Collection[Cell]) -> str:
+def _listed_labels(cells: Collection[Cell]) -> str:
     labels = _labels(cells)
-    parts = [listed(filter(None, labels), MOST_ENTRIES), "an empty cell" * ("" in labels)]
+    parts = [listed(filter(None, labels), most=MOST_ENTRIES)]
+    if "" in labels:
+        parts.append("an empty cell")
     return " and ".join(filter(None, parts))
 
 
@@ -143,13 +145,14 @@ def _check_one_drug(written: dict[Cell, _Dose], header: str) -> None:
     if len(groups) < 2:
         return
     kinds = sorted(groups.values(), key=len, reverse=True)[:MOST_ENTRIES]
-    every = [cell for cells in groups.values() for cell in cells][: 3 * MOST_ENTRIES]
-    omissions = [[f"{label}=omit" for label in _labels(set(every) - set(cells))] for cells in kinds]
+    all_cells = [cell for cells in groups.values() for cell in cells][: 3 * MOST_ENTRIES]
+    omissions = [[f"{label}=omit" for label in _labels(set(all_cells) - set(cells))] for cells in kinds]
     choices = [
         choice(f"Only {', '.join(_labels(cells))}", dose_map=sorted(omitted))
         for cells, omitted in zip(kinds, omissions, strict=True)
     ]
-    found, example = "; ".join(map(_every, kinds[:10])), as_query(choices[0])
+    found = "; ".join(map(_listed_labels, kinds[:10]))
+    example = as_query(choices[0])
     raise AmbiguousTableError(
         f"The doses of {quoted(header)} mix drugs or schedules: {found}. Keep one, as with `{example}`. "
         "If they share a curve, give each its dose with `dose_map`.",
@@ -167,12 +170,13 @@ def _in_one_unit(
     known = sorted(units - {""})
     if wanted and units:
         return _converted(written, stated, units, wanted)
-    if len(every := sorted({*known, stated} - {""})) > 1:
-        family = shared_family(set(every))
-        targets = [unit for unit in family if unit in {each.partition("/")[0] for each in every}]
+    all_units = sorted({*known, stated} - {""})
+    if len(all_units) > 1:
+        numerators = {unit.partition("/")[0] for unit in all_units}
+        targets = [unit for unit in shared_family(set(all_units)) if unit in numerators]
         cure = f"Convert them with `dose_unit`, such as `dose_unit={targets[0]}`, or give" if targets else "Give"
         raise AmbiguousTableError(
-            f"The doses of {quoted(header)} mix {listed(every)}. {cure} each cell's dose with `dose_map`.",
+            f"The doses of {quoted(header)} mix {listed(all_units)}. {cure} each cell's dose with `dose_map`.",
             one_of("In which unit should the doses be?", "dose_unit", targets),
         )
     if known and "" in units:
@@ -180,15 +184,18 @@ def _in_one_unit(
             Code.UNIT_ASSUMED, f"Some doses have no unit, and were taken to be in {quoted(known[0])} like the rest."
         )
     schedule = next((dose.schedule for dose in given if names_schedule(dose.schedule)), schedule)
-    return {cell: dose.value for cell, dose in written.items()}, f"{every[0]} {schedule}".strip() if every else None
+    doses = {cell: dose.value for cell, dose in written.items()}
+    common_unit = f"{all_units[0]} {schedule}".strip() if all_units else None
+    return doses, common_unit
 
 
 def _converted(written: dict[Cell, _Dose], stated: str, units: set[str], wanted: str) -> tuple[dict[Cell, float], str]:
     powers = shared_family(units)
     if wanted not in powers:
         raise UnreadableTableError(
-            f"`dose_unit` converts among {' and among '.join(map(listed, FAMILIES))}, and not every dose has a unit "
-            f"that converts to {wanted}. Put the unit in the header or the cells, or give the doses with `dose_map`."
+            f"`dose_unit` converts among {' and among '.join(map(listed, FAMILIES))}, "
+            f"and not every dose has a unit that converts to {wanted}. "
+            "Put the unit in the header or the cells, or give the doses with `dose_map`."
         )
     doses = dict.fromkeys(written, 0.0)
     for cell, dose in written.items():
@@ -197,4 +204,5 @@ def _converted(written: dict[Cell, _Dose], stated: str, units: set[str], wanted:
             doses[cell] = float(Decimal(repr(dose.value)).scaleb(power))
     if max(doses.values()) > LARGEST:
         raise UnreadableTableError(f"A dose in {wanted} is beyond {LARGEST:g}. Give a larger `dose_unit`.")
-    return doses, wanted + "".join(min(units).partition("/")[1:])
+    _, slash, denominator = min(units).partition("/")
+    return doses, f"{wanted}{slash}{denominator}"

@@ -51,15 +51,19 @@ def as_query(answer: Choice) -> str:
 def _is_accepted(answer: Choice) -> bool:
     return all(
         len(values) <= (MOST_FILTERS if name == "filter" else MOST_ENTRIES)
-        and all(0 < len(v) <= LONGEST_TEXT for v in values)
+        and all(0 < len(value) <= LONGEST_TEXT for value in values)
         for name, values in answer.parameters.items()
     )
 
 
 def quoted(text: str) -> str:
-    return f"`{text[:60]}{'…' * (len(text) > 60)}`"
+    shown = f"{text[:60]}…" if len(text) > 60 else text
+    return f"`{shown}`"
 
 
-def listed(texts: Iterable[str], most: int = 20) -> str:
-    every = list(texts)
-    return ", ".join(map(quoted, every[:most])) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+def listed(texts: Iterable[str], *, most: int = 20) -> str:
+    entries = list(texts)
+    shown = ", ".join(map(quoted, entries[:most]))
+    if len(entries) > most:
+        shown += f" and {len(entries) - most:,} more"
+    return shown

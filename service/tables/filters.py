@@ -17,18 +17,25 @@ class Filters:
             name, equals, value = entry.partition("=")
             if not equals:
                 raise UnreadableTableError(f"`filter` holds {quoted(entry)}. Write `COLUMN=value` or `COLUMN!=value`.")
-            place, key = table.find(name.removesuffix("!"), "filter"), key_of(tidy(value))
+            place = table.find(name.removesuffix("!"), "filter")
+            key = key_of(tidy(value))
             if not any(is_among(cell, {key}) for cell in table.rows.distinct(place)):
                 found = listed(dict.fromkeys(map(text_of, table.rows.distinct(place))))
                 raise UnreadableTableError(f"No row matches {quoted(value)} in `filter`. The column holds {found}.")
-            (self.dropped if name.endswith("!") else self.kept)[place].add(key)
+            if name.endswith("!"):
+                self.dropped[place].add(key)
+            else:
+                self.kept[place].add(key)
 
     def failing(self, rows: Rows) -> set[int]:
         """The indices of the rows to leave out."""
         indices: set[int] = set()
-        for wanted, columns in (True, self.kept), (False, self.dropped):
-            for place, keys in columns.items():
-                indices.update(rows.where(place, (c for c in rows.distinct(place) if is_among(c, keys) != wanted)))
+        for place, keys in self.kept.items():
+            others = [cell for cell in rows.distinct(place) if not is_among(cell, keys)]
+            indices.update(rows.where(place, others))
+        for place, keys in self.dropped.items():
+            unwanted = [cell for cell in rows.distinct(place) if is_among(cell, keys)]
+            indices.update(rows.where(place, unwanted))
         return indices
 
 

@@ -62,7 +62,8 @@ class Rows:
     """Rows that are asked about a column at a time. A loop over 200,000 `Row`s would take longer than the fit."""
 
     def __init__(self, numbers: list[int], cells: list[Sequence[Cell]]) -> None:
-        self.numbers, self.cells = numbers, cells
+        self.numbers = numbers
+        self.cells = cells
         self._columns: dict[int, list[Cell]] = {}
         self._distinct: dict[int, list[Cell]] = {}
         self._words: dict[int, list[Cell]] = {}
@@ -122,7 +123,11 @@ class Rows:
         """The distinct cells that do not end in a digit, which are few even among responses or ids."""
         if place not in self._words:
             cells = self._distinct.get(place) or self.column(place)
-            found = [c for c in cells if (not c[-1:].isdigit() if isinstance(c, str) else not isinstance(c, float))]
+            found = [
+                cell
+                for cell in cells
+                if (not cell[-1:].isdigit() if isinstance(cell, str) else not isinstance(cell, float))
+            ]
             self._words[place] = list(dict.fromkeys(found))
         return self._words[place]
 
@@ -166,13 +171,19 @@ def tidy(text: str) -> str:
 def text_of(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
-    return f"{cell:.15g}" if isinstance(cell, float) else cell[0]
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    if isinstance(cell, Coded):
+        return cell.label
+    return cell.text if isinstance(cell, Merged) else cell.what
 
 
 def key_of(cell: Cell) -> str:
     """What cells are compared by: `12` is `12.0`, and case does not matter."""
     text = text_of(cell).casefold()
-    return text.rstrip("0").rstrip(".") if text.endswith("0") and re.fullmatch(r"-?[0-9]+\.[0-9]+", text) else text
+    if text.endswith("0") and re.fullmatch(r"-?[0-9]+\.[0-9]+", text):
+        return text.rstrip("0").rstrip(".")
+    return text
 
 
 def is_among(cell: Cell, keys: Collection[str]) -> bool:
@@ -180,7 +191,7 @@ def is_among(cell: Cell, keys: Collection[str]) -> bool:
     return key_of(cell) in keys or (isinstance(cell, Coded) and key_of(cell.code) in keys)
 
 
-def check_size(rows: int, columns: int, cells: int) -> None:
+def check_size(*, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
     if rows > MOST_ROWS or columns > MOST_COLUMNS or cells > MOST_CELLS:
         raise LimitExceededError(
             "",

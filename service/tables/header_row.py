@@ -27,7 +27,8 @@ _HIGHEST = 5
 
 def find_table(grid: Grid, options: ImportOptions) -> Table:
     index = _header_index(grid, options)
-    header, rows = grid.rows[index], grid.rows.part(index + 1)
+    header = grid.rows[index]
+    rows = grid.rows.part(index + 1)
     if not rows:
         raise UnreadableTableError("No row follows the header. Send the table with its data.")
     header = with_row_names(grid, header, rows, options)
@@ -36,7 +37,8 @@ def find_table(grid: Grid, options: ImportOptions) -> Table:
         units = [text_of(rows[0].at(place)).strip("()[]") for place in range(len(names))]
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
         rows = rows.part(1)
-    return Table(header, names + [""] * (max(rows.widths, default=0) - len(names)), Profiles(rows))
+    unheaded = max(rows.widths, default=0) - len(names)
+    return Table(header=header, headers=names + [""] * unheaded, profiles=Profiles(rows))
 
 
 def _gives_units(row: Row, names: list[str]) -> bool:
@@ -82,7 +84,7 @@ def _header_index(grid: Grid, options: ImportOptions) -> int:
 
 def _no_header(rows: list[Row]) -> InvalidInputError:
     detail = (
-        f"No header row was found: the table starts with {listed(map(text_of, rows[0].cells), 5)}. "
+        f"No header row was found: the table starts with {listed(map(text_of, rows[0].cells), most=5)}. "
         "Add one, such as `dose,response`, or give `header_row`."
     )
     first = next((row for row in rows if sum(map(looks_numeric, row.cells)) > 1), rows[0])
@@ -105,7 +107,8 @@ def header_scores(rows: Sequence[Row], options: ImportOptions) -> list[int]:
         best = max(scores, default=0)
         if best == _HIGHEST and scores[-1] < best:
             break
-        cells, below = row.cells[:_COLUMNS_SEARCHED], rows[index + 1 : index + 1 + _ROWS_BELOW]
+        cells = row.cells[:_COLUMNS_SEARCHED]
+        below = rows[index + 1 : index + 1 + _ROWS_BELOW]
         score = max(_score_of_words(cells, options), _score_of_doses(cells, below, options))
         has_data = has_data or (best > 0 and any(_is_datum(cell) or states_dose(cell) for cell in cells))
         is_rival = has_data and (score > best or score == best == scores[-1])
@@ -119,8 +122,14 @@ def _score_of_words(cells: Sequence[Cell], options: ImportOptions) -> int:
     if len(words) < 2 or are_worded_answers(words):
         return 0
     roles = _roles(words, options)
-    dose = 2 if "dose" in roles else "label" in roles
-    return 1 + dose + 2 * bool(roles & {"response", "mean"})
+    score = 1
+    if "dose" in roles:
+        score += 2
+    elif "label" in roles:
+        score += 1
+    if roles & {"response", "mean"}:
+        score += 2
+    return score
 
 
 def _roles(words: list[str], options: ImportOptions) -> set[str]:
@@ -138,7 +147,8 @@ def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: Import
     if not (stated or is_beside_dose or options.dose_columns):
         return 0
     below = [row for row in below if sum(cell != "" for cell in row.cells) > 1]  # and no title of a block
-    below = below[1:] if below and _gives_sizes(below[0]) else below
+    if below and _gives_sizes(below[0]):
+        below = below[1:]
     if len(set(stated.values())) > 1 and are_worded_answers(row.at(place) for row in below for place in stated):
         return _HEADED_BY_DOSES
     if not below or not any(map(_is_datum, below[0].cells)):
@@ -147,8 +157,10 @@ def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: Import
         if len(set(stated.values())) > 1:
             return _HEADED_BY_DOSES
         # `Placebo,10,50` may as well be a patient.
-        return int(numbers > 1 and is_placebo(min(stated.values())))
-    return 2 if (options.dose_columns and numbers > 1) or (is_beside_dose and len(below[0].cells) > 2) else 0
+        return 1 if numbers > 1 and is_placebo(min(stated.values())) else 0
+    is_declared = options.dose_columns and numbers > 1
+    is_implied = is_beside_dose and len(below[0].cells) > 2
+    return 2 if is_declared or is_implied else 0
 
 
 def _are_over_responses(doses: dict[int, str], below: Sequence[Row]) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from service.tables.grid import tidy
 from service.tables.units import DOSE_UNIT, unit_key
@@ -75,26 +76,31 @@ def _pattern(role: str) -> re.Pattern[str]:
     return re.compile(_NAMES[role])
 
 
-def _split(header: str) -> tuple[str, str]:
+class _Header(NamedTuple):
+    words: str
+    unit: str
+
+
+def _split(header: str) -> _Header:
     """`Dose (mg)` and `dose_mg` are both ("dose", "mg")."""
     header = header[:200]
     bracketed = _BRACKETED.search(header, 1)  # not the first of `[Drug] (nM)`
     words = re.sub(r"[\W_]+", " ", _BRACKETED.sub(" ", header).casefold()).split()
     if bracketed:
-        return " ".join(words), unit_key(bracketed[1])
+        return _Header(" ".join(words), unit_key(bracketed[1]))
     for start in range(1, len(words)):
         unit = unit_key("/".join(word for word in words[start:] if word not in ("in", "per")))
         if words[start - 1] in ("dose", "dosage", "dosis", "conc", "concentration") and DOSE_UNIT.fullmatch(unit):
-            return " ".join(words[:start]), unit
-    return " ".join(words), ""
+            return _Header(" ".join(words[:start]), unit)
+    return _Header(" ".join(words), "")
 
 
 def words_of(header: str) -> str:
-    return _split(header)[0]
+    return _split(header).words
 
 
 def unit_of(header: str) -> str:
-    return _split(header)[1]
+    return _split(header).unit
 
 
 def role_of(header: str) -> str | None:
@@ -137,6 +143,8 @@ def statistic_of(label: str) -> str | None:
     if re.search(rf"\b(?:mean|lsmean) ?(?:±|\+ ?/? ?-|,) ?(?:{_SD}|{_SE})\b", label[:200].casefold()):
         return "mean"
     role = None if suggests(label, "limit") else role_of(label)
-    if role not in ARM_ROLES and suggests(label, *COUNT_ROLES):
+    if role in ARM_ROLES:
+        return role
+    if suggests(label, *COUNT_ROLES):
         return "responders" if counts_responders(label) else "non_responders"
-    return role if role in ARM_ROLES else "other" if suggests(label, "limit", "statistic") else None
+    return "other" if suggests(label, "limit", "statistic") else None

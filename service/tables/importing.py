@@ -18,8 +18,10 @@ from service.warnings.catalogue import Code
 
 def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
     grid = read_grid(file, options)
-    table = with_covariates(find_table(grid, options), options)
-    table = choose_columns(grid, reshape(grid, table, options), options)
+    table = find_table(grid, options)
+    table = with_covariates(table, options)
+    table = reshape(grid, table, options)
+    table = choose_columns(grid, table, options)
     filters = Filters(table, options.filter)
     selection = select_rows(grid, table, filters, options)
     _account_for_rows(grid, selection)
@@ -42,14 +44,17 @@ def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
         columns={role: table.name(place) for role, place in table.places.items()},
         covariates={name: covariate.kind for name, covariate in measurements.covariates.items()},
         responder_values=measurements.responder_values,
-        columns_unused=[table.name(p) for p in table.free() if table.headers[p] or p in selection.records.filled],
+        columns_unused=[
+            table.name(place) for place in table.free() if table.headers[place] or place in selection.records.filled
+        ],
         dose_unit=measurements.dose_unit,
         stage_labels=[label for label in members if label],
         rows_used=len(table.rows_behind(selection.rows.numbers, table.places.values())),
         patients=measurements.patients,
         left_out=[LeftOut(reason=reason, count=len(each), rows=each) for reason, each in selection.left_out.items()],
     )
-    return ImportResponse(stages=stages, read=read, warnings=list({w.message: w for w in grid.warnings}.values()))
+    distinct_warnings = {warning.message: warning for warning in grid.warnings}
+    return ImportResponse(stages=stages, read=read, warnings=list(distinct_warnings.values()))
 
 
 def _account_for_rows(grid: Grid, selection: Selection) -> None:
@@ -60,8 +65,8 @@ def _account_for_rows(grid: Grid, selection: Selection) -> None:
     if missing := counts.get("missing_response"):
         grid.warn(
             Code.MISSING_RESPONSES,
-            f"Rows left out for having no response: {missing:,}. That biases the fit if dropping out depends on the "
-            "response. They are in `read.left_out`.",
+            f"Rows left out for having no response: {missing:,}. "
+            "That biases the fit if dropping out depends on the response. They are in `read.left_out`.",
         )
     if other := sum(counts.get(reason, 0) for reason in ("summary", "note", "repeated_header")):
         grid.warn(

@@ -75,17 +75,19 @@ def is_zero(dose: Cell) -> bool:
 def parse_label(cell: Cell) -> Label | None:
     """A cell that gives exactly one dose. A bare number is a label with no drug."""
     if isinstance(cell, float):
-        return Label(cell, "")
+        return Label(amount=cell, drug="")
     text = _ARM_SIZE.sub("", text_of(cell)) if len(text_of(cell)) <= _LONGEST else ""
     if looks_numeric(text) and (not unit_in(text) or is_dose_unit(unit_in(text))):
-        return Label(text, "")
+        return Label(amount=text, drug="")
     amounts = [match for match in _AMOUNT.finditer(text) if is_dose_unit(unit_in(match[1]))]
     if len(amounts) != 1:
         return None
-    before, after = text[: amounts[0].start()].casefold().strip(), text[amounts[0].end() :].casefold().strip()
+    (amount,) = amounts
+    before = text[: amount.start()].casefold().strip()
+    after = text[amount.end() :].casefold().strip()
     if _NOT_ONE_DOSE.search(before) or _NOT_ONE_DOSE.search(after) or re.fullmatch(r"[-.,~(]+", before):
         return None
-    return Label(amounts[0][1], _without_rank(f"{before} {after}"))
+    return Label(amount=amount[1], drug=_without_rank(f"{before} {after}"))
 
 
 def amount_in(cell: Cell) -> Cell:
@@ -106,11 +108,11 @@ def drug_of(cell: Cell, dose: Cell) -> str:
         return label.drug
     value = rough_value(dose)
     text = text_of(cell)[:_LONGEST].casefold()
-    return _without_rank(
-        re.sub(
-            r"[0-9]+(?:[.,][0-9]+)?(?:[mun]?g\b)?", lambda each: " " if rough_value(each[0]) == value else each[0], text
-        )
-    )
+
+    def blank_if_dose(number: re.Match[str]) -> str:
+        return " " if rough_value(number[0]) == value else number[0]
+
+    return _without_rank(re.sub(r"[0-9]+(?:[.,][0-9]+)?(?:[mun]?g\b)?", blank_if_dose, text))
 
 
 def _without_rank(text: str) -> str:

@@ -79,16 +79,18 @@ def belonging(table: Table, spreads: list[int], mean: int) -> dict[int, Verdict]
 
 def _verdict(table: Table, spread: int, mean: int, others: dict[int, set[str]]) -> Verdict:
     header = table.headers[spread]
-    ours, its, theirs = measure_of(table.headers[mean]), measure_of(header), others.values()
+    of_mean = measure_of(table.headers[mean])
+    of_spread = measure_of(header)
+    of_others = others.values()
     if is_baseline(header) and not is_baseline(table.headers[mean]):
         return "no"
-    if its and (its == ours or (its < ours and its not in theirs)):
+    if of_spread and (of_spread == of_mean or (of_spread < of_mean and of_spread not in of_others)):
         return "yes"
     # A unit alone, as in `SD (mmHg)`, names no measure.
-    if its and (measure_of(words_of(header)) or its in theirs):
-        if any(its <= each for each in theirs):
+    if of_spread and (measure_of(words_of(header)) or of_spread in of_others):
+        if any(of_spread <= each for each in of_others):
             return "no"
-        return "yes" if not others and ours <= its else "unsure"
+        return "yes" if not others and of_mean <= of_spread else "unsure"
     before = max((place for place in (mean, *others) if place < spread), default=mean)
     if before == mean or before < table.places["dose"] < spread:
         return "yes"

@@ -75,8 +75,11 @@ def split_pair(cell: Cell) -> tuple[str, str] | None:
 
 def mean_in(cell: Cell) -> Cell:
     """The first number of `2.5 (5.8)`, `2.5 ± 5.8` or `2.5 (1.2, 3.8)`."""
+    if pair := split_pair(cell):
+        mean, _ = pair
+        return mean
     match = _WITH_INTERVAL.fullmatch(cell) if isinstance(cell, str) and len(cell) <= _LONGEST else None
-    return (split_pair(cell) or (match.groups() if match else [cell]))[0]
+    return match[1] if match else cell
 
 
 def looks_numeric(cell: Cell) -> bool:
@@ -110,20 +113,24 @@ def _plain(cells: Sequence[Cell]) -> _Plain | None:
         mark = "," if "," in lines else "."
         if lines.translate(_PLAIN[mark]):
             return None
-        values = list(map(float, cast("Sequence[str]", cells) if mark == "." else lines.replace(",", ".").split("\n")))
+        with_points = cast("Sequence[str]", cells) if mark == "." else lines.replace(",", ".").split("\n")
+        values = list(map(float, with_points))
     except (TypeError, ValueError):
         return None
     if not values or max(values) > LARGEST or min(values) < -LARGEST:
         return None
     marked = (_PLAINLY_DECIMAL.search(lines) or re.search("(?m)^.*[.,].*", lines)) if mark in lines else None
-    return _Plain(values, mark, marked[0] if marked else "0")
+    return _Plain(values=values, mark=mark, example=marked[0] if marked else "0")
 
 
 class Numbers:
     """Reads one column. `1,234` is settled by the option, or by what the numbers around it can only mean."""
 
-    def __init__(self, header: str, cells: Sequence[Cell], decimal: str | None, delimiter: str | None) -> None:
-        self.header, self._delimiter = header, delimiter
+    def __init__(
+        self, header: str, cells: Sequence[Cell], *, decimal: str | None = None, delimiter: str | None = None
+    ) -> None:
+        self.header = header
+        self._delimiter = delimiter
         self._given = {"point": ".", "comma": ",", None: None}[decimal]
         self._plain = _plain(cells)
         texts = {self._plain.example} if self._plain else {cell for cell in cells if isinstance(cell, str)}
@@ -173,7 +180,8 @@ class Numbers:
             return self._given if self._given in written.readings else None
         if len(set(written.readings.values())) == 1:
             return next(iter(written.readings))
-        sign, other = ".," if "." in written.digits else ",."
+        sign = "." if "." in written.digits else ","
+        other = "," if sign == "." else "."
         if self.marks == {sign} or (sign == "." and not self.marks and self._delimiter != ";"):
             return sign
         if self.marks == {other} and sign in self._grouping:

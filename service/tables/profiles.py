@@ -45,20 +45,22 @@ class Profiles:
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
         # The first rows, and as many from all over the rest. The odd step keeps out of time with a pair of visits.
-        rest = range(_SAMPLED, len(rows), len(rows) // _SAMPLED | 1)
-        self._sample = Rows.of([rows[index] for index in (*range(min(_SAMPLED, len(rows))), *rest)])
+        first = range(min(_SAMPLED, len(rows)))
+        odd_step = (len(rows) // _SAMPLED) | 1
+        rest = range(_SAMPLED, len(rows), odd_step)
+        self._sample = Rows.of([rows[index] for index in (*first, *rest)])
         self._known: dict[int, Profile] = {}
 
     def of(self, place: int, header: str) -> Profile:
         if place not in self._known:
             cells = self._sample.column(place)
             # The header may come again among the rows. One that is a bare number may as well be a value.
-            unfilled = MISSING | ({key_of(header)} if not looks_numeric(header) else set())
+            unfilled = MISSING if looks_numeric(header) else MISSING | {key_of(header)}
             filled = {cell for cell in set(cells) if key_of(cell) not in unfilled}
             self._known[place] = Profile([cell for cell in cells if cell in filled])
         return self._known[place]
 
 
 def _mostly(answers: Iterable[bool]) -> bool:
-    every = list(answers)
-    return any(every) and 2 * sum(every) >= len(every)
+    votes = list(answers)
+    return any(votes) and 2 * sum(votes) >= len(votes)

@@ -33,8 +33,8 @@ def with_row_names(grid: Grid, header: Row, rows: Rows, options: ImportOptions) 
     # A spreadsheet pads the header, and leaves the doses under the second name.
     if not is_longer and first == "dose" and len(records.distinct(1)) < len(records):
         raise AmbiguousTableError(
-            "The first column counts the rows, and the last has no header. If the first holds R's row names, and "
-            "the headers belong one column to the right, give `row_names=true`. If not, give `row_names=false`.",
+            "The first column counts the rows, and the last has no header. If the first holds R's row names, "
+            "and the headers belong one column to the right, give `row_names=true`. If not, give `row_names=false`.",
             question(
                 "What is in the first column?",
                 [choice("Row names", row_names="true"), choice("Doses", row_names="false")],
@@ -69,8 +69,8 @@ def check_widths(grid: Grid, table: Table, rows: Rows, options: ImportOptions) -
 def _too_long(table: Table, rows: Rows, row: Row, options: ImportOptions) -> AmbiguousTableError:
     width = len(table.header.cells)
     detail = (
-        f"Row {row.number:,} has {len(row.cells)} cells, but the header has {width}. Put quotation marks "
-        "around a value that holds the delimiter, such as a decimal comma, or give `header_row`."
+        f"Row {row.number:,} has {len(row.cells)} cells, but the header has {width}. "
+        "Put quotation marks around a value that holds the delimiter, such as a decimal comma, or give `header_row`."
     )
     choices = []
     if options.row_names is None and _named_records(table.header, rows):

@@ -42,7 +42,8 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
 
     if table.sources and (unread := table.rows_behind(table.rows.numbers, set(table.free()))):
         left_out["summary"] += unread
-    meanings, dose = dose_map(options), table.places["dose"]
+    meanings = dose_map(options)
+    dose = table.places["dose"]
     strays = _strays(table, filters, meanings)
     rows = table.rows.without(strays)
     for index, reason in strays.items():
@@ -61,7 +62,7 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
     rows = drop(records, records.where(outcome, absent), "missing_response")
     reasons = [reason for reason, numbers in left_out.items() if numbers]
     reasons.sort(key=lambda reason: (reason == "missing_response", min(left_out[reason])))
-    return Selection(records, rows, {reason: sorted(set(left_out[reason])) for reason in reasons})
+    return Selection(records=records, rows=rows, left_out={reason: sorted(set(left_out[reason])) for reason in reasons})
 
 
 def missing_keys(options: ImportOptions) -> frozenset[str]:
@@ -84,7 +85,8 @@ def _hidden(grid: Grid, rows: Rows, options: ImportOptions) -> list[int]:
 
 def _strays(table: Table, filters: Filters, meanings: Collection[str]) -> dict[int, Reason]:
     """The rows that are no record of a patient or an arm, by index. Only those with an unusual cell are looked at."""
-    rows, dose = table.rows, table.places["dose"]
+    rows = table.rows
+    dose = table.places["dose"]
     labels = {0, table.places.get("subject", 0), table.places.get("stage", 0)} - {dose, *filters.kept, *table.absorbed}
     summaries = {index for place in labels for index in rows.where(place, _summary_labels(rows.words(place)))}
     cells = [cell for cell in rows.distinct(dose) if cell == "" or meaning_key(cell, meanings) not in meanings]
@@ -94,7 +96,9 @@ def _strays(table: Table, filters: Filters, meanings: Collection[str]) -> dict[i
     unusual = [cell for cell in words if counts[cell] < 2 or not states_dose(cell)]
     unusual += [cell for cell in cells if _SUMMARY_FOR_DOSE.fullmatch(text_of(cell)[:200])]
     indices = sorted(summaries.union(rows.where(dose, unusual)))
-    return {index: reason for index in indices if (reason := _reason(rows[index], table, index in summaries))}
+    return {
+        index: reason for index in indices if (reason := _reason(rows[index], table, is_summary=index in summaries))
+    }
 
 
 def _summary_labels(cells: list[Cell]) -> list[Cell]:
@@ -108,7 +112,7 @@ def _is_dose(cell: Cell) -> bool:
     return looks_numeric(cell) or is_placebo(text_of(cell))
 
 
-def _reason(row: Row, table: Table, is_summary: bool) -> Reason | None:
+def _reason(row: Row, table: Table, *, is_summary: bool) -> Reason | None:
     places = table.places["dose"], table.places[table.outcome]
     dose, outcome = map(row.at, places)
     label = text_of(dose)[:200]

@@ -14,7 +14,10 @@ from service.tables.profiles import Profile, Profiles
 
 @dataclass(frozen=True)
 class Table:
-    """A reshaping adds its columns on the right, so that a place such as `#3` keeps its meaning."""
+    """A column is known by its `place`, which counts from 0 at the left. Users count from 1, and write `#3`.
+
+    A reshaping adds its columns on the right, so that a place keeps its meaning.
+    """
 
     header: Row  # as the file has it
     headers: list[str]  # one for each column, and empty where the file gives none
@@ -76,8 +79,8 @@ class Table:
         header = self.headers[place]
         return f"{header} (#{place + 1})" if header and self.headers.count(header) > 1 else self.name(place)
 
-    def names(self, places: Iterable[int], most: int = 20) -> str:
-        return listed(map(self.name, places), most)
+    def names(self, places: Iterable[int], *, most: int = 20) -> str:
+        return listed(map(self.name, places), most=most)
 
     def reference(self, place: int) -> str:
         """What a query parameter can call the column."""
@@ -88,9 +91,8 @@ class Table:
     def find(self, name: str, parameter: str) -> int:
         places = named(self.headers, name)
         if not places:
-            raise UnreadableTableError(
-                f"`{parameter}` names {quoted(name)}, but the columns are {listed(filter(None, self.headers), 60)}."
-            )
+            columns = listed(filter(None, self.headers), most=60)
+            raise UnreadableTableError(f"`{parameter}` names {quoted(name)}, but the columns are {columns}.")
         if len(places) > 1:
             raise self.several(places, parameter)
         return places[0]

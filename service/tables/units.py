@@ -20,7 +20,8 @@ def split_unit(key: str) -> tuple[str, str]:
     """A dose's unit, and what follows it: `mg/kg bid` is (`mg/kg`, `bid`), and `nmol/l` is (`nM`, ``)."""
     unit, _, schedule = key.partition(" ")
     molar = _MOLAR.fullmatch(unit)
-    return f"{molar[1]}M" if molar else _SYNONYMS.get(unit, unit), schedule
+    unit = f"{molar[1]}M" if molar else _SYNONYMS.get(unit, unit)
+    return unit, schedule
 
 
 def is_dose_unit(key: str) -> bool:
@@ -31,5 +32,6 @@ def is_dose_unit(key: str) -> bool:
 
 def shared_family(units: set[str]) -> dict[str, int]:
     """The family that holds them all, or none. `ug/kg` converts to `mg/kg`, but not to `mg`."""
-    amounts, divisors = {unit.partition("/")[0] for unit in units}, {unit.partition("/")[2] for unit in units}
+    amounts = {unit.partition("/")[0] for unit in units}
+    divisors = {unit.partition("/")[2] for unit in units}
     return next((family for family in FAMILIES if amounts <= family.keys() and len(divisors) == 1), {})

@@ -31,7 +31,8 @@ def cells_of(table: Table, rows: Rows, role: str) -> list[Cell]:
     if role == "mean":
         return list(map(mean_in, cells))
     if place == table.places["mean"]:
-        return [(split_pair(cell) or ["", ""])[1] for cell in cells]
+        pairs = (split_pair(cell) or ("", "") for cell in cells)
+        return [spread for _, spread in pairs]
     return [unbracketed(cell.removeprefix("±").strip()) if isinstance(cell, str) else cell for cell in cells]
 
 
@@ -75,10 +76,11 @@ def _check_all_numbers(role: str, first_rows: dict[Cell, int], numbers: Numbers)
         cure = f"Other cells have a minus sign, so the brackets may mean something else. {cure}"
     if not odd:
         return
-    found = f"{numbers.place(first_rows[odd[0]])} " + (
-        f"holds {quoted(odd[0])}, which is not a number." if odd[0] else "is empty."
-    )
-    found += f" Nor are {listed(odd[1:], MOST_ENTRIES)}." if odd[1:] else ""
+    first, *others = odd
+    fault = f"holds {quoted(first)}, which is not a number" if first else "is empty"
+    found = f"{numbers.place(first_rows[first])} {fault}."
+    if others:
+        found += f" Nor are {listed(others, most=MOST_ENTRIES)}."
     if role == "n":
         raise AmbiguousTableError(f"{found} Give the arm's size.")
     if len(odd) == len(first_rows) and role not in _SPREADS:

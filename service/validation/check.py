@@ -49,11 +49,12 @@ class Outcome:
 
 def run(check: Check) -> Outcome:
     """An exception fails this check alone, and the figures compared before it are kept."""
-    started, comparisons = time.perf_counter(), []
+    started = time.perf_counter()
+    comparisons = []
     try:
         for comparison in check.compare():
             comparisons.append(comparison)
         error = None if comparisons else "The check compared nothing."
     except Exception:
         error = traceback.format_exc().strip()
-    return Outcome(check, tuple(comparisons), error, time.perf_counter() - started)
+    return Outcome(check, tuple(comparisons), error=error, seconds=time.perf_counter() - started)

@@ -13,28 +13,29 @@ _SIX_DIGITS = "One unit of the sixth significant digit, the last that is stored.
 
 def _six_digits(name: str, found: float | None, expected: float) -> Comparison:
     unit = 10.0 ** (math.floor(math.log10(abs(expected))) - 5) if expected else 0
-    return Comparison(name, found, expected, unit)
+    return Comparison(name, found, expected=expected, tolerance=unit)
 
 
 def _interim() -> Iterator[Comparison]:
     example = worked_example()
-    request, expected = {key: example["request"][key] for key in ("model", "stage1", "plan")}, example["interim"]
+    request = {key: example["request"][key] for key in ("model", "stage1", "plan")}
+    expected = example["interim"]
     found = ask("/interim", request)
     for name, estimate in expected["estimates"].items():
         yield _six_digits(f"Estimate of {name}", found["fit"]["estimates"][name], estimate)
     yield _six_digits("σ", found["fit"]["sigma"], expected["sigma"])
-    for place, (arm, dose, n) in enumerate(
-        zip(found["design"]["arms"], expected["doses"], expected["n"], strict=True), 1
-    ):
-        yield _six_digits(f"Stage 2, arm {place}: dose", arm["dose"], dose)
-        yield Comparison(f"Stage 2, arm {place}: patients", arm["n"], n, 0)
+    arms = zip(found["design"]["arms"], expected["doses"], expected["n"], strict=True)
+    for number, (arm, dose, n) in enumerate(arms, start=1):
+        yield _six_digits(f"Stage 2, arm {number}: dose", arm["dose"], dose)
+        yield Comparison(f"Stage 2, arm {number}: patients", arm["n"], expected=n, tolerance=0)
     bias = ask("/interim", request | {"sigma": 0.1})["fit"]["bias"]["ed50"]
     yield _six_digits("Bias of ed50 with σ known to be 0.1", bias, expected["ed50_bias_with_known_sigma_0.1"])
 
 
 def _final() -> Iterator[Comparison]:
     example = worked_example()
-    found, expected = ask("/final", example["request"]), example["final"]
+    found = ask("/final", example["request"])
+    expected = example["final"]
     for key, label in (("estimates", "Estimate"), ("standard_errors", "Standard error")):
         for name, value in expected[key].items():
             yield _six_digits(f"{label} of {name}", found["fit"][key][name], value)
@@ -48,21 +49,26 @@ def _mixture() -> Iterator[Comparison]:
     found = ask("/final", example["request"] | {"sigma": 0.1, "draws": 200_000, "seed": 1})["intervals"]["mixture"]
     for name, expected in example["final"]["mixture_half_widths_with_known_sigma_0.1"].items():
         half_width = (found[name]["upper"] - found[name]["lower"]) / 2
-        yield Comparison(f"Half-width for {name}", half_width, expected, 0.02 * expected)
+        yield Comparison(f"Half-width for {name}", half_width, expected=expected, tolerance=0.02 * expected)
 
 
 CHECKS = (
     Check(
-        "Worked example: interim",
-        f"{_SOURCE}, against `/interim`.",
-        f"{_SIX_DIGITS} Patients must match exactly.",
-        _interim,
+        title="Worked example: interim",
+        source=f"{_SOURCE}, against `/interim`.",
+        why_this_tolerance=f"{_SIX_DIGITS} Patients must match exactly.",
+        compare=_interim,
     ),
-    Check("Worked example: final fit and profile interval", f"{_SOURCE}, against `/final`.", _SIX_DIGITS, _final),
     Check(
-        "Worked example: mixture interval",
-        f"{_SOURCE}, against `/final` with σ known to be 0.1, 200,000 draws and seed 1.",
-        "2%: twice the Monte Carlo error that the file states for its half-widths.",
-        _mixture,
+        title="Worked example: final fit and profile interval",
+        source=f"{_SOURCE}, against `/final`.",
+        why_this_tolerance=_SIX_DIGITS,
+        compare=_final,
+    ),
+    Check(
+        title="Worked example: mixture interval",
+        source=f"{_SOURCE}, against `/final` with σ known to be 0.1, 200,000 draws and seed 1.",
+        why_this_tolerance="2%: twice the Monte Carlo error that the file states for its half-widths.",
+        compare=_mixture,
     ),
 )

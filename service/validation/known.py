@@ -28,17 +28,19 @@ REFERENCE_TRIAL: dict[str, Any] = {
     "stage1": {"arms": [{"dose": dose, "n": 14} for dose in REFERENCE_DOSES]},
     "plan": {"n": 168, "doses": REFERENCE_DOSES, "include_stage1": True},
 }
-_TRUTHS: dict[str, tuple[str, dict[str, float]]] = {
-    "Flat": ("linear", {"slope": 0}),
-    "Linear": ("linear", {"slope": 1.65 / 8}),
-    "Emax": ("emax", {"emax": 1.81, "ed50": 0.79}),
-    "Umbrella": ("quadratic", {"b1": 1.65 / 3, "b2": -1.65 / 36}),
-    "Logistic": ("logistic", {"emax": 1.73, "ed50": 4, "delta": 1 / 1.2}),
-    "Sigmoid Emax": ("sigmoid_emax", {"emax": 1.7, "ed50": 4, "hill": 5}),
-}
+
+
+def _scenario(curve: str, **truth: float) -> dict[str, Any]:
+    return {"curve": {"name": curve}, "truth": {"e0": 0, **truth}, "sigma": 4.5**0.5}
+
+
 REFERENCE_SCENARIOS: dict[str, dict[str, Any]] = {
-    label: {"curve": {"name": name}, "truth": {"e0": 0, **truth}, "sigma": 4.5**0.5}
-    for label, (name, truth) in _TRUTHS.items()
+    "Flat": _scenario("linear", slope=0),
+    "Linear": _scenario("linear", slope=1.65 / 8),
+    "Emax": _scenario("emax", emax=1.81, ed50=0.79),
+    "Umbrella": _scenario("quadratic", b1=1.65 / 3, b2=-1.65 / 36),
+    "Logistic": _scenario("logistic", emax=1.73, ed50=4, delta=1 / 1.2),
+    "Sigmoid Emax": _scenario("sigmoid_emax", emax=1.7, ed50=4, hill=5),
 }
 
 BINARY_DOSES = [0, 1, 3, 10, 30, 100]

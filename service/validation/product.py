@@ -30,7 +30,8 @@ _ROUTES: dict[str, tuple[type[BaseModel], Callable[[Any], Analysis[Any]]]] = {
 
 def ask(route: str, body: Json) -> Json:
     schema, analyse = _ROUTES[route]
-    response: Json = json.loads(analyse(schema.model_validate(body)).response.model_dump_json())
+    analysis = analyse(schema.model_validate(body))
+    response: Json = json.loads(analysis.response.model_dump_json())
     return response
 
 

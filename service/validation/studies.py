@@ -12,8 +12,11 @@ Row = dict[str, float]
 _SEED = 1
 # A normal error passes four standard errors once in 16,000 draws, and there are 165 such figures.
 _ERRORS = 4
-_REFERENCE_REPLICATES, _PRINTED_REPLICATES = 1_000_000, 10_000
-_TABLE_REPLICATES, _RULE_REPLICATES, _COVERAGE_REPLICATES = 100_000, 50_000, 10_000
+_REFERENCE_REPLICATES = 1_000_000
+_PRINTED_REPLICATES = 10_000
+_TABLE_REPLICATES = 100_000
+_RULE_REPLICATES = 50_000
+_COVERAGE_REPLICATES = 10_000
 _TABLE_ROUNDING = 0.0005  # `rules_table.csv` has three decimals
 _COLUMNS = {"fixed": "fixed", "local": "adaptive"}
 
@@ -40,8 +43,9 @@ def _study(rows: list[Row], *, n2: int = 270, **options: object) -> Iterator[tup
 
 def _mse(name: str, figure: Json, expected: float, *, sd: float, replicates: int) -> Comparison:
     # Either run may have missed the rare trials on the upper bound that make most of the variance.
-    own = max(figure["se"], sd / math.sqrt(_TABLE_REPLICATES))
-    return Comparison(name, figure["value"], expected, _ERRORS * math.hypot(own, sd / math.sqrt(replicates)))
+    error = max(figure["se"], sd / math.sqrt(_TABLE_REPLICATES))
+    reference_error = sd / math.sqrt(replicates)
+    return Comparison(name, figure["value"], expected=expected, tolerance=_ERRORS * math.hypot(error, reference_error))
 
 
 def _binomial_error(share: float, *replicates: int) -> float:
@@ -52,13 +56,17 @@ def _paper_table(n2: int) -> Iterator[Comparison]:
     rows = [row for row in table("paper_table.csv") if row["n2"] == n2]
     for name, row, rules in _study(rows, n2=n2, replicates=_TABLE_REPLICATES):
         for rule, column in _COLUMNS.items():
-            mse, sd, label = rules[rule]["mse"]["total"], row[f"sd_{column}"], f"{name}: MSE, {column}"
+            mse = rules[rule]["mse"]["total"]
+            sd = row[f"sd_{column}"]
+            label = f"{name}: MSE, {column}"
             yield _mse(label, mse, row[f"mse_{column}"], sd=sd, replicates=_REFERENCE_REPLICATES)
             if n2 == 210:
                 yield _mse(f"{label}, as printed", mse, row[f"paper_{column}"], sd=sd, replicates=_PRINTED_REPLICATES)
         share = row["pilot_at_bound"]
         tolerance = _ERRORS * _binomial_error(share, _TABLE_REPLICATES, _REFERENCE_REPLICATES)
-        yield Comparison(f"{name}: pilots on a bound", rules["local"]["pilot_at_bound"]["value"], share, tolerance)
+        yield Comparison(
+            f"{name}: pilots on a bound", rules["local"]["pilot_at_bound"]["value"], expected=share, tolerance=tolerance
+        )
 
 
 def _efficiency() -> Iterator[Comparison]:
@@ -68,7 +76,9 @@ def _efficiency() -> Iterator[Comparison]:
         for rule in compared:
             figure = rules[rule]["efficiency"]["log_ed50"]
             tolerance = _ERRORS * math.hypot(figure["se"], row[f"se_{rule}"]) + _TABLE_ROUNDING
-            yield Comparison(f"{name}: {rule}", figure["value"], row[f"efficiency_{rule}"], tolerance)
+            yield Comparison(
+                f"{name}: {rule}", figure["value"], expected=row[f"efficiency_{rule}"], tolerance=tolerance
+            )
 
 
 def _profile_coverage() -> Iterator[Comparison]:
@@ -83,16 +93,27 @@ def _profile_coverage() -> Iterator[Comparison]:
         for rule in compared:
             share = row[f"profile_coverage_{rule}"]
             tolerance = _ERRORS * _binomial_error(share, _COVERAGE_REPLICATES, _REFERENCE_REPLICATES) + _TABLE_ROUNDING
-            yield Comparison(f"{name}: {rule}", rules[rule]["coverage"]["profile"]["ed50"]["value"], share, tolerance)
+            yield Comparison(
+                f"{name}: {rule}",
+                rules[rule]["coverage"]["profile"]["ed50"]["value"],
+                expected=share,
+                tolerance=tolerance,
+            )
 
 
 def _nominal_coverage() -> Iterator[Comparison]:
-    methods, quiet = ["wald", "mixture", "profile"], {"true_ed50": 25, "guess_ed50": 25, "sigma": 0.002}
-    ((_, _, rules),) = _study([quiet], intervals=methods, replicates=_COVERAGE_REPLICATES, mixture_draws=100)
+    methods = ["wald", "mixture", "profile"]
+    little_noise = {"true_ed50": 25, "guess_ed50": 25, "sigma": 0.002}
+    ((_, _, rules),) = _study([little_noise], intervals=methods, replicates=_COVERAGE_REPLICATES, mixture_draws=100)
     tolerance = _ERRORS * _binomial_error(0.95, _COVERAGE_REPLICATES)
     for method in methods:
         for name in ("e0", "emax", "ed50"):
-            yield Comparison(f"{method}: {name}", rules["local"]["coverage"][method][name]["value"], 0.95, tolerance)
+            yield Comparison(
+                f"{method}: {name}",
+                rules["local"]["coverage"][method][name]["value"],
+                expected=0.95,
+                tolerance=tolerance,
+            )
 
 
 def _independent(file: str, replicates: int) -> str:
@@ -110,37 +131,48 @@ _TABLE_TOLERANCE = (
 
 CHECKS = (
     Check(
-        "The paper's table, n₂ = 270",
-        f"The scenarios of Table 1 in {PAPER}, at the stated size of stage 2: "
+        title="The paper's table, n₂ = 270",
+        source=f"The scenarios of Table 1 in {PAPER}, at the stated size of stage 2: "
         + _independent("paper_table.csv", _TABLE_REPLICATES),
-        _TABLE_TOLERANCE,
-        lambda: _paper_table(270),
+        why_this_tolerance=_TABLE_TOLERANCE,
+        compare=lambda: _paper_table(270),
     ),
     Check(
-        "The paper's table, n₂ = 210",
-        f"{_independent('paper_table.csv', _TABLE_REPLICATES)} Also Table 1 as printed in {PAPER}, from "
-        f"{_PRINTED_REPLICATES:,} replicates, with 321972 read as 3219.72. The paper states n₂ = 270; that its "
-        "figures belong to 210 is our inference, not the authors' word.",
-        _TABLE_TOLERANCE,
-        lambda: _paper_table(210),
+        title="The paper's table, n₂ = 210",
+        source=(
+            f"{_independent('paper_table.csv', _TABLE_REPLICATES)} Also Table 1 as printed in {PAPER}, "
+            f"from {_PRINTED_REPLICATES:,} replicates, with 321972 read as 3219.72. "
+            "The paper states n₂ = 270; that its figures belong to 210 is our inference, not the authors' word."
+        ),
+        why_this_tolerance=_TABLE_TOLERANCE,
+        compare=lambda: _paper_table(210),
     ),
     Check(
-        "Efficiency of the rules",
-        f"The MSE of log ED50 under `fixed` over each rule's: {_independent('rules_table.csv', _RULE_REPLICATES)}",
-        f"{_FOUR_ERRORS}, from the error that each reports, plus {_TABLE_ROUNDING} for the file's rounding.",
-        _efficiency,
+        title="Efficiency of the rules",
+        source=(
+            f"The MSE of log ED50 under `fixed` over each rule's: {_independent('rules_table.csv', _RULE_REPLICATES)}"
+        ),
+        why_this_tolerance=(
+            f"{_FOUR_ERRORS}, from the error that each reports, plus {_TABLE_ROUNDING} for the file's rounding."
+        ),
+        compare=_efficiency,
     ),
     Check(
-        "Coverage of the profile interval",
-        f"The 95% interval for ED50 with σ known: {_independent('rules_table.csv', _COVERAGE_REPLICATES)}",
-        f"{_FOUR_ERRORS}, binomial at the expected share, plus {_TABLE_ROUNDING} for the file's rounding.",
-        _profile_coverage,
+        title="Coverage of the profile interval",
+        source=f"The 95% interval for ED50 with σ known: {_independent('rules_table.csv', _COVERAGE_REPLICATES)}",
+        why_this_tolerance=(
+            f"{_FOUR_ERRORS}, binomial at the expected share, plus {_TABLE_ROUNDING} for the file's rounding."
+        ),
+        compare=_profile_coverage,
     ),
     Check(
-        "Coverage of every interval with little noise",
-        "Normal theory: at σ = 0.002 the curve is nearly linear in its parameters, so each 95% interval covers 95%. "
-        f"{_COVERAGE_REPLICATES:,} replicates of the `local` rule with σ estimated and seed {_SEED}.",
-        f"{_ERRORS} binomial standard errors.",
-        _nominal_coverage,
+        title="Coverage of every interval with little noise",
+        source=(
+            "Normal theory: "
+            "at σ = 0.002 the curve is nearly linear in its parameters, so each 95% interval covers 95%. "
+            f"{_COVERAGE_REPLICATES:,} replicates of the `local` rule with σ estimated and seed {_SEED}."
+        ),
+        why_this_tolerance=f"{_ERRORS} binomial standard errors.",
+        compare=_nominal_coverage,
     ),
 )

@@ -16,13 +16,17 @@ from service.warnings.catalogue import Code
 
 def read_answers(grid: Grid, table: Table, selection: Selection, options: ImportOptions) -> dict[Cell, bool]:
     """Whether each cell of the response column means a responder."""
-    place, rows = table.places["response"], selection.rows
-    header, missing = table.name(place), missing_keys(options)
+    place = table.places["response"]
+    rows = selection.rows
+    header = table.name(place)
+    missing = missing_keys(options)
     for cell in rows.distinct(place):
         if isinstance(cell, Unusable | Merged):  # neither is an answer, and the reader of numbers says why
-            Numbers(header, [], None, None).read(cell, rows.numbers[rows.column(place).index(cell)])
+            row = rows.numbers[rows.column(place).index(cell)]
+            Numbers(header, []).read(cell, row)
     absent = [cell for cell in rows.distinct(place) if is_among(cell, missing)]
-    meanings = _meanings(header, [cell for cell in rows.distinct(place) if not is_among(cell, missing)], options)
+    present = [cell for cell in rows.distinct(place) if not is_among(cell, missing)]
+    meanings = _meanings(header, present, options)
     if absent:
         grid.warn(
             Code.IMPUTED_ROWS,
@@ -30,9 +34,9 @@ def read_answers(grid: Grid, table: Table, selection: Selection, options: Import
         )
     elif all(meanings.values()) and len(rows) < len(selection.records) and options.missing_responses is None:
         raise AmbiguousTableError(
-            f"{quoted(header)} marks responders only, and its other cells are empty or say that there is no value. If "
-            "those are the non-responders, give `missing_responses=non_responders`. If they were not assessed, give "
-            "`missing_responses=omit`.",
+            f"{quoted(header)} marks responders only, and its other cells are empty or say that there is no value. "
+            "If those are the non-responders, give `missing_responses=non_responders`. "
+            "If they were not assessed, give `missing_responses=omit`.",
             question(
                 "Who are the patients that are not marked?",
                 [
@@ -50,8 +54,8 @@ def _meanings(header: str, cells: list[Cell], options: ImportOptions) -> dict[Ce
     numbers = {key_of(cell) for cell in cells if looks_numeric(cell)}
     if len(values := _values(cells)) > MOST_LABELS:
         raise UnreadableTableError(
-            f"{quoted(header)} holds {len(values):,} different values, and so no yes or no. Name another column with "
-            "`response`, or a column of counts with `responders`, or give `endpoint=normal`."
+            f"{quoted(header)} holds {len(values):,} different values, and so no yes or no. "
+            "Name another column with `response`, or a column of counts with `responders`, or give `endpoint=normal`."
         )
     given = _given(header, cells, options)
     # Under `Non-responder`, a yes is no response. Beside a 2, a 1 may be either.
@@ -64,10 +68,11 @@ def _meanings(header: str, cells: list[Cell], options: ImportOptions) -> dict[Ce
         and (key_of(cell) not in numbers or all(answer_of(number) is not None for number in numbers))
     }
     is_reversed = any(usual.get(cell, answer) != answer for cell, answer in given.items())
-    meanings = ({} if is_reversed else usual) | given
+    meanings = given if is_reversed else usual | given
     unknown = _values(cell for cell in cells if cell not in meanings)
     if len(values) == 2 and len(unknown) == 1 and given:
-        return {cell: meanings.get(cell, not next(iter(given.values()))) for cell in cells}
+        opposite = not next(iter(given.values()))
+        return {cell: meanings.get(cell, opposite) for cell in cells}
     if unknown:
         raise _ask(header, unknown, is_pair=len(values) == len(unknown) == 2)
     return meanings
@@ -93,8 +98,9 @@ def _given(header: str, cells: list[Cell], options: ImportOptions) -> dict[Cell,
 
 def _ask(header: str, values: list[str], *, is_pair: bool) -> AmbiguousTableError:
     detail = (
-        f"{quoted(header)} holds {listed(values)}, which may or may not mean a response. List the values that do in "
-        "`responder_value`, the others in `non_responder_value`, and any that mean no assessment in `missing`."
+        f"{quoted(header)} holds {listed(values)}, which may or may not mean a response. "
+        "List the values that do in `responder_value`, the others in `non_responder_value`, "
+        "and any that mean no assessment in `missing`."
     )
     if is_pair:
         choices = [choice(yes, responder_value=yes, non_responder_value=no) for yes, no in (values, values[::-1])]
@@ -112,8 +118,10 @@ def warn_of_binary(grid: Grid, table: Table, cells: list[Cell], values: list[flo
     if len(distinct := set(values)) > 2:
         return
     if distinct == {0, 1} or all(isinstance(cell, Coded) and answer_of(cell) is not None for cell in cells):
+        header = table.name(table.places["response"])
+        shown = listed(f"{value:g}" for value in sorted(distinct))
         grid.warn(
             Code.MAY_BE_BINARY,
-            f"{quoted(table.name(table.places['response']))} holds only {listed(f'{v:g}' for v in sorted(distinct))}, "
+            f"{quoted(header)} holds only {shown}, "
             "and was read as a normal response. `endpoint=binary` reads it as responders.",
         )

@@ -18,7 +18,7 @@ MOST_LABELS = 12
 def holds_fractions(table: Table, place: int) -> bool:
     """A spreadsheet may have made dates of some."""
     cells = table[place].cells
-    return any(map(is_fraction, cells)) and 2 * sum(is_fraction(c) or is_date(c) for c in cells) >= len(cells)
+    return any(map(is_fraction, cells)) and 2 * sum(is_fraction(cell) or is_date(cell) for cell in cells) >= len(cells)
 
 
 def holds_answers(table: Table, place: int) -> bool:
@@ -47,7 +47,8 @@ def holds_whole_numbers(table: Table, place: int) -> bool:
 
 def holds_shares(table: Table, place: int) -> bool:
     """Percentages or proportions alone. Under `n (%)`, a bare number is a count."""
-    header, cells = table.headers[place].casefold(), table[place].cells
+    header = table.headers[place].casefold()
+    cells = table[place].cells
     if any(map(tally_of, cells)):
         return False
     if any(unit_in(cell) == "%" for cell in cells):
@@ -62,9 +63,12 @@ def says_percent(header: str) -> bool:
 
 def size_candidates(table: Table) -> list[int]:
     """The columns whose headers may mean the number of patients."""
-    places = {*table.free("n"), *(p for p in count_candidates(table) if not suggests(table.headers[p], *COUNT_ROLES))}
+    places = set(table.free("n"))
+    places.update(place for place in count_candidates(table) if not suggests(table.headers[place], *COUNT_ROLES))
     places.update(place for place in table.free(None) if suggests(table.headers[place], "denominator"))
-    return [p for p in sorted(places) if not holds_fractions(table, p) and not _splits_patients(table, p)]
+    return [
+        place for place in sorted(places) if not holds_fractions(table, place) and not _splits_patients(table, place)
+    ]
 
 
 def _splits_patients(table: Table, place: int) -> bool:
@@ -75,49 +79,56 @@ def _splits_patients(table: Table, place: int) -> bool:
 
 
 def _sizes(table: Table, place: int) -> list[int]:
-    return [table.places["n"]] if "n" in table.places else [p for p in size_candidates(table) if p != place]
+    return [table.places["n"]] if "n" in table.places else [other for other in size_candidates(table) if other != place]
 
 
 def holds_tallies(table: Table, place: int) -> bool:
     """Fractions, or counts with the percentages that they are of the arms' sizes, as no mean and SD would be."""
-    header, cells = table.headers[place], table[place].cells
+    header = table.headers[place]
+    cells = table[place].cells
     if stated_spread(header) or table.roles[place] == "mean":
         return False
     if holds_fractions(table, place):
         return True
     if not _splits_patients(table, place) or not all(tally_of(cell) or key_of(cell) == "0" for cell in cells):
         return False
+    if any("%" in text_of(cell) for cell in cells):
+        return True
     rows = table.rows.part(0, 100)
-    tallies = list(map(tally_of, rows.column(place)))
-    return any("%" in text_of(cell) for cell in cells) or any(
-        all(
-            fits_percent(tally.part, rough_value(cell) or 0, tally.percent)
-            for tally, cell in zip(tallies, rows.column(size), strict=True)
+    tallies = [tally_of(cell) for cell in rows.column(place)]
+
+    def are_out_of(sizes: int) -> bool:
+        return all(
+            fits_percent(tally.part, rough_value(size) or 0, tally.percent)
+            for tally, size in zip(tallies, rows.column(sizes), strict=True)
             if tally and tally.percent
         )
-        for size in _sizes(table, place)
-    )
+
+    return any(map(are_out_of, _sizes(table, place)))
 
 
 def named_counts(table: Table) -> list[int]:
     """The columns that say that they count responders. A count outranks its own percentage."""
-    places = [
-        place
-        for place in table.free()
-        if table[place].cells
-        and not holds_words(table, place)
-        and (not table[place].holds_pairs or all(tally_of(c) for c in table[place].cells if split_pair(c)))
-        and (
-            counts_responders(table.headers[place])
-            or (table.roles[place] == "response" and holds_tallies(table, place))
-        )
-    ]
+    places = [place for place in table.free() if _is_named_count(table, place)]
     return [place for place in places if not holds_shares(table, place)] or places
+
+
+def _is_named_count(table: Table, place: int) -> bool:
+    profile = table[place]
+    if not profile.cells or holds_words(table, place):
+        return False
+    if profile.holds_pairs and not all(tally_of(cell) for cell in profile.cells if split_pair(cell)):
+        return False
+    if counts_responders(table.headers[place]):
+        return True
+    return table.roles[place] == "response" and holds_tallies(table, place)
 
 
 def possible_counts(table: Table) -> list[int]:
     """Whatever their headers, the columns whose cells could count some of each arm."""
-    places = [p for p in table.free(None, "response", "n", "label") if not suggests(table.headers[p], "covariate")]
+    places = [
+        place for place in table.free(None, "response", "n", "label") if not suggests(table.headers[place], "covariate")
+    ]
     return [place for place in places if holds_tallies(table, place) or _is_within_sizes(table, place)]
 
 
@@ -127,13 +138,12 @@ def _is_within_sizes(table: Table, place: int) -> bool:
     if holds_shares(table, place):
         return all(0 <= value <= 100 for value in table[place].values)
     rows = table.rows.part(0, 100)
-    return holds_whole_numbers(table, place) and any(
-        all(
-            (rough_value(count) or 0) <= (rough_value(cell) or 0)
-            for count, cell in zip(rows.column(place), rows.column(size), strict=True)
-        )
-        for size in sizes
-    )
+
+    def are_at_most(size_place: int) -> bool:
+        pairs = zip(rows.column(place), rows.column(size_place), strict=True)
+        return all((rough_value(count) or 0) <= (rough_value(size) or 0) for count, size in pairs)
+
+    return holds_whole_numbers(table, place) and any(map(are_at_most, sizes))
 
 
 def named_answers(table: Table) -> list[int]:
@@ -146,10 +156,14 @@ def named_answers(table: Table) -> list[int]:
 
 
 def binary_choices(table: Table, counts: list[int], answers: list[int]) -> list[Choice]:
-    choices = [choice(f"{table.label(p)} gives each arm's responders", responders=table.reference(p)) for p in counts]
+    choices = [
+        choice(f"{table.label(place)} gives each arm's responders", responders=table.reference(place))
+        for place in counts
+    ]
     words = {words_of(table.headers[place]): place for place in table.free()}
     if "y" in words and "n" in words and holds_whole_numbers(table, words["y"]):
-        yes, no = words["y"], words["n"]
+        yes = words["y"]
+        no = words["n"]
         choices.append(
             choice(
                 f"{table.label(yes)} counts the responders, and {table.label(no)} the non-responders",
@@ -158,6 +172,8 @@ def binary_choices(table: Table, counts: list[int], answers: list[int]) -> list[
             )
         )
     return choices + [
-        choice(f"{table.label(p)} says whether a patient responded", response=table.reference(p), endpoint="binary")
-        for p in answers
+        choice(
+            f"{table.label(place)} says whether a patient responded", response=table.reference(place), endpoint="binary"
+        )
+        for place in answers
     ]

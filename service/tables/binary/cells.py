@@ -31,15 +31,21 @@ _LONGEST = 100
 
 
 class Tally(NamedTuple):
+    """What a cell such as `12/40 (30%)` says: some patients, and perhaps out of how many."""
+
     part: int
-    size: int | None
-    percent: str | None  # as written, with a decimal point, since its digits give its precision
+    size: int | None = None
+    percent: str | None = None  # as written, with a decimal point, since its digits give its precision
 
 
 def answer_of(cell: Cell) -> bool | None:
     """Whether the cell says yes, or None if it says neither yes nor no."""
     key = key_of(cell)[:_LONGEST]
-    return True if _YES.fullmatch(key) else False if _NO.fullmatch(key) else None
+    if _YES.fullmatch(key):
+        return True
+    if _NO.fullmatch(key):
+        return False
+    return None
 
 
 def are_worded_answers(cells: Iterable[Cell]) -> bool:
@@ -58,7 +64,8 @@ def tally_of(cell: Cell) -> Tally | None:
     if not match:
         return None
     count, size = (re.sub("[^0-9]", "", match.groupdict().get(part) or "") for part in ("count", "size"))
-    return Tally(int(count), int(size) if size else None, match["percent"] and match["percent"].replace(",", "."))
+    percent = match["percent"] and match["percent"].replace(",", ".")
+    return Tally(part=int(count), size=int(size) if size else None, percent=percent)
 
 
 def is_fraction(cell: Cell) -> bool:
@@ -75,4 +82,5 @@ def is_date(cell: Cell) -> bool:
 
 def fits_percent(count: int, size: float, percent: str) -> bool:
     """To within a unit of the last digit, since some programs truncate."""
-    return size > 0 and abs(100 * count / size - float(percent)) < 10.0 ** -len(percent.partition(".")[2])
+    _, _, decimals = percent.partition(".")
+    return size > 0 and abs(100 * count / size - float(percent)) < 10.0 ** -len(decimals)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from service.schemas.tables import ImportOptions
-from service.tables.binary import candidates as could
+from service.tables.binary import candidates
 from service.tables.binary.cells import are_worded_answers, is_date
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question, quoted
@@ -27,11 +27,12 @@ def choose_binary_columns(grid: Grid, table: Table, options: ImportOptions) -> T
         return None
     view = _filtered(table, options)
     # A reshaping calls its column the mean or the response before the endpoint is known.
-    places = {"response" if role == "mean" else role: p for role, p in view.places.items() if role not in ("sd", "se")}
+    places = {
+        "response" if role == "mean" else role: place for role, place in view.places.items() if role not in ("sd", "se")
+    }
     view = replace(view, places=places)
-    found = (
-        _with_named(view, options) if places.keys() & {"response", *COUNT_ROLES} else _with_found(grid, view, options)
-    )
+    is_named = bool(places.keys() & {"response", *COUNT_ROLES})
+    found = _with_named(view, options) if is_named else _with_found(grid, view, options)
     if found is None:
         return None
     found = _with_frequencies(found, options) if "response" in found.places else _with_sizes(grid, found, options)
@@ -48,20 +49,23 @@ def offering_responders(error: AmbiguousTableError, table: Table, options: Impor
     answers = [
         place
         for place in ([] if has_one_row_a_dose(view, options) else view.free(None, "response", "label"))
-        if could.holds_answers(view, place)
-        and (could.holds_words(view, place) or place in could.named_answers(view))
+        if candidates.holds_answers(view, place)
+        and (candidates.holds_words(view, place) or place in candidates.named_answers(view))
         and not suggests(view.headers[place], "covariate", "population")
     ]
-    counts = (
-        [] if _has_subjects(view, options) else [place for place in could.possible_counts(view) if place not in answers]
-    )
+    counts = []
+    if not _has_subjects(view, options):
+        counts = [place for place in candidates.possible_counts(view) if place not in answers]
     if view.free("mean", "sd"):  # its other counts are seldom responders
-        counts = [place for place in counts if place in could.named_counts(view)]
-    if not (choices := could.binary_choices(view, counts, answers)):
+        counts = [place for place in counts if place in candidates.named_counts(view)]
+    if not (choices := candidates.binary_choices(view, counts, answers)):
         return error
-    cure = " If a column counts each arm's responders, name it with `responders`." * bool(counts)
-    cure += " If one says whether a patient responded, name it with `response` and `endpoint=binary`." * bool(answers)
-    return AmbiguousTableError(error.detail + cure, question(asked.text, asked.choices + choices), *error.questions[1:])
+    detail = error.detail
+    if counts:
+        detail += " If a column counts each arm's responders, name it with `responders`."
+    if answers:
+        detail += " If one says whether a patient responded, name it with `response` and `endpoint=binary`."
+    return AmbiguousTableError(detail, question(asked.text, asked.choices + choices), *error.questions[1:])
 
 
 def _filtered(table: Table, options: ImportOptions) -> Table:
@@ -70,7 +74,7 @@ def _filtered(table: Table, options: ImportOptions) -> Table:
     return replace(table, profiles=Profiles(table.rows.without(failing))) if failing else table
 
 
-def _moved(table: Table, old: str, new: str) -> Table:
+def _moved(table: Table, *, old: str, new: str) -> Table:
     return replace(table, places={new if role == old else role: place for role, place in table.places.items()})
 
 
@@ -78,23 +82,29 @@ def _with_named(table: Table, options: ImportOptions) -> Table | None:
     """The cells tell counts from answers, whichever of `response` and `responders` has named their column."""
     if "response" not in table.places:
         if (place := table.places.get("responders")) is None:
-            return table.taking("responders", [] if is_declined(options.responders) else could.named_counts(table))
-        is_of_patients = could.holds_answers(table, place) and not _are_counts(table, place, options, is_named=True)
-        return _moved(table, "responders", "response") if is_of_patients or could.holds_words(table, place) else table
+            return table.taking("responders", [] if is_declined(options.responders) else candidates.named_counts(table))
+        is_of_patients = candidates.holds_answers(table, place) and not _are_counts(
+            table, place, options, is_named=True
+        )
+        return (
+            _moved(table, old="responders", new="response")
+            if is_of_patients or candidates.holds_words(table, place)
+            else table
+        )
     place = table.places["response"]
-    if could.holds_words(table, place):
+    if candidates.holds_words(table, place):
         return table
-    if could.holds_tallies(table, place) and (
-        options.asks_for_binary or could.holds_fractions(table, place) or has_one_row_a_dose(table, options)
+    if candidates.holds_tallies(table, place) and (
+        options.asks_for_binary or candidates.holds_fractions(table, place) or has_one_row_a_dose(table, options)
     ):
-        return _moved(table, "response", "responders")
+        return _moved(table, old="response", new="responders")
     if not options.asks_for_binary:
         return None
-    return _moved(table, "response", "responders") if _is_row_an_arm(table, options) else table
+    return _moved(table, old="response", new="responders") if _is_row_an_arm(table, options) else table
 
 
 def _has_sizes(table: Table) -> bool:
-    return "n" in table.places or bool(could.size_candidates(table))
+    return "n" in table.places or bool(candidates.size_candidates(table))
 
 
 def _is_row_an_arm(table: Table, options: ImportOptions) -> bool:
@@ -108,9 +118,9 @@ def _has_subjects(table: Table, options: ImportOptions) -> bool:
 
 def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | None:
     has_subjects = _has_subjects(table, options)
-    counts = (
-        [] if has_subjects else [place for place in could.named_counts(table) if _are_counts(table, place, options)]
-    )
+    counts = []
+    if not has_subjects:
+        counts = [place for place in candidates.named_counts(table) if _are_counts(table, place, options)]
     if not options.asks_for_binary and _has_normal_outcome(table, counts):
         return None
     if counts:
@@ -120,15 +130,19 @@ def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | Non
                 f"{quoted(header)} was read as the responders. Check that it counts each patient at most once.",
             )
         return table.taking("responders", counts)
-    others = [] if has_subjects else [p for p in table.free() if suggests(table.headers[p], "non_responders")]
-    if len(others) == 1 and could.possible_counts(table) == others and _are_counts(table, others[0], options):
+    others = (
+        [] if has_subjects else [place for place in table.free() if suggests(table.headers[place], "non_responders")]
+    )
+    if len(others) == 1 and candidates.possible_counts(table) == others and _are_counts(table, others[0], options):
         return table.taking("non_responders", others)
-    is_usable = could.holds_two_values if options.asks_for_binary else could.holds_words
-    named = could.named_answers(table)
+    is_usable = candidates.holds_two_values if options.asks_for_binary else candidates.holds_words
+    named = candidates.named_answers(table)
     is_of_arms = _is_row_an_arm(table, options)
-    answers = [p for p in named if could.holds_words(table, p) or (is_usable(table, p) and not is_of_arms)]
+    answers = [
+        place for place in named if candidates.holds_words(table, place) or (is_usable(table, place) and not is_of_arms)
+    ]
     if options.asks_for_binary and not answers:  # until a parameter is chosen, `AVALC` holds numbers too
-        answers = [p for p in named if any(are_worded_answers([cell]) for cell in table.rows.words(p))]
+        answers = [place for place in named if any(are_worded_answers([cell]) for cell in table.rows.words(place))]
     # Beside a column of numbers, which would else be the response, only a plain header makes the endpoint binary.
     if answers and (options.asks_for_binary or not _has_lone_measure(table, answers)):
         return table.taking("response", answers)
@@ -137,8 +151,14 @@ def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | Non
 
 def _has_normal_outcome(table: Table, counts: list[int]) -> bool:
     """A rate has an SE too, so that tells of a mean only where no column of whole counts is there."""
-    spreads = table.free("sd") if any(could.holds_whole_numbers(table, p) for p in counts) else table.free("sd", "se")
-    about_counts = [p for p in table.free("response") if counts and suggests(table.headers[p], *COUNT_ROLES)]
+    spreads = (
+        table.free("sd")
+        if any(candidates.holds_whole_numbers(table, place) for place in counts)
+        else table.free("sd", "se")
+    )
+    about_counts = [
+        place for place in table.free("response") if counts and suggests(table.headers[place], *COUNT_ROLES)
+    ]
     return any(
         (table[place].holds_numbers or table[place].holds_pairs) and not is_baseline(table.headers[place])
         for place in spreads + table.free("mean", "response")
@@ -148,46 +168,59 @@ def _has_normal_outcome(table: Table, counts: list[int]) -> bool:
 
 def _has_lone_measure(table: Table, answers: list[int]) -> bool:
     """Whether there is a measure to be the response, and the answers' header only hints that they are."""
-    is_plain = any(table.roles[p] == "response" or suggests(table.headers[p], "responders") for p in answers)
+    is_plain = any(
+        table.roles[place] == "response" or suggests(table.headers[place], "responders") for place in answers
+    )
     return not is_plain and any(
-        table[p].holds_numbers and not suggests(table.headers[p], "covariate") and not is_baseline(table.headers[p])
-        for p in table.free(None)
-        if not suggests(table.headers[p], "responder")
+        table[place].holds_numbers
+        and not suggests(table.headers[place], "covariate")
+        and not is_baseline(table.headers[place])
+        for place in table.free(None)
+        if not suggests(table.headers[place], "responder")
     )
 
 
 def _are_counts(table: Table, place: int, options: ImportOptions, *, is_named: bool = False) -> bool:
     """And not a patient's own number of events, or a patient's 0 or 1."""
-    if could.holds_tallies(table, place) or any(map(is_date, table[place].cells)):
+    if candidates.holds_tallies(table, place) or any(map(is_date, table[place].cells)):
         return True
     if has_one_row_a_dose(table, options) and "responders" in words_of(table.headers[place]):
         return True
     if not (_has_sizes(table) or "non_responders" in table.places or _non_responders(table, place)):
         return False
-    return is_named or has_one_row_a_dose(table, options) or not could.holds_answers(table, place)
+    return is_named or has_one_row_a_dose(table, options) or not candidates.holds_answers(table, place)
 
 
 def _with_unnamed(grid: Grid, table: Table, options: ImportOptions) -> Table | None:
-    counts = [] if _has_subjects(table, options) else could.possible_counts(table)
-    unknown = [p for p in table.free(None, "response") if table[p].cells and p not in could.size_candidates(table)]
+    counts = [] if _has_subjects(table, options) else candidates.possible_counts(table)
+    unknown = [
+        place
+        for place in table.free(None, "response")
+        if table[place].cells and place not in candidates.size_candidates(table)
+    ]
     answers = [
         place
         for place in unknown
-        if (could.holds_two_values(table, place) or could.holds_words(table, place))
+        if (candidates.holds_two_values(table, place) or candidates.holds_words(table, place))
         and not suggests(table.headers[place], "covariate", "population")
     ]
-    is_sparse = has_one_row_a_dose(table, options)
+    one_row_a_dose = has_one_row_a_dose(table, options)
     if not options.asks_for_binary:
-        counts = [place for place in counts if is_sparse and could.holds_tallies(table, place)]
-        answers = [place for place in answers if could.holds_words(table, place) and could.holds_answers(table, place)]
+        counts = [place for place in counts if one_row_a_dose and candidates.holds_tallies(table, place)]
+        answers = [
+            place
+            for place in answers
+            if candidates.holds_words(table, place) and candidates.holds_answers(table, place)
+        ]
         if len(counts + answers) != 1 or set(unknown) - {*counts, *answers}:
             return None
-    answers = [place for place in answers if not (is_sparse and counts and table[place].holds_numbers)]
+    answers = [place for place in answers if not (one_row_a_dose and counts and table[place].holds_numbers)]
     if len(counts + answers) != 1:
         raise AmbiguousTableError(
-            "No column plainly holds the responders. Name each arm's count with `responders`, or each patient's yes "
-            "or no with `response`. A measurement must first be turned into a yes or a no, in a column of its own.",
-            question("Which column holds the responders?", could.binary_choices(table, counts, answers)),
+            "No column plainly holds the responders. "
+            "Name each arm's count with `responders`, or each patient's yes or no with `response`. "
+            "A measurement must first be turned into a yes or a no, in a column of its own.",
+            question("Which column holds the responders?", candidates.binary_choices(table, counts, answers)),
         )
     grid.warn(
         Code.RESPONSE_ASSUMED,
@@ -203,37 +236,43 @@ def _non_responders(table: Table, responders: int) -> list[int]:
         place
         for place in table.free()
         if (suggests(table.headers[place], "non_responders") or (is_yes and words_of(table.headers[place]) == "no"))
-        and not could.holds_shares(table, place)
+        and not candidates.holds_shares(table, place)
     ]
 
 
 def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
     place = table.places[table.outcome]
     is_plain = options.asks_for_binary or suggests(table.headers[place], *COUNT_ROLES)
-    if could.holds_fractions(table, place) and not (is_plain or has_one_row_a_dose(table, options)):
+    if candidates.holds_fractions(table, place) and not (is_plain or has_one_row_a_dose(table, options)):
         raise AmbiguousTableError(
-            f"{table.names([place])} holds fractions, and a dose has several rows. If each is the responders of a "
-            "group of patients, give `endpoint=binary`. If each is one patient's score, write it as a plain number.",
+            f"{table.names([place])} holds fractions, and a dose has several rows. "
+            "If each is the responders of a group of patients, give `endpoint=binary`. "
+            "If each is one patient's score, write it as a plain number.",
             question("What are the fractions?", [choice("Responders out of patients", endpoint="binary")]),
         )
-    if could.holds_fractions(table, place) or any(map(is_date, table[place].cells)):
-        return replace(table, places={role: p for role, p in table.places.items() if role != "n" or options.n})
+    if candidates.holds_fractions(table, place) or any(map(is_date, table[place].cells)):
+        return replace(table, places={role: place for role, place in table.places.items() if role != "n" or options.n})
     if not is_declined(options.non_responders):
         table = table.taking("non_responders", _non_responders(table, place))
     has_both = table.places.keys() >= set(COUNT_ROLES)
     if "n" in table.places:
         return table
-    sizes = [] if is_declined(options.n) else could.size_candidates(table)
+    sizes = [] if is_declined(options.n) else candidates.size_candidates(table)
     # Columns that agree leave nothing to choose.
-    sizes.sort(key=lambda p: table.roles[p] != "n")
-    sizes = [p for i, p in enumerate(sizes) if all(table.rows.column(p) != table.rows.column(q) for q in sizes[:i])]
+    sizes.sort(key=lambda size: table.roles[size] != "n")
+    columns = [table.rows.column(size) for size in sizes]
+    sizes = [size for index, size in enumerate(sizes) if columns[index] not in columns[:index]]
     if not sizes and not has_both:
-        others = [p for p in table.free() if table[p].holds_counts and not is_declined(options.n)]
-        choices = [choice(f"{table.label(p)} counts all the patients", n=table.reference(p)) for p in others]
-        choices += [choice(f"{table.label(p)} counts the others", non_responders=table.reference(p)) for p in others]
+        others = [place for place in table.free() if table[place].holds_counts and not is_declined(options.n)]
+        choices = [
+            choice(f"{table.label(place)} counts all the patients", n=table.reference(place)) for place in others
+        ]
+        choices += [
+            choice(f"{table.label(place)} counts the others", non_responders=table.reference(place)) for place in others
+        ]
         raise AmbiguousTableError(
-            f"No column plainly gives the number of patients that {quoted(table.name(place))} is out of. Name one with "
-            "`n` or `non_responders`, or add one, headed `n`.",
+            f"No column plainly gives the number of patients that {quoted(table.name(place))} is out of. "
+            "Name one with `n` or `non_responders`, or add one, headed `n`.",
             question("Which column gives the arms' sizes?", choices),
         )
     table = table.taking("n", sizes)
@@ -249,21 +288,29 @@ def _with_frequencies(table: Table, options: ImportOptions) -> Table:
     """A row for the yeses of a dose and another for its noes, as PROC FREQ and R's `table` give, has their count."""
     if table.places.keys() & {"n", "subject"} or is_declined(options.n) or table.free("subject") or table.reshaped:
         return table
-    sizes = could.size_candidates(table)
-    sizes += [p for p in table.free(None) if words_of(table.headers[p]) in ("freq", "frequency") and p not in sizes]
-    sizes = [place for place in sizes if could.holds_whole_numbers(table, place)]
+    sizes = candidates.size_candidates(table)
+    sizes += [
+        place
+        for place in table.free(None)
+        if words_of(table.headers[place]) in ("freq", "frequency") and place not in sizes
+    ]
+    sizes = [place for place in sizes if candidates.holds_whole_numbers(table, place)]
     keys = [table.places[role] for role in ("dose", "stage", "response") if role in table.places]
     kinds = set(zip(*(table.rows.column(place) for place in keys), strict=True))
     is_grouped = len({tuple(map(key_of, kind)) for kind in kinds}) == len(table.rows)
     if is_grouped and len(sizes) == 1 and not has_one_row_a_dose(table, options):
         return table.taking("n", sizes)
     if is_grouped and not sizes:
-        sizes = [p for p in table.free(None) if could.holds_whole_numbers(table, p) and not table[p].counts_rows]
+        sizes = [
+            place
+            for place in table.free(None)
+            if candidates.holds_whole_numbers(table, place) and not table[place].counts_rows
+        ]
     if not sizes:
         return table
-    choices = [choice(f"{table.label(p)} counts a row's patients", n=table.reference(p)) for p in sizes]
+    choices = [choice(f"{table.label(place)} counts a row's patients", n=table.reference(place)) for place in sizes]
     raise AmbiguousTableError(
-        f"A row may stand for several patients with the same answer, counted in {table.names(sizes)}. If so, name "
-        "that column with `n`. If each row is one patient, give `n=none`.",
+        f"A row may stand for several patients with the same answer, counted in {table.names(sizes)}. "
+        "If so, name that column with `n`. If each row is one patient, give `n=none`.",
         question("How many patients is a row?", [*choices, choice("Each row is one patient", n="none")]),
     )

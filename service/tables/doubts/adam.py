@@ -25,22 +25,24 @@ def warn_of_imputation(evidence: Evidence) -> None:
             evidence.grid.warn(
                 Code.IMPUTED_ROWS,
                 f"{len(rows.where(place, kinds)):,} of the {len(rows):,} rows used are imputed or derived: "
-                f"{quoted(name)} holds {listed(map(text_of, kinds))}. They count as observed, which overstates the "
-                f"precision. For observed cases only, give `filter={name}=`.",
+                f"{quoted(name)} holds {listed(map(text_of, kinds))}. They count as observed, "
+                f"which overstates the precision. For observed cases only, give `filter={name}=`.",
             )
 
 
 def warn_of_flags(evidence: Evidence) -> None:
-    table, rows = evidence.table, evidence.rows
+    table = evidence.table
+    rows = evidence.rows
     for place in evidence.unsettled:
         if is_flag(table.headers[place]):
             unmarked = rows.where(place, (cell for cell in rows.distinct(place) if key_of(cell) not in ("y", "1")))
             if unmarked:
                 name = table.reference(place)
+                marked = "1" if name[-1] in "Nn" else "Y"
                 evidence.grid.warn(
                     Code.ANALYSIS_FLAG_UNUSED,
-                    f"{quoted(name)} does not mark {len(unmarked):,} of the {len(rows):,} rows used. If the analysis "
-                    f"plan selects by it, give `filter={name}={'1' if name[-1] in 'Nn' else 'Y'}`.",
+                    f"{quoted(name)} does not mark {len(unmarked):,} of the {len(rows):,} rows used. "
+                    f"If the analysis plan selects by it, give `filter={name}={marked}`.",
                 )
 
 
@@ -48,6 +50,7 @@ def warn_of_raw_visit(evidence: Evidence) -> None:
     if places := [place for place in evidence.raw_visits if place in evidence.filters.kept]:
         evidence.grid.warn(
             Code.RAW_VISIT_FILTERED,
-            f"`filter` chooses rows by {evidence.table.names(places)}, which drops the records that were carried "
-            "forward or fell in the visit's window. The analysis visit is `AVISIT`: filter by that alone.",
+            f"`filter` chooses rows by {evidence.table.names(places)}, "
+            "which drops the records that were carried forward or fell in the visit's window. "
+            "The analysis visit is `AVISIT`: filter by that alone.",
         )

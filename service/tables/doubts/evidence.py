@@ -32,15 +32,19 @@ class Crossing:
     def of(cls, first: Codes, second: Codes) -> "Crossing":
         levels = int(second.max()) + 1
         pairs, counts = np.unique(first * levels + second, return_counts=True)
-        return cls(pairs // levels, pairs % levels, counts)
+        return cls(first=pairs // levels, second=pairs % levels, counts=counts)
 
 
 class Evidence:
     def __init__(
         self, grid: Grid, table: Table, selection: Selection, filters: Filters, options: ImportOptions
     ) -> None:
-        self.grid, self.table, self.filters, self.options = grid, table, filters, options
-        self.records, self.rows = selection.records, selection.rows
+        self.grid = grid
+        self.table = table
+        self.filters = filters
+        self.options = options
+        self.records = selection.records
+        self.rows = selection.rows
         # However wide or ragged the table is, the work stays within what the limit on cells allows.
         most = min(MOST_CELLS // len(self.records), _MOST_COLUMNS)
         self.unread = [place for place in table.free() if place in self.records.filled][:most]
@@ -72,9 +76,8 @@ class Evidence:
         if place not in self._codes:
             keys: dict[str, int] = {}
             code_of = {cell: keys.setdefault(key_of(cell), len(keys)) for cell in self.rows.distinct(place)}
-            self._codes[place] = np.fromiter(
-                map(code_of.__getitem__, self.rows.column(place)), np.int64, len(self.rows)
-            )
+            codes = map(code_of.__getitem__, self.rows.column(place))
+            self._codes[place] = np.fromiter(codes, dtype=np.int64, count=len(self.rows))
         return self._codes[place]
 
     @cached_property

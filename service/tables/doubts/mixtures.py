@@ -18,9 +18,10 @@ def check_measures(evidence: Evidence) -> None:
             if place in evidence.unsettled:
                 _check_one_value(evidence, evidence.rows, place, always=[])
     # A numbered analysis visit stands in for `VISIT`, which it outranks.
-    for place in evidence.named("avisitn") if evidence.raw_visits and not evidence.named("avisit") else ():
-        if place in evidence.unsettled and len(values_of(evidence.rows, evidence.raw_visits[0])) > 1:
-            _check_one_value(evidence, evidence.rows, place, always=[])
+    if evidence.raw_visits and not evidence.named("avisit"):
+        for place in evidence.named("avisitn"):
+            if place in evidence.unsettled and len(values_of(evidence.rows, evidence.raw_visits[0])) > 1:
+                _check_one_value(evidence, evidence.rows, place, always=[])
 
 
 def check_arms(evidence: Evidence) -> None:
@@ -43,13 +44,14 @@ def warn_of_baseline(evidence: Evidence) -> None:
             if len(cells) == 1 and is_baseline(text_of(cells[0])):
                 evidence.grid.warn(
                     Code.MEASURE_UNCERTAIN,
-                    f"Every row used has {quoted(text_of(cells[0]))} in {quoted(table.name(place))}, which is from "
-                    "before treatment. Check that these are the outcome's rows.",
+                    f"Every row used has {quoted(text_of(cells[0]))} in {quoted(table.name(place))}, "
+                    "which is from before treatment. Check that these are the outcome's rows.",
                 )
 
 
 def check_units(evidence: Evidence) -> None:
-    rows, dose = evidence.rows, evidence.table.places["dose"]
+    rows = evidence.rows
+    dose = evidence.table.places["dose"]
     for place in evidence.unsettled:
         if suggests(evidence.table.headers[place], "unit"):
             treated = rows.without(rows.where(dose, filter(is_zero, rows.distinct(dose))))

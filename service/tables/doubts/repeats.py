@@ -18,24 +18,29 @@ from service.warnings.catalogue import Code
 
 # In the order in which an ADaM data set is narrowed down. Its flags come next, and then `DTYPE`.
 _ADAM_KEYS = ("paramcd", "param", "avisit", "avisitn", "atpt", "atptn")
-_NOT_ADAM = len(_ADAM_KEYS) + 2
+_FLAG_RANK = len(_ADAM_KEYS)
+_DTYPE_RANK = _FLAG_RANK + 1
+_NOT_ADAM = _DTYPE_RANK + 1
 _NO_IDS = ("time", "stage", "regimen")
 _MOST_VALUES = 99
 _MOST_TRIED = 60
 
 
 def check_subjects(evidence: Evidence) -> None:
-    table, rows = evidence.table, evidence.records
+    table = evidence.table
+    rows = evidence.records
     if (subject := table.places.get("subject")) is None:
         return
-    names = list(filter(None, map(str.casefold, map(text_of, rows.column(subject)))))
+    names = [name.casefold() for name in map(text_of, rows.column(subject)) if name]
     if len(set(names)) == len(names):
         return
     members: dict[str, list[int]] = defaultdict(list)
     for index, cell in enumerate(rows.column(subject)):
         if cell != "":
             members[text_of(cell).casefold()].append(index)
-    first, second = (rows[index] for index in min((each[:2] for each in members.values() if each[1:]), key=max))
+    repeats = [indices[:2] for indices in members.values() if len(indices) > 1]
+    earliest = min(repeats, key=max)
+    first, second = (rows[index] for index in earliest)
     name = quoted(table.name(subject))
     if first.number == second.number:
         cause = f"Row {first.number:,} has several responses for one {name}."
@@ -44,7 +49,8 @@ def check_subjects(evidence: Evidence) -> None:
         cause = (
             f"Rows {first.number:,} and {second.number:,} have the same {name}, and differ in {differing or 'nothing'}."
         )
-    raise _ask(evidence, rows, subject, _separating(evidence, rows, list(members.values())), cause)
+    separating = _separating(evidence, rows, list(members.values()))
+    raise _ask(evidence, rows, subject, separating, cause)
 
 
 def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int | None:
@@ -56,10 +62,13 @@ def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int
         return _adam_rank(header), not suggests(header, "time"), table[place].holds_numbers, len(rows.distinct(place))
 
     places = [
-        p for p in evidence.unsettled if 1 < len(rows.distinct(p)) <= _MOST_VALUES and not evidence.is_harmless(p)
+        place
+        for place in evidence.unsettled
+        if 1 < len(rows.distinct(place)) <= _MOST_VALUES and not evidence.is_harmless(place)
     ]
     for place in sorted(places, key=rank)[:_MOST_TRIED]:
-        keys = list(map({cell: key_of(cell) for cell in rows.distinct(place)}.__getitem__, rows.column(place)))
+        key_by_cell = {cell: key_of(cell) for cell in rows.distinct(place)}
+        keys = [key_by_cell[cell] for cell in rows.column(place)]
         held = [{keys[index] for index in each} for each in members]
         is_shared = any(2 * sum(key in each for each in held) > len(members) for key in set(keys))
         if any(len(each) > 1 for each in held) and (is_shared or _adam_rank(table.headers[place]) < _NOT_ADAM):
@@ -69,15 +78,25 @@ def _separating(evidence: Evidence, rows: Rows, members: list[list[int]]) -> int
 
 def _adam_rank(header: str) -> int:
     words = words_of(header)
-    return [*(words == key for key in _ADAM_KEYS), is_flag(header), words == "dtype", True].index(True)
+    if words in _ADAM_KEYS:
+        return _ADAM_KEYS.index(words)
+    if is_flag(header):
+        return _FLAG_RANK
+    return _DTYPE_RANK if words == "dtype" else _NOT_ADAM
 
 
 def _ask(evidence: Evidence, rows: Rows, subject: int, place: int | None, cause: str) -> AmbiguousTableError:
     table = evidence.table
     if place is None:
         cure = "Keep one row a patient, in the file or with `filter`."
-        ids = [p for p in evidence.unread if suggests(table.headers[p], "id") and len(rows.distinct(p)) == len(rows)]
-        choices = [choice(f"{table.name(p)} tells the patients apart", subject=table.reference(p)) for p in ids]
+        ids = [
+            place
+            for place in evidence.unread
+            if suggests(table.headers[place], "id") and len(rows.distinct(place)) == len(rows)
+        ]
+        choices = [
+            choice(f"{table.name(place)} tells the patients apart", subject=table.reference(place)) for place in ids
+        ]
     else:
         choices = _ways_to_filter(evidence, rows, subject, place)
         example = as_query(next((each for each in reversed(choices) if not is_baseline(each.label)), choices[0]))
@@ -101,7 +120,9 @@ def _ways_to_filter(evidence: Evidence, rows: Rows, subject: int, place: int) ->
     if is_flag(table.headers[place]):
         ways = [[value] for value in values if value.casefold() in ("y", "1")] or [[value] for value in values]
     elif words_of(table.headers[place]) == "dtype" and "" in values:
-        ways = [[""], *(way for value in values if value for way in ([value], ["", value]))]
+        ways = [[""]]
+        for value in filter(None, values):
+            ways += [[value], ["", value]]
     else:
         ways = [[value] for value in values]
     patients: dict[str, set[object]] = defaultdict(set)
@@ -110,7 +131,8 @@ def _ways_to_filter(evidence: Evidence, rows: Rows, subject: int, place: int) ->
     choices = []
     for way in ways:
         groups = [patients[key_of(value)] for value in way]
-        if (kept := len(set().union(*groups))) == sum(map(len, groups)):
+        kept = len(set().union(*groups))
+        if kept == sum(map(len, groups)):  # no patient is in two of them
             label = " and ".join(value or "Empty" for value in way)
             choices.append(
                 keeping(f"{label} ({kept:,} of {len(rows.distinct(subject)):,} patients)", table, place, way)
@@ -123,16 +145,18 @@ def check_unnamed_subjects(evidence: Evidence) -> None:
     table = evidence.table
     if table.is_of_arms or is_declined(evidence.options.subject):
         return
-    places = [p for p in evidence.unsettled if evidence.repeats(p) and not evidence.is_harmless(p)]
+    places = [place for place in evidence.unsettled if evidence.repeats(place) and not evidence.is_harmless(place)]
     named = [place for place in places if suggests(table.headers[place], "id")]
-    unnamed = [p for p in places if table.roles[p] != "label" and not suggests(table.headers[p], *_NO_IDS)]
+    unnamed = [
+        place for place in places if table.roles[place] != "label" and not suggests(table.headers[place], *_NO_IDS)
+    ]
     if "subject" in table.places:  # it tells the rows apart, so only a header can make another column the patient
         unnamed = []
     subject = next((place for place in named + unnamed if _repeats_like_id(evidence, place)), None)
     if subject is None:
         return
     cause = f"{quoted(table.name(subject))} repeats as a patient's id would."
-    visits = (p for p in places[:_MOST_TRIED] if p != subject and _is_visit(evidence, subject, p))
+    visits = (place for place in places[:_MOST_TRIED] if place != subject and _is_visit(evidence, subject, place))
     if "subject" not in table.places and (visit := next(visits, None)) is not None:
         raise _ask(evidence, evidence.rows, subject, visit, cause)
     evidence.reported.add(subject)
@@ -144,7 +168,8 @@ def check_unnamed_subjects(evidence: Evidence) -> None:
 
 
 def _repeats_like_id(evidence: Evidence, place: int) -> bool:
-    ids, doses = evidence.codes(place), evidence.codes(evidence.table.places["dose"])
+    ids = evidence.codes(place)
+    doses = evidence.codes(evidence.table.places["dose"])
     sizes = np.bincount(ids)
     if len(sizes) < 3 or 2 * evidence.rows.column(place).count("") > len(ids):
         return False
@@ -162,8 +187,11 @@ def _repeats_like_id(evidence: Evidence, place: int) -> bool:
 
 def _is_visit(evidence: Evidence, subject: int, place: int) -> bool:
     """The same few values within each id, at one dose. Bare 1, 2, 3 may as well number the animals of a cage."""
-    table, ids, visits = evidence.table, evidence.codes(subject), evidence.codes(place)
-    patients, levels = ids.max() + 1, visits.max() + 1
+    table = evidence.table
+    ids = evidence.codes(subject)
+    visits = evidence.codes(place)
+    patients = ids.max() + 1
+    levels = visits.max() + 1
     if levels > _MOST_VALUES or len(Crossing.of(ids, evidence.codes(table.places["dose"])).counts) > patients:
         return False
     crossing = Crossing.of(ids, visits)

@@ -39,21 +39,23 @@ def warn_of_splits(evidence: Evidence) -> None:
         values = values_of(evidence.rows, place)
         evidence.grid.warn(
             Code.ROWS_POOLED,
-            f"The rows of a dose were pooled over {quoted(table.name(place))}, which holds {listed(values, 10)}. If "
-            "these are visits, measures, drugs or regimens, keep one with `filter`, as in "
-            f"`filter={table.reference(place)}={values[-1]}`.",
+            f"The rows of a dose were pooled over {quoted(table.name(place))}, which holds {listed(values, most=10)}. "
+            "If these are visits, measures, drugs or regimens, keep one with `filter`, "
+            f"as in `filter={table.reference(place)}={values[-1]}`.",
         )
 
 
 def _splits(evidence: Evidence, place: int) -> bool:
-    header, values = evidence.table.headers[place], len(evidence.rows.distinct(place))
+    header = evidence.table.headers[place]
+    values = len(evidence.rows.distinct(place))
     if values < 2 or evidence.is_harmless(place) or is_bookkeeping(header):
         return False
     if suggests(header, "time", "regimen", "treatment"):
         return evidence.repeats(place) and evidence.divides_an_arm(place)
     if values > _MOST_LEVELS or (evidence.table.is_of_arms and suggests(header, "limit", "statistic", "count")):
         return False
-    arms, levels = evidence.arms, evidence.codes(place)
+    arms = evidence.arms
+    levels = evidence.codes(place)
     # Measurements and comments have many values that occur once.
     if np.sum(np.bincount(levels) == 1) > 0.2 * len(levels) or not evidence.divides_an_arm(place):
         return False
@@ -72,8 +74,11 @@ def _splits(evidence: Evidence, place: int) -> bool:
 def _is_balanced(counts: np.ndarray) -> bool:
     """Each arm has each value about equally often."""
     counts = counts[:, counts.any(axis=0)]
-    least, most = np.where(counts > 0, counts, np.inf).min(axis=1), counts.max(axis=1)
-    return bool(np.mean(counts > 0) >= 0.8 and np.all(most - least <= np.maximum(0.1 * most, least >= 3)))
+    least = np.where(counts > 0, counts, np.inf).min(axis=1)
+    most = counts.max(axis=1)
+    is_filled = np.mean(counts > 0) >= 0.8
+    slack = np.maximum(0.1 * most, np.where(least >= 3, 1, 0))
+    return bool(is_filled and np.all(most - least <= slack))
 
 
 def _has_gaps(counts: np.ndarray) -> bool:
@@ -86,10 +91,12 @@ def _is_ordered(arms: Codes, levels: Codes, counts: np.ndarray) -> bool:
     """Within the arms, the values come in blocks or in turn: a runs test, by its normal approximation."""
     order = np.argsort(arms, kind="stable")
     is_pair = np.diff(arms[order]) == 0
-    pairs, alike = int(is_pair.sum()), int(np.sum(is_pair & (np.diff(levels[order]) == 0)))
+    pairs = int(is_pair.sum())
+    alike = int(np.sum(is_pair & (np.diff(levels[order]) == 0)))
     is_in_blocks = alike == len(arms) - np.count_nonzero(counts) and counts[counts > 0].min() > 1
     expected = float(np.sum(counts * (counts - 1) / counts.sum(axis=1, keepdims=True)))
     is_in_turn = alike == 0 and expected >= 3
-    return bool(
-        is_in_blocks or is_in_turn or abs(alike - expected) > 3.5 * np.sqrt(expected * (1 - expected / pairs)) + 1
-    )
+    if is_in_blocks or is_in_turn:
+        return True
+    sd = np.sqrt(expected * (1 - expected / pairs))
+    return bool(abs(alike - expected) > 3.5 * sd + 1)

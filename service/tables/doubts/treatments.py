@@ -25,9 +25,11 @@ class _Drug(NamedTuple):
 
 
 def check_treatments(evidence: Evidence) -> None:
-    table, rows = evidence.table, evidence.rows
+    table = evidence.table
+    rows = evidence.rows
     for place in evidence.unsettled:
-        header, is_label = table.headers[place], table.roles[place] == "label"
+        header = table.headers[place]
+        is_label = table.roles[place] == "label"
         if is_label and (comparators := [value for value in values_of(rows, place) if COMPARATOR.search(value)]):
             cause = f"holds {listed(comparators)}, which may be another drug"
             raise _ask(evidence, place, cause, {"the others": comparators})
@@ -61,7 +63,7 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     is_text = not table[place].holds_numbers and not table[place].holds_pairs
     if not (is_named or has_placebo or (is_nested and is_text and not is_trivial)):
         return
-    drugs = _drugs(pairs, has_placebo)
+    drugs = _drugs(pairs, has_placebo=has_placebo)
     if len(drugs) < 2:
         return
     # Names that each have one dose may only be the arms' names, such as A, B and C.
@@ -72,12 +74,12 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
     are_rivals = are_names and spans_doses and not is_crossed and not all(starmap(_are_akin, combinations(drugs, 2)))
     active = [dose for drug in drugs.values() for dose in drug.doses if not is_zero(dose)]
     if are_rivals and (is_named or len(set(active)) == len(active)):
-        every = [value for drug in drugs.values() for value in drug.values.values()]
+        names = [value for drug in drugs.values() for value in drug.values.values()]
         drops = {
-            ", ".join(drug.values.values()): [value for value in every if key_of(value) not in drug.values]
+            ", ".join(drug.values.values()): [value for value in names if key_of(value) not in drug.values]
             for drug in sorted(drugs.values(), key=lambda drug: -len(drug.doses))
         }
-        raise _ask(evidence, place, f"holds {listed(every)}, which may be different drugs", drops)
+        raise _ask(evidence, place, f"holds {listed(names)}, which may be different drugs", drops)
     if are_rivals or (is_nested and (spans_doses or are_names)):
         evidence.grid.warn(
             Code.TREATMENTS_DIFFER,
@@ -86,9 +88,9 @@ def _compare_drugs(evidence: Evidence, place: int, pairs: list[tuple[Cell, Cell]
         )
 
 
-def _drugs(pairs: list[tuple[Cell, Cell]], has_placebo: bool) -> dict[str, _Drug]:
+def _drugs(pairs: list[tuple[Cell, Cell]], *, has_placebo: bool) -> dict[str, _Drug]:
     """By name. A name at dose 0 is the control's, unless placebo is there too: a comparator is often given no dose."""
-    drugs: dict[str, _Drug] = defaultdict(lambda: _Drug({}, set()))
+    drugs: dict[str, _Drug] = defaultdict(lambda: _Drug(values={}, doses=set()))
     for dose, cell in pairs:
         if is_control(text_of(cell)) or is_untreated(text_of(cell)) or (is_zero(dose) and not has_placebo):
             continue

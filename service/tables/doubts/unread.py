@@ -11,17 +11,20 @@ def warn_of_arms(evidence: Evidence) -> None:
     if table.is_of_arms or not has_one_row_a_dose(table, evidence.options, evidence.rows):
         return
     places = [
-        p
-        for p in evidence.unsettled
-        if (table[p].holds_numbers or table[p].holds_pairs) and not _names_rows(evidence, p)
+        place
+        for place in evidence.unsettled
+        if (table[place].holds_numbers or table[place].holds_pairs) and not _names_rows(evidence, place)
     ]
     if "subject" in table.places:
-        places = [p for p in places if not evidence.is_harmless(p) and not is_baseline(table.headers[p])]
+        places = [
+            place for place in places if not evidence.is_harmless(place) and not is_baseline(table.headers[place])
+        ]
     if places:
         evidence.grid.warn(
             Code.ROWS_MAY_BE_ARMS,
-            f"Each dose has one row, which was read as one patient, and the numbers in {table.names(places)} were not "
-            "read. If a row is an arm, name its `mean` in place of `response`, with its `n`, and `sd` or `se`. "
+            "Each dose has one row, which was read as one patient, "
+            f"and the numbers in {table.names(places)} were not read. "
+            "If a row is an arm, name its `mean` in place of `response`, with its `n`, and `sd` or `se`. "
             "If the columns are replicates, list them all in `replicates`.",
         )
 
@@ -29,7 +32,9 @@ def warn_of_arms(evidence: Evidence) -> None:
 def warn_of_unheaded(evidence: Evidence) -> None:
     table = evidence.table
     places = [
-        p for p in evidence.unsettled if not table.headers[p] and table[p].values and not _names_rows(evidence, p)
+        place
+        for place in evidence.unsettled
+        if not table.headers[place] and table[place].values and not _names_rows(evidence, place)
     ]
     if places:
         evidence.grid.warn(

@@ -13,15 +13,19 @@ def _confine(seconds: int) -> None:
     if sys.platform != "win32":
         import resource
 
-        for kind, most in (resource.RLIMIT_CORE, 0), (resource.RLIMIT_CPU, seconds), (resource.RLIMIT_AS, _MOST_MEMORY):
+        limits = {resource.RLIMIT_CORE: 0, resource.RLIMIT_CPU: seconds, resource.RLIMIT_AS: _MOST_MEMORY}
+        for kind, most in limits.items():
             with suppress(ValueError, OSError):  # a lower limit is in force, or the system has none of this kind
                 resource.setrlimit(kind, (most, most))
 
 
 def main() -> None:
-    reader, limits, arguments = sys.argv[1], json.loads(sys.argv[2]), sys.argv[3:]
+    reader = sys.argv[1]
+    limits = json.loads(sys.argv[2])
+    arguments = sys.argv[3:]
     _confine(limits["seconds"] + 1)
-    size, content = import_module(f"{__package__}.{reader}").read(sys.stdin.buffer.read(), limits, *arguments)
+    module = import_module(f"{__package__}.{reader}")
+    size, content = module.read(sys.stdin.buffer.read(), limits, *arguments)
     sys.stdout.write(json.dumps({"size": size._asdict(), "content": None if size.exceeds(limits) else content}))
 
 

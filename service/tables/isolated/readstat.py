@@ -22,16 +22,17 @@ _UNDECODED = "ISO-8859-1"
 def read(file: bytes, limits: dict[str, int], kind: str, text: str) -> tuple[Size, object]:
     if text == "decoded":
         try:
-            return _read(file, limits, kind, None)
+            return _read(file, limits, kind, encoding=None)
         except (pyreadstat.ReadstatError, UnicodeError):
             pass  # the text may not be in the encoding that the file records
-    return _read(file, limits, kind, _UNDECODED)
+    return _read(file, limits, kind, encoding=_UNDECODED)
 
 
-def _read(file: bytes, limits: dict[str, int], kind: str, encoding: str | None) -> tuple[Size, object]:
+def _read(file: bytes, limits: dict[str, int], kind: str, *, encoding: str | None) -> tuple[Size, object]:
     # Dates stay numbers: one beyond Python's range, even in an unused column, would fail the whole file.
     reader = partial(_READERS[kind], encoding=encoding, disable_datetime_conversion=True, output_format="dict")
-    width = len(reader(io.BytesIO(file), metadataonly=True)[1].column_names)
+    _, metadata = reader(io.BytesIO(file), metadataonly=True)
+    width = len(metadata.column_names)
     values, about = reader(io.BytesIO(file), row_limit=min(limits["rows"], limits["cells"] // width) + 1)
     (rows,) = {len(column) for column in values.values()}
     characters = sum(len(value) for column in values.values() for value in column if isinstance(value, str))
@@ -44,7 +45,8 @@ def _read(file: bytes, limits: dict[str, int], kind: str, encoding: str | None) 
         }
         for name, column in values.items()
     ]
-    return Size(rows, width, rows * width, characters), {
+    size = Size(rows=rows, columns=width, cells=rows * width, bytes=characters)
+    return size, {
         "columns": columns,
         "rows": rows,
         "row_bytes": sum(about.variable_storage_width.values()),

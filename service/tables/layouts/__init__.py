@@ -12,7 +12,8 @@ from service.tables.table import Table
 
 def reshape(grid: Grid, table: Table, options: ImportOptions) -> Table:
     """The table that is returned has its dose column settled."""
-    table = with_dose(stack_dose_columns(grid, table, options), options)
+    table = stack_dose_columns(grid, table, options)
+    table = with_dose(table, options)
     for step in (drop_margins, gather_statistics, stack_replicates, add_arm_sizes):
         table = step(grid, table, options)
     return table

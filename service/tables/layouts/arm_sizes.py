@@ -20,7 +20,9 @@ def add_arm_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
         or options.response
         or "n" in table.places
         or any(not table[place].holds_pairs for place in table.free("n"))
-        or any(table.free("mean") or not suggests(table.headers[p], *COUNT_ROLES) for p in count_candidates(table))
+        or any(
+            table.free("mean") or not suggests(table.headers[place], *COUNT_ROLES) for place in count_candidates(table)
+        )
         or not any(map(arm_size, table[dose].cells))
     ):
         return table
@@ -29,7 +31,7 @@ def add_arm_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
         return table
     check_widths(grid, table, table.rows, options)
     width = len(table.headers)
-    check_size(0, 0, len(table.rows) * width)
+    check_size(cells=len(table.rows) * width)
     sizes = [str(arm_size(cell) or "") for cell in table.rows.column(dose)]
     cells = [(*row.cells, *[""] * (width - len(row.cells)), size) for row, size in zip(table.rows, sizes, strict=True)]
     places = {"mean" if role == "response" else role: place for role, place in table.places.items()}

@@ -26,7 +26,9 @@ def stack_dose_columns(grid: Grid, table: Table, options: ImportOptions) -> Tabl
     omitted = {label for label, dose in dose_map(options).items() if dose is None}
     taken = {*heading, *table.given(options).values()}
     places = [
-        p for p in table.free() if p not in taken and table.name(p).casefold() not in omitted and _is_arm(table, p)
+        place
+        for place in table.free()
+        if place not in taken and table.name(place).casefold() not in omitted and _is_arm(table, place)
     ]
     if not places:
         raise UnreadableTableError(

@@ -26,7 +26,8 @@ def stack_replicates(grid: Grid, table: Table, options: ImportOptions) -> Table:
     given = table.given(options)
     if options.replicates:
         places = {table.find(name, "replicates") for name in options.replicates}
-        places |= {given.pop("response")} if "response" in given else set()
+        if "response" in given:
+            places.add(given.pop("response"))
         if places & {table.places["dose"], *given.values()} or given.keys() & ARM_ROLES:
             raise UnreadableTableError("`replicates` names the columns of patients' responses, and no other.")
         return stack(grid, table, options, sorted(places), "replicates")
@@ -37,8 +38,8 @@ def stack_replicates(grid: Grid, table: Table, options: ImportOptions) -> Table:
         return table
     grid.warn(
         Code.REPLICATES_ASSUMED,
-        f"{table.names(found)} were read as independent replicates at each row's dose. If they are visits, repeated "
-        "readings of one sample or other measures, give `replicates=none` and name one with `response`.",
+        f"{table.names(found)} were read as independent replicates at each row's dose. If they are visits, "
+        "repeated readings of one sample or other measures, give `replicates=none` and name one with `response`.",
     )
     return stack(grid, table, options, found, "replicates")
 
@@ -57,10 +58,9 @@ def _evident(table: Table, given: dict[str, int], options: ImportOptions) -> lis
         first = [given["response"]] if "response" in given else table.free("response") or headed or numeric[:1]
         if len(first) != 1 or table.free("subject", "mean", "sd", "se"):
             return []
-        places = [
-            *first,
-            *takewhile(lambda p: p in numeric and p not in headed, range(first[0] + 1, len(table.headers))),
-        ]
+        to_the_right = range(first[0] + 1, len(table.headers))
+        unheaded = takewhile(lambda place: place in numeric and place not in headed, to_the_right)
+        places = [*first, *unheaded]
     return places if len(places) > 1 and are_alike(table, places) and has_one_row_a_dose(table, options) else []
 
 

@@ -18,7 +18,11 @@ _SHORT = range(1, 8)
 def stack(grid: Grid, table: Table, options: ImportOptions, places: list[int], how: Reshaping) -> Table:
     """A row for each filled cell of these columns. It ends with the cell's header, and the cell."""
     header = [key_of(cell) for cell in table.header.cells]
-    again = [index for index, row in enumerate(table.rows) if header == [key_of(row.at(p)) for p in range(len(header))]]
+    again = [
+        index
+        for index, row in enumerate(table.rows)
+        if header == [key_of(row.at(place)) for place in range(len(header))]
+    ]
     # Under headers that are all bare numbers, the same numbers may be responses.
     if any(cell and (states_dose(cell) or not looks_numeric(cell)) for cell in header):
         table = table.leaving_out(again, "repeated_header")
@@ -37,7 +41,7 @@ def stack(grid: Grid, table: Table, options: ImportOptions, places: list[int], h
         cells: Sequence[Cell] = (*row.cells, *[""] * (width - len(row.cells)))
         # Columns may differ in length, so an empty cell is no missing response unless the whole row has none.
         filled = [place for place in places if cells[place] != ""] or places[:1]
-        check_size(len(stacked), 0, (len(stacked) + len(filled)) * width)
+        check_size(rows=len(stacked), cells=(len(stacked) + len(filled)) * width)
         stacked += [Row(row.number, (*cells, table.name(place), cells[place])) for place in filled]
     return replace(
         table,

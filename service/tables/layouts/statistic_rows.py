@@ -36,14 +36,15 @@ class _Statistic(NamedTuple):
 def drop_margins(grid: Grid, table: Table, options: ImportOptions) -> Table:
     """PROC MEANS also summarises over each class variable. The highest `_TYPE_` has them all."""
     names = [header.upper() for header in table.headers]
-    if (
-        not {"_TYPE_", "_FREQ_"}.issubset(names)
-        or (place := names.index("_TYPE_")) in Filters(table, options.filter).kept
-    ):
+    if not {"_TYPE_", "_FREQ_"}.issubset(names):
+        return table
+    place = names.index("_TYPE_")
+    if place in Filters(table, options.filter).kept:
         return table
     types = {cell: value for cell in table.rows.distinct(place) if (value := rough_value(cell)) is not None}
     highest = max(types.values(), default=0)
-    return table.leaving_out(table.rows.where(place, (cell for cell in types if types[cell] < highest)), "summary")
+    margins = [cell for cell, value in types.items() if value < highest]
+    return table.leaving_out(table.rows.where(place, margins), "summary")
 
 
 def gather_statistics(grid: Grid, table: Table, options: ImportOptions) -> Table:
@@ -51,7 +52,7 @@ def gather_statistics(grid: Grid, table: Table, options: ImportOptions) -> Table
     if labels is None or labels in Filters(table, options.filter).kept:
         return table
     records = table.leaving_out([index for index, row in enumerate(table.rows) if is_note(row)], "note")
-    check_size(0, 0, len(records.rows) * len(table.headers))
+    check_size(cells=len(records.rows) * len(table.headers))
     variables = [table.places["response"]] if table.reshaped else _variables(records, labels)
     if not variables:
         return table
@@ -116,12 +117,16 @@ def _numbers_rows(table: Table, place: int) -> bool:
 
 def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_Statistic, Row]]:
     notes = table.left_out.get("note", [])
-    titles = ["", *(" ".join(map(text_of, grid.rows[bisect(grid.rows.numbers, n) - 1].cells)).strip() for n in notes)]
+    titles = [""]  # of the rows above the first note
+    for number in notes:
+        note = grid.rows[bisect(grid.rows.numbers, number) - 1]
+        titles.append(" ".join(map(text_of, note.cells)).strip())
     arms: dict[tuple[str, ...], dict[_Statistic, Row]] = defaultdict(dict)
     repeats: dict[tuple[tuple[str, ...], str, str], int] = defaultdict(int)
     for row in table.rows:
         key = tuple(key_of(row.at(place)) for place in keys)
-        title, label = titles[bisect(notes, row.number)], key_of(row.at(labels))
+        title = titles[bisect(notes, row.number)]
+        label = key_of(row.at(labels))
         arms[key][_Statistic(title, label, repeats[key, title, label])] = row
         repeats[key, title, label] += 1
     # A title that heads one arm alone names no measure.
@@ -130,8 +135,8 @@ def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_
     for arm in arms.values():
         if not any(statistic_of(each.label) in _OUTCOMES for each in arm):
             raise AmbiguousTableError(
-                f"Row {min(row.number for row in arm.values()):,} belongs to no outcome. The rows of an arm must agree "
-                f"in {table.names(keys)}: fill these in."
+                f"Row {min(row.number for row in arm.values()):,} belongs to no outcome. "
+                f"The rows of an arm must agree in {table.names(keys)}: fill these in."
             )
     return list(arms.values())
 
@@ -139,8 +144,9 @@ def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_
 def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, variable: int) -> Table:
     width = len(table.headers)
     statistics = {each: text_of(row.at(labels)) for arm in arms for each, row in arm.items()}
-    check_size(0, width + len(statistics), len(arms) * (width + len(statistics)))
-    rows, sources = [], {}
+    check_size(columns=width + len(statistics), cells=len(arms) * (width + len(statistics)))
+    rows = []
+    sources = {}
     for arm in arms:
         first = next(row for kind in _OUTCOMES for each, row in arm.items() if statistic_of(each.label) == kind)
         values = (arm[each].at(variable) if each in arm else "" for each in statistics)
@@ -149,11 +155,14 @@ def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, vari
     name = "" if table.reshaped else table.name(variable)
     headers = [": ".join(filter(None, (name, each.title, label))) for each, label in statistics.items()]
     sizes = [place for place, each in enumerate(statistics, width) if statistic_of(each.label) == "n"]
+    places = {"dose": table.places["dose"]}
+    if len(sizes) == 1:
+        places["n"] = sizes[0]
     return replace(
         table,
         headers=[*table.headers, *headers],
         profiles=Profiles(Rows.of(rows)),
-        places={"dose": table.places["dose"]} | ({"n": sizes[0]} if len(sizes) == 1 else {}),
+        places=places,
         reshaped=(*table.reshaped, "statistic_rows"),
         absorbed=table.absorbed | {labels, variable},
         sources=sources,

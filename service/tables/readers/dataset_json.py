@@ -17,10 +17,10 @@ def read_dataset_json(file: bytes, options: ImportOptions) -> Grid:
     grid = Grid("dataset_json")
     text = decode_file(file, options.encoding, grid).strip()
     # Counted before parsing, which takes many times the text's size in memory. Each column's description is an object.
-    check_size(text.count("[") + text.count("{") - MOST_COLUMNS, 0, text.count(","))
+    check_size(rows=text.count("[") + text.count("{") - MOST_COLUMNS, cells=text.count(","))
     try:
         columns, records, declared = _parts(text)
-        check_size(len(records), len(columns), len(records) * len(columns))
+        check_size(rows=len(records), columns=len(columns), cells=len(records) * len(columns))
         if declared not in (None, len(records), str(len(records))):
             raise UnreadableTableError(
                 f"The data set has {len(records):,} rows, which is not the number in its `records`. Write it again."
@@ -29,8 +29,8 @@ def read_dataset_json(file: bytes, options: ImportOptions) -> Grid:
         grid.rows = data_set_rows([column["name"] for column in columns], (_row(each, is_decimal) for each in records))
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
         raise UnreadableTableError(
-            "The JSON is damaged or cut short. Dataset-JSON needs a `name` for each of its `columns`, and in each "
-            "row a number, text or null for each column. Write it again."
+            "The JSON is damaged or cut short. Dataset-JSON needs a `name` for each of its `columns`, "
+            "and in each row a number, text or null for each column. Write it again."
         ) from None
     return grid
 

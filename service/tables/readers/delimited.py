@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress, islice
+from typing import NamedTuple
 
 from service.schemas.tables import ImportOptions
 from service.tables.errors import UnreadableTableError
@@ -31,7 +32,8 @@ def read_delimited(file: bytes, options: ImportOptions) -> Grid:
         return grid
     declared = _DECLARED.match(text)
     grid.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(text, each, options))
-    last = re.sub(r'"[^"]*"', '"', "".join(text[-_SAMPLE:].rstrip().splitlines()[-1:]))
+    last_line = "".join(text[-_SAMPLE:].rstrip().splitlines()[-1:])
+    last = re.sub(r'"[^"]*"', '"', last_line)  # each quoted cell becomes one quotation mark
     grid.quotes_first_cell = last.startswith('"') and re.search(r'[^\s",;|]', last) is not None
     numbers: list[int] = []
     rows: list[Sequence[str]] = []
@@ -40,7 +42,7 @@ def read_delimited(file: bytes, options: ImportOptions) -> Grid:
         for lines, batch in _batches(text, grid.delimiter, check_quotes=True):
             widths = list(map(len, batch))
             cells += sum(widths)
-            check_size(lines[-1], max(widths), cells)
+            check_size(rows=lines[-1], columns=max(widths), cells=cells)
             is_filled = list(map(any, batch))
             numbers += compress(lines, is_filled)
             rows += compress(batch, is_filled)
@@ -50,19 +52,28 @@ def read_delimited(file: bytes, options: ImportOptions) -> Grid:
     return grid
 
 
-def _fit(text: str, delimiter: str, options: ImportOptions) -> tuple[int, int]:
+class _Fit(NamedTuple):
+    """The greatest fit decides the delimiter."""
+
+    header_score: int  # -1 rules the delimiter out
+    rows_as_wide: int
+
+
+def _fit(text: str, delimiter: str, options: ImportOptions) -> _Fit:
     """How good a header this delimiter finds, and how many rows are as wide. Spaces are the last resort."""
     sample = text[:_SAMPLE]
-    every = (Row(*pair) for lines, batch in _batches(sample, delimiter) for pair in zip(lines, batch, strict=True))
+    parsed = (Row(*pair) for lines, batch in _batches(sample, delimiter) for pair in zip(lines, batch, strict=True))
     try:
-        rows = list(islice((row for row in every if any(row.cells)), ROWS_SEARCHED))
+        rows = list(islice((row for row in parsed if any(row.cells)), ROWS_SEARCHED))
     except csv.Error:
-        return -1, 0
+        return _Fit(header_score=-1, rows_as_wide=0)
     if not rows:
-        return 0, 0
+        return _Fit(header_score=0, rows_as_wide=0)
     scores = header_scores(rows, options)
-    score, index = max(scores), scores.index(max(scores))
-    header, below = rows[index], rows[index + 1 : index + 1 + _ROWS_BELOW]
+    score = max(scores)
+    index = scores.index(score)
+    header = rows[index]
+    below = rows[index + 1 : index + 1 + _ROWS_BELOW]
     # A semicolon in a patient's comment divides that row alone.
     if index and not any(
         len(row.cells) > 1 and any(re.fullmatch(_NUMBER, text_of(cell)) for cell in row.cells) for row in below
@@ -74,8 +85,8 @@ def _fit(text: str, delimiter: str, options: ImportOptions) -> tuple[int, int]:
         extra = {len(row.cells) - len(rows[0].cells) for row in rows[1:]}
         is_table = len(header.cells) > 1 and extra in ({0}, {1})
         if not is_table or re.search("[\t;,|]", re.sub(r'"[^"\n]*"|(?<=[0-9]),(?=[0-9])', "", sample)):
-            return -1, alike
-    return score, alike
+            return _Fit(header_score=-1, rows_as_wide=alike)
+    return _Fit(header_score=score, rows_as_wide=alike)
 
 
 def _batches(

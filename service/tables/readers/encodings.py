@@ -21,7 +21,8 @@ def decode_file(file: bytes, given: str | None, grid: Grid) -> str:
     known = next((name for mark, name in _MARKS.items() if file.startswith(mark)), given)
     if not known and (start := file[:400]).count(0) > len(start) // 4:
         known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return decode([file], known, grid)[0].lstrip("\ufeff").rstrip("\x1a\0")
+    (text,) = decode([file], known, grid)
+    return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
 def decode(texts: list[bytes], known: str | None, grid: Grid, *, may_be_cut: bool = False) -> list[str]:

@@ -40,6 +40,6 @@ def read_isolated(reader: str, file: bytes, *arguments: str, damaged: str) -> An
     except (subprocess.CalledProcessError, ValueError):
         raise UnreadableTableError(damaged) from None
     size = answer["size"]
-    check_size(size["rows"], size["columns"], size["cells"])
+    check_size(rows=size["rows"], columns=size["columns"], cells=size["cells"])
     check_unpacked(size["bytes"])
     return answer["content"]

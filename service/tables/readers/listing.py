@@ -22,10 +22,10 @@ def read_listing(text: str) -> Rows | None:
         return None
     if len(rules) != 2 or max(map(len, lines)) > _WIDEST:
         raise UnreadableTableError(
-            "The listing is not one whole table: it has several pages or BY groups, or is cut short. Use a CLASS "
-            "statement, and send the data set that `OUTPUT OUT=` writes."
+            "The listing is not one whole table: it has several pages or BY groups, or is cut short. "
+            "Use a CLASS statement, and send the data set that `OUTPUT OUT=` writes."
         )
-    check_size(len(lines), 0, 0)
+    check_size(rows=len(lines))
     top, bottom = rules
     heading = list(takewhile(str.strip, reversed(lines[:top])))[::-1]
     spans = _spans([*heading, *lines[top + 1 : bottom]])

@@ -54,7 +54,6 @@ def _sections(number_format: str) -> list[tuple[re.Match[str] | None, Shown]]:
             sections.append((condition, Shown(power + 2, "%")))
             continue
         unit = _UNIT.fullmatch("".join(token for token in tokens if token[0] not in "[_*"))
-        sections.append(
-            (condition, Shown(power, tidy(unit[1]) if unit and (power or any(conditions) or len(parts) == 1) else ""))
-        )
+        has_unit = power or any(conditions) or len(parts) == 1
+        sections.append((condition, Shown(power, tidy(unit[1]) if unit and has_unit else "")))
     return sections

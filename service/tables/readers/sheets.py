@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from service.schemas.tables import Format
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, listed, one_of, quoted
@@ -16,21 +17,26 @@ UNCALCULATED = Unusable("a formula with no saved result", "Open the workbook in 
 DATE = Unusable("a date or time", "Excel may have made it from a number. Format the cell as a number, and retype it.")
 
 
+class _SheetRow(NamedTuple):
+    number: int
+    cells: list[Cell]  # a list, since a merge fills some in
+
+
 class CellCount:
     """The limit on cells holds for all the sheets together."""
 
     def __init__(self) -> None:
         self._cells = 0
 
-    def add(self, row: int, columns: int, cells: int) -> None:
+    def add(self, *, row: int = 0, columns: int, cells: int) -> None:
         self._cells += cells
-        check_size(row, columns, self._cells)
+        check_size(rows=row, columns=columns, cells=self._cells)
 
 
 class Sheet:
     def __init__(self, count: CellCount) -> None:
         self._count = count
-        self._rows: list[tuple[int, list[Cell]]] = []
+        self._rows: list[_SheetRow] = []
         self._hidden: set[int] = set()
         self._is_scaled = False
 
@@ -50,26 +56,26 @@ class Sheet:
 
     def add(self, number: int, cells: dict[int, Cell], *, hidden: bool) -> None:
         if width := max((place + 1 for place, cell in cells.items() if cell != ""), default=0):
-            self._count.add(number, width, width)
-            self._rows.append((number, [cells.get(place, "") for place in range(width)]))
+            self._count.add(row=number, columns=width, cells=width)
+            self._rows.append(_SheetRow(number, [cells.get(place, "") for place in range(width)]))
             if hidden:
                 self._hidden.add(number)
 
-    def merge(self, column: int, top: int, bottom: int) -> None:
+    def merge(self, *, column: int, top: int, bottom: int) -> None:
         rows = self._rows
-        first = bisect_left(rows, top, key=lambda row: row[0])
-        if first == len(rows) or rows[first][0] != top or column >= len(rows[first][1]):
+        first = bisect_left(rows, top, key=lambda row: row.number)
+        if first == len(rows) or rows[first].number != top or column >= len(rows[first].cells):
             return
-        if (value := rows[first][1][column]) == "":
+        if (value := rows[first].cells[column]) == "":
             return
-        for _, cells in rows[first + 1 : bisect_right(rows, bottom, key=lambda row: row[0])]:
+        for _, cells in rows[first + 1 : bisect_right(rows, bottom, key=lambda row: row.number)]:
             padding = max(column + 1 - len(cells), 0)
-            self._count.add(0, column, 1 + padding)
+            self._count.add(columns=column, cells=1 + padding)
             cells.extend([""] * padding)
             cells[column] = Merged(text_of(value), value)
 
     def sort(self) -> None:
-        self._rows.sort(key=lambda row: row[0])
+        self._rows.sort(key=lambda row: row.number)
 
     def holds_data(self) -> bool:
         """A row of two numbers, or two rows with a number beside another cell. A sheet of notes has neither."""

@@ -33,10 +33,11 @@ def read_transport(file: bytes, options: ImportOptions) -> Grid:
     """Versions 5 and 8. They record no count of rows, so ReadStat alone would not notice a file cut short."""
     if len(_MEMBER.findall(file)) > 1:
         raise UnreadableTableError("The transport file holds several data sets. Write the one to be read by itself.")
-    variables, observations = _VARIABLES.search(file), _OBSERVATIONS.search(file)
+    variables = _VARIABLES.search(file)
+    observations = _OBSERVATIONS.search(file)
     if len(file) % _RECORD or not variables or not observations or not int(variables[1]):
         raise UnreadableTableError(_damaged("xpt"))
-    check_size(0, int(variables[1]), 0)
+    check_size(columns=int(variables[1]))
     found = _read("xpt", file, options)
     # Only blanks may follow the last whole observation.
     end = observations.start() + _RECORD + found["rows"] * found["row_bytes"]

@@ -23,7 +23,7 @@ def _sheet(found: Any, count: CellCount) -> Sheet:
     for number, values in enumerate(found["rows"], 1):
         sheet.add(number, {place: _cell(sheet, value) for place, value in enumerate(values)}, hidden=number in hidden)
     for column, top, bottom in found["merged"]:
-        sheet.merge(column, top, bottom)
+        sheet.merge(column=column, top=top, bottom=bottom)
     return sheet
 
 

@@ -9,19 +9,20 @@ from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.intervals.inference import Inference
-from service.stats.rules.placement import Placement
+from service.stats.rules.allocation import Allocation
 from service.stats.testing.contrasts import ContrastTest
 
 Response = TypeVar("Response", bound=Answer, covariant=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Analysis(Generic[Response]):
     response: Response
-    listed: CurveSet  # every curve of the request, with its guess
+    candidates: CurveSet  # every curve of the request, with its guess
     endpoint: Endpoint
     test: ContrastTest | None
     stages: Mapping[str, Arms] = field(default_factory=dict)  # by the name that a reader sees
     inference: Inference | None = None
-    placement: Placement | None = None
-    alternative: Placement | None = None
+    pending: Arms | None = None  # at an interim
+    allocation: Allocation | None = None
+    alternative: Allocation | None = None

@@ -1,38 +1,45 @@
-"""What `/fit` and `/final` both say of their data."""
+"""What the analyses of data have in common."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from service.requests.span import Span
+import numpy as np
+
+from service.requests.protocol import Trial
 from service.responses import parts
-from service.responses.intervals import candidate_fits, parameter_intervals, target_results
+from service.responses.intervals import candidate_results, parameter_intervals, target_results
 from service.schemas.outputs import ResultWarning
-from service.stats.curves.candidates import CurveSet
+from service.stats.arrays import Integers
 from service.stats.intervals.inference import Inference, infer_best
-from service.stats.intervals.method import Method
+from service.stats.protocol import Protocol
 from service.warnings.fit import about_fit
 from service.warnings.intervals import about_intervals
 from service.warnings.shape import about_left_out, about_shape
 
 
-def estimates(inference: Inference, methods: Sequence[Method]) -> dict[str, Any]:
+def estimates(inference: Inference, protocol: Protocol) -> dict[str, Any]:
+    """The fields that the responses of `/fit` and `/final` share."""
     return {
         "fit": parts.fit(inference.fitted),
-        "intervals": parameter_intervals(infer_best(inference, methods)),
+        "intervals": parameter_intervals(infer_best(inference, protocol.methods)),
         "recommended": inference.recommended,
         "targets": target_results(inference),
-        "candidates": candidate_fits(inference),
+        "candidates": candidate_results(inference),
     }
 
 
-def about_estimates(inference: Inference, listed: CurveSet, span: Span, *, tested: bool) -> list[ResultWarning]:
+def about_estimates(inference: Inference, trial: Trial) -> list[ResultWarning]:
     return [
-        *about_left_out(listed, inference.every.curves, "the estimates are made"),
-        *about_fit(inference.every),
-        *about_intervals(inference, tested=tested),
-        *about_shape(inference, span),
+        *about_left_out(trial.candidates, inference.candidate_fits.curves, "the estimates are made"),
+        *about_fit(inference.candidate_fits),
+        *about_intervals(inference, tested=trial.protocol.test is not None),
+        *about_shape(inference, trial.span),
     ]
 
 
-def seed_used(seed: int | None, methods: Sequence[Method]) -> int | None:
-    return (seed or 0) if any(each.draws for each in methods) else None
+def as_seeds(seed: int | None) -> Integers:
+    """For a batch of one."""
+    return np.array([seed or 0], dtype=np.int64)
+
+
+def seed_used(seed: int | None, protocol: Protocol) -> int | None:
+    return (seed or 0) if any(each.draws for each in protocol.methods) else None

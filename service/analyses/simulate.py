@@ -1,7 +1,9 @@
 """Does adapting pay? A study is accepted and cut into chunks, which workers compute and fold in order."""
 
+import math
 import secrets
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -29,8 +31,12 @@ class Spec(BaseModel):
     request: SimulationRequest
     chunk_replicates: int
 
+    @property
+    def chunks_per_scenario(self) -> int:
+        return math.ceil(self.request.replicates / self.chunk_replicates)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class AcceptedStudy:
     spec: bytes
     seed: int
@@ -41,12 +47,13 @@ class AcceptedStudy:
 def accept(request: SimulationRequest) -> AcceptedStudy:
     seed = secrets.randbelow(2**31) if request.seed is None else request.seed
     study = read_study(request.model_copy(update={"seed": seed}))
-    spec = Spec(request=study.request, chunk_replicates=max(1, int(_CHUNK_SECONDS / check_study(study))))
+    replicate_seconds = check_study(study)
+    spec = Spec(request=study.request, chunk_replicates=max(1, int(_CHUNK_SECONDS / replicate_seconds)))
     return AcceptedStudy(
         spec=spec.model_dump_json().encode(),
         seed=seed,
-        chunks=len(study.settings) * -(-request.replicates // spec.chunk_replicates),
-        trials=len(study.settings) * request.replicates,
+        chunks=len(study.cases) * spec.chunks_per_scenario,
+        trials=len(study.cases) * request.replicates,
     )
 
 
@@ -57,65 +64,61 @@ class _Piece(BaseModel):
     warnings: list[ResultWarning]
 
 
+class _Chunk(NamedTuple):
+    scenario: int
+    replicates: range
+
+
 class Simulation:
     """The steps that a worker takes on a study. Chunks run scenario by scenario."""
 
     def __init__(self, spec: bytes) -> None:
-        stored = Spec.model_validate_json(spec)
-        self._study, self._chunk_replicates = read_study(stored.request), stored.chunk_replicates
-        self._chunks_per_scenario = -(-stored.request.replicates // stored.chunk_replicates)
-        self._seed = self._study.request.seed or 0
-        self._latest: tuple[int, Scales] | None = None
-
-    def _prepared(self, index: int) -> Scales:
-        if self._latest is None or self._latest[0] != index:
-            self._latest = index, Scales(self._study.experiment(self._study.settings[index]))
-        return self._latest[1]
+        self._spec = Spec.model_validate_json(spec)
+        self._study = read_study(self._spec.request)
+        self._seed = self._spec.request.seed or 0
+        self._prepared: dict[int, Scales] = {}  # the latest scenario alone
 
     def trials(self, index: int) -> int:
-        done = index % self._chunks_per_scenario * self._chunk_replicates
-        return min(self._chunk_replicates, self._study.request.replicates - done)
+        return len(self._chunk(index).replicates)
 
     @np.errstate(all="ignore")
     def compute(self, index: int) -> bytes:
-        """The random numbers depend on the seed, the scenario and the chunk alone, not on who runs it or when."""
-        scenario, chunk = divmod(index, self._chunks_per_scenario)
-        scales, tally = self._prepared(scenario), Tally()
-        seeds = np.random.SeedSequence(self._seed, spawn_key=(scenario, chunk))
-        for batch in scales.experiment.run(self.trials(index), seeds):
-            record(tally, scales, batch)
+        """A replicate is the same trial whichever chunk holds it, and whoever runs that, when."""
+        chunk = self._chunk(index)
+        scales = self._scales(chunk.scenario)
+        experiment = scales.experiment
+        tally = Tally()
+        for numbers in experiment.batches(self._seed, chunk.scenario, chunk.replicates):
+            record(tally, scales, experiment.run(numbers, experiment.fast_precision))
         return tally.to_bytes()
 
     @np.errstate(all="ignore")
     def fold(self, state: bytes | None, first: int, tallies: list[bytes]) -> tuple[bytes | None, list[bytes]]:
         """Add consecutive chunks to the running tally. Each scenario that they complete becomes a piece."""
-        if not state and first % self._chunks_per_scenario:
+        if not state and self._chunk(first).replicates.start:
             raise LookupError(_LOST)
-        running, pieces = Tally.from_bytes(state) if state else None, []
-        for index, chunk in enumerate(map(Tally.from_bytes, tallies), first):
-            running = running.merge(chunk) if running else chunk
-            scenario, place = divmod(index, self._chunks_per_scenario)
-            if place == self._chunks_per_scenario - 1:
-                scales = self._prepared(scenario)
-                result = scenario_result(self._study.request, self._study.settings[scenario], scales, running)
-                warnings = [
-                    *about_experiment(scales.experiment, scenario),
-                    *about_scenario(scales.experiment, scenario, result),
-                ]
-                pieces.append(_Piece(result=result, warnings=warnings).model_dump_json().encode())
+        running = Tally.from_bytes(state) if state else None
+        pieces = []
+        for index, tally in enumerate(map(Tally.from_bytes, tallies), first):
+            running = running.merge(tally) if running else tally
+            chunk = self._chunk(index)
+            if chunk.replicates.stop == self._spec.request.replicates:
+                pieces.append(self._piece(chunk.scenario, running).model_dump_json().encode())
                 running = None
         return running.to_bytes() if running else None, pieces
 
     @np.errstate(all="ignore")
     def finish(self, pieces: list[bytes]) -> bytes:
-        study, finished = self._study, [_Piece.model_validate_json(piece) for piece in pieces]
-        if len(finished) != len(study.settings):
+        study = self._study
+        finished = [_Piece.model_validate_json(piece) for piece in pieces]
+        if len(finished) != len(study.cases):
             raise LookupError(_LOST)
-        averaged, draws = study.listed.averaged, {each.name: each.draws for each in study.methods}
+        model = None if study.candidates.averaged else study.curves.curves[0]
+        draws = {each.name: each.draws for each in study.methods}
         result = SimulationResult(
-            model=None if averaged else parts.model(study.estimands.curve),
-            candidates=list(map(parts.candidate, study.listed.listed)) if averaged else None,
-            parameters=list(study.estimands.parameters),
+            model=parts.model(model) if model else None,
+            candidates=None if model else list(map(parts.candidate, study.candidates.candidates)),
+            parameters=list(model.parameters) if model else [],
             replicates=study.request.replicates,
             mixture_draws=draws.get(Mixture.name),
             bootstrap_draws=draws.get(Bootstrap.name),
@@ -127,9 +130,28 @@ class Simulation:
         )
         return result.model_dump_json().encode()
 
+    def _chunk(self, index: int) -> _Chunk:
+        scenario, place = divmod(index, self._spec.chunks_per_scenario)
+        size = self._spec.chunk_replicates
+        return _Chunk(scenario, range(self._spec.request.replicates)[place * size : (place + 1) * size])
+
+    def _scales(self, scenario: int) -> Scales:
+        if scenario not in self._prepared:
+            self._prepared = {scenario: Scales(self._study.experiment(self._study.cases[scenario]))}
+        return self._prepared[scenario]
+
+    def _piece(self, scenario: int, tally: Tally) -> _Piece:
+        scales = self._scales(scenario)
+        experiment = scales.experiment
+        result = scenario_result(self._study.request, self._study.cases[scenario], scales, tally)
+        warnings = [*about_experiment(experiment, scenario), *about_scenario(experiment, scenario, result)]
+        return _Piece(result=result, warnings=warnings)
+
 
 def simulate_here(request: SimulationRequest) -> bytes:
     """Take a worker's steps in this process, with no queue."""
     study = accept(request)
     simulation = Simulation(study.spec)
-    return simulation.finish(simulation.fold(None, 0, [simulation.compute(index) for index in range(study.chunks)])[1])
+    tallies = [simulation.compute(index) for index in range(study.chunks)]
+    _, pieces = simulation.fold(None, 0, tallies)
+    return simulation.finish(pieces)

@@ -68,19 +68,22 @@ class Sizing:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SizeAnalysis(Analysis[schemas.SizeResponse]):
-    sizing: Sizing = field(kw_only=True)
+    sizing: Sizing
 
 
 @np.errstate(all="ignore")
 def size(request: schemas.SizeRequest) -> SizeAnalysis:
     targets = [request.wanted.target] if request.wanted and request.wanted.target else []
     span = read_span("/doses", FinalPlan(doses=request.doses), None, targets)
-    listed = with_guess(read_curves(request, span), request.guess, "/guess")
-    trial = read_trial(request, listed, span)
-    test, target = read_test(request, listed, span, trial.endpoint), read_wanted_target(request, trial, listed, span)
-    sizing = Sizing(trial, floats([each.weight for each in listed.listed]), test, target, request.level)
+    candidates = with_guess(read_curves(request, span), request.guess, "/guess")
+    trial = read_trial(request, candidates, span)
+    test, target = (
+        read_test(request, candidates, span, trial.endpoint),
+        read_wanted_target(request, trial, candidates, span),
+    )
+    sizing = Sizing(trial, floats([each.weight for each in candidates.candidates]), test, target, request.level)
 
     n = _least(sizing, request.wanted) if request.wanted else _given(trial, request.n or 0)
     power, planned = sizing.power(n), test and trial.contrasts(test, n)
@@ -99,17 +102,17 @@ def size(request: schemas.SizeRequest) -> SizeAnalysis:
                 truth=dict(zip(truth.curve.parameters, truth.theta[:, 0].tolist(), strict=True)),
                 means=means.tolist(),
             )
-            for each, truth, means in zip(listed.listed, trial.truths, trial.means.T, strict=True)
+            for each, truth, means in zip(candidates.candidates, trial.truths, trial.means.T, strict=True)
         ],
         test=planned_test(test, planned) if test and planned else None,
         warnings=[
             *(about_future_stage(planned, "a trial of this size") if planned else ()),
-            *about_guess(listed, request.guess),
-            *about_size(trial, listed, n, power, precision=bool(target)),
+            *about_guess(candidates, request.guess),
+            *about_size(trial, candidates, n, power, precision=bool(target)),
         ],
         provenance=parts.provenance(request),
     )
-    return SizeAnalysis(response, listed, trial.endpoint, test, sizing=sizing)
+    return SizeAnalysis(response=response, candidates=candidates, endpoint=trial.endpoint, test=test, sizing=sizing)
 
 
 def _given(trial: FixedTrial, n: int) -> int:

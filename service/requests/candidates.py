@@ -9,6 +9,7 @@ import numpy as np
 
 from service.errors import InvalidInputError
 from service.requests.data import check_fittable
+from service.requests.endpoint import named_endpoint
 from service.requests.guesses import read_guess
 from service.requests.model import read_curve
 from service.requests.names import model_at, of_candidate
@@ -19,20 +20,21 @@ from service.schemas.inputs import Model
 from service.stats.arrays import Floats, column
 from service.stats.curves.candidates import Candidate, CurveSet
 from service.stats.curves.curve import Curve
+from service.stats.links import IDENTITY, Link
 
 
 def read_curves(request: ModelRequest, span: Span, planned: Span | None = None) -> CurveSet:
     """`planned` has the doses that were known before the interim, which alone may shape the standard set."""
-    logit = request.endpoint == "binary"
+    link = named_endpoint(request.endpoint).link
     if request.model is not None:
-        return CurveSet.of(read_curve(request.model, span, logit=logit))
+        return CurveSet.of(read_curve(request.model, span, link=link))
     if isinstance(request.candidates, list):
-        return _read_listed(request.candidates, span, logit=logit)
-    return standard_curves(span, planned or span, logit=logit)
+        return _read_listed(request.candidates, span, link=link)
+    return standard_curves(span, planned or span, link=link)
 
 
 @lru_cache(maxsize=32)
-def standard_curves(span: Span, planned: Span, *, logit: bool = False) -> CurveSet:
+def standard_curves(span: Span, planned: Span, *, link: Link = IDENTITY) -> CurveSet:
     top, lowest = planned.top, planned.lowest_active
     shapes: list[tuple[str, str, dict[str, float]]] = [
         ("linear", "linear", {}),
@@ -43,7 +45,7 @@ def standard_curves(span: Span, planned: Span, *, logit: bool = False) -> CurveS
         ("exponential", "exponential", {"delta": 0.5 * top}),
         ("quadratic", "quadratic", {"b1": 1 / top, "b2": -0.75 / top**2}),  # its peak is at two thirds of the top
     ]
-    curves = {name: read_curve(Model(name=name), span, logit=logit) for _, name, _ in shapes}
+    curves = {name: read_curve(Model(name=name), span, link=link) for _, name, _ in shapes}
     return CurveSet(
         tuple(
             Candidate(label, curves[name], column([guess.get(each, np.nan) for each in curves[name].parameters]))
@@ -52,14 +54,14 @@ def standard_curves(span: Span, planned: Span, *, logit: bool = False) -> CurveS
     )
 
 
-def _read_listed(given: Sequence[schemas.Candidate], span: Span, *, logit: bool) -> CurveSet:
+def _read_listed(given: Sequence[schemas.Candidate], span: Span, *, link: Link) -> CurveSet:
     curves: dict[str, Curve] = {}
     listed = []
     for index, (each, label) in enumerate(zip(given, _labels(given), strict=True)):
         model = Model(**each.model_dump(include=set(Model.model_fields)))
         with model_at(f"/candidates/{index}", of_candidate):
             curve = curves.setdefault(
-                json.dumps(model.model_dump(), sort_keys=True), read_curve(model, span, logit=logit)
+                json.dumps(model.model_dump(), sort_keys=True), read_curve(model, span, link=link)
             )
             listed.append(Candidate(label, curve, read_guess(curve, each.guess, "/model/guess"), each.weight))
     return CurveSet(tuple(listed))

@@ -4,10 +4,11 @@ import numpy as np
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.schemas.inputs import Allocation
-from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_ERROR_RATIO, MOST_PATIENTS, SMALLEST
+from service.schemas.numbers import MOST_DISTINCT_DOSES, MOST_PATIENTS, SMALLEST
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms, unobserved
+from service.stats.endpoints.covariance import MOST_ERROR_RATIO
 from service.stats.fitting.estimate import identifies
 
 

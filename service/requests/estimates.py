@@ -69,7 +69,7 @@ def _arms(given: Estimates, pointer: str) -> Arms:
         raise InvalidInputError(f"{pointer}/values", f"There are {k} doses. Give a value for each.")
     check_units(doses, values, pointer)
     matrix, n = _covariance(given.covariance, k, f"{pointer}/covariance"), _sizes(given, f"{pointer}/n")
-    return as_arms(doses, values, matrix, n, given.df or math.inf, over_placebo=given.over_placebo)
+    return as_arms(doses, values, matrix, n=n, df=given.df or math.inf, over_placebo=given.over_placebo)
 
 
 def _covariance(rows: list[list[float]], k: int, pointer: str) -> Floats:
@@ -127,7 +127,7 @@ def check_over_placebo(curves: CurveSet, targets: Sequence[Target], arms: Arms) 
             f"/targets/{index}/kind",
             "Differences from placebo give effects, and no responses. Ask for an `effect`, a `td` or an `ed`.",
         )
-    for index, curve in enumerate(each.curve for each in curves.listed):
+    for index, curve in enumerate(each.curve for each in curves.candidates):
         if curve.intercept is None and np.any(curve.mean(np.zeros((1, 1)), curve.samples)):
             raise InvalidInputError(
                 f"/candidates/{index}" if curves.averaged else "/model",

@@ -12,8 +12,6 @@ from service.schemas.inputs import FinalPlan
 from service.stats.arrays import Floats
 from service.stats.curves.candidates import Candidate, CurveSet
 from service.stats.curves.curve import Curve
-from service.stats.design.implied_guess import implied_guess
-from service.stats.endpoints.arms import Arms
 from service.stats.fitting.posterior import Prior
 
 
@@ -37,14 +35,14 @@ def with_guess(curves: CurveSet, guess: dict[str, float], pointer: str) -> Curve
         used = {name: value for name, value in guess.items() if name in lacking or not curves.averaged}
         return replace(each, guess=np.where(np.isnan(each.guess), read_guess(each.curve, used, pointer), each.guess))
 
-    return replace(curves, listed=tuple(map(filled, curves.listed))) if guess else curves
+    return replace(curves, candidates=tuple(map(filled, curves.candidates))) if guess else curves
 
 
 def require_guesses(
     curves: CurveSet, needed: Callable[[Curve], Iterable[int]], pointer: str, reason: str, among: CurveSet | None = None
 ) -> None:
     """`pointer` is to the guess of one model. With `among`, only its curves need one."""
-    for index, each in enumerate(curves.listed):
+    for index, each in enumerate(curves.candidates):
         if among is None or each.curve in among.curves:
             own = f"/candidates/{index}/guess" if curves.averaged else pointer
             require(each.curve, each.guess, needed(each.curve), own, reason)
@@ -67,12 +65,12 @@ def check_prior(plan: FinalPlan, curves: CurveSet) -> None:
             )
 
 
-def read_priors(plan: FinalPlan, curves: CurveSet, pilot: Arms | None) -> tuple[Prior, ...]:
-    """By curve. With no pilot to imply one, a median that was not given stays NaN."""
-    return tuple(_read_prior(plan, curves.listings(curve), pilot) for curve in curves.curves)
+def read_priors(plan: FinalPlan, curves: CurveSet) -> tuple[Prior, ...]:
+    """By curve. A median that was not given is NaN, for the first stage to imply."""
+    return tuple(_read_prior(plan, curves.listings(curve)) for curve in curves.curves)
 
 
-def _read_prior(plan: FinalPlan, listings: list[Candidate], pilot: Arms | None) -> Prior:
+def _read_prior(plan: FinalPlan, listings: list[Candidate]) -> Prior:
     curve = listings[0].curve
     (median, scatter), sd = _among_guesses(listings), np.full((curve.searched.size, 1), np.inf)
     for k, j in enumerate(curve.searched):
@@ -83,7 +81,7 @@ def _read_prior(plan: FinalPlan, listings: list[Candidate], pilot: Arms | None) 
             sd[k] = (given and given.log_sd) or np.hypot(1.0, scatter[k])
         elif np.isnan(median[k, 0]):
             median[k] = curve.box[:, j].mean()
-    return Prior(implied_guess(curve, pilot, median) if pilot else median, sd)
+    return Prior(median, sd)
 
 
 def _among_guesses(listings: list[Candidate]) -> tuple[Floats, Floats]:

@@ -7,11 +7,13 @@ from service.schemas.analyses import DataRequest, FinalRequest
 from service.schemas.numbers import FEWEST_DRAWS, MOST_DRAWS
 from service.schemas.simulation import SimulationRequest
 from service.stats.curves.candidates import CurveSet
-from service.stats.fitting.averaging import CurveFits, Fitter
+from service.stats.endpoints.arms import Arms
 from service.stats.intervals import METHODS, recommended
 from service.stats.intervals.bootstrap import Bootstrap, bootstrap_seconds
 from service.stats.intervals.method import Adaptation, Method
 from service.stats.intervals.mixture import Mixture, draw_seconds
+from service.stats.precision import fast
+from service.stats.protocol import Protocol
 
 # The mixture's default is the first of these that takes an estimated second at most.
 _MIXTURE_DRAWS = (20_000, 10_000, 5_000, 2_000)
@@ -20,10 +22,15 @@ _LONGEST_SECONDS = 60
 
 
 def read_methods(
-    request: DataRequest, every: CurveFits, adaptation: Adaptation | None = None, mixture_draws: int | None = None
-) -> list[Method]:
-    """Those of an analysis: the usual ones, the recommended one, and any that were asked for."""
-    asked = [*(request.intervals or ()), recommended(candidates=every.curves.averaged).name]
+    request: DataRequest,
+    protocol: Protocol,
+    arms: Arms,
+    *,
+    adaptation: Adaptation | None = None,
+    mixture_draws: int | None = None,
+) -> tuple[Method, ...]:
+    """Those of an analysis of these arms: the usual ones, the recommended one, and any that were asked for."""
+    asked = [*(request.intervals or ()), recommended(candidates=protocol.curves.averaged).name]
     for index, name in enumerate(asked):
         if METHODS[name].needs_adaptation and not isinstance(request, FinalRequest):
             raise InvalidInputError(f"/intervals/{index}", "This interval needs both stages. Ask `/final` for it.")
@@ -38,10 +45,10 @@ def read_methods(
         default = next((count for count in _MIXTURE_DRAWS if count * each <= 1), _MIXTURE_DRAWS[-1])
         draws[Mixture] = _checked(mixture_draws or default, "/draws", each)
     if Bootstrap in kinds:
-        arms = every.arms.dose
-        each = bootstrap_seconds(Fitter.near(arms, every.curves, every.endpoint), len(request.targets), len(arms))
+        fitter = protocol.fitter(protocol.curves, arms.dose, fast())
+        each = bootstrap_seconds(fitter, len(request.targets), len(arms.dose))
         draws[Bootstrap] = _bootstrap_draws(request.bootstrap_draws or _BOOTSTRAP_DRAWS, request.level, each)
-    return [kind(draws.get(kind, 0)) for kind in kinds]
+    return tuple(kind(draws=draws.get(kind, 0)) for kind in kinds)
 
 
 def read_simulated_methods(request: SimulationRequest, curves: CurveSet) -> tuple[Method, ...]:

@@ -17,14 +17,15 @@ from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.curve import Curve
 from service.stats.curves.domain import undefined_at
 from service.stats.curves.family import Family
+from service.stats.links import IDENTITY, Link
 
 
-def read_curve(model: Model, span: Span, *, logit: bool = False) -> Curve:
-    return _curve(model.model_dump_json(), span, logit)
+def read_curve(model: Model, span: Span, *, link: Link = IDENTITY) -> Curve:
+    return _curve(model.model_dump_json(), span, link)
 
 
 @lru_cache(maxsize=32)
-def _curve(stated: str, span: Span, logit: bool) -> Curve:
+def _curve(stated: str, span: Span, link: Link) -> Curve:
     """A trial's requests repeat one model, which holds nothing about patients."""
     model, (low, top, _) = Model.model_validate_json(stated), span
     for name, (lower, upper) in model.bounds.items():
@@ -53,7 +54,7 @@ def _curve(stated: str, span: Span, logit: bool) -> Curve:
         fixed,
         {name: bounds[name] for name in family.parameters if name in bounds},
         frozenset(bounds.keys() - model.bounds.keys()),
-        logit,
+        link,
     )
     if given := [field for field in ("formula", "bounds", "fixed") if getattr(model, field)]:
         _check_defined(curve, low, top, f"/model/{given[0]}")

@@ -10,7 +10,6 @@ from service.requests.targets import read_target
 from service.schemas.analyses import ModelRequest
 from service.schemas.inputs import FinalPlan
 from service.stats.arrays import Floats, column
-from service.stats.compiled.expression import ONE, Expression
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.design.rounding import patient_limits
@@ -21,16 +20,14 @@ from service.stats.fitting.estimate import identifies
 _SHARES = "/plan/shares"
 
 
-def read_space(
-    plan: FinalPlan, curves: CurveSet, n: int, top: float, treated: Arms | None, scale: Expression = ONE
-) -> Space:
+def read_space(plan: FinalPlan, curves: CurveSet, *, n: int, top: float, treated: Arms | None) -> Space:
     check_patients(n, "/plan/n")
     check_prior(plan, curves)
     named = np.unique(plan.doses or plan.dose_range or ()) + 0.0
     criterion = plan.criterion
     target = None if criterion.kind == "D" else read_target(criterion, top, curves, "/plan/criterion")
     shares = tuple(Share(share.dose + 0.0, share.min, share.max) for share in plan.shares)
-    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated, scale)
+    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated)
     _check_shares(space)
     return space
 
@@ -101,7 +98,7 @@ def _check_shares(space: Space) -> None:
         )
 
 
-def check_placeable(curves: CurveSet, space: Space, pointer: str) -> None:
+def check_allocatable(curves: CurveSet, space: Space, pointer: str) -> None:
     """Whether whole patients can meet the shares and still fit the curves. `pointer` is the field for their number."""
     curve, n, limits = curves.largest, space.n, patient_limits(space.limits(), space.n)
     for index in np.flatnonzero(limits[0] > limits[1]):
@@ -153,9 +150,9 @@ def check_futility(plan: FinalPlan, request: ModelRequest) -> None:
 
 
 def check_pending(pending: Arms | None, n: int) -> None:
-    if pending and pending.patients >= n:
+    if pending and pending.patients > n:
         raise InvalidInputError(
             "/pending",
-            f"The plan's `n` is all of stage 2, and its {n:,} leave none to place after these {pending.patients:,} "
-            "pending patients. Raise `plan.n` if it left them out. Otherwise there is nothing left to adapt.",
+            f"The plan's `n` is all of stage 2, and its {n:,} are fewer than these {pending.patients:,} pending "
+            "patients. Raise `plan.n` to count them.",
         )

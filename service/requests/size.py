@@ -3,9 +3,9 @@
 import numpy as np
 
 from service.errors import InvalidInputError
+from service.requests.endpoint import read_plain_endpoint
 from service.requests.guesses import require_guesses
 from service.requests.span import Span
-from service.requests.stages import read_endpoint
 from service.requests.targets import read_target
 from service.schemas.numbers import MOST_PATIENTS, SMALLEST
 from service.schemas.size import SizeRequest
@@ -14,12 +14,13 @@ from service.stats.curves import targets
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Truth
 from service.stats.curves.scaling import with_effect
+from service.stats.links import Link
 from service.stats.testing.contrasts import needed_for_shape
 from service.stats.testing.size import FixedTrial
 
 
 def read_trial(request: SizeRequest, curves: CurveSet, span: Span) -> FixedTrial:
-    doses, endpoint = floats(request.doses) + 0.0, read_endpoint(request)
+    doses, endpoint = floats(request.doses) + 0.0, read_plain_endpoint(request)
     if np.unique(doses).size < doses.size:
         raise InvalidInputError("/doses", "A dose is repeated. List it once, and give it more patients with `ratios`.")
     if request.ratios is not None and len(request.ratios) != doses.size:
@@ -31,13 +32,14 @@ def read_trial(request: SizeRequest, curves: CurveSet, span: Span) -> FixedTrial
             else "A binary endpoint has no σ. Give `placebo` instead."
         )
         raise InvalidInputError("/sigma", cure)
-    if curves.logit and not 0 < (request.placebo or 0) < 1:
+    least, most = endpoint.link.response_range
+    if not least < (request.placebo or 0) < most:
         raise InvalidInputError("/placebo", "Give the rate of response on placebo, between 0 and 1: 0.1 for 10%.")
     ends, order = (span.low, span.top), np.argsort(doses)
     require_guesses(curves, lambda curve: needed_for_shape(curve, ends), "/guess", "the power depends on the shape")
-    effect = _effect(request, logit=curves.logit)
+    effect = _effect(request, link=endpoint.link)
     truths = []
-    for index, each in enumerate(curves.listed):
+    for index, each in enumerate(curves.candidates):
         # A curve with no intercept has the placebo response that its form gives it.
         placebo = 0.0 if request.placebo is None and each.curve.intercept is not None else request.placebo
         if not (truth := with_effect(Truth(each.curve, each.curve.completed(each.guess)), ends, effect, placebo)):
@@ -53,7 +55,7 @@ def read_trial(request: SizeRequest, curves: CurveSet, span: Span) -> FixedTrial
     )
 
 
-def _effect(request: SizeRequest, *, logit: bool) -> float:
+def _effect(request: SizeRequest, *, link: Link) -> float:
     """With its sign."""
     direction = request.test.direction if request.test else None
     if abs(request.effect) < SMALLEST:
@@ -63,7 +65,9 @@ def _effect(request: SizeRequest, *, logit: bool) -> float:
     if request.effect < 0 and direction == "increasing":
         raise InvalidInputError("/effect", "The effect is a fall, and the test is for a rise. Change one of them.")
     effect = -abs(request.effect) if direction == "decreasing" else request.effect
-    if logit and not 0 < (rate := (request.placebo or 0) + effect) < 1:
+    least, most = link.response_range
+    rate = (request.placebo or 0) + effect
+    if not least < rate < most:
         raise InvalidInputError(
             "/effect", f"With placebo's rate this makes a rate of {rate:g}. Give 0.2 for 20 points."
         )
@@ -83,7 +87,7 @@ def read_wanted_target(request: SizeRequest, trial: FixedTrial, curves: CurveSet
             "/wanted/target",
             "The shape of the curve alone fixes this target, so no data bear on it. Choose another target or curve.",
         )
-    for each, width in zip(curves.listed, widths, strict=True):
+    for each, width in zip(curves.candidates, widths, strict=True):
         if not np.isfinite(width):
             raise InvalidInputError(
                 "/wanted/target",

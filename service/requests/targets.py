@@ -18,9 +18,10 @@ def read_target(given: Target | Criterion, top: float, curves: CurveSet, pointer
             f"{pointer}/dose",
             f"An estimate beyond the largest dose, {top:g}, would be an extrapolation. Give a dose up to it.",
         )
-    if given.scale and not curves.logit:
+    if given.scale and curves.link.is_identity:
         raise InvalidInputError(f"{pointer}/scale", 'A scale is for "endpoint": "binary". Remove it, or add that.')
-    if curves.logit and target.is_dose and not target.on_logit and not -target.over_placebo < target.amount < 1:
+    least, most = target.response_range(curves.link)
+    if target.is_dose and not least < target.amount < most:
         raise InvalidInputError(
             f"{pointer}/{field}",
             f"For a binary endpoint, `{field}` is in probability: give 0.2 for 20%. For log odds, add "

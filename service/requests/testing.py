@@ -1,5 +1,7 @@
 """A request's test, checked."""
 
+import math
+
 import numpy as np
 
 from service.errors import InvalidInputError
@@ -24,7 +26,9 @@ def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: 
         raise InvalidInputError("/test", "There is only one dose, so there is nothing to compare. Add doses.")
     require_guesses(shapes, lambda curve: needed_for_shape(curve, span), "/guess", "its contrast depends on it")
     direction = 1 if request.test.direction == "increasing" else -1
-    test = ContrastTest(shapes.listed, direction, request.test.alpha, endpoint, span)
+    test = ContrastTest(
+        shapes=shapes.candidates, direction=direction, alpha=request.test.alpha, endpoint=endpoint, span=span
+    )
     for index, means in enumerate(test.means(column(np.linspace(*span, 16)))):
         if not 0 < np.ptp(means) < np.inf:
             raise InvalidInputError(
@@ -34,7 +38,10 @@ def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: 
     return test
 
 
-def read_stage1_weight(test: EffectTest, n1: int | None, planned_n2: int | None) -> float:
+def read_stage1_weight(test: EffectTest | None, *, n1: int | None, planned_n2: int | None) -> float:
+    """`n1` counts the pilot's responses. With no test, the weight is never used."""
+    if test is None:
+        return math.nan
     if test.stage1_weight is not None:
         return test.stage1_weight
     if n1 is None or planned_n2 is None:

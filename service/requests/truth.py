@@ -1,6 +1,7 @@
 """A scenario's truth, checked."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,22 +9,35 @@ from service.errors import InvalidInputError
 from service.requests.formula import searched_in
 from service.requests.model import read_curve, read_values, require
 from service.requests.names import child, model_at
-from service.requests.scenarios import Setting
+from service.requests.scenarios import StatedTruth
 from service.requests.span import Span
 from service.schemas.inputs import Model
-from service.stats.arrays import column
+from service.schemas.simulation import TrueArm
+from service.stats.arrays import Floats, column, floats
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Truth
 from service.stats.curves.scaling import largest_effect, with_effect
+from service.stats.endpoints.endpoint import SimulatedEndpoint
+from service.stats.simulation.scenario import ArmScenario, CurveScenario
+
+Pointers = Mapping[str, str]
 
 
-def read_truth(setting: Setting, fitted: CurveSet, model: Model | None, span: Span) -> Truth:
+def read_curve_scenario(
+    stated: StatedTruth,
+    pointers: Pointers,
+    *,
+    endpoint: SimulatedEndpoint,
+    fitted: CurveSet,
+    model: Model | None,
+    span: Span,
+) -> CurveScenario:
     """Only a truth of the fitted `model` must lie within its bounds: another curve is never searched for."""
-    pointers = setting.pointers
-    if setting.scenario.curve is not None and setting.scenario.curve != model:
+    sigma = _read_sigma(stated.sigma, endpoint, pointers["sigma"])
+    if stated.curve is not None and stated.curve != model:
         with model_at(pointers["curve"], lambda text: text.replace("`model.", "`curve.")):
-            curve = read_curve(_with_bounds(setting.scenario.curve, setting), span, logit=fitted.logit)
-        bounded = list(setting.scenario.curve.bounds)
+            curve = read_curve(_with_bounds(stated.curve, stated.parameters, pointers), span, link=fitted.link)
+        bounded = list(stated.curve.bounds)
     elif fitted.averaged:
         raise InvalidInputError(
             pointers["curve"],
@@ -31,40 +45,110 @@ def read_truth(setting: Setting, fitted: CurveSet, model: Model | None, span: Sp
             '{"name": "linear"} with a `slope` of 0.',
         )
     else:
-        curve, bounded = fitted.curves[0], list(fitted.curves[0].bounds)
-    truth = Truth(curve, read_values(curve, setting.scenario.truth, pointers["truth"], bounded))
+        curve = fitted.curves[0]
+        bounded = list(curve.bounds)
+    truth = Truth(curve, read_values(curve, stated.parameters, pointers["truth"], bounded))
     require(curve, truth.theta, range(curve.size), pointers["truth"], "the simulated responses depend on it")
     if not np.isfinite(truth.mean(column(np.linspace(span.low, span.top, 50)))).all():
         raise InvalidInputError(pointers["truth"], "The curve is undefined or overflows at these values. Change them.")
-    return (
-        truth
-        if setting.scenario.effect is None
-        else _stretched(truth, setting.scenario.effect, span, bounded, pointers)
+    if stated.effect is not None:
+        truth = _stretched(truth, stated.effect, span, bounded, pointers)
+    _check_noise(sigma, truth.mean(column([span.low, span.top])), pointers["sigma"])
+    return CurveScenario(endpoint=endpoint, sigma=sigma, truth=truth)
+
+
+def read_arm_scenario(
+    stated: StatedTruth, pointers: Pointers, *, endpoint: SimulatedEndpoint, doses: Floats | None
+) -> ArmScenario:
+    """`doses` are those that the trial may use; None for a whole range."""
+    arms = stated.arms or ()
+    pointer = pointers["arms"]
+    if doses is None:
+        raise InvalidInputError(
+            pointer,
+            "On a `dose_range` any dose may be given, and arms say nothing of those between. Give the plan a list of "
+            "`doses`, or the scenario a `curve` and its `truth`.",
+        )
+    given = floats([arm.dose for arm in arms]) + 0.0
+    means = floats([arm.mean for arm in arms])
+    least, most = endpoint.link.response_range
+    for index, arm in enumerate(arms):
+        if arm.dose in given[:index]:
+            raise InvalidInputError(f"{pointer}/{index}/dose", "This dose has a truth already. Give each dose once.")
+        if not least <= arm.mean <= most:
+            raise InvalidInputError(
+                f"{pointer}/{index}/mean", "For a binary endpoint this is a probability. Give 0.2 for 20%."
+            )
+    if (lacking := np.setdiff1d(doses, given)).size:
+        listed = ", ".join(f"{dose:g}" for dose in lacking[:12])
+        raise InvalidInputError(pointer, f"The trial may give doses that have no truth here: {listed}. Add their arms.")
+    sds = _read_sds(arms, stated.sigma, endpoint, pointers)
+    _check_noise(float(sds.min()), means, pointers["sigma"] if stated.sigma else f"{pointer}/{sds.argmin()}/sd")
+    order = np.argsort(given)
+    return ArmScenario(
+        endpoint=endpoint,
+        sigma=float(np.sqrt(np.mean(sds**2)) if np.ptp(sds) else sds[0]),
+        doses=given[order],
+        means=means[order],
+        sds=sds[order],
     )
 
 
-def _stretched(truth: Truth, effect: float, span: Span, bounded: list[str], pointers: dict[str, str]) -> Truth:
-    ends = span.low, span.top
-    found = with_effect(truth, ends, effect if effect < 0 else math.copysign(effect, largest_effect(truth, ends)))
-    if found is None:
+def _read_sigma(sigma: float | None, endpoint: SimulatedEndpoint, pointer: str) -> float:
+    if endpoint.has_sigma and sigma is None:
+        raise InvalidInputError(pointer, "Give the true SD of a response.")
+    if not endpoint.has_sigma and sigma is not None:
+        raise InvalidInputError(pointer, "A binary endpoint has no σ. Remove `sigma`.")
+    return sigma or 1.0
+
+
+def _read_sds(arms: Sequence[TrueArm], sigma: float | None, endpoint: SimulatedEndpoint, pointers: Pointers) -> Floats:
+    if all(arm.sd is None for arm in arms):
+        return np.full(len(arms), _read_sigma(sigma, endpoint, pointers["sigma"]))
+    for index, arm in enumerate(arms):
+        pointer = f"{pointers['arms']}/{index}/sd"
+        if arm.sd is not None and not endpoint.has_sigma:
+            raise InvalidInputError(pointer, "A binary arm's variance follows from its rate. Remove `sd`.")
+        if arm.sd is None and endpoint.has_sigma:
+            raise InvalidInputError(pointer, "Give every arm its `sd`, or none of them and the scenario a `sigma`.")
+    if sigma is not None:
+        raise InvalidInputError(pointers["sigma"], "The arms have their own `sd`. Remove those, or `sigma`.")
+    return floats([arm.sd or math.nan for arm in arms])
+
+
+def _check_noise(sd: float, means: Floats, pointer: str) -> None:
+    if sd < 1e-9 * np.abs(means).max():
+        raise InvalidInputError(
+            pointer, "This noise would be lost in rounding. Give at least 1e-9 of the size of the means."
+        )
+
+
+def _stretched(truth: Truth, effect: float, span: Span, bounded: list[str], pointers: Pointers) -> Truth:
+    ends = (span.low, span.top)
+    signed = effect if effect < 0 else math.copysign(effect, largest_effect(truth, ends))
+    stretched = with_effect(truth, ends, signed)
+    if stretched is None:
         raise InvalidInputError(
             pointers["effect"],
             "The truth cannot be stretched to this effect: it is level, a parameter that would do it is fixed, or a "
             "rate would leave 0 to 1. Give a truth with the shape that you want.",
         )
-    values = dict(zip(truth.curve.parameters, found.theta[:, 0].tolist(), strict=True))
+    values = dict(zip(truth.curve.parameters, stretched.theta[:, 0].tolist(), strict=True))
     return Truth(truth.curve, read_values(truth.curve, values, pointers["truth"], bounded))
 
 
-def _with_bounds(model: Model, setting: Setting) -> Model:
+def _with_bounds(model: Model, parameters: Mapping[str, float], pointers: Pointers) -> Model:
     """A formula's parameters need bounds only to be fitted, so a true one gets them close around its values."""
     if model.name != "formula":
         return model
     bounds = dict(model.bounds)
-    for name in (name for name in searched_in(model) if name not in bounds):
-        if name not in setting.scenario.truth:
-            pointer = child(setting.pointers["truth"], name)
-            raise InvalidInputError(pointer, f"Give a value for `{name}`: the simulated responses depend on it.")
-        value = setting.scenario.truth[name]
-        bounds[name] = value - 1e-3 * abs(value), value + 1e-3 * (abs(value) or 1)
+    for name in searched_in(model):
+        if name in bounds:
+            continue
+        if name not in parameters:
+            raise InvalidInputError(
+                child(pointers["truth"], name), f"Give a value for `{name}`: the simulated responses depend on it."
+            )
+        value = parameters[name]
+        bounds[name] = (value - 1e-3 * abs(value), value + 1e-3 * (abs(value) or 1))
     return model.model_copy(update={"bounds": bounds})

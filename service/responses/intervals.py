@@ -18,7 +18,10 @@ from service.stats.rules.rule import Rule
 def by_estimand(inference: Inference, method: str) -> list[outputs.Interval]:
     limits, box = inference.limits[method], inference.estimands.box[:, :, 0]
     ends = limits.ends[:, :, 0]
-    limited = np.stack([ends[0] <= box[0], ends[1] >= box[1]]) & np.isfinite(box) | limits.limited
+    limited = (
+        np.stack([ends[0] <= box[0], ends[1] >= box[1]]) & np.isfinite(box)
+        | np.broadcast_to(limits.limited, limits.ends.shape)[:, :, 0]
+    )
     sides: tuple[Literal["lower"], Literal["upper"]] = ("lower", "upper")
     return [
         outputs.Interval(
@@ -48,15 +51,15 @@ def target_results(inference: Inference) -> list[outputs.TargetResult]:
     ]
 
 
-def candidate_fits(inference: Inference) -> list[CandidateFit] | None:
-    curves = inference.every.curves
+def candidate_results(inference: Inference) -> list[CandidateFit] | None:
+    curves = inference.candidate_fits.curves
     if not curves.averaged:
         return None
     return [
         CandidateFit(
             label=curves.label(own.fitted.curve), weight=weight, fit=parts.fit(own.fitted), targets=target_results(own)
         )
-        for own, weight in zip(inference.by_curve, inference.every.weights(curves.curves)[:, 0], strict=True)
+        for own, weight in zip(inference.by_curve, inference.candidate_fits.weights(curves.curves)[:, 0], strict=True)
     ]
 
 
@@ -65,7 +68,7 @@ def mixture_summary(inference: Inference, rule: Rule) -> outputs.Mixture:
     found = limits if isinstance(limits, MixtureLimits) else None
     return outputs.Mixture(
         draws=found.errors.shape[2] if found else 0,
-        prior=parts.prior(rule, inference.every.curves),
+        prior=parts.prior(rule, inference.candidate_fits.curves),
         pilot_at_bound=found.pilot_at_bound if found else None,
         fell_back=found.fell_back if found else None,
         asymptotic_covariance=parts.matrix(found.asymptotic_covariance) if found else None,

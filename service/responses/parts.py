@@ -13,11 +13,12 @@ from pydantic import BaseModel
 from service import __version__
 from service.schemas import outputs
 from service.schemas.candidates import CandidateUsed
+from service.schemas.inputs import Plan
 from service.stats.arrays import Floats
 from service.stats.curves.candidates import Candidate, CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.fitting.estimate import Estimate
-from service.stats.rules.placement import Placement
+from service.stats.rules.allocation import Allocation
 from service.stats.rules.rule import Rule
 
 
@@ -79,7 +80,7 @@ def fit(fitted: Estimate) -> outputs.Fit:
         covariance=matrix(covariance),
         covariates=adjusted[0],
         covariate_standard_errors=adjusted[1],
-        probabilities=_probabilities(fitted) if curve.logit else None,
+        probabilities=None if curve.link.is_identity else _probabilities(fitted),
         sigma=number(fitted.sigma) if fitted.endpoint.has_sigma else None,
         rss=fitted.rss,
         log_likelihood=number(fitted.log_likelihood),
@@ -93,15 +94,30 @@ def _probabilities(fitted: Estimate) -> list[outputs.FittedProbability]:
     return [outputs.FittedProbability(dose=dose, probability=number(value)) for dose, value in pairs]
 
 
-def design(placement: Placement, curves: CurveSet) -> outputs.Design:
-    rule = placement.rule
+def design(allocation: Allocation, curves: CurveSet) -> outputs.Design:
+    rule = allocation.rule
     return outputs.Design(
-        arms=[outputs.DesignArm(dose=dose, weight=weight, n=int(n)) for dose, weight, n in placement.arms.T.tolist()],
+        arms=[
+            outputs.DesignArm(dose=dose, weight=weight, n=int(n))
+            for dose, weight, n in zip(*allocation.arms, strict=True)
+        ],
         rule=rule.name,
-        criterion=rule.space.target.kind if rule.space.target and not placement.objective.fell_back[0] else "D",
+        criterion=rule.space.target.kind if rule.space.target and not allocation.objective.fell_back[0] else "D",
         prior=prior(rule, curves),
-        efficiency_bound=number(placement.proof.bound),
-        rounding_efficiency=number(placement.rounding_efficiency),
+        efficiency_bound=number(allocation.proof.bound),
+        rounding_efficiency=number(allocation.rounding_efficiency),
+    )
+
+
+def no_design(plan: Plan) -> outputs.Design:
+    """Where the pending patients fill stage 2."""
+    return outputs.Design(
+        arms=[],
+        rule=plan.rule,
+        criterion=plan.criterion.kind,
+        prior=None,
+        efficiency_bound=None,
+        rounding_efficiency=None,
     )
 
 

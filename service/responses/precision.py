@@ -1,5 +1,7 @@
 """The standard errors that a design can expect."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from service.responses import parts
@@ -11,16 +13,21 @@ from service.stats.endpoints.arms import Arms
 from service.stats.fitting.information import information
 
 
+class ExpectedErrors(NamedTuple):
+    of_parameters: ByName
+    of_target: ByName | None  # by curve
+
+
 def expected_errors(
     curves: CurveSet, design: Arms, sigma: float, target: Target | None, *, shapes_only: bool
-) -> tuple[ByName, ByName | None]:
-    """Of the parameters, and of the target by curve. Each curve is at its guess.
+) -> ExpectedErrors:
+    """Each curve is at its guess.
 
     With `shapes_only`, a guess of linear parameters says nothing of the effect's size.
     """
     of_parameters: ByName = {}
     of_target: ByName = {}
-    for each in curves.listed:
+    for each in curves.candidates:
         curve, estimands = each.curve, Estimands(CurveSet.of(each.curve), (target,) if target else ())
         # Two stand-ins for what the guess lacks. An error that differs between them depends on it.
         theta = np.where(np.isnan(each.guess), curve.samples[:, :2] * [1, 1.7], each.guess)
@@ -30,4 +37,4 @@ def expected_errors(
         names = [f"{each.label}." * curves.averaged + name for name in curve.parameters]
         of_parameters |= parts.by_name(names, known[: curve.size])
         of_target[each.label] = parts.number(known[-1])
-    return of_parameters, of_target if target else None
+    return ExpectedErrors(of_parameters, of_target if target else None)

@@ -1,51 +1,59 @@
 """A finished scenario's tally as its part of the result."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from service.requests.scenarios import Setting
+from service.requests.scenarios import Case
 from service.responses import parts
 from service.schemas import simulation as schemas
 from service.schemas.inputs import Target
 from service.schemas.simulation import NO_FIGURE, Figure, Figures, SimulationRequest
 from service.stats.arrays import Floats
-from service.stats.curves.scaling import largest_effect
 from service.stats.fitting.information import invert
 from service.stats.rules import BENCHMARK
 from service.stats.simulation import figures
+from service.stats.simulation.conduct import Extent
 from service.stats.simulation.record import CURVE, TOTAL, triangle
 from service.stats.simulation.scales import Scales
 from service.stats.simulation.sketch import Sketch
 from service.stats.simulation.sums import COUNT, A, B
 from service.stats.simulation.tally import Tally
 
+# The outcomes of an interim, in a trial that has none.
+_WITHOUT_INTERIM = {"stopped": Figure(value=0.0, se=0.0), "pilot_at_bound": NO_FIGURE}
 
-def scenario_result(
-    request: SimulationRequest, setting: Setting, scales: Scales, tally: Tally
-) -> schemas.ScenarioResult:
-    experiment, pilot = scales.experiment, scales.experiment.pilot
-    scenario, (curve, theta) = setting.scenario, experiment.truth
-    stretched = dict(zip(curve.parameters, theta[:, 0].tolist(), strict=True))
-    has_conduct = request.conduct is not None or scenario.weeks_to_response is not None
+
+def scenario_result(request: SimulationRequest, case: Case, scales: Scales, tally: Tally) -> schemas.ScenarioResult:
+    experiment = scales.experiment
+    pilot = experiment.first_stage
+    stated = case.truth
+    truth = experiment.scenario.curve
+    parameters = dict(stated.parameters)
+    if truth and stated.effect is not None:
+        parameters = dict(zip(truth.curve.parameters, truth.theta[:, 0].tolist(), strict=True))
+    top = max(experiment.doses.high, float(pilot.dose.max()))
+    rules = [each.plan.rule for each in experiment.protocols.values() if each.plan]
+    with_prior = next((rule for rule in rules if rule.uses_prior), None)
     return schemas.ScenarioResult(
-        label=scenario.label,
-        curve=parts.model(curve) if scenario.curve else None,
-        truth=scenario.truth if scenario.effect is None else stretched,
-        largest_effect=parts.number(
-            largest_effect(experiment.truth, (0, max(experiment.space.high, pilot.dose.max())))
-        ),
-        guess=setting.guess,
-        sigma=scenario.sigma,
+        label=case.label,
+        curve=parts.model(truth.curve) if truth and stated.curve else None,
+        truth=parameters,
+        arms=[schemas.ArmOfTruth(**arm.model_dump()) for arm in stated.arms] if stated.arms else None,
+        largest_effect=parts.number(experiment.scenario.largest_effect(top)),
+        guess=dict(case.design.guess),
+        sigma=stated.sigma,
         stage1=[schemas.PilotArm(dose=dose, n=int(n)) for dose, n in zip(pilot.dose[:, 0], pilot.n[:, 0], strict=True)],
         stage2_n=experiment.n2,
-        weeks_to_response=experiment.conduct.weeks_to_response if has_conduct else None,
-        pending=experiment.n2 - experiment.placed if has_conduct else None,
-        stage1_weight=parts.number(experiment.stage1_weight),
-        prior=parts.prior(max(experiment.rules, key=lambda rule: rule.uses_prior), scales.estimands.curves),
-        rules={rule.name: _RuleSummary(request, scales, tally, rule.name).result() for rule in experiment.rules},
+        weeks_to_response=case.conduct.weeks_to_response if case.conduct else None,
+        pending=case.conduct.pending(experiment.n2) if case.conduct else None,
+        stage1_weight=experiment.benchmark.stage1_weight if request.test else None,
+        prior=parts.prior(with_prior, scales.estimands.curves) if with_prior else None,
+        rules={rule: _RuleSummary(request, scales, tally, rule).result() for rule in experiment.protocols},
     )
 
 
@@ -61,6 +69,13 @@ def _quantiles(sketch: Sketch, row: int, replicates: float, unscale: Callable[[F
     return {share: _figure(each) for share, each in figures.quantiles(sketch, row, replicates, unscale).items()}
 
 
+def _mean_extent(extent: Extent, stopped: Figure) -> Figure | None:
+    if math.isnan(extent.whole):
+        return None
+    saved = extent.whole - extent.stopped
+    return Figure(value=extent.whole - saved * (stopped.value or 0), se=saved * (stopped.se or 0))
+
+
 @dataclass(frozen=True)
 class _RuleSummary:
     request: SimulationRequest
@@ -68,11 +83,77 @@ class _RuleSummary:
     tally: Tally
     rule: str
 
+    def result(self) -> schemas.RuleResult:
+        experiment = self.scales.experiment
+        estimands = self.scales.estimands
+        n1 = experiment.first_stage.patients
+        stopped = self._outcomes["stopped"]
+        fields: dict[str, Any] = {
+            name: figure for name, figure in self._outcomes.items() if name in schemas.RuleResult.model_fields
+        }
+        fields["fell_back"] = self._count("fell_back")
+        return schemas.RuleResult(
+            **fields,
+            stopped_trials=self._count("stopped"),
+            patients=_mean_extent(experiment.conduct.patients(n1, experiment.n2), stopped),
+            weeks=_mean_extent(experiment.conduct.weeks(n1, experiment.n2), stopped),
+            curve_error=self._mse[CURVE],
+            selected=self._selected(),
+            mse={name: self._mse[row] for name, row in self._squared_rows.items()},
+            efficiency={name: self._efficiency[row] for name, row in ({"curve": CURVE} | self._squared_rows).items()},
+            bias={name: self._bias[row] for name, row in self._error_rows(len(self.scales.truth)).items()},
+            pilot_bias=self._pilot_bias(),
+            failed=self._completed - int(self._sums("outcomes/final_at_bound")[0, COUNT]),
+            unreliable=self._unreliable(),
+            quantiles={name: self._quantiles(row) for name, row in self._parameter_rows.items()},
+            coverage={
+                method: {name: by_row[row] for name, row in self._parameter_rows.items()}
+                for method, by_row in self._coverages.items()
+            },
+            targets=[
+                self._target(row, target) for row, target in enumerate(self.request.targets, len(estimands.parameters))
+            ],
+            stage2_doses=self._doses(),
+            covariance=self._covariances(),
+        )
+
     def _sums(self, name: str) -> Floats:
         return self.tally.sums[f"{self.rule}/{name}"]
 
-    def _optional(self, name: str) -> list[Figure]:
-        return _means(self._sums(name)) if f"{self.rule}/{name}" in self.tally.sums else []
+    @cached_property
+    def _outcomes(self) -> Figures:
+        """The mean of each outcome that the protocol's steps name."""
+        prefix = f"{self.rule}/outcomes/"
+        tallied = {name: sums for name, sums in self.tally.sums.items() if name.startswith(prefix)}
+        return _WITHOUT_INTERIM | {name.removeprefix(prefix): _means(sums)[0] for name, sums in tallied.items()}
+
+    def _count(self, event: str) -> int:
+        sums = self.tally.sums.get(f"{self.rule}/outcomes/{event}")
+        return 0 if sums is None else int(sums[0, A])
+
+    @property
+    def _completed(self) -> int:
+        return self.request.replicates - self._count("stopped")
+
+    def _has_truth(self, row: int) -> bool:
+        return math.isfinite(self.scales.truth[row, 0])
+
+    @cached_property
+    def _parameter_rows(self) -> dict[str, int]:
+        """Of the parameters that the truth has too."""
+        return {name: row for row, name in enumerate(self.scales.estimands.parameters) if self._has_truth(row)}
+
+    def _error_rows(self, estimands: int) -> dict[str, int]:
+        """In a table of errors, whose logs follow this many estimands."""
+        names = self.scales.estimands.parameters
+        logged = enumerate(self.scales.estimands.logged, estimands)
+        return self._parameter_rows | {f"log_{names[j]}": row for row, j in logged if self._has_truth(j)}
+
+    @cached_property
+    def _squared_rows(self) -> dict[str, int]:
+        rows = self._error_rows(len(self.scales.truth))
+        has_every_parameter = 0 < len(self._parameter_rows) == len(self.scales.estimands.parameters)
+        return {"total": TOTAL} | rows if has_every_parameter else rows
 
     @cached_property
     def _mse(self) -> list[Figure]:
@@ -87,131 +168,110 @@ class _RuleSummary:
     def _bias(self) -> list[Figure]:
         return _means(self._sums("errors"))
 
-    @cached_property
-    def _coverages(self) -> dict[str, list[schemas.Coverage]]:
-        return {each.name: self._coverage(each.name) for each in self.scales.experiment.methods}
+    def _pilot_bias(self) -> Figures:
+        if "pilot/errors" not in self.tally.sums:
+            return {}
+        bias = _means(self.tally.sums["pilot/errors"])
+        return {name: bias[row] for name, row in self._error_rows(len(self.scales.estimands.parameters)).items()}
 
-    @property
-    def _completed(self) -> int:
-        return self.request.replicates - int(self._sums("stopped")[0, A])
-
-    @staticmethod
-    def _between(stopped: Figure, whole: float, cut_short: float) -> Figure | None:
-        """The mean of a figure that has one value in a whole trial, and another in one that stopped."""
-        if np.isnan(whole):
+    def _selected(self) -> Figures | None:
+        curves = self.scales.estimands.curves
+        if not curves.averaged:
             return None
-        saved = whole - cut_short
-        return Figure(value=whole - saved * (stopped.value or 0), se=saved * (stopped.se or 0))
+        return dict(zip(map(curves.label, curves.curves), _means(self._sums("selected")), strict=True))
 
-    def result(self) -> schemas.RuleResult:
-        estimands, curves, count = self.scales.estimands, self.scales.estimands.curves, len(self.scales.truth)
-        names, known = estimands.parameters, np.isfinite(self.scales.truth[:, 0])
-        own = {name: row for row, name in enumerate(names) if known[row]}
-        logs = {f"log_{names[j]}": k for k, j in enumerate(estimands.logged) if known[j]}
-        rows = own | {name: count + k for name, k in logs.items()}
-        pilot_rows = own | {name: len(names) + k for name, k in logs.items()}
-        squared = ({"total": TOTAL} if 0 < len(own) == len(names) else {}) | rows
-        watched = squared | {f"targets[{row - len(names)}]": row for row in range(len(names), count) if known[row]}
-        heavy, pilot_bias = figures.heavy_tailed(self._sums("squares")), _means(self.tally.sums["pilot/errors"])
-        reject, reject_pooled = self._optional("rejections") or (None, None)
-        experiment, (stopped,) = self.scales.experiment, _means(self._sums("stopped"))
-        sizes = experiment.pilot.patients, experiment.n2
-        return schemas.RuleResult(
-            reject=reject,
-            reject_pooled=reject_pooled,
-            untestable=next(iter(self._optional("untestable")), None),
-            stopped=stopped,
-            stopped_trials=self.request.replicates - self._completed,
-            patients=self._between(stopped, *experiment.conduct.patients(*sizes)),
-            weeks=self._between(stopped, *experiment.conduct.weeks(*sizes)),
-            curve_error=self._mse[CURVE],
-            selected=dict(zip(map(curves.label, curves.curves), self._optional("selected"), strict=False)) or None,
-            mse={name: self._mse[row] for name, row in squared.items()},
-            efficiency={name: self._efficiency[row] for name, row in ({"curve": CURVE} | squared).items()},
-            bias={name: self._bias[row] for name, row in rows.items()},
-            pilot_bias={name: pilot_bias[row] for name, row in pilot_rows.items()},
-            pilot_at_bound=_means(self.tally.sums["pilot/at_bound"])[0],
-            final_at_bound=_means(self._sums("at_bound"))[0],
-            failed=self._completed - int(self._sums("at_bound")[0, COUNT]),
-            fell_back=int(self._sums("fell_back")[0, A]),
-            unreliable=[name for name, row in watched.items() if heavy[row]],
-            quantiles={name: self._quantiles(row) for name, row in own.items()},
-            coverage={
-                method: {name: each[row] for name, row in own.items()} for method, each in self._coverages.items()
-            },
-            targets=[self._target(row, target) for row, target in enumerate(self.request.targets, len(names))],
-            stage2_doses=self._doses(),
-            covariance=self._covariances(),
-        )
+    def _unreliable(self) -> list[str]:
+        first_target = len(self.scales.estimands.parameters)
+        target_rows = {
+            f"targets[{row - first_target}]": row
+            for row in range(first_target, len(self.scales.truth))
+            if self._has_truth(row)
+        }
+        heavy = figures.heavy_tailed(self._sums("squares"))
+        return [name for name, row in (self._squared_rows | target_rows).items() if heavy[row]]
 
     def _target(self, row: int, target: Target) -> schemas.TargetFigures:
-        truth = parts.number(self.scales.truth[row, 0])
+        has_truth = self._has_truth(row)
         return schemas.TargetFigures(
             **target.model_dump(),
-            truth=truth,
+            truth=parts.number(self.scales.truth[row, 0]),
             missing=self._completed - int(self._sums("errors")[row, COUNT]),
-            mse=NO_FIGURE if truth is None else self._mse[row],
-            efficiency=NO_FIGURE if truth is None else self._efficiency[row],
-            bias=NO_FIGURE if truth is None else self._bias[row],
+            mse=self._mse[row] if has_truth else NO_FIGURE,
+            efficiency=self._efficiency[row] if has_truth else NO_FIGURE,
+            bias=self._bias[row] if has_truth else NO_FIGURE,
             quantiles=self._quantiles(row),
-            coverage={method: each[row] for method, each in self._coverages.items()},
+            coverage={method: by_row[row] for method, by_row in self._coverages.items()},
         )
 
     def _quantiles(self, row: int) -> Figures:
         sketch = self.tally.sketches[f"{self.rule}/estimates"]
         return _quantiles(sketch, row, sketch.count(row), lambda values: self.scales.estimates(row, values))
 
+    @cached_property
+    def _coverages(self) -> dict[str, list[schemas.Coverage]]:
+        """By method, then by estimand."""
+        return {each.name: self._coverage(each.name) for each in self.scales.experiment.benchmark.methods}
+
     def _coverage(self, method: str) -> list[schemas.Coverage]:
-        shares, count = _means(self._sums(method)), len(self.scales.truth)
-        found = []
-        for row in range(count):
-            exists = np.isfinite(self.scales.truth[row, 0])
-            covered, below, above = shares[row::count][:3] if exists else [NO_FIGURE] * 3
-            found.append(
+        shares = _means(self._sums(method))
+        estimands = len(self.scales.truth)
+        by_row = []
+        for row in range(estimands):
+            covered, below, above, no_interval = shares[row::estimands]
+            if not self._has_truth(row):
+                covered = below = above = NO_FIGURE
+            by_row.append(
                 schemas.Coverage(
                     value=covered.value,
                     se=covered.se,
                     truth_below=below,
                     truth_above=above,
-                    no_interval=shares[3 * count + row],
+                    no_interval=no_interval,
                     median_width=self._median_width(method, row),
                 )
             )
-        return found
+        return by_row
 
     def _median_width(self, method: str, row: int) -> Figure:
         sketch = self.tally.sketches[f"{self.rule}/{method}"]
         return _quantiles(sketch, row, sketch.count(row), lambda values: values * self.scales.unit[row])["50"]
 
     def _doses(self) -> schemas.Stage2Doses:
+        if not self.scales.experiment.n2:
+            return schemas.Stage2Doses(shares=[], interior_share=NO_FIGURE, interior_quantiles={})
         *shares, interior = _means(self._sums("doses"))
-        sketch, replicates = self.tally.sketches[f"{self.rule}/doses"], self.request.replicates
+        sketch = self.tally.sketches[f"{self.rule}/doses"]
         return schemas.Stage2Doses(
             shares=[
                 schemas.DoseShare(dose=dose, share=share)
                 for dose, share in zip(self.scales.named_doses, shares, strict=True)
             ],
             interior_share=interior,
-            interior_quantiles=_quantiles(sketch, 0, replicates, lambda logs: self.scales.middle_dose * np.exp(logs)),
+            interior_quantiles=_quantiles(
+                sketch, 0, self.request.replicates, lambda logs: self.scales.middle_dose * np.exp(logs)
+            ),
         )
 
     def _covariances(self) -> schemas.Covariances:
-        experiment, size = self.scales.experiment, len(self.scales.estimands.parameters)
+        experiment = self.scales.experiment
+        size = len(self.scales.estimands.parameters)
 
-        def square(entries: Floats) -> Floats:
-            matrix, (rows, columns) = np.empty((size, size)), triangle(size)
+        def symmetric(entries: Floats) -> Floats:
+            matrix = np.empty((size, size))
+            rows, columns = triangle(size)
             matrix[rows, columns] = matrix[columns, rows] = entries
             return matrix
 
-        patients = experiment.pilot.patients + experiment.n2
-        observed = parts.matrix(square(figures.covariances(self._sums("products"))) * patients) if size else None
+        patients = experiment.first_stage.patients + experiment.n2
+        observed = parts.matrix(symmetric(figures.covariances(self._sums("products"))) * patients) if size else None
         if not experiment.model_is_true:
             return schemas.Covariances(observed=observed, asymptotic=None, inverse_information=None)
         information = self._sums("information")
         # One singular design makes the expectation of M⁻¹ infinite.
         count = np.where(information[:, COUNT] == self.request.replicates, information[:, COUNT], np.nan)
+        variance = experiment.scenario.sigma**2
         return schemas.Covariances(
             observed=observed,
-            asymptotic=parts.matrix(experiment.sigma**2 * square(information[:, B] / count)),
-            inverse_information=parts.matrix(experiment.sigma**2 * invert(square(information[:, A] / count))),
+            asymptotic=parts.matrix(variance * symmetric(information[:, B] / count)),
+            inverse_information=parts.matrix(variance * invert(symmetric(information[:, A] / count))),
         )

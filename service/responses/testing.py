@@ -1,4 +1,4 @@
-"""The test of an effect as the objects of a response."""
+"""The test of an effect as the objects of a response. Each function is for a batch of one."""
 
 from typing import Any
 
@@ -6,20 +6,23 @@ import numpy as np
 
 from service.responses import parts
 from service.schemas import testing as schemas
-from service.stats.testing.combination import Combination
+from service.stats.precision import FULL
+from service.stats.protocol import Final, Interim
 from service.stats.testing.contrasts import Contrasts, ContrastTest
 
 
-def planned_test(test: ContrastTest, found: Contrasts) -> schemas.PlannedTest:
-    return schemas.PlannedTest(**_on_design(test, found), contrasts=_planned_contrasts(test, found))
+def planned_test(test: ContrastTest, contrasts: Contrasts) -> schemas.PlannedTest:
+    return schemas.PlannedTest(**_on_design(test, contrasts), contrasts=_planned_contrasts(test, contrasts))
 
 
-def contrast_result(test: ContrastTest, found: Contrasts, stage1_weight: float | None = None) -> schemas.ContrastResult:
-    figures = zip(_planned_contrasts(test, found), found.t[:, 0], found.adjusted_p, strict=True)
+def contrast_result(
+    test: ContrastTest, contrasts: Contrasts, *, stage1_weight: float | None = None
+) -> schemas.ContrastResult:
+    figures = zip(_planned_contrasts(test, contrasts), contrasts.t[:, 0], contrasts.adjusted_p[:, 0], strict=True)
     return schemas.ContrastResult(
-        **_on_design(test, found),
-        p_value=found.p_value,
-        reject=found.p_value <= test.alpha,
+        **_on_design(test, contrasts),
+        p_value=contrasts.p_values[0],
+        reject=bool(contrasts.rejects(test.alpha, FULL)[0]),
         contrasts=[
             schemas.Contrast(**each.model_dump(), t=parts.number(t), adjusted_p=parts.number(p))
             for each, t, p in figures
@@ -28,15 +31,35 @@ def contrast_result(test: ContrastTest, found: Contrasts, stage1_weight: float |
     )
 
 
-def combination_result(test: ContrastTest, found: Combination) -> schemas.CombinationResult:
+def pilot_result(interim: Interim) -> schemas.ContrastResult | None:
+    if (outlook := interim.outlook) is None:
+        return None
+    return contrast_result(outlook.test, outlook.first, stage1_weight=outlook.weight)
+
+
+def outlook_result(interim: Interim) -> schemas.Outlook | None:
+    if (outlook := interim.outlook) is None:
+        return None
+    return schemas.Outlook(
+        predictive_power=outlook.predictive_power[0],
+        conditional_power=outlook.conditional_power[0],
+        stop=bool(interim.stopped[0]),
+    )
+
+
+def combination_result(final: Final) -> schemas.CombinationResult | None:
+    test = final.protocol.test
+    combination = final.combination
+    if test is None or combination is None or final.pooled_test is None or final.reject is None:
+        return None
     return schemas.CombinationResult(
         **_echo(test),
-        p_value=found.p_value,
-        reject=found.p_value <= test.alpha,
-        z=parts.number(found.z),
-        stage1_weight=found.weight,
-        stages=[contrast_result(test, stage) for stage in (found.first, found.second)],
-        pooled=contrast_result(test, found.pooled),
+        p_value=combination.p_values[0],
+        reject=bool(final.reject[0]),
+        z=parts.number(combination.z[0]),
+        stage1_weight=combination.weight,
+        stages=[contrast_result(test, stage) for stage in (combination.first, combination.second)],
+        pooled=contrast_result(test, final.pooled_test),
     )
 
 
@@ -44,16 +67,16 @@ def _echo(test: ContrastTest) -> dict[str, Any]:
     return {"direction": "increasing" if test.direction > 0 else "decreasing", "alpha": test.alpha}
 
 
-def _on_design(test: ContrastTest, found: Contrasts) -> dict[str, Any]:
+def _on_design(test: ContrastTest, contrasts: Contrasts) -> dict[str, Any]:
     return _echo(test) | {
-        "doses": found.doses[:, 0].tolist(),
-        "df": parts.degrees(found.df[0]),
-        "critical_value": found.distribution.critical_value(test.alpha) if found.design_suffices[0] else None,
+        "doses": contrasts.doses[:, 0].tolist(),
+        "df": parts.degrees(contrasts.df[0]),
+        "critical_value": contrasts.distribution().critical_value(test.alpha) if contrasts.design_suffices[0] else None,
     }
 
 
-def _planned_contrasts(test: ContrastTest, found: Contrasts) -> list[schemas.PlannedContrast]:
+def _planned_contrasts(test: ContrastTest, contrasts: Contrasts) -> list[schemas.PlannedContrast]:
     return [
         schemas.PlannedContrast(label=shape.label, coefficients=row.tolist() if np.isfinite(row).all() else None)
-        for shape, row in zip(test.shapes, found.coefficients[:, :, 0], strict=True)
+        for shape, row in zip(test.shapes, contrasts.coefficients[:, :, 0], strict=True)
     ]

@@ -25,7 +25,9 @@ class ModelRequest(RequestPart):
     test: EffectTest | None = added("Whether the drug has any effect.")
     endpoint: Literal["normal", "binary"] | None = added("By default `normal`. A `binary` curve is of the log odds.")
     variance: Literal["common", "by_arm"] | None = added("By default `common`. `by_arm` weights each arm by its own.")
-    stage_effect: StrictBool | None = added("Whether `/final` allows for a shift in response between the stages.")
+    stage_effect: StrictBool | None = added(
+        "Whether the final estimates allow for a shift in response between the stages."
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -16,7 +16,6 @@ MOST_CANDIDATES = 16
 MOST_COVARIATES = 20
 MOST_COEFFICIENTS = 100  # of the covariates: one for a number, and one for each label but the first
 MOST_CORRELATED_DOSES = 100
-MOST_ERROR_RATIO = 10**6  # of two arms' standard errors. Fits lose digits from about 10**9
 FEWEST_DRAWS = 100
 
 # Variances and their squares must fit in a double, so magnitudes stay within these.

@@ -5,15 +5,17 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, model_validator
 
 from service.schemas.analyses import Answer, ModelRequest
-from service.schemas.base import RequestPart, ResponsePart, added, one_of
+from service.schemas.base import RequestPart, ResponsePart, added, one_of, refuse
 from service.schemas.candidates import CandidateUsed
 from service.schemas.examples import SIMULATION_EXAMPLES as SIMULATION_EXAMPLES
-from service.schemas.inputs import Allocation, MethodNames, Model, Plan, Targets
+from service.schemas.inputs import Allocation, FinalPlan, MethodNames, Model, Targets
 from service.schemas.numbers import (
     MOST_CANDIDATE_DOSES,
     MOST_SCENARIOS,
     Count,
+    Dose,
     Dropout,
+    Events,
     Label,
     Level,
     Number,
@@ -40,6 +42,12 @@ class Pilot(RequestPart):
         return self
 
 
+class SimulatedPlan(FinalPlan):
+    """How the patients of stage 2 are to be allocated."""
+
+    n: Events = Field(description="The patients of stage 2, with any pending ones. With 0 the trial has one stage.")
+
+
 _TRUE_CURVE = "The curve that the truth follows. By default the `model`. With `candidates` it must be given."
 
 
@@ -60,16 +68,36 @@ class Conduct(RequestPart):
     )
 
 
+class TrueArm(RequestPart):
+    dose: Dose
+    mean: Number = Field(description="The true mean response. For a binary endpoint, a probability.")
+    sd: Positive | None = added("The true SD of a response on this dose, in place of the scenario's `sigma`.")
+
+
 class Scenario(RequestPart):
+    """A truth: a curve's parameters, or arms."""
+
     label: Label | None = added("Its name in the report.")
     curve: Model | None = added(_TRUE_CURVE)
-    truth: Values = Field(description="The true value of every parameter.")
+    truth: Values | None = added("The true value of every parameter.")
+    arms: Annotated[list[TrueArm], Field(min_length=1, max_length=MOST_CANDIDATE_DOSES)] | None = added(
+        "In place of `truth`: the truth on every dose that the trial may use."
+    )
     guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
     sigma: Positive | None = Field(None, description="The true SD of a response. A binary endpoint has none.")
     n1: Count | None = Field(None, description="Overrides the pilot's size. Listed arms keep their proportions.")
     n2: Count | None = Field(None, description="Overrides the plan's `n`.")
     effect: Number | None = added("Stretches the truth to this largest effect. A positive one keeps the truth's sign.")
     weeks_to_response: Weeks | None = added("Overrides that of `conduct`.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.arms is None and self.truth is None:
+            raise refuse("truth", "Give the `truth`, as the value of every parameter, or the true `arms`.")
+        for field in ("truth", "curve", "effect"):
+            if self.arms is not None and getattr(self, field) is not None:
+                raise refuse(field, f"`{field}` is for a true curve, and this scenario has `arms`. Remove one of them.")
+        return self
 
 
 class Grid(RequestPart):
@@ -95,7 +123,7 @@ class Grid(RequestPart):
 
 class SimulationRequest(ModelRequest):
     stage1: Pilot
-    plan: Plan
+    plan: SimulatedPlan | None = added("A trial of one stage needs none, if `stage1` lists its arms.")
     rules: Annotated[list[SimulatedRule], Field(max_length=16)] | None = Field(
         None, description="By default `fixed` and the plan's rule. `fixed` always runs."
     )
@@ -151,7 +179,7 @@ class DoseShare(ResponsePart):
 
 
 class Stage2Doses(ResponsePart):
-    """Where the patients of stage 2 went."""
+    """Where the patients of stage 2 went. It is empty in a trial of one stage."""
 
     shares: list[DoseShare] = Field(description="At each dose that the plan names.")
     interior_share: Figure = Field(description="Strictly between the plan's lowest and highest dose.")
@@ -169,9 +197,9 @@ class Covariances(ResponsePart):
 class RuleResult(ResponsePart):
     """The figures by parameter are those of one `model`, for the parameters that the truth has too."""
 
-    reject: Figure | None = added("The power of the combination test, or its type I error where the truth is flat.")
+    reject: Figure | None = added("The power of the final test, or its type I error where the truth is flat.")
     reject_pooled: Figure | None = added("The same, for the test that ignores the adaptation.")
-    untestable: Figure | None = added("The share of trials whose stage 2 could give no p-value. They do not reject.")
+    untestable: Figure | None = added("The share of trials whose last stage could give no p-value. They do not reject.")
     stopped: Figure | None = added("The share of trials that stopped for futility. They do not reject.")
     stopped_trials: int | None = added("Their number. They are in no figure on the final estimates.")
     patients: Figure | None = added("Enrolled, on average.")
@@ -205,15 +233,22 @@ class PilotArm(ResponsePart):
     n: int
 
 
+class ArmOfTruth(ResponsePart):
+    dose: float
+    mean: float
+    sd: float | None = Field(None, description="Null where the scenario has a `sigma`, and for a binary endpoint.")
+
+
 class ScenarioResult(ResponsePart):
     label: str | None = added("The scenario's own, or its grid's.")
-    curve: ModelUsed | None = added("What the truth follows, where the scenario says.")
-    truth: dict[str, float]
+    curve: ModelUsed | None = Field(None, description="What the truth follows, where the scenario says.")
+    truth: dict[str, float] = Field(description="Empty for a truth that was given arm by arm.")
+    arms: list[ArmOfTruth] | None = added("That truth.")
     largest_effect: float | None = added("Of the truth, from dose 0 to the top dose. It is 0 where there is no effect.")
     guess: dict[str, float]
-    sigma: float | None = Field(description="Null for a binary endpoint.")
+    sigma: float | None = Field(description="Null for a binary endpoint, and where the arms have their own.")
     stage1: list[PilotArm]
-    stage2_n: int | None = None
+    stage2_n: int | None = Field(None, description="It is 0 in a trial of one stage.")
     weeks_to_response: float | None = added("With `conduct`.")
     pending: int | None = added("With `conduct`: the patients of stage 2 who are enrolled before the interim.")
     stage1_weight: float | None = added("In the combination test.")

@@ -1,7 +1,7 @@
 """The statistics: arrays in, frozen results out. Nothing here knows HTTP, Celery or Redis.
 
 Most functions take a batch: the last axis of every array runs over data sets, and has length 1 where
-all of them share a value. One analysis is a batch of one, so a trial runs the code that was simulated.
+all of them share a value. One analysis is a batch of one. `protocol.py` is the place to start reading.
 """
 
 import os

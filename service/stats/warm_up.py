@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from service.stats import quantiles
 from service.stats.arrays import column, floats
 from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.candidates import CurveSet
@@ -12,33 +13,65 @@ from service.stats.curves.targets import Target
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.rounding import whole_patients
 from service.stats.design.space import Space
-from service.stats.endpoints.arms import summarise
+from service.stats.endpoints.arms import Arms, summarise
 from service.stats.endpoints.binary import Binary
 from service.stats.endpoints.normal import Normal
-from service.stats.fitting.averaging import Fitter, fit_thoroughly
+from service.stats.endpoints.stages import Blocks
+from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.posterior import Prior
 from service.stats.intervals import METHODS, recommended
-from service.stats.intervals.inference import infer
-from service.stats.intervals.method import Adaptation
+from service.stats.precision import FULL, fast
+from service.stats.protocol import Plan, Protocol
 from service.stats.rules import ALTERNATIVE
+from service.stats.rules.rule import Beliefs
 from service.stats.simulation.curve_error import curve_error
 from service.stats.simulation.tally import Tally
+
+_SEEDS = np.zeros(1, dtype=np.int64)
 
 
 @np.errstate(all="ignore")
 def warm_up() -> None:
-    curve = Curve(FAMILIES["emax"], {}, {"ed50": (0.1, 10.0)})
-    pilot = summarise(floats([0, 1, 4]), floats([5, 5, 5]), floats([0, 1, 1.5]), floats([1, 1, 1]))
-    fitted = fit_thoroughly(CurveSet.of(curve), pilot, Normal())
-    rule = ALTERNATIVE((curve,), Space(30, 0.0, 4.0), priors=(Prior(np.ones((1, 1)), np.ones((1, 1))),))
-    adaptation = Adaptation(rule, pilot, Fitter(fitted.curves, Normal(), fitted.grids))
-    infer(fitted, (Target("ed", 0.5, 4.0),), 0.95, [method(4) for method in METHODS.values()], 0, adaptation)
-    whole_patients(rule.design(fitted).weight, 30)
-    locally_optimal(curve, Space(30, 0.0, 4.0, treated=pilot), np.tile(fitted.theta, 2))
-    responders = replace(pilot, mean=column([0.2, 0.4, 0.6]), binomial=True)
-    binary = fit_thoroughly(CurveSet.of(Curve(FAMILIES["linear"], {}, {}, logit=True)), responders, Binary())
-    infer(binary, (), 0.95, [recommended(candidates=False)()])
-    sigmoid = CurveSet.of(Curve(FAMILIES["sigmoid_emax"], {}, {"ed50": (0.1, 10.0), "hill": (1.0, 2.0)}))
-    Fitter.near(pilot.dose, sigmoid, Normal()).fit(replace(pilot, mean=np.tile(pilot.mean, 2)), 1e-8)
-    Tally().sketch("", fitted.theta)
-    Tally().add("", curve_error(curve, fitted.theta, np.ones(1), np.ones(1)), 1)
+    pilot = summarise(dose=floats([0, 1, 4]), n=floats([5, 5, 5]), mean=floats([0, 1, 1.5]), within=floats([1, 1, 1]))
+    _normal_trial(pilot)
+    _binary_trial(pilot)
+    _simulation(pilot)
+
+
+def _normal_trial(pilot: Arms) -> None:
+    curves = CurveSet.of(Curve(FAMILIES["emax"], fixed={}, bounds={"ed50": (0.1, 10.0)}))
+    beliefs = Beliefs(candidates=curves, stated_priors=(Prior(median=column([1]), sd=column([1])),))
+    space = Space(n=30, low=0.0, high=4.0)
+    protocol = Protocol(
+        endpoint=Normal(),
+        curves=curves,
+        first_stage=pilot,
+        plan=Plan(pilot_curves=curves, rule=ALTERNATIVE(beliefs=beliefs, space=space)),
+        targets=(Target("ed", 0.5, 4.0),),
+        methods=tuple(method(draws=4) for method in METHODS.values()),
+    )
+    theta = protocol.final(Blocks(arms=[pilot]).stages, FULL, seeds=_SEEDS).inference.candidate_fits.theta
+    design = locally_optimal(curves.curves[0], replace(space, treated=pilot), np.tile(theta, 2), fast())
+    whole_patients(design.weight, 30)
+    Tally().sketch("", theta)
+    Tally().add("", curve_error(curves.curves[0], theta, np.ones(1), np.ones(1)), 1)
+
+
+def _binary_trial(pilot: Arms) -> None:
+    endpoint = Binary()
+    responders = replace(pilot, mean=column([0.2, 0.4, 0.6]), likelihood=endpoint.likelihood)
+    protocol = Protocol(
+        endpoint=endpoint,
+        curves=CurveSet.of(Curve(FAMILIES["linear"], fixed={}, bounds={}, link=endpoint.link)),
+        first_stage=responders,
+        methods=(recommended(candidates=False)(),),
+    )
+    protocol.final(Blocks(arms=[responders]).stages, FULL, seeds=_SEEDS)
+
+
+def _simulation(pilot: Arms) -> None:
+    sigmoid = CurveSet.of(Curve(FAMILIES["sigmoid_emax"], fixed={}, bounds={"ed50": (0.1, 10.0), "hill": (1.0, 2.0)}))
+    pilots = replace(pilot, mean=np.tile(pilot.mean, 2))
+    Fitter.near(pilot.dose, sigmoid, Normal(), fast()).fit(pilots, fast())
+    quantiles.binomial(column([0.5]), n=column([5]), chance=column([0.5]))
+    quantiles.hypergeometric(floats([0.5]), marked=floats([5]), others=floats([5]), drawn=floats([5]))

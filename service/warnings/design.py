@@ -9,26 +9,26 @@ from service.schemas.inputs import FinalPlan, Plan
 from service.schemas.outputs import ResultWarning
 from service.stats.arrays import column
 from service.stats.curves.candidates import CurveSet
-from service.stats.design.implied_guess import implied_guess
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import CLEARANCE, Atoms
 from service.stats.endpoints.arms import Arms, pool
 from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import identifies
 from service.stats.fitting.linear import solve_linear
-from service.stats.rules.placement import Placement
+from service.stats.precision import FULL
+from service.stats.rules.allocation import Allocation
 from service.stats.rules.rule import Rule
 from service.warnings.catalogue import Code
 
 
-def about_design(placement: Placement, name: str) -> Iterator[ResultWarning]:
+def about_design(allocation: Allocation, name: str) -> Iterator[ResultWarning]:
     """`name` is what the messages call the design."""
-    curve, space, objective = placement.rule.largest, placement.rule.space, placement.objective
-    doses = placement.arms[0]
-    if placement.rule.repeats_pilot:
+    curve, space, objective = allocation.rule.largest, allocation.rule.space, allocation.objective
+    doses = allocation.arms.dose
+    if allocation.rule.repeats_pilot:
         if np.setdiff1d(doses, doses.clip(space.low, space.high) if space.doses is None else space.doses).size:
             yield Code.DOSE_OUTSIDE_PLAN(
-                f"The `{placement.rule.name}` rule repeats the doses of stage 1, and the plan does not allow all of "
+                f"The `{allocation.rule.name}` rule repeats the doses of stage 1, and the plan does not allow all of "
                 "them. Check that they may be given again, or choose another rule."
             )
         return
@@ -43,13 +43,13 @@ def about_design(placement: Placement, name: str) -> Iterator[ResultWarning]:
             "parameters. It must be analysed together with other data. To keep a dose in, give it a `min` in "
             "`plan.shares`."
         )
-    yield from about_inefficiency(placement, name)
+    yield from about_inefficiency(allocation, name)
     if objective.space.doses is None and objective.space.zones.size:
         yield Code.CAP_ON_RANGE(
             "A `max` share binds. On a continuous range the next best dose is one a hair away, so other "
             f"doses keep {CLEARANCE:.0%} of the range from a capped one. A list of `doses` says it better."
         )
-    for asked, part in zip(placement.atoms, objective.parts, strict=True):
+    for asked, part in zip(allocation.atoms, objective.parts, strict=True):
         if len(part.weight) == 1 and part.moved.any() and part.weight[0, 0] > 0.1:
             yield Code.DESIGNED_NEARBY(
                 f"At {part.curve.format(asked.theta[:, 0])}, the allowed doses cannot tell the parameters of "
@@ -58,11 +58,11 @@ def about_design(placement: Placement, name: str) -> Iterator[ResultWarning]:
             )
 
 
-def about_inefficiency(placement: Placement, name: str) -> Iterator[ResultWarning]:
-    if placement.rule.uses_prior and placement.rule.space.doses is None and placement.proof.bound < 0.8:
+def about_inefficiency(allocation: Allocation, name: str) -> Iterator[ResultWarning]:
+    if allocation.rule.uses_prior and allocation.rule.space.doses is None and allocation.proof.bound < 0.8:
         yield Code.DESIGN_INEFFICIENT(
             f"The curves that remain plausible differ widely, and {name} may be only "
-            f"{placement.proof.bound:.0%} as efficient over them as the best. Give a list of `doses`, on which the "
+            f"{allocation.proof.bound:.0%} as efficient over them as the best. Give a list of `doses`, on which the "
             "rule can use as many as it needs, or a narrower `prior`."
         )
 
@@ -70,7 +70,7 @@ def about_inefficiency(placement: Placement, name: str) -> Iterator[ResultWarnin
 def about_guess(curves: CurveSet, shared: Mapping[str, float]) -> Iterator[ResultWarning]:
     """`shared` is the guess that is no candidate's own."""
     taken = set()
-    for each in curves.listed:
+    for each in curves.candidates:
         curve, guess = each.curve, each.guess
         taken |= set(zip(curve.parameters, guess[:, 0].tolist(), strict=True))
         for j in np.flatnonzero((guess < curve.box[0]) | (guess > curve.box[1])):
@@ -111,15 +111,15 @@ def about_rule(rule: Rule, curves: CurveSet, pilot: Arms, plan: FinalPlan) -> It
         )
 
 
-def cost_of_trust(placement: Placement, pilot: CurveFits) -> str:
+def cost_of_trust(allocation: Allocation, pilot: CurveFits) -> str:
     """What it costs to place stage 2 on a pilot that is flat or at a bound."""
-    rule, fitted = placement.rule, pilot.estimate
+    rule, fitted = allocation.rule, pilot.estimate
     curve, guess = fitted.curve, pilot.curves.listings(fitted.curve)[0].guess
     if fitted.status == "interior" or not rule.adapts or not curve.nonlinear.size or curve not in rule.curves:
         return ""
     if rule.uses_prior:
         return f" The `{rule.name}` rule allows for this: its design leans on the prior where the pilot says little."
-    phi = implied_guess(curve, fitted.arms, guess[curve.searched])
+    phi = rule.beliefs.guessed_shape(curve)
     theta = curve.theta(phi, solve_linear(curve, pilot.arms_of(curve), phi).beta)
     source = "the pilot's doses suit best" if np.isnan(guess[curve.nonlinear]).any() else "was guessed"
     if fitted.flat:
@@ -127,17 +127,17 @@ def cost_of_trust(placement: Placement, pilot: CurveFits) -> str:
             f" Stage 2 is placed for {curve.format(theta)}, which {source}. The pilot has taught it nothing, so it "
             "is only as efficient as that value is right. Consider whether the drug has any effect at these doses."
         )
-    best = Placement(rule, locally_optimal(curve, rule.space, theta), [Atoms.at(curve, theta)])
-    efficiency = best.efficiency_of(placement.design.dose, placement.design.weight)
+    best = Allocation(rule, locally_optimal(curve, rule.space, theta, FULL), lambda: [Atoms.at(curve, theta)])
+    efficiency = best.efficiency_of(allocation.design.dose, allocation.design.weight)
     return (
         f" Stage 2 is placed on this estimate all the same. If the truth is {curve.format(theta)}, which {source}, "
         f"this design is {100 * efficiency:.3g}% efficient. Consider the `alternative` design instead."
     )
 
 
-def about_shares(placement: Placement, plan: Plan) -> Iterator[ResultWarning]:
-    if pending := placement.rule.space.pending:
-        both = pool(pending, placement.unobserved)
+def about_shares(allocation: Allocation, plan: Plan) -> Iterator[ResultWarning]:
+    if pending := allocation.rule.space.pending:
+        both = pool(pending, allocation.unobserved)
         for share in plan.shares:
             given = both.n[both.dose == share.dose].sum() / plan.n
             if not share.min - 1e-9 <= given <= share.max + 1e-9:

@@ -11,17 +11,18 @@ from service.schemas.outputs import ResultWarning
 from service.schemas.stages import Estimates, Stage
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
-from service.stats.endpoints.estimates import FEWEST_BY_ARM, ByArm
+from service.stats.endpoints.estimates import FEWEST_BY_ARM
 from service.stats.fitting.averaging import CurveFits
 from service.warnings.catalogue import Code
 
 _IGNORED = 100  # times the least standard error: ten thousand times the patients, were sizes the cause
 
 
-def about_penalty(every: CurveFits) -> Iterator[ResultWarning]:
-    if penalised := [each.curve for each in every.estimates if each.fits.penalty is not None]:
+def about_penalty(candidate_fits: CurveFits) -> Iterator[ResultWarning]:
+    if penalised := [each.curve for each in candidate_fits.estimates if each.fits.penalty is not None]:
         yield Code.FIT_PENALISED(
-            f"For {listing(map(every.curves.label, penalised))}, the likelihood has no finite maximum: arms at 0% or "
+            f"For {listing(map(candidate_fits.curves.label, penalised))}, the likelihood has no finite maximum: "
+            "arms at 0% or "
             "100% let the log odds run off. So as many patients as the curve has parameters were added, half of them "
             "responders, spread over the arms by their sizes. That pulls the estimates and intervals towards 50%. "
             "The test, the deviance and AIC use the data as they are."
@@ -67,10 +68,10 @@ def about_rates(request: ModelRequest) -> Iterator[ResultWarning]:
         )
 
 
-def about_weights(every: CurveFits) -> Iterator[ResultWarning]:
+def about_weights(candidate_fits: CurveFits) -> Iterator[ResultWarning]:
     """The weights are treated as known, and with many small arms their errors add up."""
-    arms, df = every.arms, every.endpoint.df(every.arms, 0)
-    if every.endpoint == ByArm() and len(arms.dose) > 2 * df:
+    arms, df = candidate_fits.arms, candidate_fits.endpoint.df(candidate_fits.arms, 0)[0]
+    if candidate_fits.endpoint.weighs_by_arm and len(arms.dose) > 2 * df:
         yield Code.WEIGHTS_UNCERTAIN(
             f"`by_arm` estimates {len(arms.dose)} variances, some on {df:.0f} degrees of freedom. An arm that is close "
             "by chance then weighs too much: the test can reject twice as often as it should, and intervals are too "
@@ -80,7 +81,7 @@ def about_weights(every: CurveFits) -> Iterator[ResultWarning]:
 
 def about_stage2(endpoint: Endpoint, pilot: Arms, stage2: Arms) -> Iterator[ResultWarning]:
     """For a design, whose data `/final` will have to take in the pilot's form."""
-    if endpoint == ByArm() and (small := stage2.dose[stage2.n < 5]).size:
+    if endpoint.weighs_by_arm and (small := stage2.dose[stage2.n < 5]).size:
         yield Code.WEIGHTS_UNCERTAIN(
             f"Stage 2 has under 5 patients at dose {', '.join(f'{dose:.4g}' for dose in small)}. With "
             "`by_arm` its test "

@@ -15,21 +15,22 @@ from service.warnings.catalogue import Code
 from service.warnings.endpoint import about_penalty, about_weights
 
 
-def about_fit(every: CurveFits, consequence: str = "") -> list[ResultWarning]:
+def about_fit(candidate_fits: CurveFits, consequence: str = "") -> list[ResultWarning]:
     """Of the model, or the best candidate. `consequence` says what an irregular fit costs the caller."""
-    fitted = every.estimate
+    fitted = candidate_fits.estimate
     roomy = with_room(fitted)
 
     def naming_curve(warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
         for each in warnings:
-            named = f"This is about the best curve, `{every.curves.label(fitted.curve)}`. {of_candidate(each.message)}"
-            yield each.model_copy(update={"message": named}) if every.curves.averaged else each
+            label = candidate_fits.curves.label(fitted.curve)
+            named = f"This is about the best curve, `{label}`. {of_candidate(each.message)}"
+            yield each.model_copy(update={"message": named}) if candidate_fits.curves.averaged else each
 
     return [
         *naming_curve([*_about_room(fitted, roomy), *_about_status(fitted, consequence, noisy=roomy is None)]),
         *(_about_sigma(fitted) if fitted.endpoint.has_sigma else ()),
-        *about_penalty(every),
-        *about_weights(every),
+        *about_penalty(candidate_fits),
+        *about_weights(candidate_fits),
         *_about_spreads(fitted),
         # A misfit that the bound causes is not the curve's or σ's fault.
         *naming_curve([*_about_agreement(roomy or fitted), *about_mirror(fitted, "The fit")]),
@@ -47,7 +48,7 @@ def about_mirror(fitted: Estimate, whose: str) -> Iterator[ResultWarning]:
 
 def _about_room(fitted: Estimate, roomy: Estimate | None) -> Iterator[ResultWarning]:
     if roomy:
-        misfit = "deviance" if fitted.arms.binomial else "residual sum of squares"
+        misfit = fitted.arms.likelihood.misfit_name
         yield Code.BOUND_TOO_TIGHT(
             f"A default bound holds the fit back. With more room the data put {roomy.curve.format(roomy.theta)}, and "
             f"the {misfit} falls from {fitted.rss:.6g} to {roomy.rss:.6g}. Send the request again "

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from service.schemas.outputs import ResultWarning
 from service.stats.arrays import Floats, floats
@@ -91,11 +90,11 @@ def _why_not_reached(inference: Inference, target: Target) -> str:
 
 def _along_range(inference: Inference, target: Target) -> Floats:
     means = inference.mean(np.linspace(0, target.top, 200))
-    return floats(special.logit(means)) if target.on_logit else means
+    return inference.candidate_fits.curves.link.predictor(means) if target.on_logit else means
 
 
 def _about_signs(inference: Inference) -> Iterator[ResultWarning]:
-    curve = inference.every.curves.average
+    curve = inference.candidate_fits.curves.average
     for target in inference.estimands.targets:
         if target.kind == "ed" and not curve.monotone and not inference.fitted.flat:
             means = _along_range(inference, target)

@@ -8,7 +8,7 @@ from service.schemas.outputs import ResultWarning
 from service.stats.endpoints.arms import Arms
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
-from service.stats.rules.placement import Placement
+from service.stats.rules.allocation import Allocation
 from service.warnings.catalogue import Code
 
 _FAR_WIDER = 2
@@ -17,7 +17,7 @@ _FAR_WIDER = 2
 def about_mixture(inference: Inference) -> Iterator[ResultWarning]:
     if (mixture := inference.limits.get(Mixture.name)) is None:
         why = "a stage 2 that can fit the curve by itself, where the stages may differ in level"
-        if inference.by_curve or not inference.every.endpoint.has_sigma:
+        if inference.by_curve or not inference.candidate_fits.endpoint.has_sigma:
             why = "one known curve" if inference.by_curve else "normal errors of one variance"
         yield Code.MIXTURE_UNAVAILABLE(
             f"The mixture is null, since its theorem needs {why}. Use the {inference.recommended} intervals."
@@ -41,7 +41,7 @@ def about_mixture(inference: Inference) -> Iterator[ResultWarning]:
         )
 
 
-def about_plan(planned: Placement, pilot: Arms, stage2: Arms, *, assumed: bool) -> Iterator[ResultWarning]:
+def about_plan(planned: Allocation, pilot: Arms, stage2: Arms, *, assumed: bool) -> Iterator[ResultWarning]:
     rule = planned.rule
     if assumed:
         yield Code.PLAN_ASSUMED(

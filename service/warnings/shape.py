@@ -12,16 +12,17 @@ from service.stats.curves.targets import Target
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.averaging import Fitter
 from service.stats.intervals.inference import Inference
-from service.stats.rules.placement import Placement
+from service.stats.precision import fast
+from service.stats.rules.allocation import Allocation
 from service.warnings.catalogue import Code
 
 _NEARLY_AS_GOOD = 2  # in AIC
 _CURE = "To allow for the doubt, send `candidates` in place of `model`."
 
 
-def about_left_out(listed: CurveSet, kept: CurveSet, of: str) -> Iterator[ResultWarning]:
+def about_left_out(candidates: CurveSet, kept: CurveSet, of: str) -> Iterator[ResultWarning]:
     """`of` names what the curves were kept for."""
-    if left := [f"`{listed.label(each)}` ({each.size})" for each in listed.curves if each not in kept.curves]:
+    if left := [f"`{candidates.label(each)}` ({each.size})" for each in candidates.curves if each not in kept.curves]:
         yield Code.CANDIDATE_LEFT_OUT(
             f"There are too few doses to tell apart the parameters of {', '.join(left)}, so {of} without "
             f"{'them' if len(left) > 1 else 'it'}. A test keeps every candidate's contrast. Add doses, or hold a "
@@ -54,12 +55,13 @@ def _too_few_doses(inference: Inference) -> Iterator[str]:
 def _rivals(inference: Inference, span: Span) -> Iterator[str]:
     """The standard curves that fit about as well as the model, and yet put a target outside its interval."""
     own, estimands = inference.fitted, inference.estimands
-    standard = standard_curves(span, span, logit=own.curve.logit)
+    standard = standard_curves(span, span, link=own.curve.link)
     rivals = standard.only([each for each in standard.curves if each.family is not own.curve.family])
-    found = Fitter.near(own.arms.dose, rivals, own.endpoint).fit(own.arms)
+    rough = fast(float(own.variance[0]))
+    found = Fitter.near(own.arms.dose, rivals, own.endpoint, rough).fit(own.arms, rough)
     lower, upper = inference.limits[inference.recommended].ends[:, len(estimands.parameters) :, 0]
     for k in np.argsort(-found.scores[:, 0]):
-        worse, curve = 2 * (inference.every.scores[0, 0] - found.scores[k, 0]), rivals.curves[k]
+        worse, curve = 2 * (inference.candidate_fits.scores[0, 0] - found.scores[k, 0]), rivals.curves[k]
         values = [target.value(curve, found.fits[k].theta)[0] for target in estimands.targets]
         outside = [
             _outside(target, value)
@@ -80,13 +82,13 @@ def _outside(target: Target, value: float) -> str:
     return f"reaches {target.label} at dose {value:.4g}" if target.is_dose else f"puts {target.label} at {value:.4g}"
 
 
-def about_unchecked(placement: Placement, earlier: Arms | None, name: str) -> Iterator[ResultWarning]:
+def about_unchecked(allocation: Allocation, earlier: Arms | None, name: str) -> Iterator[ResultWarning]:
     """`earlier` are the patients that will be analysed with the design's."""
-    curve, doses = placement.rule.largest, placement.arms[0].size
+    curve, doses = allocation.rule.largest, allocation.arms.dose.size
     if doses <= curve.size and (earlier is None or len(earlier.dose) <= curve.size):
         yield Code.CURVE_UNCHECKED(
             f"With {doses} doses for the {curve.size} parameters of {curve.family.title}, {name} cannot check that "
             "curve: other shapes would fit its data as well, and differ between the doses. If the shape is in "
-            f"doubt, {'design over `candidates`, or ' * (len(placement.rule.curves) == 1)}keep more doses in with a "
+            f"doubt, {'design over `candidates`, or ' * (len(allocation.rule.curves) == 1)}keep more doses in with a "
             "`min` in `plan.shares`."
         )

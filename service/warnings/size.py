@@ -16,7 +16,7 @@ def about_size(
 ) -> Iterator[ResultWarning]:
     if power and power.least < power.mean - 0.15:
         yield Code.POWER_UNEVEN(
-            f"If `{curves.listed[int(np.argmin(power.by_candidate))].label}` is true, the power is only "
+            f"If `{curves.candidates[int(np.argmin(power.by_candidate))].label}` is true, the power is only "
             f'{power.least:.0%}, against a mean of {power.mean:.0%}. To guard against that, want it "of": "least".'
         )
     if precision and len(curves.curves) > 1:
@@ -24,7 +24,7 @@ def about_size(
             "Each half-width is for a trial that knows its curve. The bootstrap interval over the candidates allows "
             "for not knowing it, and is usually wider. `/simulate` gives its `median_width`."
         )
-    if curves.logit:
+    if not trial.endpoint.has_sigma:
         arms, rates = trial.completers(n), trial.means
         if (fewest := (arms.n * np.minimum(rates, 1 - rates)).min()) < 2:
             yield Code.SMALL_ARMS(

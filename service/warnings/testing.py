@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from service.requests.stages import Data
 from service.schemas.analyses import FinalRequest
-from service.schemas.inputs import FinalPlan
 from service.schemas.outputs import ResultWarning
-from service.schemas.testing import Outlook
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
+from service.stats.protocol import Final, Interim
 from service.stats.testing.contrasts import Contrasts
 from service.stats.testing.shift import shift_p_value
 from service.warnings.catalogue import Code
@@ -63,7 +63,7 @@ def about_shift(endpoint: Endpoint, pilot: Arms, later: Arms) -> Iterator[Result
             "shift for an effect of dose. "
             + (
                 "Fit a logistic regression to each stage, and send `estimates` with `stage_effect`."
-                if pilot.binomial
+                if not endpoint.can_be_adjusted
                 else 'Compare them with those of "stage_effect": true.'
             )
         )
@@ -77,26 +77,45 @@ def _why(found: Contrasts) -> str:
     )
 
 
-def about_verdict(p_value: float, alpha: float) -> Iterator[ResultWarning]:
-    if p_value > alpha:
+def about_one_stage_test(final: Final) -> Iterator[ResultWarning]:
+    if final.pooled_test:
+        yield from [*about_stage(final.pooled_test, "these data")] or _about_verdict(final)
+        yield from about_blocks(final.pooled_test, "these data")
+
+
+def about_combination(final: Final, data: Data) -> Iterator[ResultWarning]:
+    if (combination := final.combination) is None:
+        return
+    untestable = [
+        *about_stage(combination.first, "stage 1"),
+        *about_stage(combination.second, "stage 2", data.untested),
+    ]
+    yield from untestable or _about_verdict(final)
+    yield from about_blocks(combination.first, "stage 1")
+    yield from about_blocks(combination.second, "stage 2")
+    if data.untested and data.has_second_test:
+        yield Code.NOT_TESTABLE(f"Some of stage 2 is in the estimates, but not in its test. {data.untested}")
+
+
+def _about_verdict(final: Final) -> Iterator[ResultWarning]:
+    test = final.protocol.test
+    if test and final.deciding_test and not np.any(final.reject):
         yield Code.NO_EFFECT_SHOWN(
-            f"The test did not show an effect (p = {p_value:.2g}, against {alpha:g}), so the curve and its target "
-            "doses may describe noise. Do not choose a dose from them."
+            f"The test did not show an effect (p = {final.deciding_test.p_values[0]:.2g}, against {test.alpha:g}), so "
+            "the curve and its target doses may describe noise. Do not choose a dose from them."
         )
 
 
-def about_outlook(outlook: Outlook, plan: FinalPlan) -> Iterator[ResultWarning]:
-    if outlook.stop and plan.futility:
+def about_outlook(interim: Interim) -> Iterator[ResultWarning]:
+    if (outlook := interim.outlook) is None:
+        return
+    if interim.stopped[0]:
         yield Code.FUTILE(
-            f"Predictive power is {outlook.predictive_power:.1%}, under the plan's "
-            f"{plan.futility.predictive_power:.1%}, so its rule says to stop. The rule is not binding: if the trial "
-            "goes on, the test keeps its level."
+            f"Predictive power is {outlook.predictive_power[0]:.1%}, under the plan's {interim.plan.futility:.1%}, so "
+            "its rule says to stop. The rule is not binding: if the trial goes on, the test keeps its level."
         )
-
-
-def about_untested(why: str) -> Iterator[ResultWarning]:
-    if why:
-        yield Code.NOT_TESTABLE(f"Some of stage 2 is in the estimates, but not in its test. {why}")
+    yield from about_stage(outlook.first, "stage 1")
+    yield from about_future_stage(outlook.second, "stage 2")
 
 
 def about_shapes_assumed(request: FinalRequest) -> Iterator[ResultWarning]:

@@ -22,7 +22,7 @@ if {"api", "workers.app"} & set(sys.orig_argv):
         name = "at_ed50"
         description = "puts half of the patients at the estimated ED50"
 
-        def design(self, pilots):
+        def design(self, pilots, precision):
             middle = np.clip(pilots.theta[2], 1, self.space.high - 1)
             doses = np.stack(np.broadcast_arrays(self.space.low, middle, self.space.high))
             return Designs(doses, np.array([[0.25], [0.5], [0.25]]))

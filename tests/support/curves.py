@@ -5,6 +5,9 @@ import numpy as np
 from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
+from service.stats.fitting.averaging import Fitter
+from service.stats.intervals.method import Fitted
+from service.stats.intervals.profile import Profile
 
 
 def _beta(x, e0, emax, delta1, delta2, scale=180):
@@ -48,6 +51,12 @@ def built(name, **model):
     from service.schemas.inputs import Model
 
     return read_curve(Model(name=name, **model), Span(0.0, 150.0, 10.0))
+
+
+def profile_limits(estimands, arms, endpoint, precision):
+    fits = Fitter.near(arms.dose, estimands.curves, endpoint, precision).fit(arms, precision)
+    fitted = Fitted(estimands=estimands, candidate_fits=fits, level=0.95, precision=precision, seeds=None)
+    return Profile().limits(fitted).ends
 
 
 def random_theta(curve, random, size):

@@ -34,7 +34,7 @@ def tidy_csv(result: Json) -> Iterator[bytes]:
     named = dict.fromkeys(
         (part, name) for part in ("truth", "guess") for scenario in scenarios for name in scenario.get(part, ())
     )
-    curves = ["curve"] * any("curve" in scenario for scenario in scenarios)
+    curves = ["curve"] if any(scenario.get("curve") for scenario in scenarios) else []
     given = [name for name in ("label", "weeks_to_response") if any(name in scenario for scenario in scenarios)]
     header = [
         "scenario",

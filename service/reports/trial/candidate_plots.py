@@ -17,11 +17,13 @@ from service.stats.intervals.inference import Inference
 from service.stats.testing.contrasts import ContrastTest, needed_for_shape
 
 
-def shapes_plot(listed: CurveSet, test: ContrastTest | None, span: tuple[float, float], doses: Floats) -> Plot | None:
+def shapes_plot(
+    candidates: CurveSet, test: ContrastTest | None, span: tuple[float, float], doses: Floats
+) -> Plot | None:
     """Of the test's shapes, or else of the candidates whose guess fixes one."""
     shapes = [
         each
-        for each in (test.shapes if test else listed.listed)
+        for each in (test.shapes if test else candidates.candidates)
         if np.isfinite(each.guess[needed_for_shape(each.curve, span)]).all()
     ]
     if not shapes:
@@ -96,7 +98,9 @@ def _statistics(name: str, stage: ContrastResult, axes: Axes) -> None:
 
 def draw_candidates(inference: Inference, x: Floats, axes: Axes) -> None:
     """Each curve's own fit, with its weight."""
-    curves = inference.every.curves
-    for index, (own, weight) in enumerate(zip(inference.by_curve, inference.every.weights(curves.curves), strict=True)):
+    curves = inference.candidate_fits.curves
+    for index, (own, weight) in enumerate(
+        zip(inference.by_curve, inference.candidate_fits.weights(curves.curves), strict=True)
+    ):
         label = legend_label(f"{curves.label(own.fitted.curve)} ({weight[0]:.0%})")
         axes.plot(x, own.mean(x), label=label, linewidth=0.8, alpha=0.8, **style_of(index) | {"marker": ""})

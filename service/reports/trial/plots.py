@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy import special
 
 from service.analyses.analysis import Analysis
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
@@ -19,29 +18,30 @@ from service.stats.design.optimal import locally_optimal
 from service.stats.intervals.bootstrap import BootstrapLimits
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
-from service.stats.rules.placement import Placement
+from service.stats.precision import FULL
+from service.stats.rules.allocation import Allocation
 
 
 def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
     plots = {}
     if inference := work.inference:
-        data = "Response rates" if work.listed.logit else "Arm means"
+        data = work.endpoint.link.means_name
         curve = "and the fitted curve with its pointwise Wald band"
         if inference.by_curve:
             curve = "each curve with its weight, and the averaged curve with its pointwise bootstrap band"
         caption = f"{data} with their {100 * level:g}% intervals, {curve}."
         plots["fit"] = Plot(caption, [partial(_fit, work, inference)], 1)
-    if placement := work.placement:
+    if allocation := work.allocation:
         plots["design"] = Plot(
             "The doses and their patients, and the sensitivity. A design is optimal if no allowed dose rises above the "
             "line, bar doses that a `max` share holds back.",
-            [partial(_doses, placement, work.alternative), partial(_sensitivity, placement)],
+            [partial(_doses, allocation, work.alternative), partial(_sensitivity, allocation)],
         )
-        if has_closed_form(placement.rule.curves, placement.rule.space):
+        if has_closed_form(allocation.rule.curves, allocation.rule.space):
             plots["middle_dose"] = Plot(
-                "The best middle dose for each ED50.", [partial(_middle_dose, placement)], 1, 2.7
+                "The best middle dose for each ED50.", [partial(_middle_dose, allocation)], 1, 2.7
             )
-    if inference and not placement and inference.estimands.labels:
+    if inference and not allocation and inference.estimands.labels:
         panels = [partial(_intervals, inference, row) for row in range(len(inference.estimands.labels))]
         columns = 2 if len(panels) in (2, 4) else 3
         plots["intervals"] = Plot("The intervals. An arrow marks a side that a bound sets.", panels, columns, 1.55)
@@ -59,7 +59,9 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
 
 def _about_shapes(work: Analysis[Any]) -> dict[str, Plot]:
     plots, (doses, low, high) = {}, _extent(work)
-    if (work.listed.averaged or work.test) and (shapes := shapes_plot(work.listed, work.test, (low, high), doses)):
+    if (work.candidates.averaged or work.test) and (
+        shapes := shapes_plot(work.candidates, work.test, (low, high), doses)
+    ):
         plots["shapes"] = shapes
     if work.response.test:
         plots["contrasts"] = contrasts_plot(work.response.test)
@@ -70,14 +72,15 @@ def _extent(work: Analysis[Any]) -> tuple[Floats, float, float]:
     """The doses given, and the range to draw."""
     if work.inference:
         doses = work.inference.fitted.arms.dose[:, 0]
-        return doses, doses.min(), max(doses.max(), work.placement.rule.space.high if work.placement else 0)
-    assert work.placement is not None
-    return work.placement.arms[0], work.placement.rule.space.low, work.placement.rule.space.high
+        return doses, doses.min(), max(doses.max(), work.allocation.rule.space.high if work.allocation else 0)
+    assert work.allocation is not None
+    return work.allocation.arms.dose, work.allocation.rule.space.low, work.allocation.rule.space.high
 
 
 def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
     fitted, level, x = inference.fitted, inference.level, dose_axis(axes, *_extent(work))
-    critical = fitted.reference(level).critical * np.sqrt(fitted.variance[0])
+    link = work.endpoint.link
+    critical = fitted.reference(level).critical[0] * np.sqrt(fitted.variance[0])
     name = "Averaged curve" if inference.by_curve else f"{fitted.curve.family.title}, fitted"
     axes.plot(x, inference.mean(x), color="black", linewidth=1.4, label=name, zorder=2.5)
     if len(inference.by_curve) > 1:
@@ -85,7 +88,7 @@ def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
     for style, (name, arms) in zip(SERIES, work.stages.items(), strict=False):
         many = len(arms.dose) > 60
         shown = np.vstack([arms.mean.T, work.endpoint.arm_limits(arms, critical)])
-        means, *limits = special.expit(shown) if work.listed.logit and not arms.binomial else shown
+        means, *limits = shown if arms.likelihood.link is link else link.response(shown)
         errors = np.abs(limits - means) if np.isfinite(critical) and not many else None
         look = style | {
             "linestyle": "none",
@@ -100,11 +103,9 @@ def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
         axes.set_ylim(
             max(axes.get_ylim()[0], 1.5 * bottom - 0.5 * top), min(axes.get_ylim()[1], 1.5 * top - 0.5 * bottom)
         )
-    axes.set_ylabel(
-        "Chance of a response" if work.listed.logit else "Over placebo" if fitted.arms.over_placebo else "Response"
-    )
-    if work.listed.logit:
-        axes.set_ylim(max(axes.get_ylim()[0], -0.02), min(axes.get_ylim()[1], 1.02))
+    axes.set_ylabel("Over placebo" if fitted.arms.over_placebo else link.response_name)
+    least, most = link.response_range
+    axes.set_ylim(max(axes.get_ylim()[0], least - 0.02), min(axes.get_ylim()[1], most + 0.02))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -119,15 +120,15 @@ def _band(inference: Inference, x: Floats, critical: float) -> Floats | None:
     gradients = fitted.curve.gradient(x[None], fitted.theta).transpose(2, 0, 1)
     half = critical * np.sqrt(fitted.information.variance(gradients)[:, 0])
     band = fitted.curve.mean(x[None], fitted.theta)[0] + np.outer([-1, 1], half)
-    return floats(special.expit(band) if fitted.curve.logit else band)
+    return fitted.curve.link.response(band)
 
 
 def _means(doses: Floats, curve: Curve, theta: Floats) -> Floats:
     return floats(curve.response.mean(doses[:, None], theta)[0])
 
 
-def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> None:
-    designs = [each for each in (placement, alternative) if each]
+def _doses(allocation: Allocation, alternative: Allocation | None, axes: Axes) -> None:
+    designs = [each for each in (allocation, alternative) if each]
     arms = [each.arms for each in designs]
     labels = [[f"{dose:.4g}" for dose in each[0]] for each in arms]
     ticks = sorted({label for each in labels for label in each}, key=float)
@@ -149,12 +150,16 @@ def _doses(placement: Placement, alternative: Placement | None, axes: Axes) -> N
         axes.legend(ncols=2, loc="upper center", columnspacing=0.8, handlelength=1.2)
 
 
-def _sensitivity(placement: Placement, axes: Axes) -> None:
-    proof, space, support = placement.proof, placement.rule.space, placement.arms[0]
+def _sensitivity(allocation: Allocation, axes: Axes) -> None:
+    proof, space, support = allocation.proof, allocation.rule.space, allocation.arms.dose
     dose_axis(axes, support, space.low, space.high)
-    listed = space.doses is not None and space.doses.size <= 60
+    candidates = space.doses is not None and space.doses.size <= 60
     axes.plot(
-        proof.doses, proof.sensitivity, color=SERIES[0]["color"], marker="." * listed, linestyle="" if listed else "-"
+        proof.doses,
+        proof.sensitivity,
+        color=SERIES[0]["color"],
+        marker="." * candidates,
+        linestyle="" if candidates else "-",
     )
     given = support[(support >= space.low) & (support <= space.high)]
     axes.plot(
@@ -165,8 +170,8 @@ def _sensitivity(placement: Placement, axes: Axes) -> None:
     axes.set(ylabel="Sensitivity", title="Sensitivity; circles are doses given", ylim=(0, 1.08 * axes.get_ylim()[1]))
 
 
-def _middle_dose(placement: Placement, axes: Axes) -> None:
-    curve, space, atoms = placement.rule.largest, placement.rule.space, placement.atoms[0]
+def _middle_dose(allocation: Allocation, axes: Axes) -> None:
+    curve, space, atoms = allocation.rule.largest, allocation.rule.space, allocation.atoms[0]
     j = int(curve.nonlinear[0])
     used = float(np.exp(atoms.weight[:, 0] @ np.log(atoms.theta[j, :, 0])))
     wide = not 0.02 * space.high < used < space.high
@@ -177,9 +182,9 @@ def _middle_dose(placement: Placement, axes: Axes) -> None:
     )
     theta = np.ones((curve.size, ed50.size))
     theta[j] = ed50
-    axes.plot(ed50, locally_optimal(curve, space, theta).dose[1], color=SERIES[0]["color"], label="D-optimal")
-    if len(placement.design.dose) == 3:
-        axes.plot(used, placement.design.dose[1, 0], "s", color=SERIES[1]["color"], label="This design")
+    axes.plot(ed50, locally_optimal(curve, space, theta, FULL).dose[1], color=SERIES[0]["color"], label="D-optimal")
+    if len(allocation.design.dose) == 3:
+        axes.plot(used, allocation.design.dose[1, 0], "s", color=SERIES[1]["color"], label="This design")
     if wide:
         axes.set_xscale("log")
         log_ticks(axes.xaxis, ed50[-1] / ed50[0])

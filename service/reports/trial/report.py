@@ -67,13 +67,15 @@ def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
         yield _about_outlook(answer.outlook)
     if isinstance(answer, InterimResponse) and answer.alternative:
         yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
-    if isinstance(answer, DesignResponse | InterimResponse):
+    if isinstance(answer, InterimResponse) and not answer.design.arms:
+        yield "All the patients of stage 2 have a dose already, so none is left to allocate."
+    elif isinstance(answer, DesignResponse | InterimResponse):
         design, patients = answer.design, sum(arm.n for arm in answer.design.arms)
         yield (
-            f"The `{design.rule}` rule places the {patients:,} patients as follows: "
+            f"The `{design.rule}` rule allocates the {patients:,} patients as follows: "
             f"{wording.arms_in_words(design.arms)}."
         )
-        if work.placement and (pending := work.placement.rule.space.pending):
+        if pending := work.pending:
             yield f"They join the {pending.patients:,} of stage 2 who have a dose already."
     if isinstance(answer, DesignResponse):
         yield (
@@ -92,7 +94,7 @@ def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
         yield _about_candidates(answer.candidates)
     else:
         yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
-    if work.inference and work.listed.logit:
+    if work.inference and not work.endpoint.link.is_identity:
         ends = np.sort(work.inference.fitted.arms.dose[:, 0])[[0, -1]]
         low, high = (
             f"{rate:.1%} at dose {number(dose)}" for dose, rate in zip(ends, work.inference.mean(ends), strict=True)
@@ -111,7 +113,7 @@ def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
 
 
 def _recommended(work: Analysis[Any]) -> str:
-    return recommended(candidates=work.listed.averaged).name
+    return recommended(candidates=work.candidates.averaged).name
 
 
 def _about_outlook(outlook: Outlook) -> str:
@@ -153,9 +155,12 @@ def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
 
 
 def _method(work: Analysis[Any]) -> Iterator[str]:
-    listed = work.listed
+    candidates = work.candidates
     first, *others = wording.about_curves(
-        list(map(parts.candidate, listed.listed)) if listed.averaged else [parts.model(listed.curves[0])], work.endpoint
+        list(map(parts.candidate, candidates.candidates))
+        if candidates.averaged
+        else [parts.model(candidates.curves[0])],
+        work.endpoint,
     )
     yield first + " σ was given." * bool(work.inference and work.inference.fitted.known_sigma)
     yield from others

@@ -50,7 +50,7 @@ def _truths(work: SizeAnalysis, axes: Axes) -> None:
     for index, (each, truth) in enumerate(zip(work.response.candidates, work.sizing.trial.truths, strict=True)):
         marks = np.searchsorted(x, doses).tolist()
         axes.plot(x, truth.mean(x[:, None]), label=legend_label(each.label), markevery=marks, **style_of(index))
-    axes.set_ylabel("Chance of a response" if work.listed.logit else "Response")
+    axes.set_ylabel(work.endpoint.link.response_name)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 

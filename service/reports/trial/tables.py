@@ -11,6 +11,8 @@ from service.reports.testing import contrast_tables
 from service.schemas.candidates import CandidateFit
 from service.schemas.outputs import Fit, Interval, TargetResult
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.likelihood import BINOMIAL
+from service.stats.links import Link
 
 _MOST_ARMS = 100
 
@@ -21,7 +23,7 @@ def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
         ("Design", getattr(answer, "design", None)),
         ("Alternative", getattr(answer, "alternative", None)),
     ):
-        if design:
+        if design and design.arms:
             rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
             note = (
                 f"Efficiency at least {percent(design.efficiency_bound)}; rounding "
@@ -46,7 +48,7 @@ def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
         if answer.fit.covariates:
             yield _covariates(answer.fit)
         yield _targets(answer.targets, best, level)
-    yield from (_arms(name, arms, logit=work.listed.logit) for name, arms in work.stages.items())
+    yield from (_arms(name, arms, link=work.endpoint.link) for name, arms in work.stages.items())
 
 
 def _best_first(by_method: dict[str, Any], best: str) -> dict[str, Any]:
@@ -102,17 +104,17 @@ def _covariates(fit: Fit) -> Table:
     return Table("Covariates", ["Covariate", "Coefficient", "SE"], rows)
 
 
-def _arms(name: str, arms: Arms, *, logit: bool) -> Table:
+def _arms(name: str, arms: Arms, *, link: Link) -> Table:
     doses, n, means, spread = arms.dose[:, 0], arms.n[:, 0], arms.mean[:, 0], float(arms.mean.std()) / 10
     columns = {
         "Dose": list(map(number, doses)),
         "Patients": [f"{each:,.0f}" if arms.counted else MISSING for each in n],
     }
-    if arms.binomial:
+    if arms.likelihood is BINOMIAL:
         columns["Responders"] = [f"{count:,.0f} ({share:.1%})" for count, share in zip(n * means, means, strict=True)]
     else:
         header = "Over placebo" if arms.over_placebo else "Adjusted mean" if arms.adjustment else "Mean response"
-        columns["Log odds" if logit else header] = [number(mean, spread) for mean in means]
+        columns[header if link.is_identity else link.predictor_name] = [number(mean, spread) for mean in means]
     note = f"The first {_MOST_ARMS} of {doses.size:,} doses." * (doses.size > _MOST_ARMS)
     return Table(name, list(columns), list(zip(*columns.values(), strict=True))[:_MOST_ARMS], note)
 

@@ -7,7 +7,7 @@ normal equations this does not square the condition number, and the units of a c
 from typing import NamedTuple
 
 from service.stats.arrays import Floats
-from service.stats.compiled.blocks import scratch
+from service.stats.compiled.blocks import read, scratch
 from service.stats.compiled.jit import inline, routine
 from service.stats.compiled.lanes import Lanes, load, spread, store, where
 
@@ -63,11 +63,11 @@ def back_substitute(upper: Floats, target: int, solution: Floats) -> None:
 
 
 @routine
-def mix(mixing: Floats, columns: Floats) -> None:
-    """Multiply each column by a lower triangular matrix that all lanes share."""
+def whiten(whitening: Floats, start: int, columns: Floats) -> None:
+    """Multiply each column by the lower triangular matrices [arm, arm, data set] of the block from `start`."""
     for j in range(len(columns)):
-        for arm in range(len(mixing) - 1, -1, -1):
+        for arm in range(len(whitening) - 1, -1, -1):
             total = spread(0.0)
             for earlier in range(arm + 1):
-                total += mixing[arm, earlier] * load(columns[j, earlier])
+                total += read(whitening[arm, earlier], start) * load(columns[j, earlier])
             store(columns[j, arm], total)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from service.stats.arrays import Floats, column
-from service.stats.compiled.expression import ZERO, Expression, derivative, log, number, substitute, symbol
+from service.stats.compiled.expression import ZERO, Expression, derivative, number, substitute, symbol
 from service.stats.compiled.program import Program, assemble
 from service.stats.curves.curve import Curve
+from service.stats.links import Link
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class AveragedCurve:
 class CurveSet:
     """A curve that is listed with several guesses is fitted once."""
 
-    listed: tuple[Candidate, ...]
+    candidates: tuple[Candidate, ...]
     averaged: bool = True  # False for one model, whose parameters then are the trial's own
 
     @classmethod
@@ -51,22 +52,22 @@ class CurveSet:
 
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
-        return tuple(dict.fromkeys(each.curve for each in self.listed))
+        return tuple(dict.fromkeys(each.curve for each in self.candidates))
 
     @property
-    def logit(self) -> bool:
-        return self.listed[0].curve.logit
+    def link(self) -> Link:
+        return self.candidates[0].curve.link
 
     @property
     def plain(self) -> "CurveSet":
-        return replace(self, listed=tuple(replace(each, curve=each.curve.plain) for each in self.listed))
+        return replace(self, candidates=tuple(replace(each, curve=each.curve.plain) for each in self.candidates))
 
     @property
     def largest(self) -> Curve:
         return max(self.curves, key=lambda curve: curve.size)
 
     def listings(self, curve: Curve) -> list[Candidate]:
-        return [each for each in self.listed if each.curve is curve]
+        return [each for each in self.candidates if each.curve is curve]
 
     @cached_property
     def weights(self) -> Floats:
@@ -76,17 +77,17 @@ class CurveSet:
     def label(self, curve: Curve) -> str:
         """That of its first listing; but `emax1` and `emax2` are fitted as `emax`, if that names nothing else."""
         name, own = curve.family.name, self.listings(curve)
-        namesakes = [each for each in self.listed if each.label.rstrip("0123456789") == name]
+        namesakes = [each for each in self.candidates if each.label.rstrip("0123456789") == name]
         return name if len(own) > 1 and own == namesakes else own[0].label
 
     def only(self, curves: Container[Curve]) -> "CurveSet":
-        return replace(self, listed=tuple(each for each in self.listed if each.curve in curves))
+        return replace(self, candidates=tuple(each for each in self.candidates if each.curve in curves))
 
     def apart(self) -> "CurveSet":
         """Each listing as a curve of its own, as it is before any data."""
-        if len(self.curves) == len(self.listed):
+        if len(self.curves) == len(self.candidates):
             return self
-        return replace(self, listed=tuple(replace(each, curve=replace(each.curve)) for each in self.listed))
+        return replace(self, candidates=tuple(replace(each, curve=replace(each.curve)) for each in self.candidates))
 
     @cached_property
     def average(self) -> Curve | AveragedCurve:
@@ -99,4 +100,5 @@ class CurveSet:
             total += symbol(f"{k}") * substitute(curve.response.family.mean, own | held)
             names += [f"{k}.{name}" for name in curve.parameters]
         average = AveragedCurve.of(total, names)
-        return AveragedCurve.of(log(total / (1 - total)), names, average) if self.logit else average
+        predictor = self.link.predictor_expression(total)
+        return average if predictor is total else AveragedCurve.of(predictor, names, average)

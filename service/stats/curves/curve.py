@@ -14,19 +14,16 @@ from service.stats.compiled.expression import (
     ZERO,
     Expression,
     Op,
-    apply,
     derivative,
-    expit,
     sharing_reciprocals,
     substitute,
 )
 from service.stats.compiled.program import Program, assemble
 from service.stats.curves.family import Family
+from service.stats.links import IDENTITY, Link
 
 _PRIMES = np.array([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29])
 _SHARES = np.random.default_rng(0).uniform(size=(16, 64))
-# Added to p(1 − p), so that a design for a curve that runs far off the scale still has an information matrix.
-_LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +38,7 @@ class Curve:
     fixed: Mapping[str, float]
     bounds: Mapping[str, tuple[float, float]]
     default_bounds: frozenset[str] = frozenset()  # the parameters whose bounds the user did not choose
-    logit: bool = False  # whether η is the log odds of a response
+    link: Link = IDENTITY  # between η and the mean response
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -54,6 +51,12 @@ class Curve:
     @property
     def monotone(self) -> bool:
         return self.family.monotone
+
+    @property
+    def half_effect_dose(self) -> int | None:
+        """Where the curve is a hyperbola with all three parameters free, the index of its ED50."""
+        name = self.family.half_effect_dose
+        return self.parameters.index(name) if name and not self.fixed else None
 
     @cached_property
     def linear(self) -> Integers:
@@ -161,35 +164,41 @@ class Curve:
     def score(self, scale: Expression = ONE) -> Program:
         """The gradient over the SD of a patient's response, whose outer product is the information.
 
-        `scale` is one over that SD, as an expression in the dose. A logit curve implies its own.
+        `scale` is one over that SD, as an expression in the dose. By default the link implies it.
         """
-        if scale is ONE:
-            return self._binomial_score if self.logit else self.gradient
-        return self._forms.scaled_gradient(scale).holding(self.fixed)
+        return self._linked_score if scale is ONE else self._scaled_gradient(scale)
 
     @cached_property
-    def _binomial_score(self) -> Program:
-        p = expit(self.family.mean)
-        return self.score(apply(Op.SQRT, p * (1 - p) + _LEAST_VARIANCE))
+    def _linked_score(self) -> Program:
+        scale = self.link.root_information(self.family.mean)
+        return self.gradient if scale is ONE else self._scaled_gradient(scale)
 
-    # These two are not cached, since a curve that held itself would outlive its use until a full collection.
+    def _scaled_gradient(self, scale: Expression) -> Program:
+        return self._forms.scaled_gradient(scale).holding(self.fixed)
+
+    # These are not cached, since a curve that held itself would outlive its use until a full collection.
     @property
     def response(self) -> "Curve":
-        """On the scale of the response, which for a logit curve is a probability. It serves to evaluate, not to fit."""
-        return self._probability if self.logit else self
+        """The mean response, g⁻¹(η). It serves to evaluate, not to fit."""
+        return self if self.link is IDENTITY else self._response
 
     @property
     def plain(self) -> "Curve":
-        """With no heed to how a response's variance depends on it."""
-        return self._log_odds if self.logit else self
+        """η itself, with no heed to how a response's variance depends on it."""
+        return self if self.link is IDENTITY else self._plain
+
+    def seen_through(self, link: Link) -> "Curve":
+        """As data with this link see it: estimates of log odds bring their own variances, and counts do not."""
+        return self if link is self.link else self.plain
 
     @cached_property
-    def _probability(self) -> "Curve":
-        return replace(self, family=replace(self.family, mean=expit(self.family.mean)), logit=False)
+    def _response(self) -> "Curve":
+        mean = self.link.response_expression(self.family.mean)
+        return replace(self, family=replace(self.family, mean=mean, half_effect_dose=None), link=IDENTITY)
 
     @cached_property
-    def _log_odds(self) -> "Curve":
-        return replace(self, logit=False)
+    def _plain(self) -> "Curve":
+        return replace(self, link=IDENTITY)
 
     @cached_property
     def hessian(self) -> Program:
@@ -226,7 +235,7 @@ class Curve:
         return " and ".join(f"{self.parameters[j]} = {theta[j, 0]:.4g}" for j in self.nonlinear)
 
     @property
-    def is_level_plus_shape(self) -> bool:
+    def is_intercept_plus_shape(self) -> bool:
         """Whether η = β₁·level + β₂·f(x, φ), as every built-in nonlinear curve is."""
         return self.intercept is not None and self.linear.size == 2 and not self._forms.has_offset
 

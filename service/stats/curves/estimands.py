@@ -40,11 +40,7 @@ class Estimands:
         return np.concatenate([own, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
 
     def _range(self, target: Target) -> tuple[float, float]:
-        if target.is_dose:
-            return 0.0, target.top
-        if self.curves.logit and not target.on_logit:
-            return -1.0 if target.over_placebo else 0.0, 1.0
-        return -np.inf, np.inf
+        return (0.0, target.top) if target.is_dose else target.response_range(self.curves.link)
 
     @property
     def labels(self) -> list[str]:

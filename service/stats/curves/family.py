@@ -27,3 +27,5 @@ class Family:
     positive: frozenset[str] = frozenset()  # parameters that must stay above zero
     constants: Mapping[str, float] = field(default_factory=dict)  # defaults, as multiples of the largest dose
     monotone: bool = True
+    # For a hyperbola, a + b·dose/(dose + k), the name of k. Its fit and its design have closed forms.
+    half_effect_dose: str | None = None

@@ -1,7 +1,6 @@
 """A shape, stretched to a stated largest effect."""
 
 import numpy as np
-from scipy import special
 
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Truth
@@ -22,7 +21,7 @@ def with_effect(truth: Truth, span: tuple[float, float], effect: float, placebo:
     shape = curve.mean(doses, truth.theta)[0, 0]
     rise = shape - shape[0]
     start = float(truth.mean(doses[:, :1])[0, 0]) if placebo is None else placebo
-    low, high = special.logit([start, start + effect]) if curve.logit else (start, start + effect)
+    low, high = curve.link.predictor(floats([start, start + effect]))
     wanted, theta = low + rise * (high - low) / rise[np.abs(rise).argmax()], truth.theta.copy()
     if not np.isfinite(wanted).all():
         return None

@@ -13,6 +13,7 @@ from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, mo
 from service.stats.compiled.program import Machine, Program, output, run, set_parameter
 from service.stats.curves.candidates import AveragedCurve
 from service.stats.curves.curve import Curve
+from service.stats.links import IDENTITY, Link
 
 Kind = Literal["ed", "td", "dose", "effect", "mean"]
 _LABELS = {
@@ -46,6 +47,11 @@ class Target:
     @property
     def label(self) -> str:
         return _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount) + " in log odds" * self.on_logit
+
+    def response_range(self, link: Link) -> tuple[float, float]:
+        """The values that its effect or response can take."""
+        least, most = (IDENTITY if self.on_logit else link).response_range
+        return (least - most, most - least) if self.over_placebo else (least, most)
 
     def value(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """[data set]; NaN where the curve does not get there within the range."""

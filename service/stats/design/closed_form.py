@@ -1,4 +1,4 @@
-"""The Emax curve's D-optimal design on a range, which needs no search."""
+"""The D-optimal design of a hyperbola, such as the Emax curve, on a range, which needs no search."""
 
 from collections.abc import Sequence
 
@@ -16,8 +16,8 @@ from service.stats.design.space import Designs, Space
 
 def has_closed_form(curves: Sequence[Curve], space: Space) -> bool:
     unconstrained = space.doses is None and not space.shares and not space.may_be_singular
-    plain_emax = [curve.family.name for curve in curves] == ["emax"] and not curves[0].fixed and not curves[0].logit
-    return plain_emax and unconstrained and space.scale is ONE
+    hyperbola = len(curves) == 1 and curves[0].half_effect_dose is not None
+    return hyperbola and unconstrained and curves[0].link.is_identity and space.scale is ONE
 
 
 def three_doses(space: Space, ed50: Floats, weight: Floats) -> Designs:

@@ -34,7 +34,8 @@ def _decompose(objective: Objective, part: Part, dose: Floats, weight: Floats, r
     if objective.atoms > 1:  # as in the search: being blind at a far-fetched atom costs much, but not all
         ridge = RIDGE
     if objective.space.treated:
-        dose, weight = np.append(dose, objective.treated[0]), np.append(weight, objective.treated[1])
+        dose = np.append(dose, objective.treated.dose)
+        weight = np.append(weight, objective.treated.weight)
     p = part.curve.size
     rows = np.empty((len(part.weight), dose.size + p, p))
     rows[:, :-p], rows[:, -p:] = part.gradients(dose) * np.sqrt(weight).reshape(-1, 1), ridge * np.eye(p)

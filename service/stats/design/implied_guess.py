@@ -7,8 +7,9 @@ from service.stats.curves.curve import Curve
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import Arms
-from service.stats.fitting.grid import BATCH, make_grid
+from service.stats.fitting.grid import COARSE, make_grid
 from service.stats.fitting.information import information
+from service.stats.precision import fast
 
 # By the number of parameters to find: nodes an axis, and times to zoom in.
 _SEARCH = {1: (63, 4), 2: (15, 5), 3: (9, 5)}
@@ -41,7 +42,7 @@ def implied_guess(curve: Curve, pilot: Arms, known: Floats) -> Floats:
 
 def _log_efficiency(curve: Curve, pilot: Arms, space: Space, positions: Floats) -> Floats:
     theta = curve.theta(curve.phi(positions))
-    optimal = locally_optimal(curve, space, theta)
+    optimal = locally_optimal(curve, space, theta, fast())
     score = information(curve, pilot.dose, pilot.n / pilot.patients, theta).log_determinant
     score -= information(curve, optimal.dose, optimal.weight, theta).log_determinant
     return np.where(np.isfinite(score), score / curve.size, -1e3)
@@ -52,7 +53,7 @@ def _typical(curve: Curve, pilot: Arms, space: Space, held: Floats) -> Floats:
 
     So take the median position among the shapes that it suits about as well, each shape counting once.
     """
-    axes = make_grid(curve, pilot.dose, BATCH).axes
+    axes = make_grid(curve, pilot.dose, COARSE).axes
     positions = lattice(tuple(axis if np.isnan(at) else floats([at]) for axis, at in zip(axes, held, strict=True)))
     score = _log_efficiency(curve, pilot, space, positions)
     weight = np.exp(10 * (score - score.max()))

@@ -13,7 +13,7 @@ from service.stats.fitting.information import information
 
 def needed_for_design(curve: Curve, space: Space) -> list[int]:
     """The nonlinear parameters, and those linear ones that do more than scale a gradient."""
-    if curve.logit:  # the variance of a response depends on every one
+    if not curve.link.is_identity:  # the variance of a response depends on every one
         return list(range(curve.size))
     return _needed(curve, 0.0 if space.low == space.high or space.target else space.low, space.high, space.target)
 

@@ -14,7 +14,7 @@ from service.stats.arrays import Flags, Floats, Integers, column, floats, lattic
 from service.stats.compiled.program import Program
 from service.stats.curves.curve import Curve
 from service.stats.design.needs import needed_for_design
-from service.stats.design.space import Atoms, Space
+from service.stats.design.space import Atoms, Designs, Space
 from service.stats.fitting.information import Information, information
 
 # A gradient with less than 1e-8 of its length outside the span of the others has too few digits left to design on.
@@ -54,7 +54,7 @@ class Objective:
 
     @property
     def size(self) -> int:
-        return max(int(part.theta.shape[2]) for part in self.parts)
+        return max(self.space.size, *(int(part.theta.shape[2]) for part in self.parts))
 
     @property
     def atoms(self) -> int:
@@ -72,13 +72,13 @@ class Objective:
         return np.asarray((lacking > 0.5) & (self.space.target is not None))
 
     @property
-    def treated(self) -> Floats:
-        """[dose or weight, arm], where the patients to place weigh 1."""
+    def treated(self) -> Designs:
+        """The patients whose information counts already, where those to allocate weigh 1."""
         arms = self.space.treated
-        return np.stack([arms.dose[:, 0], arms.n[:, 0] / self.space.n]) if arms else np.empty((2, 0))
+        return Designs(arms.dose, arms.n / self.space.n) if arms else Designs(np.empty((0, 1)), np.empty((0, 1)))
 
     def take(self, which: Integers) -> "Objective":
-        return Objective(self.space, tuple(part.take(which) for part in self.parts))
+        return Objective(self.space.take(which), tuple(part.take(which) for part in self.parts))
 
 
 def make_objective(space: Space, atoms: Sequence[Atoms]) -> Objective:
@@ -123,7 +123,7 @@ def _regularise(curve: Curve, doses: Floats, theta: Floats) -> tuple[Floats, Fla
         return root, moved
     # Where the curve is merely flat, any other linear parameters show its shape.
     tilted = curve.theta(theta[curve.searched][:, left])
-    if curve.logit:  # but the weights must stay those of its level
+    if not curve.link.is_identity:  # but the weights must stay those of its level
         tilted = theta[:, left] + 1e-3 * (tilted - theta[:, left])
     flat = np.ptp(curve.mean(doses, theta[:, left])[0], axis=0) == 0
     theta[:, left[flat]] = tilted[:, flat]

@@ -6,7 +6,6 @@ own, again and again. Doses that have shares keep the first rows throughout.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +17,11 @@ from service.stats.design.objective import Objective, make_objective
 from service.stats.design.path import Path, trace
 from service.stats.design.space import Atoms, Designs, Space
 from service.stats.design.weights import best_weights
+from service.stats.precision import Precision
 
 
-class _Precision(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class _Refinement:
     probes: int  # doses that trace the path
     ladder: int
     finest: float  # step, as a share of the path
@@ -30,55 +31,72 @@ class _Precision(NamedTuple):
     ladder_until: float  # the ladder stays in down to this step, so that a point that was missed can still appear
 
 
-# By whether it is one design and not a batch, and whether it is for one θ and not on average.
-_PRECISION = {
-    (True, True): _Precision(4000, 64, 5e-7, 60, 1e-13, 1e-6, 3e-4),
-    (True, False): _Precision(1000, 48, 1e-4, 14, 1e-9, 1e-5, 3e-4),
-    (False, True): _Precision(256, 24, 1e-3, 6, 1e-6, 3e-4, 1.0),
-    (False, False): _Precision(128, 20, 2.5e-3, 4, 1e-4, 1e-3, 1.0),
-}
-# One design over the posteriors of several curves has hundreds of atoms, and a criterion too flat to repay more.
-_OVER_POSTERIORS = _Precision(1000, 32, 1e-3, 8, 1e-7, 1e-4, 1e-2)
+_FULL_AT_ONE_THETA = _Refinement(
+    probes=4000, ladder=64, finest=5e-7, rounds=60, tolerance=1e-13, faint=1e-6, ladder_until=3e-4
+)
+_FULL_ON_AVERAGE = _Refinement(
+    probes=1000, ladder=48, finest=1e-4, rounds=14, tolerance=1e-9, faint=1e-5, ladder_until=3e-4
+)
+# The posteriors of several curves have hundreds of atoms, and a criterion too flat to repay more.
+_FULL_OVER_POSTERIORS = _Refinement(
+    probes=1000, ladder=32, finest=1e-3, rounds=8, tolerance=1e-7, faint=1e-4, ladder_until=1e-2
+)
+_FAST_AT_ONE_THETA = _Refinement(
+    probes=256, ladder=24, finest=1e-3, rounds=6, tolerance=1e-6, faint=3e-4, ladder_until=1.0
+)
+_FAST_ON_AVERAGE = _Refinement(
+    probes=128, ladder=20, finest=2.5e-3, rounds=4, tolerance=1e-4, faint=1e-3, ladder_until=1.0
+)
 _RUNGS = column([-2, -1, 0, 1, 2])
 
 
-def on_range(space: Space, atoms: Sequence[Atoms], *, saturated: bool) -> Designs:
+def _refinement(objective: Objective, precision: Precision) -> _Refinement:
+    if not precision.is_full:
+        return _FAST_AT_ONE_THETA if objective.atoms == 1 else _FAST_ON_AVERAGE
+    if 1 < len(objective.parts) < objective.atoms:
+        return _FULL_OVER_POSTERIORS
+    return _FULL_AT_ONE_THETA if objective.atoms == 1 else _FULL_ON_AVERAGE
+
+
+def on_range(space: Space, atoms: Sequence[Atoms], precision: Precision, *, saturated: bool) -> Designs:
     """`saturated` allows only as many doses as the curve has parameters, beside the overflow from a capped one.
 
-    Several curves may have twice as many as the largest has parameters.
+    Several curves may have twice as many as the largest has parameters. At full precision the batch is of one.
     """
     objective = make_objective(space.uncapped, atoms)
-    precision, p = _PRECISION[objective.size == 1, objective.atoms == 1], objective.parameters
-    if objective.size == 1 < len(atoms) < objective.atoms:
-        precision = _OVER_POSTERIORS
+    refinement = _refinement(objective, precision)
+    p = objective.parameters
     if saturated:
         points = max(p - sum(share.least > 0 for share in space.shares), 1)
     else:
-        points = p + 1 if objective.atoms == 1 else 2 * p if len(atoms) > 1 else precision.ladder
+        points = p + 1 if objective.atoms == 1 else 2 * p if len(atoms) > 1 else refinement.ladder
     capped = sum(share.most < 1 for share in space.shares)
-    dose, weight = _Search(space.uncapped, precision, saturated, points).run(objective)
+    dose, weight = _Search(space.uncapped, precision, refinement, saturated, points).run(objective)
     dose = np.vstack([dose, np.repeat(space.cleared(dose[-1:]), capped, axis=0)])
     weight = np.vstack([weight, np.zeros((capped, objective.size))])
     limits = space.limits(len(dose) - len(space.shares))
     over = np.flatnonzero((weight > limits[1, :, None] + 1e-9).any(axis=0))
     if over.size:  # only a cap that binds keeps other doses away
-        search = _Search(space, precision, saturated, points + capped)
-        dose[:, over], weight[:, over] = search.run(make_objective(space, [each.take(over) for each in atoms]))
+        search = _Search(space, precision, refinement, saturated, points + capped)
+        dose[:, over], weight[:, over] = search.run(
+            make_objective(space.take(over), [each.take(over) for each in atoms])
+        )
     return Designs(dose, weight, limits, objective.fell_back)
 
 
 @dataclass(frozen=True)
 class _Search:
     space: Space
-    precision: _Precision
+    precision: Precision
+    refinement: _Refinement
     saturated: bool
     points: int  # beside the doses with shares
 
     def run(self, objective: Objective) -> tuple[Floats, Floats]:
-        path, size = trace(objective, self.space.nodes(self.precision.probes)), objective.size
-        step = np.full(size, 1 / (self.precision.ladder - 1))
+        path, size = trace(objective, self.space.nodes(self.refinement.probes)), objective.size
+        step = np.full(size, 1 / (self.refinement.ladder - 1))
         place = self._round(objective, path, widen(self._ladder, size), step / 4)[1]
-        if size > 1 or objective.atoms == 1:
+        if not self.precision.is_full or objective.atoms == 1:
             return self._refine(objective, path, place, step / (1.5 if self.saturated else 2.5))
         if self.saturated:
             return self._best_of_many(objective, path, place, step)
@@ -93,7 +111,7 @@ class _Search:
     def _best_of_many(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
         """With few doses there are local optima. One design leaves the other lanes free for other starts."""
         dose = self._doses(path, self._ladder)
-        mass = best_weights(objective, dose, self.space.limits(self.precision.ladder), 1e-4)[
+        mass = best_weights(objective, dose, self.space.limits(self.refinement.ladder), 1e-4)[
             len(self.space.shares) :, 0
         ]
         shares = np.arange(self.points)[:, None] + np.random.default_rng(0).uniform(size=(self.points, WIDTH - 1))
@@ -106,17 +124,17 @@ class _Search:
 
     @property
     def _ladder(self) -> Floats:
-        return column(np.linspace(0, 1, self.precision.ladder))
+        return column(np.linspace(0, 1, self.refinement.ladder))
 
     def _refine(self, objective: Objective, path: Path, place: Floats, step: Floats) -> tuple[Floats, Floats]:
-        precision, size, which = self.precision, step.size, np.arange(step.size)
+        refinement, size, which = self.refinement, step.size, np.arange(step.size)
         pinned, weight = np.empty((len(self.space.shares), size)), np.empty_like(place)
-        for _ in range(precision.rounds):
+        for _ in range(refinement.rounds):
             used = 1 + int((np.diff(place, axis=0) > 0).sum(axis=0).max())  # spare points repeat the last
             # A dose with a share may be standing in for a better one close by.
             centres = place if self.saturated else np.vstack([place[:used], path.place_of(self._pins)])
             rungs = np.clip(centres[:, None, which] + _RUNGS * step[which], 0, 1).reshape(-1, which.size)
-            if step.max() > precision.ladder_until and not self.saturated:
+            if step.max() > refinement.ladder_until and not self.saturated:
                 rungs = stacked(rungs, self._ladder)
             some = (objective.take(which), path.take(which)) if which.size < size else (objective, path)
             before = centres[:, which]
@@ -124,7 +142,7 @@ class _Search:
             # A point that went to the end of its ladder may have further to go.
             travelled = np.abs(place[:, None, which] - before).min(axis=1) * (weight[:, which] > 1e-3)
             step[which] *= np.where(travelled.max(axis=0) > 1.5 * step[which], 1.4, 1 / 3)
-            which = np.flatnonzero(step > precision.finest)
+            which = np.flatnonzero(step > refinement.finest)
             if not which.size:
                 break
         weight = np.vstack([pinned, np.where(weight > self.space.negligible, weight, 0)])
@@ -144,13 +162,15 @@ class _Search:
             upward = (below < self.space.low) | ((place > (start + end) / 2) & (above <= self.space.high))
             place = np.where((place >= start) & (place <= end), np.where(upward, end, start), place)
         dose, shares = self._doses(path, place), self.space.shares
-        weight = best_weights(objective, dose, self.space.limits(len(place)), self.precision.tolerance)
+        weight = best_weights(objective, dose, self.space.limits(len(place)), self.refinement.tolerance)
         pinned, free = weight[: len(shares)], weight[len(shares) :]
         for row, (share, own) in enumerate(zip(shares, path.place_of(self._pins), strict=True)):
             if share.most >= 1:  # a rung on top of such a dose is that dose
                 same = np.abs(place - own) <= np.maximum(2 * step if self.saturated else 0, 1e-5)
                 pinned[row] += (free * same).sum(axis=0)
                 free[same] = 0
-            pinned[row] = np.clip(np.where(pinned[row] > self.precision.faint, pinned[row], 0), share.least, share.most)
+            pinned[row] = np.clip(
+                np.where(pinned[row] > self.refinement.faint, pinned[row], 0), share.least, share.most
+            )
         radius = np.maximum(4.5 * step, 1e-4)
-        return pinned, *cluster(place, free, radius, self.points, self.precision.faint)
+        return pinned, *cluster(place, free, radius, self.points, self.refinement.faint)

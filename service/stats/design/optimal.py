@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from service.stats.arrays import Floats
 from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import has_closed_form, three_doses
@@ -9,20 +11,34 @@ from service.stats.design.objective import make_objective
 from service.stats.design.on_list import SHORT_LIST, on_list
 from service.stats.design.on_range import on_range
 from service.stats.design.space import Atoms, Designs, Space
+from service.stats.precision import Precision
 
 
-def locally_optimal(curve: Curve, space: Space, theta: Floats) -> Designs:
-    return best_on_average(space, [Atoms.at(curve, theta)], saturated=False)
+def locally_optimal(curve: Curve, space: Space, theta: Floats, precision: Precision) -> Designs:
+    return best_on_average(space, [Atoms.at(curve, theta)], precision, saturated=False)
 
 
-def best_on_average(space: Space, atoms: Sequence[Atoms], *, saturated: bool) -> Designs:
+def best_on_average(space: Space, atoms: Sequence[Atoms], precision: Precision, *, saturated: bool) -> Designs:
     """On a range, `saturated` picks among designs with as many doses as the curve has parameters."""
     first = atoms[0]
     if has_closed_form([each.curve for each in atoms], space) and (saturated or len(first.weight) == 1):
-        return three_doses(space, first.theta[first.curve.parameters.index("ed50")], first.weight)
+        return three_doses(space, first.theta[first.curve.half_effect_dose], first.weight)
+    if precision.is_full:  # its searches fill the lanes with the starts and doses of one member
+        size = max(space.size, *(each.theta.shape[2] for each in atoms))
+        members = np.arange(size)[:, None]
+        return Designs.side_by_side(
+            [
+                _search(space.take(member), [each.take(member) for each in atoms], precision, saturated=saturated)
+                for member in members
+            ]
+        )
+    return _search(space, atoms, precision, saturated=saturated)
+
+
+def _search(space: Space, atoms: Sequence[Atoms], precision: Precision, *, saturated: bool) -> Designs:
     if space.doses is None:
-        return on_range(space, atoms, saturated=saturated)
-    return on_list(make_objective(space, atoms))
+        return on_range(space, atoms, precision, saturated=saturated)
+    return on_list(make_objective(space, atoms), precision)
 
 
 def arms_of_design(curves: Sequence[Curve], space: Space) -> int:

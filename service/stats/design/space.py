@@ -1,5 +1,6 @@
 """What a plan allows, and the designs chosen within it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -8,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from service.stats.arrays import Flags, Floats, Integers, floats, pick, stacked
-from service.stats.compiled.expression import DOSE, ONE, ZERO, Expression, exp, larger
+from service.stats.compiled.expression import ONE, Expression
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 from service.stats.design.rounding import patient_limits
-from service.stats.endpoints.arms import Arms, pool, unobserved
+from service.stats.endpoints.arms import Arms, pool
 
 # On a range, a cap on one dose would be met by a dose a hair away. So others keep this share of the range from it.
 CLEARANCE = 0.01
@@ -32,6 +33,19 @@ class Designs:
     weight: Floats
     limits: Floats | None = None  # [least or most share, arm]
     fell_back: Flags = field(default_factory=lambda: np.zeros(1, dtype=bool))  # on D, from a target criterion
+
+    @classmethod
+    def side_by_side(cls, designs: Sequence["Designs"]) -> "Designs":
+        """Single designs as one batch. The shorter ones repeat their last dose, with no weight."""
+        longest = max(designs, key=lambda each: len(each.dose))
+        padding = [((0, len(longest.dose) - len(each.dose)), (0, 0)) for each in designs]
+        dose = np.hstack([np.pad(each.dose, rows, "edge") for each, rows in zip(designs, padding, strict=True)])
+        return cls(
+            dose=floats(dose[:, :1] if (dose == dose[:, :1]).all() else dose),
+            weight=np.hstack([np.pad(each.weight, rows) for each, rows in zip(designs, padding, strict=True)]),
+            limits=longest.limits,
+            fell_back=np.concatenate([each.fell_back for each in designs]),
+        )
 
 
 @dataclass(frozen=True)
@@ -58,9 +72,17 @@ class Space:
     doses: Floats | None = None  # ascending; None for the whole range
     shares: tuple[Share, ...] = ()
     target: Target | None = None  # None for D-optimality
-    treated: Arms | None = None  # patients whose information counts already
+    treated: Arms | None = None  # patients whose information counts already; their numbers may differ by member
     scale: Expression = ONE  # one over the SD of a response, by dose, up to a factor
     pending: Arms | None = None  # patients of this stage who have a dose already. They are among the `treated` too
+
+    @property
+    def size(self) -> int:
+        """The members of the batch that it is for; 1 where they share it."""
+        return int(self.treated.n.shape[1]) if self.treated else 1
+
+    def take(self, which: Integers) -> "Space":
+        return replace(self, treated=self.treated.take(which)) if self.treated and self.size > 1 else self
 
     def nodes(self, count: int) -> Floats:
         """The listed doses, or about this many over the range, crowded towards its low end where steep curves bend."""
@@ -119,7 +141,7 @@ class Space:
         """The design whose information the mixture uses: stage 2's, or both stages' where that could be singular."""
         if not self.may_be_singular:
             return designs
-        earlier = pool(unobserved(pilot.dose[:, 0], pilot.n[:, 0]), self.pending) if self.pending else pilot
+        earlier = pool(pilot.design, self.pending) if self.pending else pilot
         weight = stacked(earlier.n, designs.weight * self.n) / (earlier.patients + self.n)
         return Designs(stacked(earlier.dose, designs.dose), weight)
 
@@ -133,7 +155,7 @@ class Space:
         shares = tuple(
             Share(each.dose, low / n, high / n) for each, low, high in zip(self.shares, least, most, strict=True)
         )
-        treated = pool(unobserved(self.treated.dose[:, 0], self.treated.n[:, 0]), pending) if self.treated else pending
+        treated = pool(self.treated.design, pending) if self.treated else pending
         return replace(self, n=n, shares=shares, treated=treated, pending=pending)
 
 
@@ -141,15 +163,3 @@ class Space:
 def _fractions(count: int) -> Floats:
     even, steep = np.linspace(0, 1, count // 2), np.geomspace(1e-5, 0.15, count * 3 // 8)
     return np.union1d(np.concatenate([even, steep]), np.geomspace(1e-30, 1e-6, count // 8))
-
-
-def scale_of(arms: Arms) -> Expression:
-    """From the variance that each arm shows for one patient. Its log is linear between arms, and level beyond."""
-    doses, logs = arms.dose[:, 0], np.log(arms.weight / arms.n)[:, 0] / 2
-    if np.ptp(logs) < 1e-9:
-        return ONE
-    total = ZERO
-    for low, high, rise in zip(doses.tolist(), doses[1:].tolist(), np.diff(logs).tolist(), strict=False):
-        share = (DOSE - low) / (high - low)
-        total += rise * (1 - larger(1 - larger(share, ZERO), ZERO))
-    return exp(total)

@@ -13,13 +13,19 @@ from service.stats.design.closed_form import has_closed_form
 from service.stats.design.needs import needed_for_design
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import Designs, Space
+from service.stats.precision import fast
 
 _NODES = 512
 
 
 def can_tabulate(curve: Curve, space: Space) -> bool:
     searched_for = space.doses is None and space.target is None and not has_closed_form([curve], space)
-    return searched_for and curve.searched.size <= 1 and set(needed_for_design(curve, space)) <= set(curve.searched)
+    return (
+        searched_for
+        and space.size == 1
+        and curve.searched.size <= 1
+        and set(needed_for_design(curve, space)) <= set(curve.searched)
+    )
 
 
 @dataclass(frozen=True)
@@ -46,4 +52,4 @@ class DesignTable:
 def tabulate(curve: Curve, space: Space) -> DesignTable:
     start, end = curve.position_box
     positions = start + (end - start) * np.linspace(0, 1, _NODES) if start.size else start
-    return DesignTable(curve, locally_optimal(curve, space, curve.theta(curve.phi(positions))))
+    return DesignTable(curve, locally_optimal(curve, space, curve.theta(curve.phi(positions)), fast()))

@@ -34,6 +34,7 @@ class _Work(NamedTuple):
     state: Floats
     hessian: Floats
     contrast: Floats
+    treated_roots: Floats  # the square root of each treated dose's weight
 
 
 def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: float) -> Floats:
@@ -41,7 +42,7 @@ def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: 
     stop_if_asked()
     size = max(objective.size, dose.shape[1])
     p, atoms, k, treated = objective.parameters, objective.atoms, len(dose), objective.treated
-    rows = k + treated.shape[1]
+    rows = k + len(treated.dose)
     factors = make_factors(pivots=p, columns=p, arms=rows + p)
     terms = as_terms(objective)
     work = _Work(
@@ -52,12 +53,15 @@ def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: 
         scratch(9, k),
         scratch(k, k),
         scratch(p),
+        scratch(len(treated.dose)),
     )
     widened = np.stack([np.maximum(limits[0] - _SLACK, 0), np.where(limits[1] < 1, limits[1] + _SLACK, np.inf)])
     room = np.minimum(widened[1], 1 + _SLACK) - widened[0]
     start = widened[0] + room * (1 - widened[0].sum()) / room.sum()
     weight = np.empty((k, size))
-    _optimise(terms, work, floats(dose), treated, widened, start, tolerance, weight)
+    _optimise(
+        terms, work, floats(dose), floats(treated.dose), floats(treated.weight), widened, start, tolerance, weight
+    )
     return weight
 
 
@@ -66,7 +70,8 @@ def _optimise(
     terms: Terms,
     work: _Work,
     dose: Floats,
-    treated: Floats,
+    treated_dose: Floats,
+    treated_weight: Floats,
     limits: Floats,
     initial: Floats,
     tolerance: float,
@@ -77,7 +82,7 @@ def _optimise(
         for atom in range(len(work.atoms)):
             gradient, p = select_atom(terms, atom, start, work.factors.upper), work.parameters[atom]
             for row in range(work.gradients.shape[2]):
-                x = read(dose[row], start) if row < k else spread(treated[0, row - k])
+                x = read(dose[row] if row < k else treated_dose[row - k], start)
                 whitened_gradient(gradient, work.factors.upper, x, work.gradients[atom, :p], row)
             store(work.atoms[atom, 0], read(terms.weight[atom], start))
             for j in range(p):
@@ -86,20 +91,22 @@ def _optimise(
             store(state[_WEIGHT, i], initial[i])
             store(state[_FLOOR_PRICE, i], 0.5 / k / (initial[i] - limits[0, i]))
             store(state[_CEILING_PRICE, i], 0.5 / k / (limits[1, i] - initial[i]))
-        _follow_path(work, treated, limits, tolerance)
+        for i in range(len(treated_weight)):
+            store(work.treated_roots[i], sqrt(read(treated_weight[i], start)))
+        _follow_path(work, limits, tolerance)
         for i in range(k):
             write(weight[i], start, load(state[_WEIGHT, i]))
 
 
 @routine
-def _follow_path(work: _Work, treated: Floats, limits: Floats, tolerance: float) -> None:
+def _follow_path(work: _Work, limits: Floats, tolerance: float) -> None:
     """Lower the barrier as the gap closes. A step that went far past the best point on its line is cut back."""
     state, k = work.state, len(work.hessian)
     barrier, centring, promise = spread(np.inf), spread(0.2), spread(np.inf)
     for i in range(k):
         store(state[_MOVE, i], 0.0)
     for _ in range(_MOST_STEPS):
-        _differentiate(work, treated)
+        _differentiate(work)
         gap = _duality_gap(state, limits)
         if not anywhere(gap > tolerance):
             break
@@ -131,7 +138,7 @@ def _slope(state: Floats, limits: Floats, barrier: Lanes) -> Lanes:
 
 
 @routine
-def _differentiate(work: _Work, treated: Floats) -> None:
+def _differentiate(work: _Work) -> None:
     """The criterion's gradient by the weights, which is the sensitivity, and minus its Hessian.
 
     With vᵢ = M^(−1/2)·gᵢ, D gives |vᵢ|²/p and (vᵢ·vⱼ)²/p. With tᵢ the part of vᵢ along M^(−1/2)·c, a target gives
@@ -149,7 +156,7 @@ def _differentiate(work: _Work, treated: Floats) -> None:
     for atom in range(len(work.atoms)):
         p = work.parameters[atom]
         for row in range(rows):
-            root = load(state[_ROOT, row]) if row < k else spread(np.sqrt(treated[1, row - k]))
+            root = load(state[_ROOT, row]) if row < k else load(work.treated_roots[row - k])
             for j in range(p):
                 store(columns[j, row], root * load(work.gradients[atom, j, row]))
         for j in range(p):

@@ -1,11 +1,20 @@
 """Data reduced to its sufficient statistics."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, column, floats, pick, stacked
+from service.stats.arrays import Floats, Integers, column, floats, joined, pick, stacked, widen
 from service.stats.endpoints.covariance import INDEPENDENT, Adjustment, Covariance
+from service.stats.endpoints.likelihood import GAUSSIAN, Likelihood
+
+
+class Spreads(NamedTuple):
+    """Each arm's own scatter, [arm, data set]. Pooled stages keep theirs apart, so these have more rows."""
+
+    squares: Floats
+    df: Floats
 
 
 @dataclass(frozen=True)
@@ -17,51 +26,32 @@ class Arms:
     mean: Floats
     within: Floats  # [data set]: the sum of squares within arms, as far as it is known
     observations: int  # the patients, less those whose spread within their arm is unknown
-    spreads: Floats | None = None  # of real data: [sum of squares or degrees of freedom, arm of a stage]
+    _: KW_ONLY
+    likelihood: Likelihood = GAUSSIAN
+    spreads: Spreads | None = None
     covariance: Covariance | None = None  # None where the means are independent, with variance σ²/n
     adjustment: Adjustment | None = None
-    binomial: bool = False  # whether the means are shares of responders
     over_placebo: bool = False  # whether the means are differences from the first, which is 0 by definition
     counted: bool = True  # False where `n` is not known, and only says that no arm is empty
 
-    @property
-    def weight(self) -> Floats:
-        return self.covariance.weight if self.covariance else self.n
+    @classmethod
+    def enrolled(cls, dose: Floats, n: Floats) -> "Arms":
+        """Patients who have no responses yet."""
+        return cls(dose, n, mean=np.zeros(n.shape), within=np.zeros(1), observations=round(n[:, 0].sum()))
 
     @property
-    def mixing(self) -> Floats:
-        return self.covariance.mixing if self.covariance else INDEPENDENT
-
-    @property
-    def estimated(self) -> slice:
-        """The arms whose means are estimates: all but a placebo that is 0 by definition."""
-        return slice(int(self.over_placebo), None)
-
-    @property
-    def free(self) -> int:
-        """The observations, less those that the covariates use up."""
-        return self.observations - (len(self.adjustment.names) if self.adjustment else 0)
-
-    def whitened(self, values: Floats) -> Floats:
-        """Values [..., arm, data set] on the scale where the means' errors are independent, with variance σ²."""
-        scaled = np.sqrt(self.weight) * values
-        return floats(self.mixing @ scaled if self.mixing.size else scaled)
-
-    def on_means(self, coefficients: Floats) -> Floats:
-        """Coefficients [..., arm, data set] of the whitened means, as those of the means."""
-        return floats(np.sqrt(self.weight) * (self.mixing.T @ coefficients if self.mixing.size else coefficients))
-
-    def centred(self, values: Floats) -> Floats:
-        """Whitened, after the level line that fits them best is taken off."""
-        pull = self.on_means(self.whitened(np.ones_like(self.weight))) if self.mixing.size else self.weight
-        return self.whitened(values - (pull / pull.sum(axis=0) * values).sum(axis=-2, keepdims=True))
+    def design(self) -> "Arms":
+        """The doses and patients alone."""
+        return Arms.enrolled(self.dose, self.n)
 
     @property
     def size(self) -> int:
+        """The data sets of the batch."""
         return int(self.mean.shape[1])
 
     @property
     def patients(self) -> int:
+        """Every data set of a batch has as many."""
         return int(self.n[:, 0].sum())
 
     @property
@@ -75,53 +65,136 @@ class Arms:
         given = np.sort(np.where(self.n > 0, self.dose, -1.0), axis=0)
         return np.asarray((np.diff(given, axis=0, prepend=-1.0) > 0).sum(axis=0))
 
+    @property
+    def estimated(self) -> slice:
+        """The arms whose means are estimates: all but a placebo that is 0 by definition."""
+        return slice(int(self.over_placebo), None)
+
+    @property
+    def free(self) -> int:
+        """The observations, less those that the covariates use up."""
+        return self.observations - (len(self.adjustment.names) if self.adjustment else 0)
+
+    @property
+    def weight(self) -> Floats:
+        return self.covariance.weight if self.covariance else self.n
+
+    @property
+    def whitening(self) -> Floats:
+        return self.covariance.whitening if self.covariance else INDEPENDENT
+
+    @property
+    def correlated(self) -> bool:
+        return self.whitening.size > 0
+
+    @property
+    def is_weighted_least_squares(self) -> bool:
+        """Whether a fit minimises Σ weight·(mean − η)², for which there are short cuts."""
+        return self.likelihood.is_least_squares and not self.correlated
+
+    def whitened(self, values: Floats) -> Floats:
+        """Values [..., arm, data set] on the scale where the means' errors are independent, with variance σ²."""
+        return _times(self.whitening, np.sqrt(self.weight) * values)
+
+    def on_means(self, coefficients: Floats) -> Floats:
+        """Coefficients [..., arm, data set] of the whitened means, as those of the means."""
+        return floats(np.sqrt(self.weight) * _times(self.whitening.transpose(1, 0, 2), coefficients))
+
+    def with_correlation(self, errors: Floats) -> Floats:
+        """Independent errors [arm, draw], given the correlation of the first data set's means."""
+        return floats(np.linalg.solve(self.whitening[:, :, 0], errors)) if self.correlated else errors
+
+    def centred(self, values: Floats) -> Floats:
+        """The whitened residuals of values [..., arm, data set] about the intercept-only model."""
+        pull = self.on_means(self.whitened(np.ones_like(self.weight))) if self.correlated else self.weight
+        intercept = (pull / pull.sum(axis=0) * values).sum(axis=-2, keepdims=True)
+        return self.whitened(values - intercept)
+
     def take(self, which: Integers | slice) -> "Arms":
-        dose, n, mean, within = (pick(each, which) for each in (self.dose, self.n, self.mean, self.within))
-        return Arms(dose, n, mean, within, self.observations, None, self.covariance, self.adjustment, self.binomial)
+        """Some data sets of the batch."""
+        return replace(
+            self,
+            dose=pick(self.dose, which),
+            n=pick(self.n, which),
+            mean=pick(self.mean, which),
+            within=pick(self.within, which),
+            spreads=self.spreads and Spreads(pick(self.spreads.squares, which), pick(self.spreads.df, which)),
+            covariance=self.covariance and self.covariance.take(which),
+            adjustment=self.adjustment and self.adjustment.take(which),
+        )
+
+
+def _times(matrices: Floats, values: Floats) -> Floats:
+    """Matrices [arm, arm, data set] times values [..., arm, data set]. An empty matrix is the identity."""
+    if not matrices.size:
+        return floats(values)
+    if matrices.shape[2] == 1:
+        return floats(matrices[:, :, 0] @ values)
+    return floats(np.einsum("ijb,...jb->...ib", matrices, widen(values, matrices.shape[2])))
 
 
 def summarise(dose: Floats, n: Floats, mean: Floats, within: Floats) -> Arms:
     """One data set from rows in any order, doses repeated or not. `within` is NaN where it is unknown."""
-    known = ~np.isnan(within)
-    within = np.where(known, within, 0.0)
+    observed = np.where(np.isnan(within), 1, n)
     # Sorting on everything fixes the order of every sum, so the order of rows changes no digit.
-    order = np.lexsort((within, n, mean, dose))
-    dose, n, mean, within, known = dose[order] + 0.0, n[order], mean[order], within[order], known[order]
+    rows = np.stack([dose + 0.0, mean, n, np.nan_to_num(within), observed])
+    dose, mean, n, within, observed = rows[:, np.lexsort(rows[::-1])]
     doses, first, arm = np.unique(dose, return_index=True, return_inverse=True)
     sizes = np.add.reduceat(n, first)
     means = mean[first] + np.add.reduceat(n * (mean - mean[first][arm]), first) / sizes
-    spread = within.sum() + np.sum(n * (mean - means[arm]) ** 2)
-    observations = int(np.where(known, n, 1).sum())
-    by_row = np.stack([within + n * (mean - means[arm]) ** 2, np.where(known, n, 1)])
-    spreads = np.add.reduceat(by_row, first, axis=1) - [[0], [1]]
-    return Arms(column(doses), column(sizes), column(means), floats([spread]), observations, spreads)
+    squares = np.add.reduceat(within + n * (mean - means[arm]) ** 2, first)
+    return Arms(
+        dose=column(doses),
+        n=column(sizes),
+        mean=column(means),
+        within=floats([squares.sum()]),
+        observations=int(observed.sum()),
+        spreads=Spreads(squares=column(squares), df=column(np.add.reduceat(observed, first) - 1)),
+    )
 
 
 def unobserved(dose: Floats, n: Floats) -> Arms:
-    """A design that has no responses yet."""
-    used = n > 0
-    return summarise(dose[used], n[used], np.zeros(used.sum()), np.zeros(used.sum()))
+    """One design that has no responses yet, from rows in any order. Empty arms are left out."""
+    doses, arm = np.unique(dose[n > 0] + 0.0, return_inverse=True)
+    return Arms.enrolled(column(doses), column(np.bincount(arm, n[n > 0])))
 
 
 def pool(first: Arms, second: Arms) -> Arms:
-    """Two stages of independent means as one. Arms that have one dose throughout the batch are merged."""
-    common = {dose: arm for arm, dose in _constant_doses(first).items()}
-    twins = {arm: common[dose] for arm, dose in _constant_doses(second).items() if dose in common}
-    apart = [arm for arm in range(len(second.dose)) if arm not in twins]
-    dose, n, mean = (
-        stacked(a, b[apart]) for a, b in ((first.dose, second.dose), (first.n, second.n), (first.mean, second.mean))
-    )
+    """Two blocks of independent means as one. In each data set, the patients on one dose become one arm."""
+    dose = stacked(first.dose, second.dose)
+    n = stacked(first.n, second.n)
+    mean = stacked(first.mean, second.mean)
     within = first.within + second.within
-    for arm, twin in twins.items():
-        gap = second.mean[arm] - mean[twin]
-        share = second.n[arm] / np.maximum(n[twin] + second.n[arm], 1)
-        within = within + n[twin] * share * gap**2
-        mean[twin] += share * gap
-        n[twin] += second.n[arm]
-    spreads = None if first.spreads is None or second.spreads is None else np.hstack([first.spreads, second.spreads])
-    return Arms(dose, n, mean, within, first.observations + second.observations, spreads, binomial=first.binomial)
+    kept = list(range(len(first.dose)))
+    for later in range(len(first.dose), len(dose)):
+        same = first.dose == dose[later]  # [arm of the first block, data set]
+        for earlier in np.flatnonzero(same.any(axis=1)):
+            always = same[earlier].all()
+            if not always:
+                size = max(dose.shape[1], mean.shape[1])
+                n = floats(widen(n, size))
+                mean = floats(widen(mean, size))
+            moved = n[later] if always else n[later] * same[earlier]
+            share = moved / np.maximum(n[earlier] + moved, 1)
+            gap = mean[later] - mean[earlier]
+            within = within + n[earlier] * share * gap**2
+            mean[earlier] += share * gap
+            n[earlier] += moved
+            n[later] -= moved
+        if not same.any(axis=0).all():
+            kept.append(later)
+    return Arms(
+        dose=dose[kept] if len(kept) > len(first.dose) else first.dose,
+        n=n[kept],
+        mean=mean[kept],
+        within=within,
+        observations=first.observations + second.observations,
+        likelihood=first.likelihood,
+        spreads=_both_spreads(first.spreads, second.spreads),
+    )
 
 
-def _constant_doses(arms: Arms) -> dict[int, float]:
-    constant = (arms.dose == arms.dose[:, :1]).all(axis=1)
-    return {int(arm): float(arms.dose[arm, 0]) for arm in np.flatnonzero(constant)}
+def _both_spreads(first: Spreads | None, second: Spreads | None) -> Spreads | None:
+    if first is None or second is None:
+        return None
+    return Spreads(squares=joined([first.squares, second.squares]), df=joined([first.df, second.df]))

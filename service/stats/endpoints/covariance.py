@@ -1,29 +1,37 @@
 """Arm means whose errors are not independent with variance σ²/n, and the adjustment that made them so."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats, column, diagonal_scale, floats
+from service.stats.arrays import Flags, Floats, Integers, floats, pick
 
-INDEPENDENT = np.empty((0, 0))
+INDEPENDENT = np.empty((0, 0, 1))
+MOST_ERROR_RATIO = 10**6  # of two arms' standard errors. Fits lose digits from about 10**9
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """Of the means, over σ². `mixing`·(√weight·means) has independent errors of variance σ²."""
+    """Of the means, over σ². `whitening`·(√weight·means) has independent errors of variance σ²."""
 
-    weight: Floats  # [arm, 1]: one over each mean's variance
-    mixing: Floats  # lower triangular; `INDEPENDENT` where it would be the identity
-    df: float = math.inf  # on which it was estimated, where σ is taken as 1
+    weight: Floats  # [arm, data set]: one over each mean's variance; 0 for an empty arm
+    whitening: Floats  # [arm, arm, data set], lower triangular; `INDEPENDENT` where it would be the identity
+    df: Floats  # [data set]: on which it was estimated, where σ is taken as 1
 
     @classmethod
-    def of(cls, matrix: Floats, df: float = math.inf) -> "Covariance":
-        correlation = matrix / diagonal_scale(matrix)
-        if np.abs(correlation - np.eye(len(matrix))).max() < 1e-14:
-            return cls(column(1 / np.diag(matrix)), INDEPENDENT, df)
-        return cls(column(1 / np.diag(matrix)), floats(np.tril(np.linalg.inv(np.linalg.cholesky(correlation)))), df)
+    def of(cls, matrices: Floats, df: Floats, present: Flags | bool = True) -> "Covariance":
+        """`matrices` are [data set, arm, arm]. `present` says which arms [arm, data set] have a mean."""
+        variances = np.einsum("baa->ba", matrices)
+        weight = floats(np.where(present, 1 / variances.T, 0.0))
+        sd = np.sqrt(variances)
+        correlation = matrices / sd[:, :, None] / sd[:, None, :]
+        if np.abs(correlation - np.eye(len(weight))).max() < 1e-14:
+            return cls(weight, INDEPENDENT, df)
+        whitening = np.tril(np.linalg.inv(np.linalg.cholesky(correlation)))
+        return cls(weight, floats(whitening.transpose(1, 2, 0)), df)
+
+    def take(self, which: Integers | slice) -> "Covariance":
+        return Covariance(pick(self.weight, which), pick(self.whitening, which), pick(self.df, which))
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,14 @@ class Adjustment:
     """The covariates' coefficients beside a free mean at each dose, and how they follow those means."""
 
     names: tuple[str, ...]
-    coefficients: Floats  # [covariate]
-    slopes: Floats  # [covariate, arm]: each coefficient's change as a mean is moved
-    variance: Floats  # [covariate], over σ², were the means known
+    coefficients: Floats  # [covariate, data set]
+    slopes: Floats  # [covariate, arm, data set]: each coefficient's change as a mean is moved
+    variance: Floats  # [covariate, data set], over σ², were the means known
+
+    def take(self, which: Integers | slice) -> "Adjustment":
+        return Adjustment(
+            names=self.names,
+            coefficients=pick(self.coefficients, which),
+            slopes=pick(self.slopes, which),
+            variance=pick(self.variance, which),
+        )

@@ -3,18 +3,54 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from service.stats.arrays import Floats, floats
+from service.stats.compiled.expression import ONE, Expression
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.reference import Reference
+from service.stats.endpoints.likelihood import GAUSSIAN, Likelihood
+from service.stats.links import IDENTITY, Link
+from service.stats.random_numbers import BlockNumbers
 
-# From doses, patients and true means [arm, data set] to what was observed.
-StageDrawer = Callable[[Floats, Floats, Floats], Arms]
+
+@dataclass(frozen=True)
+class Reference:
+    """The distribution that a standardised error is referred to."""
+
+    level: float
+    df: Floats  # [data set]: Student's t on these degrees of freedom; infinite for the normal
+
+    @property
+    def tail(self) -> float:
+        return (1 - self.level) / 2
+
+    @property
+    def critical(self) -> Floats:
+        """[data set]"""
+        return floats(-np.where(np.isinf(self.df), special.ndtri(self.tail), special.stdtrit(self.df, self.tail)))
+
+    def survival(self, z: Floats) -> Floats:
+        return floats(special.ndtr(-z) if np.isinf(self.df).all() else special.stdtr(self.df, -z))
+
+
+class PureError(NamedTuple):
+    """σ² with no curve assumed, and its degrees of freedom. Both are [data set]."""
+
+    variance: Floats
+    df: Floats
+
+
+class Moments(NamedTuple):
+    """Of an arm's mean on the scale of the test."""
+
+    expectation: Floats
+    variance: Floats  # over σ²/n
 
 
 class Endpoint(ABC):
@@ -23,22 +59,34 @@ class Endpoint(ABC):
 
     description: ClassVar[str]  # completes "The responses …"
     in_test: ClassVar[str] = ""  # what a report adds to its account of the test
+    likelihood: ClassVar[Likelihood] = GAUSSIAN
     has_sigma: ClassVar[bool] = False  # whether σ is a figure of its own, given or estimated
+    can_be_adjusted: ClassVar[bool] = True  # for covariates or the stage, by least squares
+    weighs_by_arm: ClassVar[bool] = False  # whether each arm is weighted by its own estimated variance
     sigma: float | None = 1.0  # None where it is estimated
 
-    def df(self, arms: Arms, parameters: int) -> float:
-        """Of the errors' scale, given a curve. Infinite where that is known."""
-        return arms.covariance.df if arms.covariance else math.inf
+    @property
+    def link(self) -> Link:
+        """Between its curves and the mean response."""
+        return IDENTITY
+
+    def sufficient(self, arms: Arms) -> Arms:
+        """One data set's means and sums of squares, as what this endpoint keeps of them."""
+        return arms
+
+    def df(self, arms: Arms, parameters: int) -> Floats:
+        """[data set]: of the errors' scale, given a curve. Infinite where that is known."""
+        return arms.covariance.df if arms.covariance else floats([math.inf])
 
     def lacks_sigma(self, arms: Arms, parameters: int) -> bool:
-        return self.df(arms, parameters) <= 0
+        return bool((self.df(arms, parameters) <= 0).all())
 
     def variance(self, arms: Arms, lack_of_fit: Floats, parameters: int) -> Floats:
         return np.ones(1)
 
-    def pure_error(self, arms: Arms, later: Arms | None = None) -> tuple[Floats, Floats]:
-        """σ² and its degrees of freedom [data set], with no curve assumed. A `later` block has its own intercept."""
-        return np.ones(1), floats([self.df(later or arms, 0)])
+    def pure_error(self, arms: Arms, later: Arms | None = None) -> PureError:
+        """A `later` block has its own intercept."""
+        return PureError(variance=np.ones(1), df=self.df(later or arms, 0))
 
     def reference(self, level: float, arms: Arms, parameters: int) -> Reference:
         return Reference(level, self.df(arms, parameters))
@@ -49,11 +97,16 @@ class Endpoint(ABC):
 
     @abstractmethod
     def whole_log_likelihood(self, arms: Arms, lack_of_fit: float) -> float:
-        """With its constant, for one data set; NaN where that is unknown."""
+        """The log likelihood of one data set at a curve with this lack of fit, with its constant; NaN where the data
+        do not give that."""
 
-    def level_lack_of_fit(self, arms: Arms) -> float:
-        """That of the best level line, for one data set."""
+    def intercept_only_lack_of_fit(self, arms: Arms) -> float:
+        """For one data set."""
         return float(np.square(arms.centred(arms.mean)).sum())
+
+    def rounding(self, arms: Arms) -> Floats:
+        """[data set]: differences of the curve's values under this are rounding error."""
+        return floats(1e-13 * np.abs(arms.mean).max(axis=0))
 
     def for_test(self, arms: Arms) -> Arms:
         """On a scale where the contrast test's normal theory holds."""
@@ -63,31 +116,34 @@ class Endpoint(ABC):
         """[arm, data set]: what `for_test` would give on average with no effect, where that differs between arms."""
         return None
 
-    def test_moments(self, n: Floats, expected: Floats) -> tuple[Floats, Floats]:
-        """Of what `for_test` gives under these true means: its expectation, and its variance over σ²/n."""
-        return expected, np.ones([1] * expected.ndim)
+    def test_moments(self, n: Floats, expected: Floats) -> Moments:
+        """Of what `for_test` gives under these true means."""
+        return Moments(expectation=expected, variance=np.ones([1] * expected.ndim))
 
     def from_test_scale(self, value: Floats) -> Floats:
         """The true mean that lies here on the scale of `for_test`."""
         return value
 
-    def planned(self, pilot: Arms, dose: Floats, n: Floats) -> Arms:
+    def planned(self, pilot: Arms, enrolled: Arms) -> Arms:
         """A later block before its responses, as precise as the pilot suggests."""
-        return Arms(dose, n, np.zeros((len(dose), 1)), np.zeros(1), int(n[:, 0].sum()))
+        return enrolled
+
+    def scale_by_dose(self, pilot: Arms) -> Expression:
+        """One over the SD of a response as a function of dose, up to a factor, as far as one pilot shows it."""
+        return ONE
 
     def to_redraw(self, arms: Arms, fitted: Floats) -> Arms:
         """With the means that a bootstrap draws about: by default those observed. `fitted` are the curve's."""
         return arms
 
-    def redraw(self, arms: Arms, variance: Floats, df: Floats, size: int, random: Generator) -> Arms:
-        """Arm means about those given. Each draw first takes its own σ, so its errors are multivariate t."""
-        if np.isfinite(df).all():
-            variance = variance * df / random.chisquare(df, size)
-        errors = random.standard_normal((len(arms.dose), size))
-        if arms.mixing.size:
-            errors = floats(np.linalg.solve(arms.mixing, errors))
+    def redraw(self, arms: Arms, error: PureError, draws: int, random: Generator) -> Arms:
+        """Arm means about those of one data set. Each draw first takes its own σ, so its errors are multivariate t."""
+        variance = error.variance
+        if np.isfinite(error.df).all():
+            variance = variance * error.df / random.chisquare(error.df, draws)
+        errors = arms.with_correlation(for_given_arms(arms, random.standard_normal, draws))
         mean = arms.mean + errors * np.sqrt(variance / np.where(arms.weight > 0, arms.weight, 1))
-        within = variance * (arms.free - np.count_nonzero(arms.n, axis=0)) * self.has_sigma
+        within = variance * (arms.free - np.count_nonzero(arms.n, axis=0)) if self.has_sigma else np.zeros(1)
         return replace(arms, mean=mean, within=floats(within))
 
     def arm_limits(self, arms: Arms, half_width: float) -> Floats:
@@ -95,11 +151,30 @@ class Endpoint(ABC):
         return floats(arms.mean[:, 0] + np.outer([-1, 1], half_width / np.sqrt(arms.weight[:, 0])))
 
 
+def for_given_arms(arms: Arms, generate: Callable[[tuple[int, int]], Floats], draws: int) -> Floats:
+    """Random numbers [arm, draw] for one data set. An empty arm takes none, so as not to shift the others'."""
+    given = arms.n[:, 0] > 0
+    numbers = np.zeros((given.size, draws))
+    numbers[given] = generate((int(given.sum()), draws))
+    return numbers
+
+
+class SpreadWanted(Enum):
+    """How much of the scatter within arms a simulation draws. Each costs more than the one before."""
+
+    NONE = auto()
+    POOLED = auto()
+    BY_ARM = auto()
+
+
 class SimulatedEndpoint(Endpoint):
-    """One whose trials can be drawn. `for_spread` is None where nothing will ask for the spread within arms."""
+    """One whose trials can be drawn."""
 
     @abstractmethod
-    def shared_noise(
-        self, arms: int, patients: int, sigma: float, size: int, for_means: Generator, for_spread: Generator | None
-    ) -> StageDrawer:
-        """The luck of one block of patients. Every design of up to `arms` arms shares it, so they compare sharply."""
+    def draw(self, design: Arms, mean: Floats, sd: Floats, numbers: BlockNumbers, spread: SpreadWanted) -> Arms:
+        """What one block of patients shows, in each replicate of `numbers`.
+
+        `design` has the doses and the patients who respond. `mean` and `sd` are the truth for one patient, as
+        [arm, replicate]; a single row of `sd` is common to the arms. Only the sufficient statistics are drawn, each
+        from its exact distribution and from its arm's own numbers, so that like designs give like data.
+        """

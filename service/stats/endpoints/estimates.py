@@ -7,9 +7,11 @@ import numpy as np
 from scipy import linalg
 
 from service.stats.arrays import Floats, column, diagonal_scale, floats
+from service.stats.compiled.expression import DOSE, ONE, ZERO, Expression, exp, larger
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.covariance import INDEPENDENT, Covariance
 from service.stats.endpoints.endpoint import Endpoint
+from service.stats.links import IDENTITY, Link
 
 # Differences from placebo are arm estimates with placebo at 0, and this share of the least variance for its own.
 _PINNED = 1e-12
@@ -20,23 +22,45 @@ FEWEST_BY_ARM = 3  # patients, for an arm of stage 2 to be in its test
 class Estimates(Endpoint):
     description = "come as estimates with a covariance, to which the curve is fitted by generalised least squares"
 
+    scale: Link = IDENTITY  # that the estimates are on
+
+    @property
+    def link(self) -> Link:
+        return self.scale
+
     def whole_log_likelihood(self, arms: Arms, lack_of_fit: float) -> float:
         """Of the estimates, taken as normal."""
-        own = arms.estimated
-        log_root = np.log(arms.weight[own]).sum() / 2 + np.log(np.diag(arms.mixing)[own]).sum()
-        return float(log_root - (arms.weight[own].size * math.log(2 * math.pi) + lack_of_fit) / 2)
+        weight = arms.weight[arms.estimated]
+        log_root = np.log(weight).sum() / 2 + np.log(np.diag(arms.whitening[:, :, 0])[arms.estimated]).sum()
+        return float(log_root - (weight.size * math.log(2 * math.pi) + lack_of_fit) / 2)
 
-    def planned(self, pilot: Arms, dose: Floats, n: Floats) -> Arms:
+    def planned(self, pilot: Arms, enrolled: Arms) -> Arms:
         """Independent arms, with the variance for one patient that the pilot had at or around each dose."""
-        each = pilot.n[:, 0] / pilot.weight[:, 0]
-        if pilot.over_placebo:
-            each = np.full(each.size, np.mean(each[1:] / (1 + pilot.n[1:, 0] / pilot.n[0, 0])))
-        weight = n / np.exp(np.interp(dose, pilot.dose[:, 0], np.log(each)))
-        df = self._planned_df(n) if self.df(pilot, 0) < math.inf else math.inf
-        return replace(super().planned(pilot, dose, n), covariance=Covariance(floats(weight), INDEPENDENT, df))
+        variance = pilot.n / pilot.weight
+        if pilot.over_placebo:  # each difference holds placebo's variance too
+            variance = np.full_like(variance, np.mean(variance[1:] / (1 + pilot.n[1:] / pilot.n[0])))
+        weight = enrolled.n / np.exp(_interpolated(enrolled.dose, pilot.dose[:, 0], np.log(variance)))
+        df = self._planned_df(enrolled.n) if np.isfinite(self.df(pilot, 0)).any() else floats([math.inf])
+        return replace(enrolled, covariance=Covariance(floats(weight), INDEPENDENT, df))
 
-    def _planned_df(self, n: Floats) -> float:
-        return float(n.sum() - n.size)
+    def _planned_df(self, n: Floats) -> Floats:
+        return floats(n.sum(axis=0) - np.count_nonzero(n, axis=0))
+
+    def scale_by_dose(self, pilot: Arms) -> Expression:
+        """Its log is linear between the arms, and level beyond them.
+
+        Log odds imply their own variances, and differences from placebo do not show each arm's.
+        """
+        shown = pilot.weight > 0
+        doses = pilot.dose[shown].tolist()
+        logs = np.log(pilot.weight[shown] / pilot.n[shown]) / 2
+        if self.scale is not IDENTITY or pilot.over_placebo or len(doses) < 2 or np.ptp(logs) < 1e-9:
+            return ONE
+        total = ZERO
+        for low, high, rise in zip(doses, doses[1:], np.diff(logs).tolist(), strict=False):
+            share = (DOSE - low) / (high - low)
+            total += rise * (1 - larger(1 - larger(share, ZERO), ZERO))
+        return exp(total)
 
 
 @dataclass(frozen=True)
@@ -45,24 +69,35 @@ class ByArm(Estimates):
         "are normal, with a variance of their own at each dose. Each arm is weighted by its estimate of that, and "
         "Student's t has the degrees of freedom of the smallest arm"
     )
+    weighs_by_arm = True
 
-    def _planned_df(self, n: Floats) -> float:
-        return float(n[n >= FEWEST_BY_ARM].min(initial=n.max()) - 1)
+    def _planned_df(self, n: Floats) -> Floats:
+        return floats(np.where(n >= FEWEST_BY_ARM, n, n.max(axis=0)).min(axis=0) - 1)
 
 
-def as_arms(doses: Floats, values: Floats, matrix: Floats, n: Floats | None, df: float, *, over_placebo: bool) -> Arms:
+def _interpolated(dose: Floats, known: Floats, values: Floats) -> Floats:
+    """At `dose` [arm, data set], from `values` [known dose, data set]: linearly between them, and level beyond."""
+    position = np.interp(dose, known, np.arange(known.size))
+    below = np.take_along_axis(values, np.floor(position).astype(np.int64), axis=0)
+    above = np.take_along_axis(values, np.ceil(position).astype(np.int64), axis=0)
+    return floats(below + position % 1 * (above - below))
+
+
+def as_arms(doses: Floats, values: Floats, matrix: Floats, *, n: Floats | None, df: float, over_placebo: bool) -> Arms:
     """With `over_placebo`, `n` alone has an entry for placebo, and that comes first."""
     if over_placebo:
-        doses, values = np.append(0.0, doses), np.append(0.0, values)
+        doses = np.append(0.0, doses)
+        values = np.append(0.0, values)
         matrix = linalg.block_diag(floats([_PINNED * _least_variance(matrix)]), matrix)
-    order, sizes = np.argsort(doses), np.ones(doses.size) if n is None else n
+    order = np.argsort(doses)
+    sizes = np.ones(doses.size) if n is None else n
     return Arms(
-        column(doses[order] + 0.0),
-        column(sizes[order]),
-        column(values[order]),
+        dose=column(doses[order] + 0.0),
+        n=column(sizes[order]),
+        mean=column(values[order]),
         within=np.zeros(1),
         observations=int(sizes.sum()),
-        covariance=Covariance.of(matrix[np.ix_(order, order)], df),
+        covariance=Covariance.of(matrix[np.ix_(order, order)][None], floats([df])),
         over_placebo=over_placebo,
         counted=n is not None,
     )

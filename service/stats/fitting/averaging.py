@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Floats, Integers, column, floats
+from service.stats.arrays import Flags, Floats, Integers, column, floats
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
-from service.stats.fitting.estimate import Estimate
-from service.stats.fitting.grid import BATCH, THOROUGH, Effort, Grid, make_grid
+from service.stats.fitting.estimate import Estimate, residual_sd, shape_is_arbitrary
+from service.stats.fitting.grid import COARSE, FINE, Grid, make_grid
 from service.stats.fitting.search import Fits, batch_size, fit_seconds
 from service.stats.fitting.separation import fit_finitely
+from service.stats.precision import FULL, Precision
 
 Reader = Callable[[Curve, Floats], Floats]  # figures [figure, data set] of a curve at θ
 
@@ -27,14 +28,10 @@ class Fitter:
     grids: tuple[Grid, ...]
 
     @classmethod
-    def near(cls, doses: Floats, curves: CurveSet, endpoint: Endpoint, effort: Effort = BATCH) -> "Fitter":
+    def near(cls, doses: Floats, curves: CurveSet, endpoint: Endpoint, precision: Precision) -> "Fitter":
         """For data at or near these doses."""
+        effort = FINE if precision.is_full else COARSE
         return cls(curves, endpoint, tuple(make_grid(curve, doses, effort) for curve in curves.curves))
-
-    @cached_property
-    def with_closed_forms(self) -> "Fitter":
-        """For final fits. A pilot's is always searched for, so that a seed leads to the designs of every release."""
-        return replace(self, grids=tuple(replace(grid, closed_forms=True) for grid in self.grids))
 
     @property
     def batch_size(self) -> int:
@@ -43,8 +40,8 @@ class Fitter:
     def seconds(self, arms: int) -> float:
         return sum(fit_seconds(grid, arms) for grid in self.grids)
 
-    def fit(self, arms: Arms, tolerance: float = 0.0) -> "CurveFits":
-        fits = tuple(fit_finitely(grid, arms, tolerance) for grid in self.grids)
+    def fit(self, arms: Arms, precision: Precision) -> "CurveFits":
+        fits = tuple(fit_finitely(grid, arms, precision) for grid in self.grids)
         return CurveFits(self.curves, self.endpoint, arms, self.grids, fits)
 
 
@@ -70,11 +67,29 @@ class CurveFits:
     def best(self) -> Integers:
         return self.scores.argmax(axis=0) if len(self.fits) > 1 else np.zeros(self.arms.size, dtype=np.int64)
 
-    def best_of_equals(self, random: np.random.Generator) -> Integers:
-        """`best`, with ties broken at random. Curves with a parameter for every dose all fit exactly, and so tie."""
-        if len(self.fits) == 1:
-            return self.best
-        return np.asarray((self.scores + 1e-4 * random.random(self.scores.shape)).argmax(axis=0))
+    def best_of_equals(self, uniform: Floats) -> Integers:
+        """`best`, with ties broken by random numbers [curve, data set].
+
+        Curves with a parameter for every dose all fit exactly, and so tie.
+        """
+        return np.asarray((self.scores + 1e-4 * uniform).argmax(axis=0))
+
+    @cached_property
+    def flat(self) -> dict[Curve, Flags]:
+        """[data set]: where each curve's fit is level, so that its shape could be any."""
+        return {
+            curve: shape_is_arbitrary(curve, self.arms, fits, self.endpoint)
+            for curve, fits in zip(self.curves.curves, self.fits, strict=True)
+        }
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """[data set]: as `residual_sd` has it for the best curve."""
+        by_curve = [
+            residual_sd(curve, self.arms, fits, self.endpoint)
+            for curve, fits in zip(self.curves.curves, self.fits, strict=True)
+        ]
+        return floats(np.choose(self.best, by_curve)) if len(by_curve) > 1 else by_curve[0]
 
     def weights(self, among: Sequence[Curve]) -> Floats:
         """[curve, data set], summing to 1 over these curves."""
@@ -106,6 +121,11 @@ class CurveFits:
         """Figures of each data set's best curve."""
         return read_best(self.curves, [each.theta for each in self.fits], self.best, read)
 
+    def of_member(self, member: int) -> "CurveFits":
+        """Those of one data set."""
+        arms = self.arms.take(slice(member, member + 1))
+        return replace(self, arms=arms, fits=tuple(each.of_member(member) for each in self.fits))
+
     def alone(self, k: int) -> "CurveFits":
         """As if one curve had been the model."""
         curves = CurveSet.of(self.curves.curves[k])
@@ -125,9 +145,9 @@ class CurveFits:
         return self.estimates[int(self.best[0])]
 
 
-def fit_thoroughly(curves: CurveSet, arms: Arms, endpoint: Endpoint) -> CurveFits:
-    """For one real data set."""
-    return Fitter.near(arms.dose, curves, endpoint, THOROUGH).fit(arms)
+def fit_curves(curves: CurveSet, arms: Arms, endpoint: Endpoint) -> CurveFits:
+    """At full precision."""
+    return Fitter.near(arms.dose, curves, endpoint, FULL).fit(arms, FULL)
 
 
 def read_best(curves: CurveSet, thetas: Sequence[Floats], best: Integers, read: Reader) -> Floats:

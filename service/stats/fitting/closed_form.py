@@ -1,4 +1,4 @@
-"""The Emax curve's fit to three doses, which needs no scan."""
+"""The fit of a hyperbola, such as the Emax curve, to three doses, which needs no scan."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from service.stats.fitting.starts import Starts
 
 
 def has_exact_start(grid: Grid, arms: Arms) -> bool:
-    plain_emax = grid.curve.family.name == "emax" and not grid.curve.fixed and grid.curve.searched.size == 1
+    hyperbola = grid.curve.half_effect_dose is not None and grid.curve.searched.size == 1
     three_doses = arms.shared and len(arms.dose) == 3 and arms.n.all() and len(set(arms.dose[:, 0])) == 3
-    return bool(grid.closed_forms and plain_emax and three_doses and not (arms.binomial or arms.mixing.size))
+    return bool(hyperbola and three_doses and arms.is_weighted_least_squares and arms.covariance is None)
 
 
 def exact_start(grid: Grid, arms: Arms) -> Starts:

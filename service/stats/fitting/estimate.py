@@ -8,21 +8,45 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Flags, Floats, floats
+from service.stats.curves.candidates import AveragedCurve
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.endpoint import Endpoint
+from service.stats.endpoints.endpoint import Endpoint, Reference
 from service.stats.endpoints.normal import Normal
-from service.stats.endpoints.reference import Reference
-from service.stats.fitting.grid import THOROUGH, Grid, make_grid
+from service.stats.fitting.grid import FINE, Grid, make_grid
 from service.stats.fitting.information import Information, cox_snell_bias, information, observed_information
 from service.stats.fitting.search import Fits
 from service.stats.fitting.separation import fit_finitely
+from service.stats.precision import FULL
 
 Status = Literal["interior", "at_bound", "not_identified"]
 
-# Differences below this share of the largest arm mean are rounding error.
-_ROUNDING = 1e-13
+
+def is_flat(curve: Curve | AveragedCurve, arms: Arms, theta: Floats, endpoint: Endpoint) -> Flags:
+    """[data set]: whether the curve is level over the doses that have patients."""
+    fitted = curve.mean(arms.dose, theta)[0]
+    if not arms.n.all():
+        fitted = np.where(arms.n > 0, fitted, np.nan)
+    return np.asarray(np.fmax.reduce(fitted) - np.fmin.reduce(fitted) <= endpoint.rounding(arms))
+
+
+def shape_is_arbitrary(curve: Curve, arms: Arms, fits: Fits, endpoint: Endpoint) -> Flags:
+    """[data set]: whether the fitted curve is flat, so that the parameters of its shape could be any."""
+    if not curve.searched.size or len(arms.dose) < 2:
+        return np.zeros(arms.size, dtype=bool)
+    return is_flat(curve, arms, fits.theta, endpoint)
+
+
+def residual_sd(curve: Curve, arms: Arms, fits: Fits, endpoint: Endpoint) -> Floats:
+    """[data set]: σ as it was given, or as the fit estimates it. It is 0 where the curve passes through every response,
+    and NaN where no degrees of freedom remain."""
+    if endpoint.sigma is not None:
+        return np.full(arms.size, endpoint.sigma)
+    df = arms.free - curve.size
+    rss = fits.least + arms.within
+    exact = rss <= arms.patients * endpoint.rounding(arms) ** 2
+    return np.where(exact, 0.0, np.sqrt(rss / df)) if df > 0 else np.full(arms.size, np.nan)
 
 
 @dataclass(frozen=True)
@@ -56,23 +80,11 @@ class Estimate:
     def df(self) -> float:
         if self.endpoint.has_sigma:  # those of the residuals, even where σ is known
             return self.arms.free - self.curve.size
-        return self.endpoint.df(self.arms, self.curve.size)
-
-    @cached_property
-    def rounding(self) -> float:
-        return _ROUNDING * (1e4 if self.arms.binomial else float(np.abs(self.arms.mean).max()))
+        return float(self.endpoint.df(self.arms, self.curve.size)[0])
 
     @cached_property
     def sigma(self) -> float:
-        if self.endpoint.sigma is not None:
-            return self.endpoint.sigma
-        if self.df <= 0:
-            return math.nan
-        return 0.0 if self.exact else math.sqrt(self.rss / self.df)
-
-    @property
-    def exact(self) -> bool:
-        return self.rss <= self.arms.patients * self.rounding**2
+        return float(residual_sd(self.curve, self.arms, self.fits, self.endpoint)[0])
 
     @property
     def variance(self) -> Floats:
@@ -81,9 +93,7 @@ class Estimate:
 
     @cached_property
     def flat(self) -> bool:
-        """Whether the fitted curve is level, so that its shape could be any."""
-        fitted = self.curve.mean(self.arms.dose, self.theta)
-        return bool(self.curve.searched.size and len(self.arms.dose) > 1 and np.ptp(fitted) <= self.rounding)
+        return bool(shape_is_arbitrary(self.curve, self.arms, self.fits, self.endpoint)[0])
 
     @cached_property
     def information(self) -> Information:
@@ -127,9 +137,10 @@ class Estimate:
         if (adjusted := self.arms.adjustment) is None:
             return np.empty((2, 0))
         gaps = (self.curve.mean(self.arms.dose, self.theta)[0] - self.arms.mean)[:, 0]
-        along = adjusted.slopes @ self.curve.gradient(self.arms.dose, self.theta)[:, :, 0].T
-        variance = self.variance * adjusted.variance + np.einsum("cj,jk,ck->c", along, self.covariance, along)
-        return np.stack([adjusted.coefficients + adjusted.slopes @ gaps, np.sqrt(variance)])
+        slopes = adjusted.slopes[:, :, 0]
+        along = slopes @ self.curve.gradient(self.arms.dose, self.theta)[:, :, 0].T
+        variance = self.variance * adjusted.variance[:, 0] + np.einsum("cj,jk,ck->c", along, self.covariance, along)
+        return np.stack([adjusted.coefficients[:, 0] + slopes @ gaps, np.sqrt(variance)])
 
     @property
     def log_likelihood(self) -> float:
@@ -147,15 +158,15 @@ class Estimate:
         between = len(self.arms.dose) - self.curve.size
         variance, df = (Normal() if self.endpoint.has_sigma else self.endpoint).pure_error(self.arms)
         if between > 0 and df[0] > 0 and variance[0] > 0:
-            return _beyond(float(self.fits.least[0] / variance[0]), between, df[0])
+            return _f_test(float(self.fits.least[0] / variance[0]), between, df[0])
         return math.nan
 
     def flat_p(self, df: int) -> float:
-        """The test of a level line against the curve, if the curve is taken to have `df` parameters more."""
+        """The test of the intercept-only model against the curve, taken to have `df` parameters more."""
         if self.curve.intercept is None:
             return math.nan
-        gain = max(self.endpoint.level_lack_of_fit(self.arms) - float(self.fits.least[0]), 0) / self.sigma**2
-        return _beyond(gain, df, self.endpoint.df(self.arms, self.curve.size))
+        gain = max(self.endpoint.intercept_only_lack_of_fit(self.arms) - float(self.fits.least[0]), 0) / self.sigma**2
+        return _f_test(gain, df, self.endpoint.df(self.arms, self.curve.size)[0])
 
     @property
     def known_sigma_p(self) -> float:
@@ -165,14 +176,14 @@ class Estimate:
         return float(special.chdtrc(self.df, self.rss / self.known_sigma**2))
 
 
-def _beyond(squares: float, terms: int, df: float) -> float:
+def _f_test(squares: float, terms: int, df: float) -> float:
     """The p-value of a sum of squares over σ², where σ² has `df` degrees of freedom."""
     return float(special.chdtrc(terms, squares) if df == math.inf else special.fdtrc(terms, df, squares / terms))
 
 
 def estimate(curve: Curve, arms: Arms, endpoint: Endpoint) -> Estimate:
-    grid = make_grid(curve, arms.dose, THOROUGH)
-    return Estimate(curve, arms, endpoint, grid, fit_finitely(grid, arms))
+    grid = make_grid(curve, arms.dose, FINE)
+    return Estimate(curve, arms, endpoint, grid, fit_finitely(grid, arms, FULL))
 
 
 def identifies(curve: Curve, dose: Floats) -> bool:

@@ -32,9 +32,9 @@ class Effort:
     slack: float
 
 
-# One data set leaves most lanes idle, so a far finer search is nearly free.
-THOROUGH = Effort(turn=(0.01, 0.04, 0.1), most_nodes=(1024, 192, 48), starts=(16, 32, 64), slack=1.0)
-BATCH = Effort(turn=(0.1, 0.2, 0.3), most_nodes=(256, 64, 20), starts=(3, 8, 12), slack=0.06)
+# A real trial leaves most lanes idle, so a far finer search is nearly free.
+FINE = Effort(turn=(0.01, 0.04, 0.1), most_nodes=(1024, 192, 48), starts=(16, 32, 64), slack=1.0)
+COARSE = Effort(turn=(0.1, 0.2, 0.3), most_nodes=(256, 64, 20), starts=(3, 8, 12), slack=0.06)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,6 @@ class Grid:
     axes: tuple[Floats, ...]  # positions, for each searched parameter
     starts: int
     slack: float
-    closed_forms: bool = False  # whether a batch's fit may skip the grid where one exists
 
     @cached_property
     def positions(self) -> Floats:

@@ -8,7 +8,7 @@ from service.stats.arrays import Floats, diagonal_scale, floats, widen
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, load, spread, sqrt, store, where
-from service.stats.compiled.orthogonal import Factors, back_substitute, dot, make_factors, mix, orthogonalise
+from service.stats.compiled.orthogonal import Factors, back_substitute, dot, make_factors, orthogonalise, whiten
 from service.stats.compiled.program import Machine, output, run, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
@@ -36,32 +36,34 @@ class Information:
         return np.where(np.isnan(self.root[0, 0]), np.inf, variance)
 
 
-def information(curve: Curve, dose: Floats, weight: Floats, theta: Floats, mixing: Floats = INDEPENDENT) -> Information:
+def information(
+    curve: Curve, dose: Floats, weight: Floats, theta: Floats, whitening: Floats = INDEPENDENT
+) -> Information:
     """With patients for weights, this is the information of the whole trial, times σ²."""
     p, size = curve.size, max(dose.shape[1], weight.shape[1], theta.shape[1])
     result = Information(*np.empty((3, p, p, size)))
     factors = make_factors(pivots=p, columns=p + 1, arms=len(dose))
-    data = floats(dose), floats(weight), mixing, floats(theta)
+    data = floats(dose), floats(weight), whitening, floats(theta)
     _information(curve.score().machine(), factors, scratch(p, p), *data, result.matrix, result.inverse, result.root)
     return result
 
 
 def observed_information(curve: Curve, arms: Arms, theta: Floats) -> Information:
-    """Estimates of log odds bring their own variances, so only binomial arms are weighted by the curve."""
-    return information(curve if arms.binomial else curve.plain, arms.dose, arms.weight, theta, arms.mixing)
+    return information(curve.seen_through(arms.likelihood.link), arms.dose, arms.weight, theta, arms.whitening)
 
 
 def cox_snell_bias(curve: Curve, arms: Arms, theta: Floats, variance: Floats) -> Floats:
     """−(σ²/2)·I⁻¹·Σ wᵢ∇ηᵢ·tr(I⁻¹Hᵢ) (Cox and Snell 1968), as [parameter, data set].
 
-    For binomial arms the trace gains (1 − 2pᵢ)·∇ηᵢᵀI⁻¹∇ηᵢ (Cordeiro and McCullagh 1991).
+    Under a link the trace becomes μ′·tr(I⁻¹Hᵢ) + μ″·∇ηᵢᵀI⁻¹∇ηᵢ (Cordeiro and McCullagh 1991).
     """
     inverse, gradient = observed_information(curve, arms, theta).inverse, curve.gradient(arms.dose, theta)
     hessian = curve.hessian(arms.dose, theta).reshape(curve.size, curve.size, len(arms.dose), -1)
     traces = np.einsum("jkb,jkab->ab", inverse, hessian)
-    if arms.binomial:
-        p = curve.response.mean(arms.dose, theta)[0]
-        traces = p * (1 - p) * (traces + (1 - 2 * p) * np.einsum("jab,jkb,kab->ab", gradient, inverse, gradient))
+    link = arms.likelihood.link
+    predictor = curve.mean(arms.dose, theta)[0]
+    leverages = np.einsum("jab,jkb,kab->ab", gradient, inverse, gradient)
+    traces = link.slope(predictor) * traces + link.curvature(predictor) * leverages
     pull = np.einsum("jab,ab->jb", gradient, arms.on_means(arms.whitened(traces)))
     bias: Floats = 0.0 - variance / 2 * np.einsum("ijb,jb->ib", inverse, pull)
     return bias
@@ -84,7 +86,7 @@ def _information(
     solution: Floats,
     dose: Floats,
     weight: Floats,
-    mixing: Floats,
+    whitening: Floats,
     theta: Floats,
     matrix: Floats,
     inverse: Floats,
@@ -101,7 +103,7 @@ def _information(
             root_weight = sqrt(read(weight[arm], start))
             for j in range(p):
                 store(columns[j, arm], root_weight * output(gradient, j))
-        mix(mixing, columns[:p])
+        whiten(whitening, start, columns[:p])
         for j in range(p):
             for k in range(p):
                 write(matrix[j, k], start, dot(columns[j], columns[k]))

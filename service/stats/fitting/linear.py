@@ -14,9 +14,9 @@ from service.stats.compiled.orthogonal import (
     Factors,
     back_substitute,
     make_factors,
-    mix,
     orthogonalise,
     project_out,
+    whiten,
 )
 from service.stats.compiled.program import Machine, needs_log, output, run_with_log, set_parameter
 from service.stats.curves.curve import Curve
@@ -33,8 +33,9 @@ class Problem(NamedTuple):
     data: Floats  # [dose, √weight, mean or log dose; arm]
     factors: Factors
     beta: Floats
-    mixing: Floats  # empty for independent means
-    binomial: Floats  # room for `solve_binomial`; empty for least squares
+    whitening: Floats  # [arm, arm, data set]; empty for independent means
+    start: Integers  # one number: where in the batch the block begins
+    reweighting: Floats  # room for `solve_binomial`; empty for least squares
 
 
 _NO_ROOM = np.empty((0, 0, WIDTH))
@@ -42,10 +43,18 @@ _NO_ROOM = np.empty((0, 0, WIDTH))
 
 def make_problem(curve: Curve, arms: Arms, *, extra_columns: int = 0) -> Problem:
     stop_if_asked()
-    pivots, k = curve.linear.size, len(arms.dose)
-    factors = make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=k)
-    room = scratch(ROWS + pivots + 1, k) if arms.binomial else _NO_ROOM
-    return Problem(curve.basis.machine(), curve.searched, scratch(4, k), factors, scratch(pivots), arms.mixing, room)
+    pivots = curve.linear.size
+    k = len(arms.dose)
+    return Problem(
+        basis=curve.basis.machine(),
+        searched=curve.searched,
+        data=scratch(4, k),
+        factors=make_factors(pivots=pivots, columns=pivots + 1 + extra_columns, arms=k),
+        beta=scratch(pivots),
+        whitening=arms.whitening,
+        start=np.zeros(1, dtype=np.int64),
+        reweighting=_NO_ROOM if arms.likelihood.is_least_squares else scratch(ROWS + pivots + 1, k),
+    )
 
 
 @dataclass(frozen=True)
@@ -81,8 +90,8 @@ def orthonormal_basis(curve: Curve, dose: Floats, n: Floats, phi: Floats) -> Flo
 @inline
 def solve_block(problem: Problem) -> Lanes:
     """With the data and φ in place: leave the residuals in their column, and return the lack of fit."""
-    if len(problem.binomial):
-        return solve_binomial(problem.basis, problem.data, problem.factors, problem.beta, problem.binomial)
+    if len(problem.reweighting):
+        return solve_binomial(problem.basis, problem.data, problem.factors, problem.beta, problem.reweighting)
     columns, upper, inverse_norm = problem.factors
     pivots = len(inverse_norm)
     for arm in range(columns.shape[1]):
@@ -91,8 +100,8 @@ def solve_block(problem: Problem) -> Lanes:
         for j in range(pivots):
             store(columns[j, arm], root_n * output(problem.basis, j))
         store(columns[pivots, arm], root_n * (load(problem.data[2, arm]) - output(problem.basis, pivots)))
-    if len(problem.mixing):
-        mix(problem.mixing, columns[: pivots + 1])
+    if len(problem.whitening):
+        whiten(problem.whitening, problem.start[0], columns[: pivots + 1])
     orthogonalise(columns, upper, inverse_norm)
     lack = project_out(columns, upper, inverse_norm, pivots, pivots)
     return where(lack < np.inf, lack, np.inf)  # NaN counts as the worst fit
@@ -101,14 +110,15 @@ def solve_block(problem: Problem) -> Lanes:
 @inline
 def read_arms(problem: Problem, dose: Floats, n: Floats, mean: Floats, start: int) -> None:
     data = problem.data
+    problem.start[0] = start
     for arm in range(len(dose)):
         store(data[0, arm], read(dose[arm], start))
         store(data[1, arm], sqrt(read(n[arm], start)))
         store(data[2, arm], read(mean[arm], start))
         if needs_log(problem.basis):
             store(data[3, arm], log(load(data[0, arm])))
-    if len(problem.binomial):
-        prepare(data, problem.binomial)
+    if len(problem.reweighting):
+        prepare(data, problem.reweighting)
 
 
 @inline

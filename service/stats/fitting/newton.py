@@ -12,7 +12,7 @@ from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
 from service.stats.compiled.jit import inline, kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
-from service.stats.compiled.orthogonal import back_substitute, dot, mix, project_out
+from service.stats.compiled.orthogonal import back_substitute, dot, project_out, whiten
 from service.stats.compiled.program import Machine, output, run_with_log, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
@@ -64,6 +64,7 @@ def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, *, race:
             break
         some, part = arms.take(starts.owner[going]), np.take(progress, going, axis=1)
         promised = part[_GAIN].copy()
+        problem = problem._replace(whitening=some.whitening)
         _descend(
             problem, search, some.dose, some.weight, some.mean, tolerance, _steps(steps, going.size), part, going.size
         )
@@ -192,7 +193,7 @@ def _differentiate(problem: Problem, search: Search) -> None:
     """
     columns, upper, inverse_norm = problem.factors
     axes, bends, machine = search.axes, search.bends, search.curvature
-    pivots, q, mixed_arms = len(inverse_norm), axes.shape[1], len(problem.mixing) > 0
+    pivots, q, correlated = len(inverse_norm), axes.shape[1], len(problem.whitening) > 0
     for j in range(pivots):
         set_parameter(machine, search.linear[j], load(problem.beta[j]))
     for index in range(len(bends)):
@@ -201,14 +202,16 @@ def _differentiate(problem: Problem, search: Search) -> None:
         run_with_log(machine, load(problem.data[0, arm]), load(problem.data[3, arm]))
         root_n = load(problem.data[1, arm])
         residual = root_n * (
-            _unmixed(problem.mixing, columns[pivots], arm) if mixed_arms else load(columns[pivots, arm])
+            _transposed(problem.whitening, problem.start[0], columns[pivots], arm)
+            if correlated
+            else load(columns[pivots, arm])
         )
         for k in range(q):
             store(columns[pivots + 1 + k, arm], root_n * output(machine, k))
         for index in range(len(bends)):
             store(bends[index], load(bends[index]) + residual * output(machine, q + index))
-    if mixed_arms:
-        mix(problem.mixing, columns[pivots + 1 :])
+    if correlated:
+        whiten(problem.whitening, problem.start[0], columns[pivots + 1 :])
     for k in range(q):
         project_out(columns, upper, inverse_norm, pivots, pivots + 1 + k)
         store(axes[_GRADIENT, k], -dot(columns[pivots + 1 + k], columns[pivots]) * load(axes[_RATE, k]))
@@ -232,11 +235,11 @@ def _differentiate(problem: Problem, search: Search) -> None:
 
 
 @routine
-def _unmixed(mixing: Floats, column: Floats, arm: int) -> Lanes:
-    """One arm's entry of mixingᵀ·column."""
+def _transposed(whitening: Floats, start: int, column: Floats, arm: int) -> Lanes:
+    """One arm's entry of whiteningᵀ·column."""
     total = spread(0.0)
-    for later in range(arm, len(mixing)):
-        total += mixing[later, arm] * load(column[later])
+    for later in range(arm, len(whitening)):
+        total += read(whitening[later, arm], start) * load(column[later])
     return total
 
 

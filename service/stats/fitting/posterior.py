@@ -10,11 +10,14 @@ from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.fitting.scan import scan
-from service.stats.fitting.search import BINOMIAL_COST
+from service.stats.precision import Precision
 
 # Nodes an axis, by the number of searched parameters.
-_NODES_FOR_ONE, _NODES_FOR_BATCH = (1, 513, 65, 25), (1, 48, 32, 10)
-_CUTS_FOR_ONE, _CUTS_FOR_BATCH = (1, 48, 11, 6), (1, 10, 5, 3)
+_FULL_NODES = (1, 513, 65, 25)
+_FAST_NODES = (1, 48, 32, 10)
+# The same for the atoms that a distribution is condensed to.
+_FULL_CUTS = (1, 48, 11, 6)
+_FAST_CUTS = (1, 10, 5, 3)
 _NEGLIGIBLE = 1e-7
 
 
@@ -36,15 +39,17 @@ def prior_distribution(curve: Curve, prior: Prior) -> Distribution:
     centre, reach = curve.position(prior.median), 6 * prior.sd
     centre = np.clip(centre, *curve.position_box)
     window = np.clip([centre - reach, centre + reach], *curve.position_box)
-    count = _NODES_FOR_ONE[curve.searched.size]
+    count = _FULL_NODES[curve.searched.size]
     position = _spread_over(window, count)
     return Distribution(position, _normalised(_log_prior(curve, prior, position), curve.searched.size, count))
 
 
-def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpoint: Endpoint) -> Distribution:
+def posterior(
+    curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpoint: Endpoint, precision: Precision
+) -> Distribution:
     """Where the mass falls on a few nodes, the grid closes in on it."""
     q = curve.searched.size
-    count = (_NODES_FOR_ONE if pilots.size == 1 else _NODES_FOR_BATCH)[q]
+    count = (_FULL_NODES if precision.is_full else _FAST_NODES)[q]
     window, position = curve.position_box, _spread_over(curve.position_box, count)
     log_density = _log_density(curve, prior, pilots, position, endpoint)
     weight = _normalised(log_density, q, count)
@@ -85,15 +90,13 @@ def posterior(curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpo
 
 
 def weighing_seconds(curve: Curve, arms: int) -> float:
-    """For the posterior of one pilot of a batch."""
+    """For the posterior of one pilot, at fast precision."""
     q = curve.searched.size
-    return float(
-        _NODES_FOR_BATCH[q] ** q * (1e-8 * q + arms * curve.evaluation_seconds * (BINOMIAL_COST if curve.logit else 1))
-    )
+    return float(_FAST_NODES[q] ** q * (1e-8 * q + arms * curve.evaluation_seconds * curve.link.fitting_cost))
 
 
-def atoms_in_batch(curve: Curve) -> int:
-    return int(_CUTS_FOR_BATCH[curve.searched.size] ** curve.searched.size)
+def fast_atoms(curve: Curve) -> int:
+    return int(_FAST_CUTS[curve.searched.size] ** curve.searched.size)
 
 
 def _log_mass(peak: Floats, weight: Floats, window: Floats) -> Floats:
@@ -107,7 +110,7 @@ def _spilt(curve: Curve, window: Floats, margins: list[Floats]) -> Flags:
     return np.asarray((edges > 1e-3) & (window != curve.position_box))
 
 
-def condensed(curve: Curve, distribution: Distribution) -> Distribution:
+def condensed(curve: Curve, distribution: Distribution, precision: Precision) -> Distribution:
     """A few atoms with the same mean and variance on each axis, since a design costs in proportion to its atoms.
 
     Each axis is cut at evenly spaced normal scores of its margin, so that the tails keep atoms of their own.
@@ -115,7 +118,7 @@ def condensed(curve: Curve, distribution: Distribution) -> Distribution:
     q, (nodes, size) = curve.searched.size, distribution.weight.shape
     if not q:
         return distribution
-    count, cuts = round(nodes ** (1 / q)), (_CUTS_FOR_ONE if size == 1 else _CUTS_FOR_BATCH)[q]
+    count, cuts = round(nodes ** (1 / q)), (_FULL_CUTS if precision.is_full else _FAST_CUTS)[q]
     edges = special.ndtr(np.linspace(-1, 1, cuts - 1) * special.ndtri(1 - cuts**-1.6))
     cell = np.zeros((*[count] * q, size), dtype=np.int64)
     for k in range(q):

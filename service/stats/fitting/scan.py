@@ -18,7 +18,7 @@ def scan(curve: Curve, arms: Arms, phi: Floats) -> Floats:
     nodes = phi.shape[1]
     if arms.size == phi.shape[2] == 1:  # the lanes would idle, so give them the nodes
         return lack_of_fit(curve, arms, phi.reshape(len(phi), 1, nodes)).reshape(nodes, 1)
-    if phi.shape[2] > 1 or not curve.is_level_plus_shape or arms.binomial or arms.mixing.size:
+    if phi.shape[2] > 1 or not (curve.is_intercept_plus_shape and arms.is_weighted_least_squares):
         return lack_of_fit(curve, arms, phi)
     # Then each fit is a simple regression on the shape, and at a dose that all data sets share, the shape is known.
     phi, varies = floats(phi[:, :, 0]), (arms.dose != arms.dose[:, :1]).any(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, widen
+from service.stats.arrays import Floats, Integers, pick, widen
 from service.stats.compiled.lanes import WIDTH
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.binary import empirical_logits, penalised
@@ -14,9 +14,9 @@ from service.stats.fitting.grid import Grid
 from service.stats.fitting.newton import descend
 from service.stats.fitting.scan import scan
 from service.stats.fitting.starts import find_starts
+from service.stats.precision import Precision
 from service.stats.stopping import stop_if_asked
 
-BINOMIAL_COST = 10  # of a deviance, over that of a sum of squares
 # By the number of searched parameters.
 _NEWTON_EVALUATIONS = (2, 20, 200, 1000)
 
@@ -27,13 +27,28 @@ class Fits:
 
     theta: Floats  # [parameter, data set]; NaN where the curve could not be evaluated
     lack_of_fit: Floats  # [data set]: the residual sum of squares of the arm means
-    table: Floats | None  # [node, data set]: the lack of fit on any grid scanned; roughly, for a binomial batch
+    table: Floats | None  # [node, data set]: the lack of fit on any grid scanned; roughly, for fast binomial fits
     local_owner: Integers
     local_theta: Floats
     local_lack_of_fit: Floats
     # Where a binomial likelihood has no finite maximum, all of the above are for data with this many patients added.
     penalty: Floats | None = None  # [data set]
     unpenalised: Floats | None = None  # [data set]: the least deviance of the data themselves
+
+    def of_member(self, member: int) -> "Fits":
+        """Those of one data set."""
+        own = slice(member, member + 1)
+        local = np.flatnonzero(self.local_owner == member)
+        return Fits(
+            theta=pick(self.theta, own),
+            lack_of_fit=pick(self.lack_of_fit, own),
+            table=None if self.table is None else pick(self.table, own),
+            local_owner=np.zeros_like(local),
+            local_theta=np.take(self.local_theta, local, axis=1),
+            local_lack_of_fit=self.local_lack_of_fit[local],
+            penalty=None if self.penalty is None else pick(self.penalty, own),
+            unpenalised=None if self.unpenalised is None else pick(self.unpenalised, own),
+        )
 
     def as_fitted(self, arms: Arms) -> Arms:
         return arms if self.penalty is None else penalised(arms, self.penalty)
@@ -44,11 +59,8 @@ class Fits:
         return self.lack_of_fit if self.unpenalised is None else self.unpenalised
 
 
-def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Floats] | None = None) -> Fits:
-    """`tolerance` is the fall in the sum of squares that is not worth another step.
-
-    `held` keeps some axes at a position for each data set.
-    """
+def fit(grid: Grid, arms: Arms, precision: Precision, *, held: Mapping[int, Floats] | None = None) -> Fits:
+    """`held` keeps some axes at a position for each data set."""
     stop_if_asked()
     size, phi = arms.size, grid.phi[:, :, None]
     if held:
@@ -57,18 +69,21 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
         position[list(held)] = list(held.values())
         phi = widen(grid.phi[:, :, None], size).copy()
         phi[list(held)] = grid.curve.phi(position)[list(held), None]
-    batch, table = arms.size > 1 and not held, None
-    if batch and has_exact_start(grid, arms):
+    short_cuts = not (precision.is_full or held)
+    table = None
+    if short_cuts and has_exact_start(grid, arms):
         starts = exact_start(grid, arms)
     else:
-        table = _binomial_scan(grid, arms) if batch and arms.binomial else scan(grid.curve, arms, phi)
+        roughly = short_cuts and not arms.likelihood.is_least_squares
+        table = _binomial_scan(grid, arms) if roughly else scan(grid.curve, arms, phi)
         starts = find_starts(grid, table)
     owner = starts.owner
     for axis, values in (held or {}).items():
         starts.position[axis] = values[owner]
-    race = batch and len(grid.axes) > 1  # on one axis there are too few starts for it to pay
+    race = short_cuts and len(grid.axes) > 1  # on one axis there are too few starts for it to pay
     # A lone winner must come as close as the best of several starts would have.
-    theta, lack = descend(grid.curve, arms, starts, tolerance / 100 if race else tolerance, race=race)
+    tolerance = precision.tolerance / 100 if race else precision.tolerance
+    theta, lack = descend(grid.curve, arms, starts, tolerance, race=race)
 
     best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
     better = size + np.flatnonzero(lack[size:] < best_lack[owner[size:]])
@@ -78,7 +93,7 @@ def fit(grid: Grid, arms: Arms, *, tolerance: float = 0.0, held: Mapping[int, Fl
 
 
 def _binomial_scan(grid: Grid, arms: Arms) -> Floats:
-    """The deviance costs many times a sum of squares, and in a batch the scan has only to find the valleys.
+    """The deviance costs many times a sum of squares, and for a fast fit the scan has only to find the valleys.
 
     Empirical logits misplace them where an arm has one responder or none, or all but one. On two axes or more,
     the many starts make up for that.
@@ -90,11 +105,6 @@ def _binomial_scan(grid: Grid, arms: Arms) -> Floats:
     return table
 
 
-def batch_tolerance(variance: float) -> float:
-    """A tolerance that leaves an estimate within 1e-4 standard errors of the exact one."""
-    return 1e-8 * variance
-
-
 def batch_size(grid: Grid) -> int:
     """As many data sets as keep the scanned grid in the processor's cache.
 
@@ -104,7 +114,5 @@ def batch_size(grid: Grid) -> int:
 
 
 def fit_seconds(grid: Grid, arms: int) -> float:
-    points = int(grid.positions.shape[1]) + _NEWTON_EVALUATIONS[len(grid.axes)] * (
-        BINOMIAL_COST if grid.curve.logit else 1
-    )
-    return 5e-8 + points * arms * grid.curve.evaluation_seconds * (0.5 if grid.curve.is_level_plus_shape else 1)
+    points = int(grid.positions.shape[1]) + _NEWTON_EVALUATIONS[len(grid.axes)] * grid.curve.link.fitting_cost
+    return 5e-8 + points * arms * grid.curve.evaluation_seconds * (0.5 if grid.curve.is_intercept_plus_shape else 1)

@@ -42,4 +42,4 @@ def _widened(fitted: Estimate) -> dict[str, tuple[float, float]]:
 def _is_clear(fitted: Estimate, lack_of_fit: float) -> bool:
     """The likelihood-ratio test of the fit against one with this lack of fit."""
     variance = fitted.endpoint.variance(fitted.arms, np.array([lack_of_fit]), fitted.curve.size)[0]
-    return bool(fitted.fits.least[0] - lack_of_fit > fitted.reference(_LEVEL).critical ** 2 * variance)
+    return bool(fitted.fits.least[0] - lack_of_fit > fitted.reference(_LEVEL).critical[0] ** 2 * variance)

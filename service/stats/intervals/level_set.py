@@ -45,7 +45,7 @@ class _Sets:
     def surface(self, u: Floats) -> tuple[Floats, Floats]:
         """θ in these directions [direction, data set], and the surface's normals there."""
         radius, normal = np.ones(u.shape[1]), u.copy()
-        if self.arms.binomial:
+        if not self.arms.likelihood.is_least_squares:
             data = self.arms.n, self.arms.mean, self.logits, self.moves, self.budget
             _to_surface(*data, floats(u), scratch(2, len(self.logits)), radius, normal)
         theta = self.theta.copy()

@@ -5,19 +5,21 @@ small, so ξ₂ stays random and the limit is a mixture of normals, one for each
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats, pick, widen
+from service.stats.arrays import Floats, Integers, floats, pick, widen
 from service.stats.compiled.jit import kernel
 from service.stats.curves.estimands import Estimands
-from service.stats.endpoints.normal import draw_pilots
-from service.stats.endpoints.reference import Reference
+from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Reference
+from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.information import information, invert
-from service.stats.fitting.search import batch_tolerance
-from service.stats.intervals.method import Adaptation, Fitted, Limits, Method, symmetric
+from service.stats.intervals.method import Adaptation, Fitted, Limits, Method, batches_of_draws, owners, symmetric
+from service.stats.precision import fast
 from service.stats.rules.rule import Rule
 
 # The tail probability is tabulated against log z, this far on either side of the critical value.
@@ -38,47 +40,71 @@ class Mixture(Method):
     name = "mixture"
     description = (
         "The mixture interval (Flournoy, May and Tommasi, arXiv:1812.03970, Theorem 2) allows for stage 2 having "
-        "been placed on the pilot, by redrawing the pilot and applying the rule again."
+        "been allocated on the pilot, by redrawing the pilot and applying the rule again."
     )
     needs_information = needs_adaptation = True
 
-    def nested_draws(self, rule: Rule) -> int:
+    def nested_draws(self, rule: type[Rule]) -> int:
         return self.draws if rule.adapts else 0
 
-    def seconds(self, estimands: Estimands, adaptation: Adaptation, arms: int) -> float:
-        return max(self.nested_draws(adaptation.rule), 1) * draw_seconds(adaptation)
+    def seconds(self, estimands: Estimands, fitter: Fitter, arms: int, adaptation: Adaptation | None) -> float:
+        return max(self.nested_draws(type(adaptation.rule)), 1) * draw_seconds(adaptation) if adaptation else 0.0
 
     def limits(self, fitted: Fitted) -> MixtureLimits:
         """Redraw the pilot at each final estimate, refit each draw, and apply the rule to it."""
         assert fitted.adaptation is not None
-        (rule, pilot, fitter), theta, random = fitted.adaptation, fitted.fits.theta, fitted.random
-        curve, size, step = fitted.estimands.curve, theta.shape[1], fitter.batch_size
-        draws = self.draws if rule.adapts or fitted.thorough else 1  # else only `pilot_at_bound` needs more
-        expected, gradients = curve.mean(pilot.dose, theta)[0], fitted.estimands.gradients(theta)
-        errors = np.empty((len(gradients), size * draws))
-        at_bound, fell_back, sums = 0, 0, np.zeros((2, curve.size, curve.size))
-        for start in range(0, size * draws, step):
-            owner = np.arange(start, min(start + step, size * draws)) // draws
-            noise, spread = pick(fitted.variance, owner), rule.estimates_sigma
-            pilots = draw_pilots(pilot, pick(expected, owner), np.sqrt(noise), owner.size, random, spread=spread)
-            refitted = fitter.fit(pilots, batch_tolerance(float(np.fmin.reduce(noise))))
-            designs = rule.design(refitted)
-            fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())
-            designs = rule.space.informing(designs, pilot)
-            stage2 = information(curve, designs.dose, designs.weight, pick(theta, owner))
-            variances = noise / fitted.arms.patients * stage2.variance(pick(gradients, owner))
-            errors[:, start : start + step] = np.sqrt(variances)
+        rule, pilot, fitter = fitted.adaptation
+        curve = fitted.estimands.curve
+        theta = fitted.fits.theta
+        gradients = fitted.estimands.gradients(theta)
+        errors = []
+        at_bound = 0
+        fell_back = 0
+        sum_of_inverses = np.zeros((curve.size, curve.size))
+        sum_of_matrices = np.zeros((curve.size, curve.size))
+        for owner, pilots in self._redrawn_pilots(fitted, fitted.adaptation):
+            variance = pick(fitted.variance, owner)
+            precision = fast(float(np.fmin.reduce(variance)))
+            refitted = fitter.fit(pilots, precision)
+            designs = rule.design(refitted, precision)
+            informing = rule.space.informing(designs, pilot)
+            stage2 = information(curve, informing.dose, informing.weight, pick(theta, owner))
+            variances = variance / fitted.arms.patients * stage2.variance(pick(gradients, owner))
+            errors.append(widen(np.sqrt(variances), owner.size))
             at_bound += int(curve.on_edge(refitted.theta).sum())
-            sums += [widen(matrix, owner.size).sum(axis=2) for matrix in (stage2.inverse, stage2.matrix)]
-        components, (mean_inverse, mean_matrix) = errors.reshape(-1, size, draws), sums / (size * draws)
+            fell_back += int(np.broadcast_to(designs.fell_back, owner.size).sum())
+            sum_of_inverses += widen(stage2.inverse, owner.size).sum(axis=2)
+            sum_of_matrices += widen(stage2.matrix, owner.size).sum(axis=2)
+        components = np.hstack(errors).reshape(len(gradients), theta.shape[1], -1)
+        total = components[0].size
         return MixtureLimits(
             symmetric(fitted, half_width(components, fitted.reference)),
             errors=components,
-            pilot_at_bound=at_bound / (size * draws),
-            fell_back=fell_back / (size * draws),
-            asymptotic_covariance=fitted.variance[0] * mean_inverse,
-            inverse_information=fitted.variance[0] * invert(mean_matrix),
+            pilot_at_bound=at_bound / total,
+            fell_back=fell_back / total,
+            asymptotic_covariance=fitted.variance[0] * sum_of_inverses / total,
+            inverse_information=fitted.variance[0] * invert(sum_of_matrices / total),
         )
+
+    def _redrawn_pilots(self, fitted: Fitted, adaptation: Adaptation) -> Iterator[tuple[Integers, Arms]]:
+        """Batches of pilots about each data set's fitted curve, with the data set that each is for."""
+        rule, pilot, fitter = adaptation
+        expected = fitted.estimands.curve.mean(pilot.dose, fitted.fits.theta)[0]
+        if not (rule.adapts or fitted.precision.is_full):  # one design whatever the pilot: only a report needs more
+            yield np.arange(expected.shape[1]), replace(pilot.design, mean=expected)
+            return
+        k = len(pilot.dose)
+        df = pilot.observations - k
+        for batch in batches_of_draws(fitted.seeds, self.draws, fitter.batch_size):
+            owner = owners(batch)
+            variance = pick(fitted.variance, owner)
+            mean = np.hstack([each.random.standard_normal((k, each.size)) for each in batch])
+            mean *= np.sqrt(variance) / np.sqrt(pilot.n)
+            mean += pick(expected, owner)
+            within = np.zeros(1)
+            if rule.estimates_sigma and df:
+                within = variance * np.concatenate([each.random.chisquare(df, each.size) for each in batch])
+            yield owner, Arms(pilot.dose, pilot.n, mean, floats(within), pilot.observations)
 
 
 def draw_seconds(adaptation: Adaptation) -> float:
@@ -91,14 +117,15 @@ def half_width(errors: Floats, reference: Reference) -> Floats:
     """The q at which the mean over the last axis of P(Z > q/error) is α/2."""
     rows = floats(np.log(errors * reference.critical).reshape(-1, errors.shape[-1]))
     widths = np.empty(len(rows))
-    _solve_widths(rows, _tail_table(reference), widths)
+    _solve_widths(rows, _tail_table(reference.level, reference.df.item()), widths)
     return widths.reshape(errors.shape[:-1])
 
 
 @lru_cache(maxsize=32)
-def _tail_table(reference: Reference) -> Floats:
+def _tail_table(level: float, df: float) -> Floats:
+    reference = Reference(level, floats([df]))
     z = reference.critical * np.exp(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_SIZE))
-    return reference.beyond(z) / reference.tail
+    return reference.survival(z) / reference.tail
 
 
 @kernel

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers
+from service.stats.arrays import Floats, Integers, floats, widen
 from service.stats.curves.estimands import Estimands
 from service.stats.endpoints.arms import Arms
+from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.grid import Grid
 from service.stats.fitting.linear import lack_of_fit, solve_linear
 from service.stats.fitting.scan import scan
@@ -24,9 +25,10 @@ from service.stats.intervals.ellipsoid import Probing, jumps, needs_search, reac
 from service.stats.intervals.level_set import set_reach
 from service.stats.intervals.line_search import climb, last_inside
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
+from service.stats.precision import Precision
 
 
-class Precision(NamedTuple):
+class _Sweep(NamedTuple):
     nodes: int  # along a stretch
     rounds: int  # of search around the best of them
     probing: Probing
@@ -34,19 +36,19 @@ class Precision(NamedTuple):
 
 
 # By the number of searched parameters.
-_ONE_DATA_SET = (
-    Precision(0, 0, Probing(16, 24), 0),
-    Precision(65, 8, Probing(16, 16), 1e-10),
-    Precision(41, 5, Probing(4, 8), 1e-9),
-    Precision(17, 3, Probing(4, 6), 1e-7),
+_FULL = (
+    _Sweep(nodes=0, rounds=0, probing=Probing(directions=16, zooms=24), tolerance=0),
+    _Sweep(nodes=65, rounds=8, probing=Probing(directions=16, zooms=16), tolerance=1e-10),
+    _Sweep(nodes=41, rounds=5, probing=Probing(directions=4, zooms=8), tolerance=1e-9),
+    _Sweep(nodes=17, rounds=3, probing=Probing(directions=4, zooms=6), tolerance=1e-7),
 )
-_BATCH = (
-    Precision(0, 0, Probing(16, 8), 0),
-    Precision(9, 2, Probing(16, 4), 1e-4),
-    Precision(13, 2, Probing(4, 3), 1e-4),
-    Precision(9, 1, Probing(4, 2), 1e-4),
+_FAST = (
+    _Sweep(nodes=0, rounds=0, probing=Probing(directions=16, zooms=8), tolerance=0),
+    _Sweep(nodes=9, rounds=2, probing=Probing(directions=16, zooms=4), tolerance=1e-4),
+    _Sweep(nodes=13, rounds=2, probing=Probing(directions=4, zooms=3), tolerance=1e-4),
+    _Sweep(nodes=9, rounds=1, probing=Probing(directions=4, zooms=2), tolerance=1e-4),
 )
-_POINTS = (1, 40, 1200, 12_000)  # that a data set of a batch takes
+_POINTS = (1, 40, 1200, 12_000)  # that a data set takes at fast precision
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class _Region:
     estimands: Estimands
     grid: Grid
     fits: Fits
-    precision: Precision
+    sweep: _Sweep
     order: tuple[int, ...]  # in which the axes are swept
     only: tuple[int, ...] | None = None  # the estimands that are wanted, where not all are
 
@@ -89,23 +91,32 @@ class Profile(Method):
     )
 
     def limits(self, fitted: Fitted) -> Limits:
-        estimands, grid, arms, fits = fitted.estimands, fitted.grid, fitted.arms, fitted.fits
-        room, order = fitted.variance * fitted.reference.critical**2, tuple(range(len(grid.axes)))
-        if fitted.thorough:
-            return _every_order(estimands, grid, arms, fits, room)
-        if fits.table is None or (arms.binomial and len(order) == 1):
+        estimands = fitted.estimands
+        grid = fitted.grid
+        arms = fitted.arms
+        fits = fitted.fits
+        room = floats(widen(fitted.variance * fitted.reference.critical**2, arms.size))
+        if fitted.precision.is_full:
+            return Limits.side_by_side(
+                [
+                    _every_order(estimands, grid, arms.take(slice(k, k + 1)), fits.of_member(k), room[k : k + 1])
+                    for k in range(arms.size)
+                ]
+            )
+        order = tuple(range(len(grid.axes)))
+        rough_table = not arms.likelihood.is_least_squares and len(order) == 1
+        if fits.table is None or rough_table:
             fits = replace(fits, table=scan(grid.curve, arms, grid.phi[:, :, None]))
-        region = _Region(estimands, grid, fits, _BATCH[len(order)], order)
-        points = _Points(arms, fits.lack_of_fit, np.broadcast_to(room, arms.size))
-        return Limits(_limits(estimands, _extent(region, points)))
+        region = _Region(estimands, grid, fits, _FAST[len(order)], order)
+        return Limits(_limits(estimands, _extent(region, _Points(arms, fits.lack_of_fit, room))))
 
-    def seconds(self, estimands: Estimands, adaptation: Adaptation, arms: int) -> float:
+    def seconds(self, estimands: Estimands, fitter: Fitter, arms: int, adaptation: Adaptation | None) -> float:
         curve, q = estimands.curve, estimands.curve.searched.size
         tries = 2 if curve.monotone else 9 if curve.linear.size < 3 else 60 * curve.linear.size
         doses = tries * (15 if curve.monotone else 110) * sum(each.is_dose for each in estimands.targets)
         points = _POINTS[q] * (1 + len(estimands.targets) / 3) ** q
-        refits = max(q - 1, 0) * 3 * adaptation.fitter.seconds(arms)
-        points *= 200 if curve.logit else 1
+        refits = max(q - 1, 0) * 3 * fitter.seconds(arms)
+        points *= 1 if curve.link.is_identity else 200
         return float(points * ((arms + doses) * curve.evaluation_seconds + 6e-8) + refits)
 
 
@@ -116,11 +127,11 @@ def _every_order(estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, room:
     extent, on_faces = np.full((2, 2, estimands.box.shape[1]), -np.inf)
     gaps = np.zeros(extent.shape[1], dtype=bool)
     if not q:
-        extent = _extent(_Region(estimands, grid, fits, _ONE_DATA_SET[0], ()), whole)[:, :, 0]
+        extent = _extent(_Region(estimands, grid, fits, _FULL[0], ()), whole)[:, :, 0]
         gaps = jumps(estimands, fits.theta, solve_linear(grid.curve, arms, np.empty((0, 1))).root * np.sqrt(room))
     for first in range(q):
         order = tuple((first + k) % q for k in range(q))
-        region = _Region(estimands, grid, fits, _ONE_DATA_SET[q], order)
+        region = _Region(estimands, grid, fits, _FULL[q], order)
         pieces = _pieces(region, whole)[1]
         extent = np.maximum(extent, pieces.max(axis=2, initial=-np.inf))
         gaps |= [_has_gap(-lower, upper) for lower, upper in zip(*pieces, strict=True)]
@@ -129,7 +140,7 @@ def _every_order(estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, room:
     extent = np.maximum(extent, on_faces)
     width = np.nan_to_num(extent.sum(axis=0), posinf=0.0)
     limited = (on_faces >= extent - 1e-9 * width) & (on_faces > -np.inf)
-    return Limits(_limits(estimands, extent[:, :, None]), gaps, limited)
+    return Limits(_limits(estimands, extent[:, :, None]), gaps[:, None], limited[:, :, None])
 
 
 def _limits(estimands: Estimands, extent: Floats) -> Floats:
@@ -153,8 +164,8 @@ def _extent(region: _Region, points: _Points) -> Floats:
         np.maximum.at(found.T, which[~first], pieces.T[~first])
         return found
     ellipsoids = points.arms, _phi(region, points), points.least, points.room
-    return (set_reach if region.grid.curve.logit else reach)(
-        region.estimands, region.rows, *ellipsoids, region.precision.probing
+    return (reach if region.grid.curve.link.is_identity else set_reach)(
+        region.estimands, region.rows, *ellipsoids, region.sweep.probing
     )
 
 
@@ -183,15 +194,13 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
         found = extents(replace(region, only=rows), steps.reshape(2 * len(rows), -1))
         return found[np.arange(2 * len(rows)), np.repeat([0, 1], len(rows)), rows * 2].ravel()
 
-    nodes = np.linspace(0, 1, region.precision.nodes)
+    nodes = np.linspace(0, 1, region.sweep.nodes)
     table = extents(region, nodes[:, None])
     pieces = table.max(axis=0)
     settled = region.grid.curve.searched[list(region.order[: len(points.held) + 1])]
     for rows in _groups(region.estimands, [row for row in region.rows if row not in settled]):
         known = table[:, :, rows].reshape(nodes.size, -1)
-        pieces[:, rows] = climb(partial(own_extents, rows), nodes, known, region.precision.rounds).reshape(
-            2, len(rows), -1
-        )
+        pieces[:, rows] = climb(partial(own_extents, rows), nodes, known, region.sweep.rounds).reshape(2, len(rows), -1)
     return which, pieces
 
 
@@ -200,7 +209,7 @@ def _groups(estimands: Estimands, rows: list[int]) -> list[tuple[int, ...]]:
     slow = {
         row for row, each in enumerate(estimands.targets, estimands.curve.size) if needs_search(estimands.curve, each)
     }
-    slow = set(rows) if estimands.curve.logit else slow
+    slow = slow if estimands.curve.link.is_identity else set(rows)
     groups = [tuple(row for row in rows if row not in slow), *((row,) for row in rows if row in slow)]
     return [group for group in groups if group]
 
@@ -249,7 +258,7 @@ def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floa
         np.stack([position[node, point], excess(crossers, lack[node, point])])
         for node in (inner[crossing], outer[crossing])
     )
-    ends[crossing] = last_inside(excess_at, inside, outside, region.precision.tolerance)
+    ends[crossing] = last_inside(excess_at, inside, outside, region.sweep.tolerance)
     return which[::2], ends[::2], ends[1::2]
 
 
@@ -262,9 +271,9 @@ def _least(region: _Region, points: _Points) -> Floats:
 
 
 def _fit_rest(region: _Region, points: _Points) -> Fits:
-    tolerance = 1e-3 * region.precision.tolerance * float(np.fmin.reduce(points.room, initial=np.inf))
+    tolerance = 1e-3 * region.sweep.tolerance * float(np.fmin.reduce(points.room, initial=np.inf))
     held = dict(zip(region.order, points.held, strict=False))
-    return fit(region.grid, points.arms, tolerance=tolerance, held=held)
+    return fit(region.grid, points.arms, Precision(is_full=True, tolerance=tolerance), held=held)
 
 
 def _phi(region: _Region, points: _Points) -> Floats:

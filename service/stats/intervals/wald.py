@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from service.stats.fitting.information import observed_information
 from service.stats.intervals.method import Fitted, Limits, Method, symmetric
 
 
@@ -12,7 +11,6 @@ class Wald(Method):
     needs_information = True
 
     def limits(self, fitted: Fitted) -> Limits:
-        estimands, theta = fitted.estimands, fitted.fits.theta
-        observed = observed_information(estimands.curve, fitted.arms, theta)
-        errors = np.sqrt(fitted.variance * observed.variance(estimands.gradients(theta)))
+        gradients = fitted.estimands.gradients(fitted.fits.theta)
+        errors = np.sqrt(fitted.variance * fitted.information.variance(gradients))
         return Limits(symmetric(fitted, fitted.reference.critical * np.where(np.isinf(errors), np.nan, errors)))

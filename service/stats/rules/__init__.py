@@ -1,4 +1,4 @@
-"""The rules that place stage 2. A new one is a file here, and its class in `RULES`."""
+"""The rules that allocate stage 2. A new one is a file here, and its class in `RULES`."""
 
 from service.stats.rules.bias_corrected import BiasCorrected
 from service.stats.rules.fixed import Fixed

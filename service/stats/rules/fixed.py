@@ -2,6 +2,7 @@
 
 from service.stats.design.space import Designs
 from service.stats.fitting.averaging import CurveFits
+from service.stats.precision import Precision
 from service.stats.rules.rule import Rule
 
 
@@ -11,5 +12,5 @@ class Fixed(Rule):
     adapts = False
     repeats_pilot = True
 
-    def design(self, pilots: CurveFits) -> Designs:
+    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
         return Designs(pilots.arms.dose, pilots.arms.n / pilots.arms.patients)

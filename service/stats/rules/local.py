@@ -7,23 +7,24 @@ from service.stats.design.optimal import best_on_average, search_seconds
 from service.stats.design.space import Designs
 from service.stats.design.table import DesignTable, can_tabulate, tabulate
 from service.stats.fitting.averaging import CurveFits
+from service.stats.precision import Precision
 from service.stats.rules.rule import Rule
 
 
 class Local(Rule):
     name = "local"
-    description = "places patients where they are best if the estimate, or before any data the guess, is right"
+    description = "allocates patients where they are best if the estimate, or before any data the guess, is right"
 
-    def design(self, pilots: CurveFits) -> Designs:
-        atoms = self.atoms(pilots)
-        if pilots.arms.size > 1 and self._table:
+    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
+        atoms = self.atoms(pilots, precision)
+        if not precision.is_full and self._table:
             return self._table.at(atoms[0].theta[:, 0])
-        return best_on_average(self.space, atoms, saturated=False)
+        return best_on_average(self.space, atoms, precision, saturated=False)
 
-    def seconds(self, pilot_arms: int) -> float:
+    def seconds(self, pilot_arms: int, *, shared_space: bool = True) -> float:
         if has_closed_form(self.curves, self.space):
             return 0.0
-        return 2e-7 if self._tabulates else search_seconds(self.curves, self.space, len(self.curves))
+        return 2e-7 if shared_space and self._tabulates else search_seconds(self.curves, self.space, len(self.curves))
 
     @property
     def _tabulates(self) -> bool:

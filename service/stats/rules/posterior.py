@@ -10,47 +10,53 @@ from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.linear import solve_linear
 from service.stats.fitting.posterior import (
     Distribution,
-    atoms_in_batch,
     condensed,
+    fast_atoms,
     posterior,
     prior_distribution,
     weighing_seconds,
 )
+from service.stats.precision import Precision
 from service.stats.rules.rule import Rule
 
 
 class Posterior(Rule):
     name = "posterior"
-    description = "places patients where they are best on average over the prior and, if there is one, the pilot"
+    description = "allocates patients where they are best on average over the prior and, if there is one, the pilot"
     uses_prior = True
     without_sigma = "rests on the prior alone"
 
-    def design(self, pilots: CurveFits) -> Designs:
+    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
         if has_closed_form(self.curves, self.space):  # it can afford every node, and needs no linear parameter
-            (curve,), found = self.curves, self._posterior(0, pilots)
-            atoms = [Atoms(curve, curve.theta(curve.phi(found.position)), found.weight)]
+            (curve,) = self.curves
+            shapes = self._posterior(0, pilots, precision)
+            atoms = [Atoms(curve, curve.theta(curve.phi(shapes.position)), shapes.weight)]
         else:
-            atoms = self.atoms(pilots)
-        return best_on_average(self.space, atoms, saturated=len(atoms) == 1)
+            atoms = self.atoms(pilots, precision)
+        return best_on_average(self.space, atoms, precision, saturated=len(atoms) == 1)
 
-    def atoms(self, pilots: CurveFits) -> list[Atoms]:
+    def atoms(self, pilots: CurveFits, precision: Precision) -> list[Atoms]:
+        """Each curve's posterior over φ, with the linear parameters at their best for each value."""
         atoms = []
         for k, (curve, weight) in enumerate(zip(self.curves, pilots.weights(self.curves), strict=True)):
-            arms, found = pilots.arms_of(curve), condensed(curve, self._posterior(k, pilots))
-            phi = widen(curve.phi(found.position), arms.size)
-            owners = np.tile(np.arange(arms.size), len(found.weight))
+            arms = pilots.arms_of(curve)
+            shapes = condensed(curve, self._posterior(k, pilots, precision), precision)
+            phi = widen(curve.phi(shapes.position), arms.size)
+            owners = np.tile(np.arange(arms.size), len(shapes.weight))
             beta = solve_linear(curve, arms.take(owners), phi.reshape(len(phi), owners.size)).beta
-            atoms.append(Atoms(curve, curve.theta(phi, beta.reshape(len(beta), *phi.shape[1:])), found.weight * weight))
+            theta = curve.theta(phi, beta.reshape(len(beta), *phi.shape[1:]))
+            atoms.append(Atoms(curve, theta, shapes.weight * weight))
         return atoms
 
-    def seconds(self, pilot_arms: int) -> float:
+    def seconds(self, pilot_arms: int, *, shared_space: bool = True) -> float:
         weighing = sum(weighing_seconds(curve, pilot_arms) for curve in self.curves)
         if has_closed_form(self.curves, self.space):
             return weighing
-        return 3 * weighing + search_seconds(self.curves, self.space, sum(map(atoms_in_batch, self.curves)))
+        return 3 * weighing + search_seconds(self.curves, self.space, sum(map(fast_atoms, self.curves)))
 
-    def _posterior(self, k: int, pilots: CurveFits) -> Distribution:
-        curve, prior = self.curves[k], self.priors[k]
+    def _posterior(self, k: int, pilots: CurveFits, precision: Precision) -> Distribution:
+        curve = self.curves[k]
+        prior = self.priors[k]
         if self.lacks_sigma(pilots.arms):
             return prior_distribution(curve, prior)
-        return posterior(curve, prior, pilots.arms_of(curve), pilots.theta_of(curve), self.endpoint)
+        return posterior(curve, prior, pilots.arms_of(curve), pilots.theta_of(curve), self.endpoint, precision)

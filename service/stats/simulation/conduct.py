@@ -2,15 +2,35 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from service.stats.arrays import Floats, floats, widen
-from service.stats.curves.curve import Truth
+from service.stats import quantiles
+from service.stats.arrays import Floats, floats
+from service.stats.design.rounding import whole_patients
+from service.stats.endpoints.arms import Arms, unobserved
+from service.stats.random_numbers import BlockNumbers, Use
+from service.stats.simulation.scenario import Scenario
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
-@dataclass(frozen=True)
+class Extent(NamedTuple):
+    """A trial's size or duration."""
+
+    whole: float  # where it runs to its end
+    stopped: float  # where it stops at the interim
+
+
+class Period(NamedTuple):
+    """The part of the enrolment that a block takes, from 0 at the trial's first patient to 1 at its last."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Conduct:
     patients_per_week: float | None = None
     weeks_to_response: float = 0.0
@@ -20,40 +40,52 @@ class Conduct:
 
     def pending(self, n2: int) -> int:
         """The patients of stage 2 who are enrolled before the pilot's last response is in."""
-        return 0 if self.pause else min(n2, math.floor((self.patients_per_week or 0) * self.weeks_to_response + 1e-9))
+        if self.pause:
+            return 0
+        return min(n2, math.floor((self.patients_per_week or 0) * self.weeks_to_response + 1e-9))
 
-    def patients(self, n1: int, n2: int) -> tuple[int, int]:
-        """In a trial that runs to its end, and in one that stops at the interim."""
-        return n1 + n2, n1 + self.pending(n2)
+    def pending_arms(self, first_stage: Arms, n2: int) -> Arms | None:
+        """They are enrolled under the pilot's allocation."""
+        if not (count := self.pending(n2)):
+            return None
+        return unobserved(first_stage.dose, whole_patients(first_stage.n / first_stage.patients, count))
 
-    def weeks(self, n1: int, n2: int) -> tuple[float, float]:
-        """To the last response, and to the interim. NaN with no rate of enrolment."""
-        rate, wait = self.patients_per_week or math.nan, self.weeks_to_response
-        return (n1 + n2) / rate + wait * (1 + self.pause), n1 / rate + wait
+    def patients(self, n1: int, n2: int) -> Extent:
+        return Extent(whole=n1 + n2, stopped=n1 + self.pending(n2))
+
+    def weeks(self, n1: int, n2: int) -> Extent:
+        """To the last response, or to the interim. NaN with no rate of enrolment."""
+        rate = self.patients_per_week or math.nan
+        waits = 2 if self.pause and n2 else 1
+        return Extent(
+            whole=(n1 + n2) / rate + waits * self.weeks_to_response, stopped=n1 / rate + self.weeks_to_response
+        )
 
     def kept(self, patients: int) -> int:
         return max(round(patients * (1 - self.dropout)), 1)
 
-    def completers(self, n: Floats, size: int, random: np.random.Generator) -> Floats:
-        """[arm, trial]. Each block loses its expected number, and who they are is random."""
-        left, found = int(n[:, 0].sum()), np.empty((len(n), size))
-        others, to_keep = np.full(size, left), np.full(size, self.kept(left))
-        for arm, own in enumerate(widen(n, size).astype(np.int64)):
-            others = others - own
-            kept = random.hypergeometric(own, others, to_keep)
-            found[arm], to_keep = kept, to_keep - kept
-        return found
+    def completers(self, enrolled: Arms, numbers: BlockNumbers) -> Arms:
+        """Each block loses its expected number, and who they are is random: multivariate hypergeometric."""
+        if not self.dropout:
+            return enrolled
+        uniform = numbers.uniform(Use.DROPOUT)
+        lost = np.empty(uniform.shape)
+        in_later_arms = floats([enrolled.patients])
+        to_lose = floats([enrolled.patients - self.kept(enrolled.patients)])
+        for arm, n in enumerate(enrolled.n):
+            in_later_arms = in_later_arms - n
+            lost[arm] = quantiles.hypergeometric(uniform[arm], marked=n, others=in_later_arms, drawn=to_lose)
+            to_lose = to_lose - lost[arm]
+        return Arms.enrolled(enrolled.dose, enrolled.n - lost)
 
-    def mean(self, truth: Truth, dose: Floats, start: float, end: float) -> Floats:
-        """Over a block that takes this stretch of the enrolment, from 0 to 1, in random order."""
+    def mean(self, scenario: Scenario, dose: Floats, period: Period) -> Floats:
+        """Over a block whose patients come in random order."""
         if not self.drift:
-            return truth.mean(dose)
-        nodes, weights = np.polynomial.legendre.leggauss(5)
-        drifted = truth.curve.mean(dose, truth.theta)[0, :, :, None] + self.drift * (
-            start + (end - start) * (nodes + 1) / 2
-        )
-        return floats((special.expit(drifted) if truth.curve.logit else drifted) @ weights / 2)
+            return scenario.mean(dose)
+        times = period.start + (period.end - period.start) * (_NODES + 1) / 2
+        drifted = scenario.predictor(dose)[:, :, None] + self.drift * times
+        return floats(scenario.endpoint.link.response(drifted) @ _WEIGHTS / 2)
 
-    def sd(self, sigma: float, start: float, end: float) -> float:
+    def sd(self, scenario: Scenario, dose: Floats, period: Period) -> Floats:
         """Within such a block, the drift is more noise."""
-        return math.hypot(sigma, self.drift * (end - start) / math.sqrt(12))
+        return floats(np.hypot(scenario.sd(dose), self.drift * (period.end - period.start) / math.sqrt(12)))

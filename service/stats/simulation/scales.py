@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, column
+from service.stats.arrays import Floats, column, floats
 from service.stats.curves.estimands import Estimands
 from service.stats.design.optimal import locally_optimal
 from service.stats.fitting.information import information
+from service.stats.precision import FULL
 from service.stats.simulation.trials import Experiment
+
+
+class Effects(NamedTuple):
+    doses: Floats
+    effects: Floats
 
 
 @dataclass(frozen=True)
@@ -18,16 +25,16 @@ class Scales:
 
     @property
     def estimands(self) -> Estimands:
-        return self.experiment.estimands
+        return self.experiment.benchmark.estimands
 
     @cached_property
     def truth(self) -> Floats:
-        """[estimand, 1]; NaN for a parameter that the true curve lacks, or a target that it does not reach."""
-        (curve, theta), estimands = self.experiment.truth, self.estimands
-        named = dict(zip(curve.parameters, theta[:, 0], strict=True)) | dict(curve.fixed)
-        values = [named.get(name, np.nan) for name in estimands.parameters]
-        truth = column([*values, *(target.value(curve, theta)[0] for target in estimands.targets)])
-        truth[estimands.logged] = np.where(truth[estimands.logged] > 0, truth[estimands.logged], np.nan)
+        """[estimand, 1]; NaN for a parameter that the truth lacks, or a target that it does not reach."""
+        scenario = self.experiment.scenario
+        parameters = [scenario.parameters.get(name, np.nan) for name in self.estimands.parameters]
+        truth = column([*parameters, *map(scenario.value_of, self.estimands.targets)])
+        logged = self.estimands.logged
+        truth[logged] = np.where(truth[logged] > 0, truth[logged], np.nan)
         return truth
 
     @cached_property
@@ -40,27 +47,31 @@ class Scales:
     @cached_property
     def unit(self) -> Floats:
         """[estimand, 1]: roughly the error to expect. A sketch resolves 4 decades below it and 12 above."""
-        experiment, (curve, theta) = self.experiment, self.experiment.truth
-        share = experiment.pilot.patients / (experiment.pilot.patients + experiment.n2)
-        if experiment.model_is_true:
-            pilot = information(curve, experiment.pilot.dose, experiment.pilot.n, theta)
-            error = experiment.sigma * np.sqrt(share * pilot.variance(self.estimands.gradients(theta)))
+        experiment = self.experiment
+        sigma = experiment.scenario.sigma
+        if experiment.model_is_true and (truth := experiment.scenario.curve):
+            pilot = experiment.first_stage
+            of_pilot = information(truth.curve, pilot.dose, pilot.n, truth.theta)
+            pilot_share = pilot.patients / (pilot.patients + experiment.n2)
+            error = sigma * np.sqrt(pilot_share * of_pilot.variance(self.estimands.gradients(truth.theta)))
         else:  # no theory gives it, so err on the small side
-            error = np.where(self.centre != 0, np.abs(self.centre), experiment.sigma) / 1e4
+            error = np.where(self.centre != 0, np.abs(self.centre), sigma) / 1e4
         unit = np.fmin(np.where(error > 0, error, np.inf), np.diff(self.estimands.box, axis=0)[0] / 100)
-        return np.asarray(np.fmin(unit, 100 * (experiment.sigma + np.abs(self.centre))))
+        return np.asarray(np.fmin(unit, 100 * (sigma + np.abs(self.centre))))
 
     @cached_property
-    def true_effects(self) -> Floats:
-        """[dose or effect, dose]: where the curve's error is measured."""
-        space, truth = self.experiment.space, self.experiment.truth
+    def true_effects(self) -> Effects:
+        """Where the curve's error is measured."""
+        space = self.experiment.doses
+        mean = self.experiment.scenario.mean
         doses = np.linspace(space.low, space.high, 21) if space.doses is None else space.doses
-        return np.stack([doses, (truth.mean(column(doses)) - truth.mean(column([0])))[:, 0]])
+        return Effects(floats(doses), floats((mean(column(doses)) - mean(column([0])))[:, 0]))
 
     @cached_property
     def sketch_unit(self) -> Floats:
         """A parameter with positive bounds is sketched as its log error."""
-        unit, logged = self.unit.copy(), self.estimands.logged
+        logged = self.estimands.logged
+        unit = self.unit.copy()
         unit[logged] = np.minimum(unit[logged] / self.centre[logged], 1)
         return unit
 
@@ -73,16 +84,20 @@ class Scales:
 
     @cached_property
     def named_doses(self) -> Floats:
-        space = self.experiment.space
+        space = self.experiment.doses
         ends = [space.low, space.high] if space.doses is None else space.doses
         return np.union1d(ends, [share.dose for share in space.shares])
 
     @cached_property
     def middle_dose(self) -> float:
         """Doses are sketched as log ratios to this one, the best at the truth, around which they gather."""
-        space, (curve, theta) = self.experiment.space, self.experiment.truth
-        if not self.experiment.model_is_true:
-            return (space.low + space.high) / 2
-        design = locally_optimal(curve, space, theta)
-        inner = design.dose[(design.dose > space.low) & (design.dose < space.high) & (design.weight > 0)]
-        return float(inner[0]) if inner.size else (space.low + space.high) / 2
+        experiment = self.experiment
+        space = experiment.doses
+        plan = experiment.benchmark.plan
+        if plan and experiment.model_is_true and (truth := experiment.scenario.curve):
+            remaining = plan.rule_after(experiment.first_stage, experiment.pending).space
+            design = locally_optimal(truth.curve, remaining, truth.theta, FULL)
+            inner = design.dose[(design.dose > space.low) & (design.dose < space.high) & (design.weight > 0)]
+            if inner.size:
+                return float(inner[0])
+        return (space.low + space.high) / 2

@@ -12,7 +12,7 @@ from service.stats.simulation.sketch import Sketch
 from service.stats.simulation.sums import PEAK, add_pairs
 
 # Raise this with any change to what a chunk computes or how it is stored: unfinished jobs then start again.
-TALLY_VERSION = 3
+TALLY_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Tally:
     sketches: dict[str, Sketch] = field(default_factory=dict)
 
     def add(
-        self, name: str, values: Floats, size: int, paired_with: Floats | None = None, rows: Integers | None = None
+        self, name: str, values: Floats, size: int, *, paired_with: Floats | None = None, rows: Integers | None = None
     ) -> None:
         """`rows` picks the pairs, as in `add_pairs`. By default each figure goes with its like."""
         rows = _alike(len(values)) if rows is None else rows
@@ -29,7 +29,7 @@ class Tally:
             self.sums[name] = np.zeros((rows.shape[1], PEAK + 1))
         add_pairs(self.sums[name], values, values if paired_with is None else paired_with, size, rows)
 
-    def sketch(self, name: str, values: Floats, weight: Floats | None = None) -> None:
+    def sketch(self, name: str, values: Floats, *, weight: Floats | None = None) -> None:
         if name not in self.sketches:
             self.sketches[name] = Sketch.empty(len(values))
         self.sketches[name].add(values, weight)

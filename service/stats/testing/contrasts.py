@@ -5,6 +5,7 @@ t = Σ c·mean/(s·√Σ c²/n), where s² is the variance within arms. For mean
 (Pinheiro and others 2014).
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -17,14 +18,50 @@ from service.stats.curves.curve import Curve, Truth
 from service.stats.curves.scaling import largest_effect
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
-from service.stats.testing.max_t import EXACT, ROUGH, MaxT, bounds_beyond, max_t
+from service.stats.precision import Precision
+from service.stats.testing.max_t import EXACT, ROUGH, MaxT, max_t, survival_bounds
 
 _HARMLESS = 0.05  # a bias of t that moves a level of 0.025 to 0.028 at most
+_AT_A_TIME = 256  # rough distributions, to spare the memory
+
+
+class Tested(ABC):
+    """A test on a batch of data sets. One that can give no p-value counts as p = 1."""
+
+    @property
+    @abstractmethod
+    def p_values(self) -> Floats:
+        """[data set]: one-sided, and good to 0.1% of themselves. Each design costs a numerical integral."""
+
+    @property
+    @abstractmethod
+    def p_bounds(self) -> Floats:
+        """[lower or upper, data set]: bounds on the p-values, in closed form."""
+
+    @abstractmethod
+    def rough_p(self, which: Integers) -> Floats:
+        """The p-values of the data sets numbered `which`, to about 1% of themselves."""
+
+    @property
+    @abstractmethod
+    def design_suffices(self) -> Flags:
+        """[data set]: whether its doses and numbers could give a p-value, whatever the responses."""
+
+    def rejects(self, alpha: float, precision: Precision) -> Flags:
+        """[data set]. At fast precision the bounds decide most, and only the others have a p-value computed."""
+        if precision.is_full:
+            return self.p_values <= alpha
+        lower, upper = self.p_bounds
+        rejected = np.asarray(upper <= alpha)
+        undecided = np.flatnonzero((lower <= alpha) & ~rejected)
+        if undecided.size:
+            rejected[undecided] = self.rough_p(undecided) <= alpha
+        return rejected
 
 
 @dataclass(frozen=True)
-class Contrasts:
-    """The test on a batch of data sets. The last axis has length 1 where they share a design."""
+class Contrasts(Tested):
+    """The test of one stage. The last axis has length 1 where the data sets share a design."""
 
     blocks: tuple[Arms, ...]  # each has its own intercept, and their arms follow one another
     unit: Floats  # [shape, arm, data set]: on the whitened means, of length 1; 0 for a shape with none
@@ -36,11 +73,15 @@ class Contrasts:
         """[arm, data set]. Differences from placebo have no coefficient for it."""
         return joined([each.dose[each.estimated] for each in self.blocks])
 
+    def by_block(self, values: Floats) -> list[Floats]:
+        """Values [..., arm, data set], cut where each block ends."""
+        return np.split(values, np.cumsum([len(each.dose) for each in self.blocks[:-1]]), axis=-2)
+
     @property
     def on_means(self) -> Floats:
         """[shape, arm, data set]: what gives t·σ."""
-        parts = np.split(self.unit, np.cumsum([len(each.dose) for each in self.blocks[:-1]]), axis=1)
-        return joined([each.on_means(part)[:, each.estimated] for each, part in zip(self.blocks, parts, strict=True)])
+        parts = zip(self.blocks, self.by_block(self.unit), strict=True)
+        return joined([block.on_means(part)[:, block.estimated] for block, part in parts])
 
     @property
     def coefficients(self) -> Floats:
@@ -61,46 +102,49 @@ class Contrasts:
         exists = np.asarray(self.unit.any(axis=1))
         source = np.where(exists, np.arange(len(exists))[:, None], exists.argmax(axis=0))
         unit = np.take_along_axis(self.unit, source[:, None], axis=0).transpose(2, 0, 1)
-        return floats(np.where(np.reshape(exists.any(axis=0), (-1, 1, 1)), unit @ unit.transpose(0, 2, 1), 1.0))
+        has_contrast = np.reshape(exists.any(axis=0), (-1, 1, 1))
+        return floats(np.where(has_contrast, unit @ unit.transpose(0, 2, 1), 1.0))
 
-    @cached_property
-    def distribution(self) -> MaxT:
-        """For a batch that shares its design."""
-        return replace(_exact(np.round(self.correlation, 13).tobytes(), len(self.unit)), df=self.df)
+    def distribution(self, member: int = 0) -> MaxT:
+        """Of one data set's largest t."""
+        correlation = self.correlation[min(member, len(self.correlation) - 1)]
+        exact = _exact(np.round(correlation, 13).tobytes(), len(self.unit))
+        return replace(exact, df=pick(self.df, slice(member, member + 1)))
 
     @cached_property
     def adjusted_p(self) -> Floats:
-        """[shape], for one data set; NaN where there is no t."""
-        t = self.t[:, 0]
-        return t if np.isnan(t).all() else np.where(np.isnan(t), np.nan, self.distribution.beyond(np.nan_to_num(t)))
+        """[shape, data set]; NaN where there is no t."""
+        adjusted = np.full_like(self.t, np.nan)
+        for member in np.flatnonzero(np.isfinite(self.largest)).tolist():
+            exists = ~np.isnan(self.t[:, member])
+            adjusted[exists, member] = self.distribution(member).survival(self.t[exists, member])
+        return adjusted
 
     @property
-    def p_value(self) -> float:
-        """For one data set. One that can give no p-value counts as 1."""
-        return float(np.fmin.reduce(self.adjusted_p, initial=1.0))
+    def p_values(self) -> Floats:
+        return floats(np.fmin.reduce(self.adjusted_p, initial=1.0))
 
     @cached_property
     def p_bounds(self) -> Floats:
-        """[lower or upper, data set]"""
-        return np.nan_to_num(bounds_beyond(self.correlation, self.df, self.largest), nan=1.0)
+        return np.nan_to_num(survival_bounds(self.correlation, self.df, self.largest), nan=1.0)
 
     def rough_p(self, which: Integers) -> Floats:
-        """For some data sets of a batch."""
-        p, testable = np.ones(which.size), np.flatnonzero(np.isfinite(self.largest[which]))
-        p[testable] = self.roughly(which[testable], MaxT.beyond, self.largest[which[testable]])
+        p = np.ones(which.size)
+        has_t = np.isfinite(self.largest[which])
+        p[has_t] = self.roughly(which[has_t], MaxT.survival, self.largest[which[has_t]])
         return p
 
     def roughly(self, which: Integers, ask: Callable[[MaxT, Floats], Floats], values: Floats) -> Floats:
-        """`ask(distribution, values)` for some data sets of a batch, a few at a time to spare the memory."""
-        found = np.empty(which.size)
-        for start in range(0, which.size, 256):
-            some = slice(start, start + 256)
+        """`ask(distribution, values)` for some data sets, each with its own value."""
+        answers = np.empty(which.size)
+        for start in range(0, which.size, _AT_A_TIME):
+            some = slice(start, start + _AT_A_TIME)
             correlation = self.correlation[which[some]] if len(self.correlation) > 1 else self.correlation
-            found[some] = ask(max_t(correlation, pick(self.df, which[some]), ROUGH), values[some])
-        return found
+            answers[some] = ask(max_t(correlation, pick(self.df, which[some]), ROUGH), values[some])
+        return answers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ContrastTest:
     shapes: tuple[Candidate, ...]
     direction: int  # 1 for a response that should rise, −1 for one that should fall
@@ -113,26 +157,31 @@ class ContrastTest:
         truths = (Truth(each.curve.plain, each.curve.completed(each.guess)) for each in self.shapes)
         return floats([self.direction * np.sign(largest_effect(each, self.span)) for each in truths])
 
-    def _means(self, dose: Floats) -> Floats:
-        return np.stack([each.curve.mean(dose, each.curve.completed(each.guess))[0] for each in self.shapes])
-
     def means(self, dose: Floats) -> Floats:
         """[shape, arm, data set], turned in the test's direction."""
-        return self._signs[:, None, None] * self._means(dose)
+        means = np.stack([each.curve.mean(dose, each.curve.completed(each.guess))[0] for each in self.shapes])
+        return floats(self._signs[:, None, None] * means)
 
     def apply(self, *blocks: Arms) -> Contrasts:
         """To one stage, which is one block of patients or two."""
-        given, blocks = blocks, tuple(map(self.endpoint.for_test, blocks))
-        shapes = [self._shapes_for(each) for each in blocks]
-        centred = joined([each.centred(means) for each, means in zip(blocks, shapes, strict=True)])
-        whole = joined([np.sqrt(each.weight) * means for each, means in zip(blocks, shapes, strict=True)])
+        tested = tuple(map(self.endpoint.for_test, blocks))
+        unit = self._optimal_contrasts(tested)
+        estimate = (unit * joined([each.centred(each.mean) for each in tested])).sum(axis=1)
+        error = self.endpoint.pure_error(*tested)
+        t = estimate / np.sqrt(error.variance) - self.excess_bias(unit, blocks)
+        # An estimated σ that is only rounding error would make any difference significant.
+        least_variance = self.endpoint.rounding(tested[0]) ** 2 if self.endpoint.sigma is None else 0.0
+        exists = unit.any(axis=1) & (error.variance > least_variance) & (error.df > 0)
+        return Contrasts(blocks=tested, unit=unit, t=np.where(exists, t, np.nan), df=error.df)
+
+    def _optimal_contrasts(self, blocks: Sequence[Arms]) -> Floats:
+        """As `Contrasts.unit`."""
+        shapes = [(block, self._shapes_for(block)) for block in blocks]
+        centred = joined([block.centred(means) for block, means in shapes])
+        uncentred = joined([np.sqrt(block.weight) * means for block, means in shapes])
         length = np.linalg.norm(centred, axis=1, keepdims=True)
-        varies = length > 1e-12 * np.linalg.norm(whole, axis=1, keepdims=True)
-        unit, (variance, df) = np.where(varies, centred / length, 0.0), self.endpoint.pure_error(*blocks)
-        noisy = variance > np.square(1e-13 * np.abs(blocks[0].mean).max(axis=0)) * (self.endpoint.sigma is None)
-        t = (unit * joined([each.centred(each.mean) for each in blocks])).sum(axis=1) / np.sqrt(variance)
-        t = t - self.excess_bias(unit, given)
-        return Contrasts(blocks, unit, np.where(varies[:, 0] & noisy & (df > 0), t, np.nan), df)
+        varies = length > 1e-12 * np.linalg.norm(uncentred, axis=1, keepdims=True)
+        return np.where(varies, centred / length, 0.0)
 
     def _shapes_for(self, arms: Arms) -> Floats:
         """With no placebo arm, the lowest dose is the control. A shape that is better there than on average, as an
@@ -140,9 +189,12 @@ class ContrastTest:
         shapes = self.means(arms.dose)
         if not arms.dose[0].any() and arms.n[0].all():
             return shapes
-        given, benefit = np.where(arms.n > 0, arms.dose, np.inf), self.direction * shapes
-        lowest, average = given.min(axis=0), (arms.weight * benefit).sum(axis=1) / arms.weight.sum(axis=0)
-        misleads = (lowest > 0) & (np.where(given == lowest, benefit, -np.inf).max(axis=1) > average)
+        given = np.where(arms.n > 0, arms.dose, np.inf)
+        lowest = given.min(axis=0)
+        benefit = self.direction * shapes
+        at_lowest = np.where(given == lowest, benefit, -np.inf).max(axis=1)
+        average = (arms.weight * benefit).sum(axis=1) / arms.weight.sum(axis=0)
+        misleads = (lowest > 0) & (at_lowest > average)
         return floats(shapes * ~misleads[:, None])
 
     def excess_bias(self, unit: Floats, blocks: Sequence[Arms]) -> Floats | float:
@@ -151,12 +203,13 @@ class ContrastTest:
         if all(each is None for each in biases):
             return 0.0
         centred = [
-            0 * each.n if bias is None else each.centred(bias) for each, bias in zip(blocks, biases, strict=True)
+            np.zeros_like(block.n) if bias is None else block.centred(bias)
+            for block, bias in zip(blocks, biases, strict=True)
         ]
         return floats(np.maximum((unit * joined(centred)).sum(axis=1) - _HARMLESS, 0))
 
     def seconds(self, arms: int) -> float:
-        """Roughly, for one data set of a batch."""
+        """Roughly, for one data set at fast precision."""
         return 2e-6 + 1e-7 * len(self.shapes) * (len(self.shapes) + arms)
 
 

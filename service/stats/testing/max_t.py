@@ -22,14 +22,15 @@ SMALLEST_P = 1e-300
 _SAME = 1e-12  # statistics whose correlation is this near 1 are one
 
 
-class Precision(NamedTuple):
+class Quadrature(NamedTuple):
     directions: int  # from each statistic; a power of 2
     angles: int
     harder: tuple[int, ...]  # from each of these ranks on, four times the directions are needed
 
 
 # A p-value is good to 1e-4 and to 0.1% of itself; or, for the rare simulated trial that bounds do not decide, to 1%.
-EXACT, ROUGH = Precision(2**16, 1024, harder=(5, 6)), Precision(2**10, 128, harder=(7,))
+EXACT = Quadrature(directions=2**16, angles=1024, harder=(5, 6))
+ROUGH = Quadrature(directions=2**10, angles=128, harder=(7,))
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class MaxT:
     angles: Floats  # [1, angle]
     mass: Floats  # [member, angle]: the distribution of Θ
 
-    def beyond(self, c: Floats) -> Floats:
+    def survival(self, c: Floats) -> Floats:
         """P(max T > c). `c` has a value for each member, or any number of values for a batch of one."""
         cosines = np.cos(self.angles)
         # Only where cos Θ has the sign of c does the length |Z|/s matter.
@@ -67,16 +68,16 @@ class MaxT:
     def critical_values(self, alpha: Floats) -> Floats:
         """By the secant method on normal scores, which are nearly linear in the critical value."""
         before = floats(-special.stdtrit(self.df, alpha))
-        c, missed = before + 0.3, special.ndtri(alpha) - special.ndtri(self.beyond(before))
+        c, missed = before + 0.3, special.ndtri(alpha) - special.ndtri(self.survival(before))
         for _ in range(30):
-            miss = special.ndtri(alpha) - special.ndtri(self.beyond(c))
+            miss = special.ndtri(alpha) - special.ndtri(self.survival(c))
             if not (going := (np.abs(miss) > 1e-7) & (miss != missed)).any():
                 break
             before, missed, c = c, miss, np.where(going, c - miss * (c - before) / (miss - missed), c)
         return c
 
 
-def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
+def max_t(correlation: Floats, df: Floats, quadrature: Quadrature) -> MaxT:
     """`correlation` is [member, statistic, statistic]."""
     size, count, _ = correlation.shape
     variances, axes = np.linalg.eigh(correlation)
@@ -84,14 +85,14 @@ def max_t(correlation: Floats, df: Floats, precision: Precision) -> MaxT:
     vectors = np.zeros((size, count, max(rank, 2)))
     vectors[:, :, :rank] = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1][:, :, :rank]
     vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
-    open_share = np.zeros((size, precision.angles))
-    for block in range(4 ** sum(rank >= each for each in precision.harder)):
-        directions = even_directions(vectors.shape[2] - 1, precision.directions, block)
+    open_share = np.zeros((size, quadrature.angles))
+    for block in range(4 ** sum(rank >= each for each in quadrature.harder)):
+        directions = even_directions(vectors.shape[2] - 1, quadrature.directions, block)
         for j in range(count):
             stop_if_asked()
-            open_share += _survival(_cell_angles(vectors, j, directions), precision.angles)
-    mass = open_share * np.sin(_angles(precision.angles)) ** (vectors.shape[2] - 2)
-    return MaxT(vectors.shape[2], df, _angles(precision.angles)[None], mass / mass.sum(axis=1, keepdims=True))
+            open_share += _survival(_cell_angles(vectors, j, directions), quadrature.angles)
+    mass = open_share * np.sin(_angles(quadrature.angles)) ** (vectors.shape[2] - 2)
+    return MaxT(vectors.shape[2], df, _angles(quadrature.angles)[None], mass / mass.sum(axis=1, keepdims=True))
 
 
 def _cell_angles(vectors: Floats, j: int, directions: Floats) -> Floats:
@@ -125,7 +126,7 @@ def _angles(steps: int) -> Floats:
     return floats((np.arange(steps) + 0.5) * (np.pi / steps))
 
 
-def bounds_beyond(correlation: Floats, df: Floats, c: Floats) -> Floats:
+def survival_bounds(correlation: Floats, df: Floats, c: Floats) -> Floats:
     """[lower or upper, member] bounds on P(max T > c): the least alike pair's, and Hunter's (1976).
 
     Two statistics at angle L have P(T₁ > c ≥ T₂) = (1/π)·∫₀^(L/2) P(|Z|²/s² > c²/cos² φ) dφ, in two dimensions.
@@ -140,9 +141,9 @@ def bounds_beyond(correlation: Floats, df: Floats, c: Floats) -> Floats:
 
 
 def bounds_on_critical(correlation: Floats, df: Floats, alpha: Floats) -> Floats:
-    """[lower or upper, member], by inverting `bounds_beyond`. A bound over one t's own tail changes only slowly."""
+    """[lower or upper, member], by inverting `survival_bounds`. A bound over one t's own tail changes only slowly."""
     c = np.tile(-special.stdtrit(df, alpha), (2, 1))
     for _ in range(2):
-        bounds = np.stack([bounds_beyond(correlation, df, c[side])[side] for side in (0, 1)])
+        bounds = np.stack([survival_bounds(correlation, df, c[side])[side] for side in (0, 1)])
         c = -special.stdtrit(df, alpha * special.stdtr(df, -c) / bounds)
     return floats(c + np.array([[-0.01], [0.01]]))

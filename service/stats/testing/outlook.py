@@ -1,124 +1,154 @@
 """At the interim: the chance that the combination test will reject.
 
-It does if p₂ is at most the conditional error 1 − Φ((z_α − √w·z₁)/√(1 − w)), so the chance is the power of stage 2's
-test at that level. Conditional power takes the fitted curve as true. Predictive power has a flat prior on the pilot's
-arm means, on the test's scale and with σ at its estimate. For a dose that the pilot lacked, the curves are fitted to
-draws of those means, and the mean and covariance of what they say are used.
+It does if p₂ is at most the conditional error, so the chance is the power of stage 2's test at that level. Conditional
+power takes the fitted curve as true. Predictive power has a flat prior on the pilot's arm means, on the test's scale
+and with σ at its estimate. For a dose that the pilot lacked, the curves are fitted to draws of those means, and the
+mean and covariance of what they say are used.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from service.stats.arrays import Flags, Floats, floats, joined, pick, widen
+from service.stats.arrays import Flags, Floats, Integers, floats, joined, pick, widen
 from service.stats.fitting.averaging import CurveFits, Fitter
-from service.stats.fitting.search import batch_tolerance
+from service.stats.precision import Precision, fast
+from service.stats.testing.combination import conditional_error
 from service.stats.testing.contrasts import Contrasts, ContrastTest
 from service.stats.testing.max_t import MaxT, bounds_on_critical
 from service.stats.testing.points import normal_points
-from service.stats.testing.power import EXACT_POINTS, ROUGH_POINTS, chance_beyond
+from service.stats.testing.power import EXACT_POINTS, ROUGH_POINTS, chance_of_exceeding
 
-_DRAWS_FOR_ONE, _DRAWS_FOR_BATCH = 2048, 32
+# Draws of the pilot's means.
+_FULL_DRAWS = 2048
+_FAST_DRAWS = 32
 _MARGIN = 0.01  # for the error of a rough chance
 
 
-@dataclass(frozen=True)
+class _Statistics(NamedTuple):
+    """The normal distribution of the numerators of stage 2's t statistics, over σ."""
+
+    centre: Floats  # [pilot, shape]
+    covariance: Floats  # [pilot, shape, shape]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Outlook:
-    """For a batch of pilots. `second` is the test of stage 2 as it is planned, with no responses."""
+    """For a batch of pilots."""
 
     test: ContrastTest
     pilots: CurveFits
     fitter: Fitter  # for draws of the pilot
     first: Contrasts
-    second: Contrasts
+    second: Contrasts  # the test of stage 2 as it is planned, with no responses
     weight: float
+    precision: Precision
 
-    @property
-    def predictive_power(self) -> float:
-        """For one pilot."""
-        return self._for_one(*self._predictive)
+    @cached_property
+    def predictive_power(self) -> Floats:
+        """[pilot]"""
+        return self._power(self._predictive)
 
-    @property
-    def conditional_power(self) -> float:
-        """For one pilot."""
-        return self._for_one(*self._moments(_fitted(self.pilots, self.second.doses)[:, None]))
+    @cached_property
+    def conditional_power(self) -> Floats:
+        """[pilot]"""
+        return self._power(self._statistics(_fitted_means(self.pilots, self.second.doses)[:, None]))
 
     @property
     def testable(self) -> Flags:
         """[pilot]. Where a stage can give no p-value both powers are 0, which says nothing of the drug."""
         return np.asarray(self.second.design_suffices & np.isfinite(self.first.largest))
 
-    def is_below(self, threshold: float) -> Flags:
-        """[pilot]: of predictive power. Bounds on p₁ and on the critical value decide most pilots of a batch."""
-        (centre, covariance), second = self._predictive, self.second
-        df = widen(second.df, len(centre))
-        lenient, strict = (
-            bounds_on_critical(second.correlation, second.df, self._level(self.first.p_bounds[side]))[side]
-            for side in (0, 1)
-        )
-        below = chance_beyond(centre, covariance, lenient, df, ROUGH_POINTS) < threshold - _MARGIN
-        least = chance_beyond(centre, covariance, strict, df, ROUGH_POINTS)
-        if (close := np.flatnonzero(self.testable & ~below & (least < threshold + _MARGIN))).size:
-            critical = second.roughly(close, MaxT.critical_values, self._level(self.first.rough_p(close)))
-            below[close] = (
-                chance_beyond(centre[close], covariance[close], critical, df[close], ROUGH_POINTS) < threshold
-            )
+    def is_futile(self, threshold: float) -> Flags:
+        """[pilot]: whether it can be tested, and its predictive power is under the threshold."""
+        below = self.predictive_power < threshold if self.precision.is_full else self._is_roughly_below(threshold)
         return np.asarray(below & self.testable)
 
-    def _for_one(self, centre: Floats, covariance: Floats) -> float:
-        if self.first.p_value == 1 or not self.second.design_suffices[0]:
-            return 0.0
-        critical = self.second.distribution.critical_values(self._level(floats([self.first.p_value])))
-        return float(chance_beyond(centre, covariance, critical, self.second.df, EXACT_POINTS)[0])
+    def _is_roughly_below(self, threshold: float) -> Flags:
+        """Bounds on p₁ and on the critical value decide most pilots."""
+        second = self.second
+        everyone = np.arange(self.pilots.arms.size)
+        least_p1, greatest_p1 = self.first.p_bounds
+        lenient, _ = bounds_on_critical(second.correlation, second.df, self._level(least_p1))
+        _, strict = bounds_on_critical(second.correlation, second.df, self._level(greatest_p1))
+        below = self._chance(self._predictive, everyone, lenient, ROUGH_POINTS) < threshold - _MARGIN
+        above = self._chance(self._predictive, everyone, strict, ROUGH_POINTS) >= threshold + _MARGIN
+        close = np.flatnonzero(self.testable & ~below & ~above)
+        if close.size:
+            critical = second.roughly(close, MaxT.critical_values, self._level(self.first.rough_p(close)))
+            below[close] = self._chance(self._predictive, close, critical, ROUGH_POINTS) < threshold
+        return below
+
+    def _power(self, statistics: _Statistics) -> Floats:
+        p1 = self.first.p_values
+        power = np.zeros(p1.size)
+        for member in np.flatnonzero(self.second.design_suffices & (p1 < 1)):
+            own = np.array([member])
+            critical = self.second.distribution(int(member)).critical_values(self._level(p1[own]))
+            power[own] = self._chance(statistics, own, critical, EXACT_POINTS)
+        return power
+
+    def _chance(self, statistics: _Statistics, which: Integers, critical: Floats, points: int) -> Floats:
+        df = widen(self.second.df, self.pilots.arms.size)[which]
+        return chance_of_exceeding(statistics.centre[which], statistics.covariance[which], critical, df, points)
 
     def _level(self, p1: Floats) -> Floats:
-        needed = (np.sqrt(self.weight) * special.ndtri(p1) - special.ndtri(self.test.alpha)) / np.sqrt(1 - self.weight)
-        return floats(np.clip(special.ndtr(-needed), 1e-30, 1 - 1e-6))
+        return conditional_error(p1, self.weight, self.test.alpha)
 
     @cached_property
     def _sd(self) -> Floats:
-        return floats(np.sqrt(self.test.endpoint.pure_error(self.pilots.arms)[0]))
+        return floats(np.sqrt(self.test.endpoint.pure_error(self.pilots.arms).variance))
 
     @cached_property
-    def _predictive(self) -> tuple[Floats, Floats]:
-        (shown,), doses, size = self.first.blocks, self.second.doses, self.pilots.arms.size
-        same = (doses[:, None] == shown.dose) & (shown.n > 0)  # [arm of stage 2, arm of the pilot, pilot]
-        new = ~same.any(axis=1) & self.second.unit.any(axis=0)
-        linear = not (new.any() or self.pilots.arms.binomial)  # then the fewest draws give exact moments
-        errors = _matched_normals(len(shown.dose), 0 if linear else _DRAWS_FOR_BATCH if size > 1 else _DRAWS_FOR_ONE)
-        errors = floats(np.linalg.solve(shown.mixing, errors)) if shown.mixing.size else errors
-        spread = self._sd / np.sqrt(np.where(shown.weight > 0, shown.weight, 1))
-        draws = self.test.endpoint.from_test_scale(shown.mean[:, None] + errors[:, :, None] * spread[:, None])
-        means = np.einsum("akb,kdb->adb", widen(floats(same), size), draws)  # [arm, draw, pilot]
-        if new.any():
+    def _predictive(self) -> _Statistics:
+        (pilot,) = self.first.blocks
+        doses = self.second.doses
+        size = self.pilots.arms.size
+        same_dose = (doses[:, None] == pilot.dose) & (pilot.n > 0)  # [arm of stage 2, arm of the pilot, pilot]
+        is_new = ~same_dose.any(axis=1) & self.second.unit.any(axis=0)
+        # Where the statistics are linear in the pilot's means, the fewest draws give exact moments.
+        is_linear = not is_new.any() and self.pilots.arms.likelihood.link.is_identity
+        count = _FULL_DRAWS if self.precision.is_full else _FAST_DRAWS
+        errors = pilot.with_correlation(_matched_normals(len(pilot.dose), 0 if is_linear else count))
+        standard_error = self._sd / np.sqrt(np.where(pilot.weight > 0, pilot.weight, 1))
+        draws = self.test.endpoint.from_test_scale(pilot.mean[:, None] + errors[:, :, None] * standard_error[:, None])
+        means = np.einsum("akb,kdb->adb", widen(floats(same_dose), size), draws)  # [arm, draw, pilot]
+        if is_new.any():
             owner = np.tile(np.arange(size), draws.shape[1])
-            redrawn = floats(draws.reshape(len(draws), -1))
-            fits = self.fitter.fit(
-                replace(self.pilots.arms.take(owner), mean=redrawn), batch_tolerance(float(np.nanmin(self._sd)) ** 2)
-            )
-            means = np.where(new[:, None], _fitted(fits, pick(doses, owner)).reshape(means.shape), means)
-        return self._moments(means)
+            redrawn = replace(self.pilots.arms.take(owner), mean=floats(draws.reshape(len(draws), -1)))
+            fits = self.fitter.fit(redrawn, fast(float(np.nanmin(self._sd)) ** 2))
+            means = np.where(is_new[:, None], _fitted_means(fits, pick(doses, owner)).reshape(means.shape), means)
+        return self._statistics(means)
 
-    def _moments(self, means: Floats) -> tuple[Floats, Floats]:
-        """Stage 2's statistics' centre [pilot, shape] and covariance, from draws [arm, draw, pilot] of its means."""
-        size, second, blocks = self.pilots.arms.size, self.second, self.second.blocks
-        tested, variances = self.test.endpoint.test_moments(joined([each.n for each in blocks])[:, None], means)
-        shifts = np.nan_to_num(
-            np.einsum("sab,adb->bsd", widen(second.on_means, size), tested) / self._sd[:, None, None]
+    def _statistics(self, means: Floats) -> _Statistics:
+        """From draws [arm, draw, pilot] of stage 2's true means."""
+        second = self.second
+        n = joined([each.n[each.estimated] for each in second.blocks])
+        tested = self.test.endpoint.test_moments(n[:, None], means)
+        contrasts = widen(second.on_means, self.pilots.arms.size)
+        shifts = np.nan_to_num(np.einsum("sab,adb->bsd", contrasts, tested.expectation) / self._sd[:, None, None])
+        mean_shift = shifts.mean(axis=2)
+        gaps = shifts - mean_shift[:, :, None]
+        between_draws = gaps @ gaps.transpose(0, 2, 1) / gaps.shape[2]
+        unit = second.unit.transpose(2, 0, 1)
+        within_draws = (unit * np.nan_to_num(tested.variance.mean(axis=1).T[:, None])) @ unit.transpose(0, 2, 1)
+        expected = [
+            replace(block, mean=mean)
+            for block, mean in zip(second.blocks, second.by_block(means.mean(axis=1)), strict=True)
+        ]
+        centre = (mean_shift.T - self.test.excess_bias(second.unit, expected)).T
+        return _Statistics(
+            centre=np.where(unit.any(axis=2), centre, -1e9),  # a shape with no contrast never passes
+            covariance=floats(within_draws + between_draws),
         )
-        gaps, unit = shifts - shifts.mean(axis=2, keepdims=True), second.unit.transpose(2, 0, 1)
-        noise = (unit * np.nan_to_num(variances.mean(axis=1).T[:, None])) @ unit.transpose(0, 2, 1)
-        by_block = np.split(means.mean(axis=1), np.cumsum([len(each.dose) for each in blocks[:-1]]))
-        expected = [replace(each, mean=mean) for each, mean in zip(blocks, by_block, strict=True)]
-        centre = (shifts.mean(axis=2).T - self.test.excess_bias(second.unit, expected)).T
-        return np.where(unit.any(axis=2), centre, -1e9), floats(noise + gaps @ gaps.transpose(0, 2, 1) / gaps.shape[2])
 
 
-def _fitted(fits: CurveFits, doses: Floats) -> Floats:
+def _fitted_means(fits: CurveFits, doses: Floats) -> Floats:
+    """On the scale of the arm means."""
     curve = fits.curves.average
-    return floats((curve.response if fits.arms.binomial else curve).mean(doses, fits.theta)[0])
+    return floats((curve if fits.arms.likelihood.link.is_identity else curve.response).mean(doses, fits.theta)[0])
 
 
 def _matched_normals(arms: int, count: int) -> Floats:

@@ -14,7 +14,7 @@ from service.stats.testing.points import normal_points
 EXACT_POINTS, ROUGH_POINTS = 2**12, 2**7
 
 
-def chance_beyond(centre: Floats, covariance: Floats, critical: Floats, df: Floats, points: int) -> Floats:
+def chance_of_exceeding(centre: Floats, covariance: Floats, critical: Floats, df: Floats, points: int) -> Floats:
     """[member]. The statistics' numerators, over σ, are normal: `centre` is [member, statistic]."""
     variances, axes = np.linalg.eigh(covariance)
     vectors = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1]

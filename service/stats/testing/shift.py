@@ -28,4 +28,4 @@ def _variance_of_sum(arms: Arms, which: Integers, coefficients: Floats) -> float
     """Over σ²."""
     scaled = np.zeros_like(arms.mean)
     scaled[which] = coefficients / np.sqrt(arms.weight[which])
-    return float(np.square(np.linalg.solve(arms.mixing.T, scaled) if arms.mixing.size else scaled).sum())
+    return float(np.square(np.linalg.solve(arms.whitening[:, :, 0].T, scaled) if arms.correlated else scaled).sum())

@@ -16,7 +16,7 @@ from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import SimulatedEndpoint
 from service.stats.fitting.information import information
 from service.stats.testing.contrasts import Contrasts, ContrastTest
-from service.stats.testing.power import EXACT_POINTS, chance_beyond
+from service.stats.testing.power import EXACT_POINTS, chance_of_exceeding
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class FixedTrial:
     def completers(self, n: int) -> Arms:
         """As many as are expected, whole or not."""
         kept = self.enrolled(n) * (1 - self.dropout)
-        return Arms(self.doses, kept, np.zeros_like(kept), np.zeros(1), round(kept.sum()))
+        return Arms.enrolled(self.doses, kept)
 
     def contrasts(self, test: ContrastTest, n: int) -> Contrasts:
         return test.apply(self.completers(n))
@@ -60,12 +60,12 @@ class FixedTrial:
         found = test.apply(arms)
         if not found.design_suffices[0]:
             return np.zeros(len(self.truths))
-        critical = found.distribution.coarse.critical_values(floats([test.alpha]))
+        critical = found.distribution().coarse.critical_values(floats([test.alpha]))
         expected = replace(arms, mean=self.means)
         (means, variances), unit = self.endpoint.test_moments(arms.n, expected.mean), found.unit[:, :, 0]
         shifts = found.on_means[:, :, 0] @ means / self.sigma - test.excess_bias(found.unit, [expected])
         centre = np.where(unit.any(axis=1), shifts.T, -1e9)
-        return chance_beyond(
+        return chance_of_exceeding(
             centre, np.einsum("sa,ab,ta->bst", unit, variances, unit), critical, found.df, EXACT_POINTS
         )
 
@@ -74,7 +74,9 @@ class FixedTrial:
         arms, found = self.completers(n), []
         for curve, theta in self.truths:
             variance = information(curve, arms.dose, arms.n, theta).variance(target.gradient(curve, theta)[None])[0, 0]
-            found.append(self.endpoint.reference(level, arms, curve.size).critical * self.sigma * math.sqrt(variance))
+            found.append(
+                self.endpoint.reference(level, arms, curve.size).critical[0] * self.sigma * math.sqrt(variance)
+            )
         return floats(found)
 
     def least_size(self, shortfall: Callable[[int], float], of_nobody: float, most: int) -> int | None:

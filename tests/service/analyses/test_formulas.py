@@ -19,6 +19,7 @@ from service.stats.design.objective import make_objective
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import Atoms, Share, Space
 from service.stats.design.table import tabulate
+from service.stats.precision import FULL
 from tests.support.curves import CURVES, SIX_DOSES, built, mean, random_theta
 from tests.support.trials import answer, arms, codes, ends, patients, placed, reference, refusal, rows, simulate_here
 
@@ -247,7 +248,7 @@ def test_interpolated_designs_lose_under_a_thousandth(shares):
     theta = random_theta(curve, np.random.default_rng(0), 8)
     hasty = tabulate(curve, space).at(theta)
     for b in range(8):
-        best = locally_optimal(curve, space, theta[:, [b]])
+        best = locally_optimal(curve, space, theta[:, [b]], FULL)
         objective = make_objective(space, [Atoms.at(curve, theta[:, [b]])])
         assert (
             criterion(objective, best.dose, best.weight) - criterion(objective, hasty.dose[:, b], hasty.weight[:, b])

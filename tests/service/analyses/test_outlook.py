@@ -25,6 +25,11 @@ PENDING = [{"dose": dose, "n": 8} for dose in DOSES.tolist()]
 LINE = {"candidates": [{"name": "linear"}]}
 
 
+def standard_test(span, endpoint):
+    shapes = standard_curves(span, span).candidates
+    return ContrastTest(shapes=shapes, direction=1, alpha=0.025, endpoint=endpoint, span=(0, 8))
+
+
 def test_pending_patients_count_towards_the_design_as_allocated_ones_do(client):
     pending, plan = [{"dose": 0, "n": 30}, {"dose": 1, "n": 10}], {"n": 168, "doses": DOSES.tolist()}
     found = answer(client, "/interim", {"stage1": TRIAL["stage1"], "plan": plan, "pending": pending})
@@ -87,9 +92,9 @@ def test_predictive_power_is_the_share_of_continuations_from_the_posterior_that_
         drawn = means[np.searchsorted(DOSES, dose[:, 0])] + 2 / np.sqrt(n) * random.standard_normal((len(n), size))
         blocks.append(Arms(dose, n, drawn, 4 * random.chisquare(n.sum() - len(n), size), int(n.sum())))
     span = Span(0, 8, 1)
-    second = ContrastTest(standard_curves(span, span).listed, 1, 0.025, Normal(), (0, 8)).apply(*blocks)
+    second = standard_test(span, Normal()).apply(*blocks)
     needed = stats.norm.sf((stats.norm.isf(0.025) - stats.norm.isf(found["test"]["p_value"]) / 3**0.5) / (2 / 3) ** 0.5)
-    share = np.mean(second.largest > second.distribution.critical_value(needed))
+    share = np.mean(second.largest > second.distribution().critical_value(needed))
     assert found["outlook"]["predictive_power"] == pytest.approx(share, abs=3 * (0.25 / size) ** 0.5)
 
 
@@ -129,7 +134,7 @@ def test_estimates_have_the_outlook_of_the_arms_that_they_came_from(client):
 @pytest.mark.parametrize(
     ("change", "pointer"),
     [
-        ({"pending": [{"dose": 0, "n": 168}]}, "/pending"),
+        ({"pending": [{"dose": 0, "n": 169}]}, "/pending"),
         ({"test": None, "plan": PLAN | {"futility": {"predictive_power": 0.1}}}, "/test"),
     ],
 )
@@ -150,10 +155,12 @@ def test_binary_predictive_power_is_that_of_binomial_continuations_even_with_few
     angles = 2 * np.arcsin(np.sqrt((np.c_[counts] + 3 / 8) / (n + 3 / 4))) + random.standard_normal((4, size)) / n**0.5
     shares = random.binomial(later, np.sin(angles.clip(0, np.pi) / 2) ** 2) / later
     span, weight = Span(0, 8, 2), n / (n + later)
-    test = ContrastTest(standard_curves(span, span).listed, 1, 0.025, Binary(), (0, 8))
-    second = test.apply(Arms(doses, np.full((4, 1), float(later)), shares, np.zeros(1), 4 * later, binomial=True))
+    test = standard_test(span, Binary())
+    second = test.apply(
+        Arms(doses, np.full((4, 1), float(later)), shares, np.zeros(1), 4 * later, likelihood=Binary.likelihood)
+    )
     z = (stats.norm.isf(0.025) - weight**0.5 * stats.norm.isf(found["test"]["p_value"])) / (1 - weight) ** 0.5
-    share = np.mean(second.largest > second.distribution.critical_value(stats.norm.sf(z)))
+    share = np.mean(second.largest > second.distribution().critical_value(stats.norm.sf(z)))
     assert found["outlook"]["predictive_power"] == pytest.approx(share, abs=0.015)
 
 

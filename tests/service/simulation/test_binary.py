@@ -11,12 +11,12 @@ from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
 from service.stats.curves.estimands import Estimands
 from service.stats.curves.targets import Target
-from service.stats.endpoints.arms import unobserved
 from service.stats.endpoints.binary import Binary
-from service.stats.fitting.averaging import Fitter, fit_thoroughly
-from service.stats.intervals.method import Fitted
-from service.stats.intervals.profile import Profile
+from service.stats.fitting.averaging import Fitter, fit_curves
+from service.stats.precision import FULL, fast
 from service.validation.known import BINARY_DOSES, binary_trial
+from tests.support.curves import profile_limits
+from tests.support.experiments import experiment, run
 from tests.support.trials import answer, refusal, simulate_here
 
 pytestmark = [pytest.mark.usefixtures("kernels"), pytest.mark.filterwarnings("ignore::RuntimeWarning")]
@@ -95,23 +95,14 @@ def test_the_level_holds_after_adapting(client, rate):
 
 
 @pytest.mark.parametrize("rates", [(0.02, 0.3), (0.05, 0.97)])
-def test_fits_and_profile_limits_of_a_batch_are_those_of_an_analysis(rates):
-    curves = CurveSet.of(Curve(FAMILIES["emax"], {}, {"ed50": (0.01, 1000.0)}, logit=True))
-    design, random = unobserved(np.array(BINARY_DOSES, dtype=float), np.full(6, 10.0)), np.random.default_rng(0)
-    theta = np.array([list(binary_trial(10, [rates])["scenarios"][0]["truth"].values())]).T
-    data = Binary().shared_noise(6, 60, 1, 40, random, None)(
-        design.dose, design.n, curves.curves[0].response.mean(design.dose, theta)[0]
-    )
-    estimands, hasty = (
-        Estimands(curves, (Target("effect", 100, 100),)),
-        Fitter.near(design.dose, curves, Binary()).fit(data, 1e-8),
-    )
-    limits = Profile().limits(Fitted(estimands, hasty, 0.95, None)).ends[:, -1]
-    for b in range(data.size):
-        careful = fit_thoroughly(curves, data.take(slice(b, b + 1)), Binary())
-        assert hasty.fits[0].least[b] == pytest.approx(careful.fits[0].least[0], abs=1e-4)
-        expected = Profile().limits(Fitted(estimands, careful, 0.95, None, thorough=True)).ends[:, -1, 0]
-        assert limits[:, b] == pytest.approx(expected, abs=0.01 * np.ptp(expected))
+def test_fits_and_profile_limits_at_fast_precision_are_those_at_full(rates):
+    curves = CurveSet.of(Curve(FAMILIES["emax"], {}, {"ed50": (0.01, 1000.0)}, link=Binary().link))
+    data = run(experiment(binary_trial(10, [rates])), 40)["fixed"].blocks[0]
+    hasty = Fitter.near(data.dose, curves, Binary(), fast()).fit(data, fast())
+    assert hasty.fits[0].least == pytest.approx(fit_curves(curves, data, Binary()).fits[0].least, abs=1e-4)
+    estimands = Estimands(curves, (Target("effect", 100, 100),))
+    limits, expected = (profile_limits(estimands, data, Binary(), each)[:, -1] for each in (fast(), FULL))
+    assert (np.abs(limits - expected) <= 0.01 * np.ptp(expected, axis=0)).all()
 
 
 @pytest.mark.parametrize(

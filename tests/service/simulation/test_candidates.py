@@ -6,20 +6,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from service.requests.study import read_study
-from service.schemas.simulation import SimulationRequest
 from service.stats.design.space import Designs
+from service.stats.precision import fast
 from service.stats.rules.rule import Rule
 from service.validation.known import REFERENCE_DOSES, REFERENCE_SCENARIOS, REFERENCE_TRIAL
+from tests.support.experiments import experiment, run
 from tests.support.trials import answer, ends, refusal, simulate_here, simulate_reference
 
 pytestmark = [pytest.mark.usefixtures("kernels"), pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 DOSES = np.array(REFERENCE_DOSES, dtype=float)
 
 
-def experiment(truth, **changes):
-    study = read_study(SimulationRequest(**REFERENCE_TRIAL | {"scenarios": [REFERENCE_SCENARIOS[truth]]} | changes))
-    return study.experiment(study.settings[0])
+def reference_experiment(truth, **changes):
+    return experiment(REFERENCE_TRIAL | {"scenarios": [REFERENCE_SCENARIOS[truth]]} | changes)
 
 
 def within(figure, expected, errors=3.5):
@@ -34,7 +33,7 @@ class Chaser(Rule):
 
     name = "chaser"
 
-    def design(self, pilots):
+    def design(self, pilots, precision):
         means, members = pilots.arms.mean, np.arange(pilots.arms.size)
         best = 1 + means[1:].argmax(axis=0)
         ahead, weight = means[best, members] - means[0] > 1.6, np.zeros_like(means)
@@ -44,11 +43,14 @@ class Chaser(Rule):
 
 def test_the_level_holds_under_a_committee_that_chases_the_best_arm():
     """By theory (Lehmacher and Wassmer 1999) it is 0.025 exactly. The pooled test has no such guarantee."""
-    plain, replicates = experiment("Flat"), 200_000
-    line = experiment("Flat", candidates=[{"name": "linear"}])  # the test needs no fit, so a cheap one will do
-    chased = replace(line, test=plain.test, rules=(Chaser(line.rules[0].curves, line.space),))
-    batches = chased.run(replicates, np.random.SeedSequence(1))
-    combination, pooled = np.hstack([batch.outcomes["chaser"].rejections for batch in batches]).mean(axis=1)
+    replicates = 200_000
+    line = reference_experiment("Flat", candidates=[{"name": "linear"}])  # the test needs no fit
+    plan = line.benchmark.plan
+    chasing = replace(plan, rule=Chaser(beliefs=plan.rule.beliefs, space=plan.rule.space))
+    protocol = replace(line.benchmark, plan=chasing, test=reference_experiment("Flat").benchmark.test)
+    chased = replace(line, protocols={"chaser": protocol})
+    finals = (chased.run(each, fast())["chaser"].final for each in chased.batches(1, 0, range(replicates)))
+    combination, pooled = np.hstack([[each.reject, each.reject_pooled] for each in finals]).mean(axis=1)
     error = np.sqrt(0.025 * 0.975 / replicates)
     assert abs(combination - 0.025) < 3 * error
     assert pooled > 0.025 + 5 * error
@@ -61,14 +63,15 @@ def test_the_level_holds_under_every_rule():
     assert found["rules"]["oracle"] == found["rules"]["fixed"] | {"efficiency": found["rules"]["oracle"]["efficiency"]}
 
 
-def test_a_simulated_trial_ends_as_the_same_data_do_in_final(client):
+def test_at_fast_precision_a_trial_ends_nearly_as_the_same_data_do_in_final(client):
     targets = [{"kind": "effect", "dose": 4}]
     weak = REFERENCE_SCENARIOS["Emax"] | {"sigma": 4}
-    trial = experiment(
+    trial = reference_experiment(
         "Emax", rules=["local"], targets=targets, scenarios=[weak], intervals=["bootstrap"], bootstrap_draws=4000
     )
-    (batch,) = trial.run(12, np.random.SeedSequence(0))
-    outcome = batch.outcomes["local"]
+    trials = run(trial, 12)["local"]
+    pilots, stage2 = trials.blocks
+    outcome = trials.final
 
     def stage(data, b):
         n = np.broadcast_to(data.n, data.mean.shape)[:, b]
@@ -80,17 +83,18 @@ def test_a_simulated_trial_ends_as_the_same_data_do_in_final(client):
         }
 
     for b in range(12):
-        body = REFERENCE_TRIAL | {"stage1": stage(batch.pilots.arms, b), "targets": targets}
+        body = REFERENCE_TRIAL | {"stage1": stage(pilots, b), "targets": targets}
         placed = {arm["dose"]: arm["n"] for arm in answer(client, "/interim", body)["design"]["arms"]}
-        assert [placed.get(dose, 0) for dose in DOSES] == pytest.approx(outcome.blocks[0].n[:, b], abs=1)
-        final = answer(client, "/final", body | {"stage2": stage(outcome.blocks[0], b), "bootstrap_draws": 4000})
-        assert [final["test"]["reject"], final["test"]["pooled"]["reject"]] == outcome.rejections[:, b].tolist()
-        assert final["targets"][0]["estimate"] == pytest.approx(
-            trial.estimands.values(outcome.fits.theta)[0, b], abs=1e-3
-        )
-        limits = outcome.limits["bootstrap"][:, 0, b]
+        assert [placed.get(dose, 0) for dose in DOSES] == pytest.approx(stage2.n[:, b], abs=1)
+        final = answer(client, "/final", body | {"stage2": stage(stage2, b), "bootstrap_draws": 4000})
+        assert [final["test"]["reject"], final["test"]["pooled"]["reject"]] == [
+            outcome.reject[b],
+            outcome.reject_pooled[b],
+        ]
+        assert final["targets"][0]["estimate"] == pytest.approx(outcome.inference.estimates[0, b], abs=1e-3)
+        limits = outcome.inference.limits["bootstrap"].ends[:, 0, b]
         assert ends(final["targets"][0]["intervals"]["bootstrap"]) == pytest.approx(limits, abs=0.08 * np.ptp(limits))
-    assert 0 < outcome.rejections[0].sum() < 12
+    assert 0 < outcome.reject.sum() < 12
 
 
 def test_a_line_fitted_to_an_emax_truth_has_the_power_and_error_of_regression_theory():

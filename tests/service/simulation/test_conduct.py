@@ -1,14 +1,11 @@
 """Enrolment, the wait, dropout, drift and futility in simulated trials."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
-from service.requests.study import read_study
-from service.schemas.simulation import SimulationRequest
 from service.validation.known import REFERENCE_DOSES, REFERENCE_SCENARIOS, REFERENCE_TRIAL
+from tests.support.experiments import experiment, run
 from tests.support.trials import answer, arms, refusal, simulate_reference
 
 pytestmark = [pytest.mark.usefixtures("kernels"), pytest.mark.filterwarnings("ignore::RuntimeWarning")]
@@ -44,14 +41,10 @@ def test_a_pause_keeps_the_whole_gain_and_costs_a_wait():
 
 
 def test_futility_only_takes_rejections_away_so_never_raises_the_type_i_error():
-    study = read_study(
-        SimulationRequest(**REFERENCE_TRIAL | TWO | {"plan": FUTILE}, scenarios=[REFERENCE_SCENARIOS["Flat"]])
-    )
-    trial = study.experiment(study.settings[0])
-    stopping, going_on = (
-        np.hstack([batch.outcomes["local"].rejections[0] for batch in each.run(8000, np.random.SeedSequence(0))])
-        for each in (trial, replace(trial, futility=None))
-    )
+    body = REFERENCE_TRIAL | TWO | {"scenarios": [REFERENCE_SCENARIOS["Flat"]]}
+    trials = run(experiment(body | {"plan": FUTILE}), 8000)["local"]
+    stopping = trials.final.reject & ~trials.stopped
+    going_on = run(experiment(body), 8000)["local"].final.reject
     assert (stopping <= going_on).all()
     assert going_on.mean() == pytest.approx(0.025, abs=0.006)
     # Most trials that reject had a promising pilot: 86% of them, for one normal statistic and a flat prior.
@@ -83,11 +76,10 @@ def test_trials_stop_as_often_as_theory_says_and_are_left_out_of_the_estimates()
 
 
 @pytest.mark.parametrize("plan", [FUTILE, FUTILE | {"doses": None, "dose_range": [0, 8]}])
-def test_a_simulated_trial_stops_when_the_interim_would_say_so(client, plan):
+def test_at_fast_precision_a_trial_stops_when_the_interim_would_say_so(client, plan):
     body = REFERENCE_TRIAL | TWO | {"plan": plan}
-    study = read_study(SimulationRequest(**body, scenarios=[REFERENCE_SCENARIOS["Flat"]], conduct=WAIT))
-    (batch,) = study.experiment(study.settings[0]).run(24, np.random.SeedSequence(0))
-    pilots, stopped = batch.pilots.arms, batch.outcomes["local"].stopped
+    trials = run(experiment(body | {"scenarios": [REFERENCE_SCENARIOS["Flat"]], "conduct": WAIT}), 24)["local"]
+    pilots, stopped = trials.blocks[0], trials.stopped
     del body["rules"]
     for b in range(24):
         stage1 = arms(DOSES, pilots.mean[:, b], n=14, sd=np.sqrt(pilots.within[b] / 78))

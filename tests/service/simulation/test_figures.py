@@ -11,6 +11,7 @@ from service.schemas.simulation import SimulationRequest
 from service.stats.simulation.record import record
 from service.stats.simulation.tally import Tally
 from service.warnings.simulation import about_scenario
+from tests.support.experiments import run
 from tests.support.trials import (
     DATA,
     PAPER_PLAN,
@@ -29,7 +30,7 @@ TABLE = rows(DATA / "paper_table.csv")
 def test_the_papers_scenarios_agree_with_a_million_replicates_of_independent_code(n2):
     table, replicates = [row for row in TABLE if int(row["n2"]) == n2], 200_000
     scenarios = [scenario(row["true_ed50"], row["guess_ed50"], row["sigma"]) for row in table]
-    result = simulate_here(plan=PAPER_PLAN | {"n": n2}, scenarios=scenarios, replicates=replicates)
+    result = simulate_here(plan=PAPER_PLAN | {"n": n2}, scenarios=scenarios, replicates=replicates, seed=2)
     both = np.sqrt(1 / replicates + 1e-6)
     for row, found in zip(table, result["scenarios"], strict=True):
         for rule, column in (("fixed", "fixed"), ("local", "adaptive")):
@@ -113,15 +114,15 @@ def test_folding_in_any_grouping_gives_the_same_bytes_in_bounded_memory():
 
 def test_failed_fits_are_counted_and_warned_of():
     simulation, tally = prepared(1000)[1], Tally()
-    study, scales = simulation._study, simulation._prepared(0)
+    study, scales = simulation._study, simulation._scales(0)
     with np.errstate(all="ignore"):
-        (batch,) = scales.experiment.run(1000, np.random.SeedSequence(0))
-        batch.outcomes["local"].fits.theta[1, :7] = np.inf
+        batch = run(scales.experiment, 1000)
+        batch["local"].final.inference.candidate_fits.theta[1, :7] = np.inf
         record(tally, scales, batch)
-        result = scenario_result(study.request, study.settings[0], scales, tally)
+        result = scenario_result(study.request, study.cases[0], scales, tally)
     assert (result.rules["local"].failed, result.rules["fixed"].failed) == (7, 0)
     assert "fits_failed" in [warning.code for warning in about_scenario(scales.experiment, 0, result)]
-    kept = batch.outcomes["local"].fits.theta[2, 7:]
+    kept = batch["local"].final.inference.candidate_fits.theta[2, 7:]
     assert result.rules["local"].mse["ed50"].value == pytest.approx(np.mean((kept - 25) ** 2))
 
 

@@ -22,7 +22,7 @@ def request(*scenarios, **changes):
 
 def seconds(scenario):
     alone = read_study(request(scenario))
-    return alone.experiment(alone.settings[0]).seconds
+    return alone.experiment(alone.cases[0]).seconds
 
 
 def test_chunks_are_sized_for_the_slowest_scenario():

@@ -1,4 +1,4 @@
-"""What simulation does in haste equals what an analysis does with care."""
+"""Fast precision comes close to full precision."""
 
 import numpy as np
 import pytest
@@ -11,12 +11,13 @@ from service.stats.curves.targets import Target
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.normal import Normal
-from service.stats.fitting.averaging import Fitter, fit_thoroughly
+from service.stats.fitting.averaging import Fitter, fit_curves
 from service.stats.fitting.posterior import Prior
-from service.stats.intervals.method import Fitted
-from service.stats.intervals.profile import Profile
+from service.stats.precision import FULL, fast
 from service.stats.rules.posterior import Posterior
+from service.stats.rules.rule import Beliefs
 from service.stats.simulation.sketch import Sketch
+from tests.support.curves import profile_limits
 from tests.support.trials import emax
 
 CURVE = Curve(FAMILIES["emax"], {}, {"ed50": (0.015, 1500.0)})
@@ -37,7 +38,7 @@ def test_the_closed_form_for_three_doses_is_the_best_of_a_dense_search(doses, bo
     dose, n = np.c_[doses] * 1.0, np.array([[4.0], [19], [7]])
     data = Arms(dose, n, np.random.default_rng(0).normal(np.c_[[0, 1, 1.5]], 1, (3, 500)), np.zeros(1), 30)
     curves = CurveSet.of(Curve(FAMILIES["emax"], {}, {"ed50": (bounds[0] or 1e-9, bounds[1])}))
-    (found,) = Fitter.near(dose, curves, Normal(1)).with_closed_forms.fit(data, 1e-8).fits
+    (found,) = Fitter.near(dose, curves, Normal(1), fast()).fit(data, fast()).fits
     shapes = data.centred(dose / (dose + np.geomspace(*curves.curves[0].bounds["ed50"], 4000)))
     y = data.centred(data.mean)
     least = (y**2).sum(axis=0) - (((shapes / np.linalg.norm(shapes, axis=0)).T @ y) ** 2).max(axis=0)
@@ -46,26 +47,23 @@ def test_the_closed_form_for_three_doses_is_the_best_of_a_dense_search(doses, bo
 
 
 @pytest.mark.parametrize("sigma", [0.001, 0.05, 0.15, 0.5])
-def test_profile_limits_in_a_batch_are_within_a_hundredth_of_the_width(sigma):
+def test_profile_limits_at_fast_precision_are_within_a_hundredth_of_the_width(sigma):
     data, endpoint = trials(sigma), Normal(sigma)
     estimands = Estimands(CURVES, (Target("ed", 0.9, 150), Target("td", 0.2, 150), Target("effect", 50, 150)))
-    hasty = Profile().limits(Fitted(estimands, Fitter.near(DOSE, CURVES, endpoint).fit(data), 0.95, None)).ends
-    for b in range(data.size):
-        one = fit_thoroughly(CURVES, data.take(slice(b, b + 1)), endpoint)
-        alone = Fitted(estimands, one, 0.95, None, thorough=True)
-        careful = Profile().limits(alone).ends[:, :, 0]
-        width = careful[1] - careful[0]
-        np.testing.assert_allclose(hasty[:, :, b] / width, careful / width, atol=0.01, rtol=0)
+    hasty = profile_limits(estimands, data, endpoint, fast(sigma**2))
+    careful = profile_limits(estimands, data, endpoint, FULL)
+    width = careful[1] - careful[0]
+    np.testing.assert_allclose(hasty / width, careful / width, atol=0.01, rtol=0)
 
 
 @pytest.mark.parametrize("sigma", [0.0001, 0.02, 0.1, 0.5])
 @pytest.mark.parametrize("known", [True, False])
-def test_posterior_doses_in_a_batch_are_within_a_thousandth(sigma, known):
+def test_posterior_doses_at_fast_precision_are_within_a_thousandth(sigma, known):
     prior = Prior(np.array([[50.0]]), np.ones((1, 1)))
-    rule, data = Posterior((CURVE,), Space(270, 0, 150), Normal(sigma if known else None), (prior,)), trials(sigma)
-    fitter = Fitter.near(DOSE, CURVES, rule.endpoint)
-    careful = [rule.design(fitter.fit(data.take(slice(b, b + 1)))).dose[1, 0] for b in range(data.size)]
-    assert rule.design(fitter.fit(data)).dose[1] == pytest.approx(careful, rel=1e-3)
+    beliefs = Beliefs(candidates=CURVES, stated_priors=(prior,))
+    rule = Posterior(beliefs=beliefs, space=Space(270, 0, 150), endpoint=Normal(sigma if known else None))
+    fits = fit_curves(CURVES, trials(sigma), rule.endpoint)
+    assert rule.design(fits, fast()).dose[1] == pytest.approx(rule.design(fits, FULL).dose[1], rel=1e-3)
 
 
 def test_a_sketch_gives_numpys_quantiles_however_it_was_split():

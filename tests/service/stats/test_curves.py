@@ -19,10 +19,13 @@ from service.stats.endpoints.arms import Arms, unobserved
 from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.estimate import estimate
-from service.stats.fitting.grid import BATCH, make_grid
+from service.stats.fitting.grid import COARSE, make_grid
 from service.stats.fitting.posterior import Prior, posterior
-from service.stats.fitting.search import batch_tolerance, fit
+from service.stats.fitting.search import fit
+from service.stats.links import IDENTITY, LOGIT
+from service.stats.precision import FULL, fast
 from service.stats.rules.posterior import Posterior
+from service.stats.rules.rule import Beliefs
 from tests.support.curves import CURVES, SIX_DOSES, built, mean, random_theta
 
 pytestmark = [pytest.mark.filterwarnings("ignore::RuntimeWarning"), pytest.mark.parametrize("name", FAMILIES)]
@@ -83,7 +86,7 @@ def test_no_point_of_a_dense_grid_beats_the_fit(name, sigma):
         dense = dense_lack_of_fit(name, curve, data)
         careful = [estimate(curve, data.take(slice(b, b + 1)), Normal(sigma)).fits.lack_of_fit[0] for b in range(20)]
         assert (careful - dense[:20]).max() < 1e-6 * sigma**2
-        hasty = fit(make_grid(curve, dose, BATCH), data, tolerance=batch_tolerance(sigma**2))
+        hasty = fit(make_grid(curve, dose, COARSE), data, fast(sigma**2))
         # Simulation's coarser grid can pick the wrong end of a flat ridge in two parameters, as the docs state.
         assert np.mean(hasty.lack_of_fit - dense > 1e-6 * sigma**2) <= (0.01 if curve.searched.size == 2 else 0)
         assert (hasty.lack_of_fit - dense).max() < 1e-4 * sigma**2
@@ -93,13 +96,13 @@ def test_no_point_of_a_dense_grid_beats_the_fit(name, sigma):
 def test_designs_are_proven_optimal_and_those_of_a_batch_lose_under_1_percent(name, kind):
     curve, space = built(name), SPACES[kind]
     theta = random_theta(curve, np.random.default_rng(3), 6 if curve.searched.size else 2)
-    hasty = locally_optimal(curve, space, theta)
+    hasty = locally_optimal(curve, space, theta, fast())
     patients = whole_patients(hasty.weight, 97, hasty.limits)
     assert (patients.sum(axis=0) == 97).all()
     for row, share in enumerate(space.shares):
         assert (np.clip(patients[row] / 97, share.least, share.most) == patients[row] / 97).all()
     for b in range(theta.shape[1]):
-        design = locally_optimal(curve, space, theta[:, [b]])
+        design = locally_optimal(curve, space, theta[:, [b]], FULL)
         objective = make_objective(space.met_by(design), [Atoms.at(curve, theta[:, [b]])])
         assert prove(objective, design).bound >= 0.999
         assert loss(objective, design, hasty, b) < 0.01
@@ -116,16 +119,15 @@ def test_posterior_designs_of_a_batch_lose_little_on_the_whole_posterior(name, k
     ordinary = column(list(CURVES[name][1].values()))
     prior = Prior(ordinary[curve.searched], np.ones((curve.searched.size, 1)))
     data = Arms(DOSE, np.full((6, 1), 6.0), mean(name, DOSE) + random.normal(0, 0.06, (6, 3)), np.zeros(1), 36)
-    rule, fitter = (
-        Posterior((curve,), space, Normal(0.15), (prior,)),
-        Fitter.near(DOSE, CurveSet.of(curve), Normal(0.15)),
-    )
-    hasty = rule.design(fitter.fit(data))
+    beliefs = Beliefs(candidates=CurveSet.of(curve), stated_priors=(prior,))
+    rule = Posterior(beliefs=beliefs, space=space, endpoint=Normal(0.15))
+    fitter = Fitter.near(DOSE, CurveSet.of(curve), Normal(0.15), fast())
+    hasty = rule.design(fitter.fit(data, fast(0)), fast(0))
     for b in range(3):
-        pilot = fitter.fit(data.take(slice(b, b + 1)))
-        belief = posterior(curve, prior, pilot.arms, pilot.theta, Normal(0.15))
+        pilot = fitter.fit(data.take(slice(b, b + 1)), FULL)
+        belief = posterior(curve, prior, pilot.arms, pilot.theta, Normal(0.15), FULL)
         objective = make_objective(space, [Atoms(curve, curve.theta(curve.phi(belief.position)), belief.weight)])
-        careful = rule.design(pilot)
+        careful = rule.design(pilot, FULL)
         # Four doses for a steep logistic curve have a rough criterion, with local optima. The docs state both errors.
         assert -0.02 < loss(objective, careful, hasty, b) < (0.1 if (name, kind) == ("logistic", "range") else 0.02)
         assert kind == "list" or np.count_nonzero(careful.weight) == curve.size
@@ -151,10 +153,10 @@ def test_target_gradients_agree_with_central_differences(name):
         np.testing.assert_allclose(target.gradient(curve, theta)[:, 0] * np.diag(steps), change, rtol=1e-5, atol=1e-11)
 
 
-@pytest.mark.parametrize("logit", [False, True])
-def test_a_used_curve_is_freed_without_the_garbage_collector(name, logit):
+@pytest.mark.parametrize("link", [IDENTITY, LOGIT])
+def test_a_used_curve_is_freed_without_the_garbage_collector(name, link):
     """A service meets endless formulas, and seldom collects."""
-    curve = replace(built(name), logit=logit)
+    curve = replace(built(name), link=link)
     for attribute in dir(curve):
         getattr(curve, attribute)
     watched = weakref.ref(curve)

@@ -6,11 +6,12 @@ import pytest
 from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms, pool, summarise
-from service.stats.fitting.grid import BATCH, THOROUGH, make_grid
+from service.stats.fitting.grid import COARSE, FINE, make_grid
 from service.stats.fitting.newton import descend
 from service.stats.fitting.scan import scan
-from service.stats.fitting.search import batch_tolerance, fit
+from service.stats.fitting.search import fit
 from service.stats.fitting.starts import find_starts
+from service.stats.precision import FULL, fast
 from tests.support.curves import random_sigmoids
 from tests.support.trials import emax
 
@@ -41,8 +42,8 @@ def random_trials(size, arms, sigma, seed):
 @pytest.mark.parametrize("arms", [3, 4, 5, 6, 8])
 def test_the_fast_fit_is_never_beaten_on_100_000_random_data_sets(arms, sigma):
     data = random_trials(5000, arms, sigma, seed=arms)
-    grid = make_grid(CURVE, np.append(np.geomspace(0.015, 150, 12), 0), BATCH)
-    found = fit(grid, data, tolerance=batch_tolerance(sigma**2))
+    grid = make_grid(CURVE, np.append(np.geomspace(0.015, 150, 12), 0), COARSE)
+    found = fit(grid, data, fast(sigma**2))
     excess = found.lack_of_fit - dense_lack_of_fit(data.dose, data.n, data.mean, 600)
     assert excess.max() < 1e-7 * sigma**2
     residuals = data.mean - emax(data.dose, *found.theta)
@@ -53,9 +54,9 @@ def test_a_shared_design_gives_the_fits_of_each_data_set_alone():
     dose, n = np.array([[0.0], [1], [20], [150]]), np.array([[9.0], [4], [9], [12]])
     mean = emax(dose) + np.random.default_rng(3).normal(0, 0.2, (4, 100))
     batch = Arms(dose, n, mean, np.zeros(1), 34)
-    together = fit(make_grid(CURVE, dose, BATCH), batch)
-    grid = make_grid(CURVE, dose, THOROUGH)
-    alone = np.hstack([fit(grid, batch.take(slice(b, b + 1))).theta for b in range(100)])
+    together = fit(make_grid(CURVE, dose, COARSE), batch, fast(0))
+    grid = make_grid(CURVE, dose, FINE)
+    alone = np.hstack([fit(grid, batch.take(slice(b, b + 1)), FULL).theta for b in range(100)])
     np.testing.assert_allclose(together.theta, alone, rtol=1e-6)
 
 
@@ -78,7 +79,7 @@ def test_pooling_two_stages_equals_summarising_all_their_patients():
 def test_racing_the_starts_finds_what_refining_every_one_does():
     """A steep logistic has plateaus, on which a start that lags and slows can still win."""
     curve, arms = random_sigmoids("logistic", [0, 2, 4, 8], 12_000, 7)
-    grid = make_grid(curve, arms.dose, BATCH)
+    grid = make_grid(curve, arms.dose, COARSE)
     starts, least = find_starts(grid, scan(curve, arms, grid.phi[:, :, None])), np.full(arms.size, np.inf)
     np.minimum.at(least, starts.owner, descend(curve, arms, starts, 1e-10)[1])
-    assert (fit(grid, arms, tolerance=1e-8).lack_of_fit < least + 1e-4).all()
+    assert (fit(grid, arms, fast()).lack_of_fit < least + 1e-4).all()

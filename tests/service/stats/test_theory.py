@@ -12,7 +12,7 @@ from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import middle_dose
 from service.stats.design.rounding import whole_patients
 from service.stats.endpoints.arms import unobserved
-from service.stats.endpoints.reference import Reference
+from service.stats.endpoints.endpoint import Reference
 from service.stats.fitting.information import cox_snell_bias
 from service.stats.intervals.mixture import half_width
 
@@ -61,14 +61,14 @@ def test_the_half_width_solves_the_mixtures_equation_as_scipy_does(df, level):
     errors[:40] *= 300
     tail = stats.t(df).sf
     root = optimize.brentq(lambda u: tail(np.exp(u) / errors).mean() - (1 - level) / 2, -10, 30)
-    assert half_width(errors[None], Reference(level, df))[0] == pytest.approx(np.exp(root), rel=2e-5)
+    assert half_width(errors[None], Reference(level, np.array([df])))[0] == pytest.approx(np.exp(root), rel=2e-5)
 
 
 def test_singular_components_widen_the_mixture_until_it_has_no_end():
     # With a share s of infinite components, the rest must leave a tail of (α − s)/2/(1 − s).
     errors = np.array([[1.0] * 98 + [np.inf] * 2, [1.0] * 94 + [np.inf] * 6])
     expected = [stats.norm.isf(0.015 / 0.98), np.inf]
-    assert half_width(errors, Reference(0.95, np.inf)) == pytest.approx(expected, rel=2e-5)
+    assert half_width(errors, Reference(0.95, np.array([np.inf]))) == pytest.approx(expected, rel=2e-5)
 
 
 def test_rounding_has_the_best_least_ratio_of_any_allocation():

@@ -13,4 +13,5 @@ EMAX = Family(
     parameters=("e0", "emax", "ed50"),
     bounds={"ed50": Bounds(1e-4, 10, in_dose_units=True, follows_doses=True)},
     positive=frozenset({"ed50"}),
+    half_effect_dose="ed50",
 )

@@ -35,8 +35,10 @@ def test_the_papers_scenarios_agree_with_a_million_replicates_of_independent_cod
     for row, found in zip(table, result["scenarios"], strict=True):
         for rule, column in (("fixed", "fixed"), ("local", "adaptive")):
             figures = found["rules"][rule]
-            allowed = 4 * float(row[f"sd_{column}"]) * both
-            assert figures["mse"]["total"]["value"] == pytest.approx(float(row[f"mse_{column}"]), abs=allowed)
+            # A rare fit on a bound can be in either run alone, so each run's own error counts.
+            mse, sd = figures["mse"]["total"], float(row[f"sd_{column}"])
+            error = np.hypot(max(mse["se"], sd / replicates**0.5), sd / 1000)
+            assert mse["value"] == pytest.approx(float(row[f"mse_{column}"]), abs=4 * error)
             assert figures["failed"] == 0
         share = float(row["pilot_at_bound"])
         assert figures["pilot_at_bound"]["value"] == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share)) * both)

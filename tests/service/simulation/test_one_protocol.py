@@ -115,8 +115,10 @@ def check_final(client, sent, final, b):
     for row, target in enumerate(found["targets"], len(inference.estimands.parameters)):
         assert nan_if_null(target["estimate"]) == close(inference.estimates[row, b])
         for method, limits in inference.limits.items():
-            interval = target["intervals"][method]
-            assert [nan_if_null(interval[side]) for side in ("lower", "upper")] == close(limits.ends[:, row, b])
+            ends = [nan_if_null(target["intervals"][method][side]) for side in ("lower", "upper")]
+            # An interval's own draws are fitted fast, to 1e-4 standard errors, of which it spans four.
+            error = 2.5e-5 * np.nan_to_num(np.ptp(ends))
+            assert ends == pytest.approx(limits.ends[:, row, b], rel=1e-4, abs=error, nan_ok=True)
     return found
 
 

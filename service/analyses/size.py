@@ -29,7 +29,7 @@ from service.warnings.size import about_size
 from service.warnings.testing import about_future_stage
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sizing:
     """What a size is judged by."""
 
@@ -43,8 +43,9 @@ class Sizing:
     def power(self, n: int) -> schemas.Power | None:
         if self.test is None:
             return None
-        if (found := self._powers.get(n)) is None:
-            found = self._powers[n] = self.trial.power(self.test, n)
+        if n not in self._powers:
+            self._powers[n] = self.trial.power(self.test, n)
+        found = self._powers[n]
         return schemas.Power(
             mean=np.average(found, weights=self.weights), least=found.min(), by_candidate=found.tolist()
         )
@@ -53,19 +54,35 @@ class Sizing:
         if self.target is None:
             return None
         found = np.nan_to_num(self.trial.half_widths(self.target, self.level, n), nan=np.inf)
-        return schemas.HalfWidth(  # a curve that fixes the target, as a line does its ED50, is not in the mean
-            mean=np.average(found, weights=self.weights * (found > 0)), widest=found.max(), by_candidate=found.tolist()
+        weights = np.where(found > 0, self.weights, 0)  # leaves out a curve that fixes the target, as a line its ED50
+        return schemas.HalfWidth(
+            mean=np.average(found, weights=weights), widest=found.max(), by_candidate=found.tolist()
         )
+
+    def achieved(self, wanted: schemas.Wanted, n: int) -> float:
+        """The half-width or the power that is wanted: the mean over the curves, or the worst."""
+        if width := self.half_width(n):
+            return width.mean if wanted.of == "mean" else width.widest
+        power = self.power(n)
+        assert power is not None
+        return power.mean if wanted.of == "mean" else power.least
 
     def shortfall(self, wanted: schemas.Wanted, n: int) -> float:
         """On a scale where it falls in line with √n."""
-        if width := self.half_width(n):
-            return 1 - (wanted.half_width or 0) / max(width.mean if wanted.of == "mean" else width.widest, 1e-300)
-        power = self.power(n)
-        assert power is not None
-        return float(
-            special.ndtri(wanted.power or 0) - special.ndtri(np.clip(getattr(power, wanted.of), 1e-16, 1 - 1e-16))
-        )
+        achieved = self.achieved(wanted, n)
+        if self.target:
+            return 1 - (wanted.half_width or 0) / max(achieved, 1e-300)
+        return _probit_gap(wanted.power or 0, achieved)
+
+    def shortfall_at_zero(self, wanted: schemas.Wanted) -> float:
+        """With no patients an interval is endless, and the power is the test's level."""
+        if self.target or self.test is None:
+            return 1.0
+        return _probit_gap(wanted.power or 0, self.test.alpha)
+
+
+def _probit_gap(wanted: float, power: float) -> float:
+    return float(special.ndtri(wanted) - special.ndtri(np.clip(power, 1e-16, 1 - 1e-16)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,14 +96,14 @@ def size(request: schemas.SizeRequest) -> SizeAnalysis:
     span = read_span("/doses", FinalPlan(doses=request.doses), None, targets)
     candidates = with_guess(read_curves(request, span), request.guess, "/guess")
     trial = read_trial(request, candidates, span)
-    test, target = (
-        read_test(request, candidates, span, trial.endpoint),
-        read_wanted_target(request, trial, candidates, span),
-    )
-    sizing = Sizing(trial, floats([each.weight for each in candidates.candidates]), test, target, request.level)
+    test = read_test(request, candidates, span, trial.endpoint)
+    target = read_wanted_target(request, trial, candidates, span)
+    weights = floats([each.weight for each in candidates.candidates])
+    sizing = Sizing(trial=trial, weights=weights, test=test, target=target, level=request.level)
 
     n = _least(sizing, request.wanted) if request.wanted else _given(trial, request.n or 0)
-    power, planned = sizing.power(n), test and trial.contrasts(test, n)
+    power = sizing.power(n)
+    planned = trial.contrasts(test, n) if test else None
     response = schemas.SizeResponse(
         n=n,
         arms=[
@@ -123,18 +140,11 @@ def _given(trial: FixedTrial, n: int) -> int:
 
 
 def _least(sizing: Sizing, wanted: schemas.Wanted) -> int:
-    # With no patients an interval is endless, and the power is the test's level.
-    of_nobody = (
-        1.0
-        if sizing.target or not sizing.test
-        else float(np.diff(special.ndtri([sizing.test.alpha, wanted.power or 0]))[0])
-    )
-    if (n := sizing.trial.least_size(partial(sizing.shortfall, wanted), of_nobody, MOST_PATIENTS)) is not None:
+    n = sizing.trial.least_size(partial(sizing.shortfall, wanted), sizing.shortfall_at_zero(wanted), MOST_PATIENTS)
+    if n is not None:
         return n
-    if width := sizing.half_width(MOST_PATIENTS):
-        found = f"a half-width of {width.mean if wanted.of == 'mean' else width.widest:.3g}"
-    else:
-        found = f"a power of {getattr(sizing.power(MOST_PATIENTS), wanted.of):.1%}"
+    best = sizing.achieved(wanted, MOST_PATIENTS)
+    found = f"a half-width of {best:.3g}" if sizing.target else f"a power of {best:.1%}"
     raise InvalidInputError(
         "/wanted",
         f"No size can meet this: even the limit of {MOST_PATIENTS:,} patients gives {found}. The effect is too small "

@@ -11,10 +11,10 @@ AnyTest = PlannedTest | ContrastResult | CombinationResult
 
 _COMBINATION = (
     "The combination test takes each stage's own adjusted p-value, and refers "
-    "z = √w·Φ⁻¹(1 − p₁) + √(1 − w)·Φ⁻¹(1 − p₂) "
-    "to the normal distribution (Lehmacher and Wassmer 1999). It keeps its level however stage 2 was placed, and "
-    "whatever shifted between the stages, on three conditions: w and the candidates were fixed before the interim; no "
-    "patient is in both stages; and nothing was known of stage 2's responses when it was placed. "
+    "z = √w·Φ⁻¹(1 − p₁) + √(1 − w)·Φ⁻¹(1 − p₂) to the normal distribution (Lehmacher and Wassmer 1999). "
+    "It keeps its level however stage 2 was allocated, and whatever shifted between the stages, on three conditions: "
+    "w and the candidates were fixed before the interim; no patient is in both stages; and nothing was known of "
+    "stage 2's responses when it was allocated. "
     "Patients who were pending at the interim are a block of stage 2, with an intercept of their own."
 )
 _CONTRASTS = (
@@ -69,4 +69,7 @@ def _contrasts(caption: str, test: ContrastResult) -> Table:
 
 
 def about_test(endpoint: Endpoint, *, combined: bool) -> list[str]:
-    return [f"{_CONTRASTS} {endpoint.in_test}".strip(), *[_COMBINATION] * combined]
+    paragraphs = [f"{_CONTRASTS} {endpoint.in_test}".strip()]
+    if combined:
+        paragraphs.append(_COMBINATION)
+    return paragraphs

@@ -15,19 +15,22 @@ from service.stats.rules import RULES
 def about_curves(curves: Sequence[ModelUsed], endpoint: Endpoint) -> list[str]:
     """Of one model, or of candidates."""
     data = f"The responses {endpoint.description}. Estimates are the global maximum of the likelihood."
-    if not isinstance(first := curves[0], CandidateUsed):
-        return [f"{data} The curve is `{formula(first)}`{_limits(first)}"]
-    return [
-        f"{data} The curve is one of the candidates below. Each curve's weight is its prior "
-        "weight times exp(−AIC/2), normalised. Targets are read off the weighted mean of the fitted curves.",
-        *(
-            f"{printable(each.label)} has the prior weight {number(each.weight)}"
-            + (f" and the guess {values(each.guess)}" if each.guess else "")
-            + f". It is `{formula(each)}`{_limits(each)}"
-            for each in curves
-            if isinstance(each, CandidateUsed)
-        ),
-    ]
+    candidates = [each for each in curves if isinstance(each, CandidateUsed)]
+    if not candidates:
+        return [f"{data} The curve is `{formula(curves[0])}`{_limits(curves[0])}"]
+    averaging = (
+        f"{data} The curve is one of the candidates below. Each curve's weight is its prior weight times "
+        "exp(−AIC/2), normalised. Targets are read off the weighted mean of the fitted curves."
+    )
+    return [averaging, *map(_about_candidate, candidates)]
+
+
+def _about_candidate(candidate: CandidateUsed) -> str:
+    guess = f" and the guess {values(candidate.guess)}" if candidate.guess else ""
+    return (
+        f"{printable(candidate.label)} has the prior weight {number(candidate.weight)}{guess}. "
+        f"It is `{formula(candidate)}`{_limits(candidate)}"
+    )
 
 
 def formula(model: ModelUsed) -> str:
@@ -36,7 +39,10 @@ def formula(model: ModelUsed) -> str:
 
 def _limits(model: ModelUsed) -> str:
     bounds = "; ".join(f"{name} from {number(low)} to {number(high)}" for name, (low, high) in model.bounds.items())
-    return (f", with {bounds}." if bounds else ".") + (f" Held fixed: {values(model.fixed)}." if model.fixed else "")
+    text = f", with {bounds}." if bounds else "."
+    if model.fixed:
+        text += f" Held fixed: {values(model.fixed)}."
+    return text
 
 
 def about_rules(rules: Iterable[str], prior: Priors = None) -> str:
@@ -54,13 +60,14 @@ def about_intervals(methods: Iterable[str]) -> list[str]:
 
 
 def target_name(target: TargetEcho) -> str:
-    return {
+    name = {
         "ed": f"Dose with {100 * (target.fraction or 0):g}% of the largest effect",
         "td": f"Dose with an effect of {number(target.effect)}",
         "dose": f"Dose with a response of {number(target.response)}",
         "effect": f"Effect at dose {number(target.dose)}",
         "mean": f"Response at dose {number(target.dose)}",
-    }[target.kind] + ", in log odds" * (target.scale == "logit")
+    }[target.kind]
+    return f"{name}, in log odds" if target.scale == "logit" else name
 
 
 def arms_in_words(arms: Sequence[DesignArm | PilotArm]) -> str:

@@ -35,44 +35,52 @@ def read_curves(request: ModelRequest, span: Span, planned: Span | None = None) 
 
 @lru_cache(maxsize=32)
 def standard_curves(span: Span, planned: Span, *, link: Link = IDENTITY) -> CurveSet:
-    top, lowest = planned.top, planned.lowest_active
+    top = planned.top
+    # Each is a label, the curve's name, and the guess.
     shapes: list[tuple[str, str, dict[str, float]]] = [
         ("linear", "linear", {}),
         ("emax", "emax", {"ed50": 0.19 * top}),
-        # Doses that are spaced by ratios expect an effect far below the top one.
-        *[("early_emax", "emax", {"ed50": lowest})] * (lowest <= top / 16),
+    ]
+    if planned.lowest_active <= top / 16:  # doses that are spaced by ratios expect an effect far below the top one
+        shapes.append(("early_emax", "emax", {"ed50": planned.lowest_active}))
+    shapes += [
         ("sigmoid_emax", "sigmoid_emax", {"ed50": 0.44 * top, "hill": 3}),
         ("exponential", "exponential", {"delta": 0.5 * top}),
         ("quadratic", "quadratic", {"b1": 1 / top, "b2": -0.75 / top**2}),  # its peak is at two thirds of the top
     ]
     curves = {name: read_curve(Model(name=name), span, link=link) for _, name, _ in shapes}
-    return CurveSet(
-        tuple(
-            Candidate(label, curves[name], column([guess.get(each, np.nan) for each in curves[name].parameters]))
-            for label, name, guess in shapes
-        )
-    )
+    candidates = []
+    for label, name, guess in shapes:
+        theta = column([guess.get(each, np.nan) for each in curves[name].parameters])
+        candidates.append(Candidate(label, curves[name], theta))
+    return CurveSet(tuple(candidates))
 
 
 def _read_listed(given: Sequence[schemas.Candidate], span: Span, *, link: Link) -> CurveSet:
     curves: dict[str, Curve] = {}
-    listed = []
+    candidates = []
     for index, (each, label) in enumerate(zip(given, _labels(given), strict=True)):
         model = Model(**each.model_dump(include=set(Model.model_fields)))
+        stated = json.dumps(model.model_dump(), sort_keys=True)
         with model_at(f"/candidates/{index}", of_candidate):
-            curve = curves.setdefault(
-                json.dumps(model.model_dump(), sort_keys=True), read_curve(model, span, link=link)
-            )
-            listed.append(Candidate(label, curve, read_guess(curve, each.guess, "/model/guess"), each.weight))
-    return CurveSet(tuple(listed))
+            # Candidates that differ only in their guess share one curve, which is fitted once.
+            curve = curves.setdefault(stated, read_curve(model, span, link=link))
+            guess = read_guess(curve, each.guess, "/model/guess")
+        candidates.append(Candidate(label, curve, guess, each.weight))
+    return CurveSet(tuple(candidates))
 
 
 def _labels(given: Sequence[schemas.Candidate]) -> list[str]:
-    names, seen = Counter(each.name for each in given if not each.label), Counter[str]()
+    """A candidate with no label goes by its curve's name, with a number if there are several such."""
+    unlabelled = Counter(each.name for each in given if not each.label)
+    seen = Counter[str]()
     labels: list[str] = []
     for index, each in enumerate(given):
-        seen[each.name] += not each.label
-        label = each.label or (f"{each.name}{seen[each.name]}" if names[each.name] > 1 else each.name)
+        if each.label:
+            label = each.label
+        else:
+            seen[each.name] += 1
+            label = f"{each.name}{seen[each.name]}" if unlabelled[each.name] > 1 else each.name
         if label in labels:
             raise InvalidInputError(
                 f"/candidates/{index}/label", "Another candidate has this label. Give each its own."
@@ -89,10 +97,14 @@ def passing(curves: CurveSet, check: Callable[[Curve], None]) -> CurveSet:
             check(curve)
         except InvalidInputError as error:
             refusals[curve] = error
-    if len(refusals) < len(curves.curves):
-        return curves.only(set(curves.curves) - refusals.keys()) if refusals else curves
-    first = refusals[min(refusals, key=lambda curve: curve.size)]
-    raise InvalidInputError(first.pointer, of_candidate(first.detail)) if curves.averaged else first
+    if not refusals:
+        return curves
+    if kept := set(curves.curves) - refusals.keys():
+        return curves.only(kept)
+    refusal = refusals[min(refusals, key=lambda curve: curve.size)]
+    if curves.averaged:
+        raise InvalidInputError(refusal.pointer, of_candidate(refusal.detail))
+    raise refusal
 
 
 def fittable(curves: CurveSet, dose: Floats, pointer: str, what: str) -> CurveSet:

@@ -42,7 +42,8 @@ class Covariates:
             if clash := own.keys() & {*columns, STAGE}:
                 pointer = child(f"{stages[0]}/patients/0/covariates", name)
                 raise InvalidInputError(pointer, f"Another coefficient is called `{min(clash)}` too. Rename this one.")
-            columns, names = columns | own, names | dict.fromkeys(own, name)
+            columns |= own
+            names |= dict.fromkeys(own, name)
         return columns, names
 
 
@@ -51,20 +52,23 @@ def read_covariates(stages: Mapping[str, Stage]) -> Covariates:
     names = sorted(set().union(*chain.from_iterable(given.values())))
     if len(names) > MOST_COVARIATES:
         raise LimitExceededError(next(iter(stages)), f"The limit is {MOST_COVARIATES} covariates. Send fewer.")
-    for pointer in (pointer for pointer, patients in given.items() if names and not patients):
-        raise InvalidInputError(
-            pointer, f"The other stage has the covariates {listing(names)}. Send this one as `patients` with them too."
-        )
-    values, coefficients = {name: _read(name, given) for name in names}, 0
+    for pointer, patients in given.items():
+        if names and not patients:
+            raise InvalidInputError(
+                pointer,
+                f"The other stage has the covariates {listing(names)}. Send this one as `patients` with them too.",
+            )
+    values = {name: _read(name, given) for name in names}
+    first_stage = next(iter(stages))
+    coefficients = 0
     for name, by_stage in values.items():
-        pointer, every = (
-            child(f"{next(iter(stages))}/patients/0/covariates", name),
-            np.concatenate([*by_stage.values()]),
-        )
-        count = len(set(every)) - 1 if every.dtype == object else int(_varies(every))
+        pointer = child(f"{first_stage}/patients/0/covariates", name)
+        pooled = np.concatenate([*by_stage.values()])
+        count = len(set(pooled)) - 1 if pooled.dtype == object else int(_varies(pooled))
         if not count:
             raise InvalidInputError(pointer, f"The covariate `{name}` is the same for every patient. Leave it out.")
-        if (coefficients := coefficients + count) > MOST_COEFFICIENTS:
+        coefficients += count
+        if coefficients > MOST_COEFFICIENTS:
             raise LimitExceededError(
                 pointer,
                 f"The limit is {MOST_COEFFICIENTS} coefficients for all covariates, and `{name}` needs {count:,}: one "
@@ -80,13 +84,16 @@ def _read(name: str, given: Mapping[str, list[dict[str, float | str]]]) -> dict[
     for pointer, own in cells.items():
         if not set(map(type, own)) <= allowed:
             index = next(index for index, cell in enumerate(own) if type(cell) not in allowed)
-            raise InvalidInputError(
-                child(f"{pointer}/patients/{index}/covariates", name),
-                f"The covariate `{name}` is missing for {own.count(None):,} of this stage's {len(own):,} patients, and "
-                "nobody is dropped for that. Fill it in as the protocol says, or leave it out for everyone."
-                if own[index] is None
-                else f"The covariate `{name}` is a number for some patients and a label for others. Make it one kind.",
-            )
+            if own[index] is None:
+                detail = (
+                    f"The covariate `{name}` is missing for {own.count(None):,} of this stage's {len(own):,} patients, "
+                    "and nobody is dropped for that. Fill it in as the protocol says, or leave it out for everyone."
+                )
+            else:
+                detail = (
+                    f"The covariate `{name}` is a number for some patients and a label for others. Make it one kind."
+                )
+            raise InvalidInputError(child(f"{pointer}/patients/{index}/covariates", name), detail)
     return {pointer: np.array(own, dtype=object if is_label else float) for pointer, own in cells.items()}
 
 

@@ -31,13 +31,13 @@ def check_distinct_doses(arms: Arms, pointer: str) -> None:
 
 
 def check_fittable(curve: Curve, dose: Floats, pointer: str, what: str) -> None:
-    title, count = curve.family.title, len(dose)
-    if count < curve.size:
+    title = curve.family.title
+    if len(dose) < curve.size:
+        doses = "1 distinct dose" if len(dose) == 1 else f"{len(dose)} distinct doses"
         raise InvalidInputError(
             pointer,
-            f"{title} has {curve.size} parameters, but {what} has only {count} distinct "
-            f"dose{'s' * (count != 1)}. Give at least {curve.size}, hold a parameter with `model.fixed`, "
-            "or use a simpler curve.",
+            f"{title} has {curve.size} parameters, but {what} has only {doses}. Give at least {curve.size}, hold a "
+            "parameter with `model.fixed`, or use a simpler curve.",
         )
     if not identifies(curve, dose):
         raise InvalidInputError(
@@ -49,7 +49,8 @@ def check_fittable(curve: Curve, dose: Floats, pointer: str, what: str) -> None:
 
 def check_errors_alike(doses: Floats, variances: Floats, pointer: str, cure: str) -> None:
     """Of the arms' means. Beside a vast weight, rounding loses the others."""
-    least, most = variances.argmin(), variances.argmax()
+    least = variances.argmin()
+    most = variances.argmax()
     if variances[most] > MOST_ERROR_RATIO**2 * variances[least]:
         raise InvalidInputError(
             pointer,

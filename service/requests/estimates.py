@@ -47,7 +47,8 @@ def read_estimates(request: DataRequest, stages: Mapping[str, Stage]) -> list[Ar
 
 def _check_errors(stages: Sequence[Arms], pointer: str) -> None:
     """Across the stages too, since they are fitted together."""
-    doses, weights = np.hstack([(each.dose[each.estimated, 0], each.weight[each.estimated, 0]) for each in stages])
+    doses = np.concatenate([each.dose[each.estimated, 0] for each in stages])
+    weights = np.concatenate([each.weight[each.estimated, 0] for each in stages])
     check_errors_alike(
         doses,
         1 / weights,
@@ -58,7 +59,9 @@ def _check_errors(stages: Sequence[Arms], pointer: str) -> None:
 
 
 def _arms(given: Estimates, pointer: str) -> Arms:
-    doses, values, k = floats(given.doses), floats(given.values), len(given.doses)
+    doses = floats(given.doses)
+    values = floats(given.values)
+    k = doses.size
     if np.unique(doses).size < k:
         raise InvalidInputError(f"{pointer}/doses", "A dose is repeated. Give one estimate for each dose.")
     if given.over_placebo and not doses.all():
@@ -68,7 +71,8 @@ def _arms(given: Estimates, pointer: str) -> Arms:
     if values.size != k:
         raise InvalidInputError(f"{pointer}/values", f"There are {k} doses. Give a value for each.")
     check_units(doses, values, pointer)
-    matrix, n = _covariance(given.covariance, k, f"{pointer}/covariance"), _sizes(given, f"{pointer}/n")
+    matrix = _covariance(given.covariance, k, f"{pointer}/covariance")
+    n = _sizes(given, f"{pointer}/n")
     return as_arms(doses, values, matrix, n=n, df=given.df or math.inf, over_placebo=given.over_placebo)
 
 
@@ -76,10 +80,14 @@ def _covariance(rows: list[list[float]], k: int, pointer: str) -> Floats:
     if {len(rows), *map(len, rows)} != {k}:
         raise InvalidInputError(pointer, f"There are {k} doses. Give the whole matrix: {k} rows of {k} numbers.")
     matrix = floats(rows)
-    for i in np.flatnonzero(np.diag(matrix) < SMALLEST)[:1]:
+    not_positive = np.flatnonzero(np.diag(matrix) < SMALLEST)
+    if not_positive.size:
+        i = not_positive[0]
         raise InvalidInputError(f"{pointer}/{i}/{i}", "A variance must be positive. Give the standard error squared.")
     scale = diagonal_scale(matrix)
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING * scale)[:1]:
+    asymmetric = np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING * scale)
+    if asymmetric.size:
+        i, j = asymmetric[0]
         raise InvalidInputError(
             f"{pointer}/{i}/{j}",
             f"The matrix is not symmetric: this entry is {matrix[i, j]:g}, and its mirror image {matrix[j, i]:g}. "
@@ -101,10 +109,10 @@ def _sizes(given: Estimates, pointer: str) -> Floats | None:
     check_patients(sum(given.n), pointer)
     if lacks_placebo_size(given):
         return floats([round(sum(given.n) / len(given.n)), *given.n])
-    if len(given.n) != len(given.doses) + given.over_placebo:
-        raise InvalidInputError(
-            pointer, f"Give the patients {'on placebo and then ' * given.over_placebo}on each dose."
-        )
+    if given.over_placebo and len(given.n) != len(given.doses) + 1:
+        raise InvalidInputError(pointer, "Give the patients on placebo and then on each dose.")
+    if not given.over_placebo and len(given.n) != len(given.doses):
+        raise InvalidInputError(pointer, "Give the patients on each dose.")
     return floats(given.n)
 
 
@@ -115,18 +123,21 @@ def lacks_placebo_size(given: Estimates) -> bool:
 
 def check_counted(arms: Arms, pointer: str) -> None:
     if not arms.counted:
-        raise InvalidInputError(f"{pointer}/estimates/n", "To place patients, give the number that each dose has had.")
+        raise InvalidInputError(
+            f"{pointer}/estimates/n", "To allocate patients, give the number that each dose has had."
+        )
 
 
 def check_over_placebo(curves: CurveSet, targets: Sequence[Target], arms: Arms) -> None:
     """Differences from placebo say nothing of the response's level."""
     if not arms.over_placebo:
         return
-    for index in (index for index, target in enumerate(targets) if not target.over_placebo):
-        raise InvalidInputError(
-            f"/targets/{index}/kind",
-            "Differences from placebo give effects, and no responses. Ask for an `effect`, a `td` or an `ed`.",
-        )
+    for index, target in enumerate(targets):
+        if not target.over_placebo:
+            raise InvalidInputError(
+                f"/targets/{index}/kind",
+                "Differences from placebo give effects, and no responses. Ask for an `effect`, a `td` or an `ed`.",
+            )
     for index, curve in enumerate(each.curve for each in curves.candidates):
         if curve.intercept is None and np.any(curve.mean(np.zeros((1, 1)), curve.samples)):
             raise InvalidInputError(

@@ -19,11 +19,10 @@ def read_formula(model: Model, low: float, top: float) -> Family:
     # Stand-in bounds, so that `a * b * dose` is told what is really wrong with it.
     box = {name: model.bounds.get(name, (0.01, 10.0)) for name in nonlinear}
     if len(parsed.parameters) > len(model.fixed) and (alike := confounded(parsed, model.fixed, box, low, top)):
+        if len(alike) == 1:
+            raise InvalidInputError(_POINTER, f"{listing(alike)} has no effect on the curve. Remove it.")
         raise InvalidInputError(
-            _POINTER,
-            f"No data could tell {listing(alike)} apart. Merge them, or hold one with `model.fixed`."
-            if len(alike) > 1
-            else f"{listing(alike)} has no effect on the curve. Remove it.",
+            _POINTER, f"No data could tell {listing(alike)} apart. Merge them, or hold one with `model.fixed`."
         )
     if len(nonlinear) > MOST_SEARCHED:
         raise InvalidInputError(
@@ -35,8 +34,8 @@ def read_formula(model: Model, low: float, top: float) -> Family:
         if name not in model.bounds:
             raise InvalidInputError(
                 child("/model/bounds", name),
-                f"`{name}` enters the formula nonlinearly, so it is searched for and needs bounds. Give [lower, "
-                "upper].",
+                f"`{name}` enters the formula nonlinearly, so it is searched for and needs bounds. "
+                "Give [lower, upper].",
             )
     return formula_family(model.formula or "", parsed, model.fixed, box, top)
 

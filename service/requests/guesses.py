@@ -18,9 +18,10 @@ from service.stats.fitting.posterior import Prior
 def read_guess(curve: Curve, guess: dict[str, float], pointer: str) -> Floats:
     """A guess may leave default bounds, which the caller did not choose, by a factor of 10."""
     theta = read_values(curve, guess, pointer, curve.bounds.keys() - curve.default_bounds)
+    lower, upper = curve.box
     for j in curve.logged:  # far outside, a curve can overflow
-        if theta[j, 0] < curve.box[0, j, 0] / 10 or theta[j, 0] > curve.box[1, j, 0] * 10:
-            read_values(curve, guess, pointer, [curve.parameters[j]])
+        if theta[j, 0] < lower[j, 0] / 10 or theta[j, 0] > upper[j, 0] * 10:
+            read_values(curve, guess, pointer, bounded=[curve.parameters[j]])  # which refuses it
     return theta
 
 
@@ -52,8 +53,11 @@ def check_prior(plan: FinalPlan, curves: CurveSet) -> None:
     """A prior is for every curve that has a parameter of its name."""
     bounded = [each for curve in curves.curves for each in curve.bounds.items()]
     check_names(plan.prior, dict(bounded), "/plan/prior", "a parameter with bounds, which alone take a prior")
-    for name, (lower, upper) in (each for each in bounded if each[0] in plan.prior):
-        pointer, prior = child("/plan/prior", name), plan.prior[name]
+    for name, (lower, upper) in bounded:
+        if name not in plan.prior:
+            continue
+        prior = plan.prior[name]
+        pointer = child("/plan/prior", name)
         if lower <= 0 and (prior.median or prior.log_sd):
             raise InvalidInputError(
                 pointer, "The prior is uniform where the bounds reach zero or below. Remove it, or raise the bound."
@@ -72,13 +76,14 @@ def read_priors(plan: FinalPlan, curves: CurveSet) -> tuple[Prior, ...]:
 
 def _read_prior(plan: FinalPlan, listings: list[Candidate]) -> Prior:
     curve = listings[0].curve
-    (median, scatter), sd = _among_guesses(listings), np.full((curve.searched.size, 1), np.inf)
+    median, scatter = _among_guesses(listings)
+    sd = np.full((curve.searched.size, 1), np.inf)  # flat, unless set below
     for k, j in enumerate(curve.searched):
         given = plan.prior.get(curve.parameters[j])
         if given and given.median:
             median[k] = given.median
         if j in curve.logged and (j in curve.nonlinear or np.isfinite(median[k, 0])):
-            sd[k] = (given and given.log_sd) or np.hypot(1.0, scatter[k])
+            sd[k] = given.log_sd if given and given.log_sd else np.hypot(1.0, scatter[k])
         elif np.isnan(median[k, 0]):
             median[k] = curve.box[:, j].mean()
     return Prior(median, sd)
@@ -91,6 +96,8 @@ def _among_guesses(listings: list[Candidate]) -> tuple[Floats, Floats]:
     if len(listings) == 1:
         return guesses, np.zeros_like(guesses)
     weights = np.isfinite(guesses) * [each.weight for each in listings]
-    weights, positions = weights / weights.sum(axis=1, keepdims=True), np.nan_to_num(curve.position(guesses))
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    positions = np.nan_to_num(curve.position(guesses))
     centre = (weights * positions).sum(axis=1, keepdims=True)
-    return curve.phi(centre), np.nan_to_num(np.sqrt((weights * (positions - centre) ** 2).sum(axis=1, keepdims=True)))
+    variance = (weights * (positions - centre) ** 2).sum(axis=1, keepdims=True)
+    return curve.phi(centre), np.nan_to_num(np.sqrt(variance))

@@ -17,7 +17,8 @@ from service.stats.protocol import Protocol
 
 # The mixture's default is the first of these that takes an estimated second at most.
 _MIXTURE_DRAWS = (20_000, 10_000, 5_000, 2_000)
-_BOOTSTRAP_DRAWS, _NESTED_BOOTSTRAP_DRAWS = 2_000, 400
+_BOOTSTRAP_DRAWS = 2_000
+_NESTED_BOOTSTRAP_DRAWS = 400  # in each simulated trial
 _LONGEST_SECONDS = 60
 
 
@@ -41,13 +42,13 @@ def read_methods(
     ]
     draws: dict[type[Method], int] = {}
     if adaptation:
-        each = draw_seconds(adaptation)
-        default = next((count for count in _MIXTURE_DRAWS if count * each <= 1), _MIXTURE_DRAWS[-1])
-        draws[Mixture] = _checked(mixture_draws or default, "/draws", each)
+        seconds = draw_seconds(adaptation)
+        default = next((count for count in _MIXTURE_DRAWS if count * seconds <= 1), _MIXTURE_DRAWS[-1])
+        draws[Mixture] = _checked(mixture_draws or default, "/draws", seconds)
     if Bootstrap in kinds:
         fitter = protocol.fitter(protocol.curves, arms.dose, fast())
-        each = bootstrap_seconds(fitter, len(request.targets), len(arms.dose))
-        draws[Bootstrap] = _bootstrap_draws(request.bootstrap_draws or _BOOTSTRAP_DRAWS, request.level, each)
+        seconds = bootstrap_seconds(fitter, len(request.targets), len(arms.dose))
+        draws[Bootstrap] = _bootstrap_draws(request.bootstrap_draws or _BOOTSTRAP_DRAWS, request.level, seconds)
     return tuple(kind(draws=draws.get(kind, 0)) for kind in kinds)
 
 
@@ -63,10 +64,10 @@ def read_simulated_methods(request: SimulationRequest, curves: CurveSet) -> tupl
     draws: dict[type[Method], int] = {Mixture: _checked(request.mixture_draws, "/mixture_draws")}
     if Bootstrap in kinds:
         draws[Bootstrap] = _bootstrap_draws(request.bootstrap_draws or _NESTED_BOOTSTRAP_DRAWS, request.level)
-    return tuple(kind(draws.get(kind, 0)) for kind in dict.fromkeys(kinds))
+    return tuple(kind(draws=draws.get(kind, 0)) for kind in dict.fromkeys(kinds))
 
 
-def _bootstrap_draws(draws: int, level: float, each: float = 0.0) -> int:
+def _bootstrap_draws(draws: int, level: float, seconds_each: float = 0.0) -> int:
     fewest = math.ceil(2 / (1 - level) - 1 - 1e-6)
     if draws < fewest and fewest > FEWEST_DRAWS:
         raise InvalidInputError(
@@ -74,17 +75,19 @@ def _bootstrap_draws(draws: int, level: float, each: float = 0.0) -> int:
             f"Even the extremes of {draws:,} draws span less than this `level`. It takes {fewest:,} or more, and ten "
             "times that to be steady. Give more draws, or a lower level.",
         )
-    return _checked(draws, "/bootstrap_draws", each)
+    return _checked(draws, "/bootstrap_draws", seconds_each)
 
 
-def _checked(draws: int, pointer: str, each: float = 0.0) -> int:
-    """One draw takes an estimated `each` seconds."""
+def _checked(draws: int, pointer: str, seconds_each: float = 0.0) -> int:
+    """`seconds_each` is the estimated time of one draw, where that limits their number."""
     if draws < FEWEST_DRAWS:
         raise InvalidInputError(pointer, f"So few draws cannot show the tails. Give {FEWEST_DRAWS} or more.")
     if draws > MOST_DRAWS:
         raise LimitExceededError(pointer, f"The limit is {MOST_DRAWS:,} draws. Ask for fewer.")
-    if each and draws > (most := int(float(f"{_LONGEST_SECONDS / each:.1g}"))):
-        raise LimitExceededError(
-            pointer, f"With these curves, data and plan the limit is {most:,} draws. Ask for fewer."
-        )
+    if seconds_each:
+        most = int(float(f"{_LONGEST_SECONDS / seconds_each:.1g}"))  # to one digit
+        if draws > most:
+            raise LimitExceededError(
+                pointer, f"With these curves, data and plan the limit is {most:,} draws. Ask for fewer."
+            )
     return draws

@@ -27,13 +27,13 @@ def read_curve(model: Model, span: Span, *, link: Link = IDENTITY) -> Curve:
 @lru_cache(maxsize=32)
 def _curve(stated: str, span: Span, link: Link) -> Curve:
     """A trial's requests repeat one model, which holds nothing about patients."""
-    model, (low, top, _) = Model.model_validate_json(stated), span
+    model = Model.model_validate_json(stated)
     for name, (lower, upper) in model.bounds.items():
         if not upper - lower > max(1e-9 * abs(upper), SMALLEST):
             pointer = child("/model/bounds", name)
             raise InvalidInputError(pointer, "The lower bound must be below the upper. Give [lower, upper].")
-    family = read_formula(model, low, top) if model.name == "formula" else _built_in(model)
-    fixed = _read_fixed(model, family, top)
+    family = read_formula(model, span.low, span.top) if model.name == "formula" else _built_in(model)
+    fixed = _read_fixed(model, family, span.top)
     check_names(model.bounds, family.parameters, "/model/bounds", f"a parameter of {family.title}")
     bounds = {name: ends for name, ends in _default_bounds(family, span).items() if name not in fixed}
     for name, (lower, upper) in model.bounds.items():
@@ -50,14 +50,14 @@ def _curve(stated: str, span: Span, link: Link) -> Curve:
             "linearly: they are solved exactly, and need none.",
         )
     curve = Curve(
-        family,
-        fixed,
-        {name: bounds[name] for name in family.parameters if name in bounds},
-        frozenset(bounds.keys() - model.bounds.keys()),
-        link,
+        family=family,
+        fixed=fixed,
+        bounds={name: bounds[name] for name in family.parameters if name in bounds},
+        default_bounds=frozenset(bounds.keys() - model.bounds.keys()),
+        link=link,
     )
     if given := [field for field in ("formula", "bounds", "fixed") if getattr(model, field)]:
-        _check_defined(curve, low, top, f"/model/{given[0]}")
+        _check_defined(curve, span.low, span.top, f"/model/{given[0]}")
     return curve
 
 
@@ -70,7 +70,8 @@ def _default_bounds(family: Family, span: Span) -> dict[str, tuple[float, float]
     drop = span.lowest_active / 100 / floor if 10 * span.lowest_active <= floor * (1 + 1e-9) else 1
     bounds = {}
     for name, ends in family.bounds.items():
-        lower, unit = ends.lower * (drop if ends.follows_doses else 1), span.top if ends.in_dose_units else 1
+        lower = ends.lower * drop if ends.follows_doses else ends.lower
+        unit = span.top if ends.in_dose_units else 1
         bounds[name] = _times(lower, unit), _times(ends.upper, unit)
     return bounds
 

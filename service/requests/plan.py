@@ -27,7 +27,15 @@ def read_space(plan: FinalPlan, curves: CurveSet, *, n: int, top: float, treated
     criterion = plan.criterion
     target = None if criterion.kind == "D" else read_target(criterion, top, curves, "/plan/criterion")
     shares = tuple(Share(share.dose + 0.0, share.min, share.max) for share in plan.shares)
-    space = Space(n, float(named[0]), float(named[-1]), named if plan.doses else None, shares, target, treated)
+    space = Space(
+        n=n,
+        low=float(named[0]),
+        high=float(named[-1]),
+        doses=named if plan.doses else None,
+        shares=shares,
+        target=target,
+        treated=treated,
+    )
     _check_shares(space)
     return space
 
@@ -62,15 +70,19 @@ def _identifies(curve: Curve, space: Space, doses: Floats) -> bool:
 
 def _open_doses(space: Space, limits: Floats, total: float) -> Floats:
     """The doses that can have patients at all."""
-    pins = np.array([share.dose for share in space.shares])
-    if limits[0].sum() > total - 1e-9:
-        return np.asarray(pins[limits[0] > 0])
-    return np.setdiff1d(space.nodes(16), pins[limits[1] <= 0])
+    with_share = np.array([share.dose for share in space.shares])
+    least, most = limits
+    if least.sum() > total - 1e-9:
+        return np.asarray(with_share[least > 0])
+    return np.setdiff1d(space.nodes(16), with_share[most <= 0])
 
 
-def _format_shares(space: Space, field: str) -> str:
-    values = [(share.dose, share.least if field == "min" else share.most) for share in space.shares]
-    return ", ".join(f"{value:g} at dose {dose:g}" for dose, value in values if value != (field == "max"))
+def _min_shares(space: Space) -> str:
+    return ", ".join(f"{share.least:g} at dose {share.dose:g}" for share in space.shares if share.least > 0)
+
+
+def _max_shares(space: Space) -> str:
+    return ", ".join(f"{share.most:g} at dose {share.dose:g}" for share in space.shares if share.most < 1)
 
 
 def _all_doses_have_shares(space: Space) -> bool:
@@ -89,34 +101,35 @@ def _check_shares(space: Space) -> None:
             raise InvalidInputError(f"{_SHARES}/{index}/dose", "This dose has a share already. Merge the two.")
     least, most = space.limits().sum(axis=1)
     if least > 1 + 1e-12:
-        raise InvalidInputError(
-            _SHARES, f"The `min` shares ({_format_shares(space, 'min')}) sum to more than 1. Lower them."
-        )
+        raise InvalidInputError(_SHARES, f"The `min` shares ({_min_shares(space)}) sum to more than 1. Lower them.")
     if _all_doses_have_shares(space) and most < 1 - 1e-12:
-        raise InvalidInputError(
-            _SHARES, f"The `max` shares ({_format_shares(space, 'max')}) sum to less than 1. Raise them."
-        )
+        raise InvalidInputError(_SHARES, f"The `max` shares ({_max_shares(space)}) sum to less than 1. Raise them.")
 
 
 def check_allocatable(curves: CurveSet, space: Space, pointer: str) -> None:
     """Whether whole patients can meet the shares and still fit the curves. `pointer` is the field for their number."""
-    curve, n, limits = curves.largest, space.n, patient_limits(space.limits(), space.n)
-    for index in np.flatnonzero(limits[0] > limits[1]):
+    curve = curves.largest
+    n = space.n
+    limits = patient_limits(space.limits(), n)
+    least, most = limits
+    impossible = np.flatnonzero(least > most)
+    if impossible.size:
+        index = impossible[0]
         share = space.shares[index]
         raise InvalidInputError(
             f"{_SHARES}/{index}",
             f"No whole number of the {n} patients is a share between {share.least:g} and {share.most:g} at dose "
             f"{share.dose:g}. Widen the share, or change `{pointer[1:].replace('/', '.')}`.",
         )
-    if limits[0].sum() > n:
+    if least.sum() > n:
         raise InvalidInputError(
             _SHARES,
-            f"In whole patients the `min` shares ({_format_shares(space, 'min')}) need more than {n}. Lower them.",
+            f"In whole patients the `min` shares ({_min_shares(space)}) need more than {n}. Lower them.",
         )
-    if _all_doses_have_shares(space) and limits[1].sum() < n:
+    if _all_doses_have_shares(space) and most.sum() < n:
         raise InvalidInputError(
             _SHARES,
-            f"In whole patients the `max` shares ({_format_shares(space, 'max')}) hold fewer than {n}. Raise them.",
+            f"In whole patients the `max` shares ({_max_shares(space)}) hold fewer than {n}. Raise them.",
         )
     if space.may_be_singular:
         return
@@ -124,12 +137,13 @@ def check_allocatable(curves: CurveSet, space: Space, pointer: str) -> None:
         raise InvalidInputError(
             pointer,
             f"{curve.family.title} has {curve.size} parameters, so its design has at least {curve.size} doses, "
-            f"each with a patient. Place at least {curve.size}.",
+            f"each with a patient. Allocate at least {curve.size}.",
         )
-    room = n - limits[0].sum() + np.count_nonzero(limits[0])
-    if space.shares and (room < curve.size or not _identifies(curve, space, _open_doses(space, limits, n))):
+    most_arms = n - least.sum() + np.count_nonzero(least)
+    if space.shares and (most_arms < curve.size or not _identifies(curve, space, _open_doses(space, limits, n))):
         raise InvalidInputError(
-            _SHARES, f"With {n} patients these shares leave too few doses to fit the curve. Loosen them, or place more."
+            _SHARES,
+            f"With {n} patients these shares leave too few doses to fit the curve. Loosen them, or allocate more.",
         )
 
 
@@ -138,7 +152,7 @@ def check_repeatable(pilot: Arms, n: int, pointer: str) -> None:
         raise InvalidInputError(
             pointer,
             f"The `fixed` rule repeats the {len(pilot.dose)} doses of stage 1, each with a patient. "
-            f"Place at least {len(pilot.dose)}.",
+            f"Allocate at least {len(pilot.dose)}.",
         )
 
 

@@ -20,29 +20,29 @@ from service.stats.testing.size import FixedTrial
 
 
 def read_trial(request: SizeRequest, curves: CurveSet, span: Span) -> FixedTrial:
-    doses, endpoint = floats(request.doses) + 0.0, read_plain_endpoint(request)
+    doses = floats(request.doses) + 0.0
+    endpoint = read_plain_endpoint(request)
     if np.unique(doses).size < doses.size:
         raise InvalidInputError("/doses", "A dose is repeated. List it once, and give it more patients with `ratios`.")
     if request.ratios is not None and len(request.ratios) != doses.size:
         raise InvalidInputError("/ratios", f"There are {doses.size} doses. Give a ratio for each.")
-    if endpoint.has_sigma == (request.sigma is None):
-        cure = (
-            "Give the SD of a response."
-            if endpoint.has_sigma
-            else "A binary endpoint has no σ. Give `placebo` instead."
-        )
-        raise InvalidInputError("/sigma", cure)
+    if endpoint.has_sigma and request.sigma is None:
+        raise InvalidInputError("/sigma", "Give the SD of a response.")
+    if not endpoint.has_sigma and request.sigma is not None:
+        raise InvalidInputError("/sigma", "A binary endpoint has no σ. Give `placebo` instead.")
     least, most = endpoint.link.response_range
     if not least < (request.placebo or 0) < most:
         raise InvalidInputError("/placebo", "Give the rate of response on placebo, between 0 and 1: 0.1 for 10%.")
-    ends, order = (span.low, span.top), np.argsort(doses)
+    ends = (span.low, span.top)
     require_guesses(curves, lambda curve: needed_for_shape(curve, ends), "/guess", "the power depends on the shape")
     effect = _effect(request, link=endpoint.link)
     truths = []
     for index, each in enumerate(curves.candidates):
         # A curve with no intercept has the placebo response that its form gives it.
         placebo = 0.0 if request.placebo is None and each.curve.intercept is not None else request.placebo
-        if not (truth := with_effect(Truth(each.curve, each.curve.completed(each.guess)), ends, effect, placebo)):
+        guessed = Truth(each.curve, each.curve.completed(each.guess))
+        truth = with_effect(guessed, ends, effect, placebo)
+        if truth is None:
             raise InvalidInputError(
                 f"/candidates/{index}" if curves.averaged else "/model",
                 "This curve cannot be stretched to that effect and placebo response: it is level at its guess, or a "
@@ -50,8 +50,14 @@ def read_trial(request: SizeRequest, curves: CurveSet, span: Span) -> FixedTrial
             )
         truths.append(truth)
     ratios = floats(request.ratios or np.ones(doses.size))
+    order = np.argsort(doses)
     return FixedTrial(
-        column(doses[order]), column(ratios[order]), request.dropout, tuple(truths), request.sigma or 1.0, endpoint
+        doses=column(doses[order]),
+        ratios=column(ratios[order]),
+        dropout=request.dropout,
+        truths=tuple(truths),
+        sigma=request.sigma or 1.0,
+        endpoint=endpoint,
     )
 
 
@@ -82,7 +88,8 @@ def read_wanted_target(request: SizeRequest, trial: FixedTrial, curves: CurveSet
     target = read_target(request.wanted.target, span.top, curves, "/wanted/target")
     if target.kind == "dose" and request.placebo is None:
         raise InvalidInputError("/placebo", "The dose with a given response depends on placebo's. Give it.")
-    if not (widths := trial.half_widths(target, request.level, MOST_PATIENTS)).any():
+    widths = trial.half_widths(target, request.level, MOST_PATIENTS)
+    if not widths.any():
         raise InvalidInputError(
             "/wanted/target",
             "The shape of the curve alone fixes this target, so no data bear on it. Choose another target or curve.",

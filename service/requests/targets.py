@@ -12,7 +12,8 @@ def read_targets(given: list[Target], top: float, curves: CurveSet) -> tuple[tar
 
 def read_target(given: Target | Criterion, top: float, curves: CurveSet, pointer: str) -> targets.Target:
     assert given.kind != "D"
-    target, field = targets.Target(given.kind, given.amount, top, given.scale == "logit"), TARGET_FIELDS[given.kind]
+    target = targets.Target(kind=given.kind, amount=given.amount, top=top, on_logit=given.scale == "logit")
+    field = TARGET_FIELDS[given.kind]
     if not target.is_dose and target.amount > top:
         raise InvalidInputError(
             f"{pointer}/dose",

@@ -21,8 +21,9 @@ def read_test(request: ModelRequest, curves: CurveSet, planned: Span, endpoint: 
     """`planned` has the doses that were known before the interim. Stage 2 must have no say in the shapes."""
     if request.test is None:
         return None
-    shapes, span = curves if curves.averaged else standard_curves(planned, planned), (planned.low, planned.top)
-    if span[0] == span[1]:
+    shapes = curves if curves.averaged else standard_curves(planned, planned)
+    span = (planned.low, planned.top)
+    if planned.low == planned.top:
         raise InvalidInputError("/test", "There is only one dose, so there is nothing to compare. Add doses.")
     require_guesses(shapes, lambda curve: needed_for_shape(curve, span), "/guess", "its contrast depends on it")
     direction = 1 if request.test.direction == "increasing" else -1
@@ -45,10 +46,11 @@ def read_stage1_weight(test: EffectTest | None, *, n1: int | None, planned_n2: i
     if test.stage1_weight is not None:
         return test.stage1_weight
     if n1 is None or planned_n2 is None:
+        also = " and the `n` of the estimates" if n1 is None else ""
         raise InvalidInputError(
             "/test/stage1_weight",
             "The test keeps its level only if the stages' weights were fixed before the interim, so they are not "
             "taken from the size that stage 2 came to. Give the `stage1_weight` that `/interim` echoed, or the "
-            f"plan with its `n`{' and the `n` of the estimates' * (n1 is None)}.",
+            f"plan with its `n`{also}.",
         )
     return default_weight(n1, planned_n2)

@@ -1,6 +1,5 @@
 """Intervals, targets and the mixture as the objects of a response."""
 
-from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -16,19 +15,23 @@ from service.stats.rules.rule import Rule
 
 
 def by_estimand(inference: Inference, method: str) -> list[outputs.Interval]:
-    limits, box = inference.limits[method], inference.estimands.box[:, :, 0]
-    ends = limits.ends[:, :, 0]
-    limited = (
-        np.stack([ends[0] <= box[0], ends[1] >= box[1]]) & np.isfinite(box)
-        | np.broadcast_to(limits.limited, limits.ends.shape)[:, :, 0]
-    )
-    sides: tuple[Literal["lower"], Literal["upper"]] = ("lower", "upper")
-    return [
-        outputs.Interval(
-            lower=parts.number(lower), upper=parts.number(upper), limited_by_bounds=list(compress(sides, flags))
+    """One interval for each parameter, and then for each target."""
+    limits = inference.limits[method]
+    flagged = np.broadcast_to(limits.limited, limits.ends.shape)
+    intervals = []
+    for row in range(limits.ends.shape[1]):
+        lower, upper = limits.ends[:, row, 0]
+        least, most = inference.estimands.box[:, row, 0]
+        lower_flagged, upper_flagged = flagged[:, row, 0]
+        limited: list[Literal["lower", "upper"]] = []
+        if lower_flagged or (np.isfinite(least) and lower <= least):
+            limited.append("lower")
+        if upper_flagged or (np.isfinite(most) and upper >= most):
+            limited.append("upper")
+        intervals.append(
+            outputs.Interval(lower=parts.number(lower), upper=parts.number(upper), limited_by_bounds=limited)
         )
-        for (lower, upper), flags in zip(ends.T.tolist(), limited.T.tolist(), strict=True)
-    ]
+    return intervals
 
 
 def parameter_intervals(inference: Inference) -> Intervals:
@@ -65,12 +68,21 @@ def candidate_results(inference: Inference) -> list[CandidateFit] | None:
 
 def mixture_summary(inference: Inference, rule: Rule) -> outputs.Mixture:
     limits = inference.limits[Mixture.name]
-    found = limits if isinstance(limits, MixtureLimits) else None
+    prior = parts.prior(rule, inference.candidate_fits.curves)
+    if not isinstance(limits, MixtureLimits):
+        return outputs.Mixture(
+            draws=0,
+            prior=prior,
+            pilot_at_bound=None,
+            fell_back=None,
+            asymptotic_covariance=None,
+            inverse_information=None,
+        )
     return outputs.Mixture(
-        draws=found.errors.shape[2] if found else 0,
-        prior=parts.prior(rule, inference.candidate_fits.curves),
-        pilot_at_bound=found.pilot_at_bound if found else None,
-        fell_back=found.fell_back if found else None,
-        asymptotic_covariance=parts.matrix(found.asymptotic_covariance) if found else None,
-        inverse_information=parts.matrix(found.inverse_information) if found else None,
+        draws=limits.errors.shape[2],
+        prior=prior,
+        pilot_at_bound=limits.pilot_at_bound,
+        fell_back=limits.fell_back,
+        asymptotic_covariance=parts.matrix(limits.asymptotic_covariance),
+        inverse_information=parts.matrix(limits.inverse_information),
     )

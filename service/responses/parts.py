@@ -53,18 +53,25 @@ def candidate(listed: Candidate) -> CandidateUsed:
 def prior(rule: Rule, curves: CurveSet) -> outputs.Priors:
     if not rule.priors:
         return None
-    return {
-        f"{curves.label(curve)}." * curves.averaged + curve.parameters[j]: outputs.PriorUsed(
-            median=median if math.isfinite(sd) else None, log_sd=number(sd)
-        )
-        for curve, used in zip(rule.curves, rule.priors, strict=True)
-        for j, median, sd in zip(curve.searched, used.median[:, 0].tolist(), used.sd[:, 0].tolist(), strict=True)
-    }
+    priors = {}
+    for curve, used in zip(rule.curves, rule.priors, strict=True):
+        prefix = f"{curves.label(curve)}." if curves.averaged else ""
+        for j, median, sd in zip(curve.searched, used.median[:, 0].tolist(), used.sd[:, 0].tolist(), strict=True):
+            priors[prefix + curve.parameters[j]] = outputs.PriorUsed(
+                median=median if math.isfinite(sd) else None, log_sd=number(sd)
+            )
+    return priors
 
 
 def fit(fitted: Estimate) -> outputs.Fit:
-    curve, arms, covariance = fitted.curve, fitted.arms, fitted.covariance
-    adjusted = [by_name(arms.adjustment.names, each) for each in fitted.covariates] if arms.adjustment else [None, None]
+    curve = fitted.curve
+    arms = fitted.arms
+    covariance = fitted.covariance
+    covariates = covariate_errors = None
+    if arms.adjustment:
+        coefficients, errors = fitted.covariates
+        covariates = by_name(arms.adjustment.names, coefficients)
+        covariate_errors = by_name(arms.adjustment.names, errors)
     estimates = by_name(curve.parameters, fitted.theta)
     if fitted.flat:  # any shape fits as well as the one that the search stopped at
         estimates |= {name: None for name in curve.parameters if name in curve.family.bounds}
@@ -78,8 +85,8 @@ def fit(fitted: Estimate) -> outputs.Fit:
         standard_errors=by_name(curve.parameters, np.sqrt(np.diag(covariance))),
         bias=by_name(curve.parameters, fitted.bias),
         covariance=matrix(covariance),
-        covariates=adjusted[0],
-        covariate_standard_errors=adjusted[1],
+        covariates=covariates,
+        covariate_standard_errors=covariate_errors,
         probabilities=None if curve.link.is_identity else _probabilities(fitted),
         sigma=number(fitted.sigma) if fitted.endpoint.has_sigma else None,
         rss=fitted.rss,

@@ -28,13 +28,17 @@ def expected_errors(
     of_parameters: ByName = {}
     of_target: ByName = {}
     for each in curves.candidates:
-        curve, estimands = each.curve, Estimands(CurveSet.of(each.curve), (target,) if target else ())
+        curve = each.curve
+        estimands = Estimands(CurveSet.of(each.curve), (target,) if target else ())
         # Two stand-ins for what the guess lacks. An error that differs between them depends on it.
         theta = np.where(np.isnan(each.guess), curve.samples[:, :2] * [1, 1.7], each.guess)
-        theta[curve.linear, 1] *= 1.7 if shapes_only else 1
-        errors = sigma * np.sqrt(information(curve, design.dose, design.n, theta).variance(estimands.gradients(theta)))
-        known = np.where(np.isclose(errors[:, 0], errors[:, 1], rtol=1e-7, atol=0), errors[:, 0], np.nan)
-        names = [f"{each.label}." * curves.averaged + name for name in curve.parameters]
+        if shapes_only:
+            theta[curve.linear, 1] *= 1.7
+        variances = information(curve, design.dose, design.n, theta).variance(estimands.gradients(theta))
+        errors, other_errors = sigma * np.sqrt(variances).T
+        known = np.where(np.isclose(errors, other_errors, rtol=1e-7, atol=0), errors, np.nan)
+        prefix = f"{each.label}." if curves.averaged else ""
+        names = [prefix + name for name in curve.parameters]
         of_parameters |= parts.by_name(names, known[: curve.size])
         of_target[each.label] = parts.number(known[-1])
     return ExpectedErrors(of_parameters, of_target if target else None)

@@ -23,10 +23,13 @@ from service.warnings.catalogue import Code
 
 def about_design(allocation: Allocation, name: str) -> Iterator[ResultWarning]:
     """`name` is what the messages call the design."""
-    curve, space, objective = allocation.rule.largest, allocation.rule.space, allocation.objective
+    curve = allocation.rule.largest
+    space = allocation.rule.space
+    objective = allocation.objective
     doses = allocation.arms.dose
     if allocation.rule.repeats_pilot:
-        if np.setdiff1d(doses, doses.clip(space.low, space.high) if space.doses is None else space.doses).size:
+        allowed = doses.clip(space.low, space.high) if space.doses is None else space.doses
+        if not np.isin(doses, allowed).all():
             yield Code.DOSE_OUTSIDE_PLAN(
                 f"The `{allocation.rule.name}` rule repeats the doses of stage 1, and the plan does not allow all of "
                 "them. Check that they may be given again, or choose another rule."
@@ -71,15 +74,18 @@ def about_guess(curves: CurveSet, shared: Mapping[str, float]) -> Iterator[Resul
     """`shared` is the guess that is no candidate's own."""
     taken = set()
     for each in curves.candidates:
-        curve, guess = each.curve, each.guess
+        curve = each.curve
+        guess = each.guess
+        lower, upper = curve.box
         taken |= set(zip(curve.parameters, guess[:, 0].tolist(), strict=True))
-        for j in np.flatnonzero((guess < curve.box[0]) | (guess > curve.box[1])):
+        for j in np.flatnonzero((guess < lower) | (guess > upper)):
             message = (
-                f"The guess for {curve.parameters[j]} lies outside its default bounds, {curve.box[0, j, 0]:g} "
-                f"to {curve.box[1, j, 0]:g}, so no fit could confirm it. Check its unit, or set `model.bounds`."
+                f"The guess for {curve.parameters[j]} lies outside its default bounds, {lower[j, 0]:g} to "
+                f"{upper[j, 0]:g}, so no fit could confirm it. Check its unit, or set `model.bounds`."
             )
             yield Code.GUESS_OUTSIDE_BOUNDS(f"`{each.label}`: {of_candidate(message)}" if curves.averaged else message)
-    if curves.averaged and (unused := [name for name, value in shared.items() if (name, value) not in taken]):
+    unused = [name for name, value in shared.items() if (name, value) not in taken]
+    if curves.averaged and unused:
         yield Code.GUESS_UNUSED(
             f"Every candidate has its own guess for {listing(unused)}, so the one given apart from them was not "
             "used. Remove it, or list the candidates with the guesses that you want."
@@ -112,9 +118,11 @@ def about_rule(rule: Rule, curves: CurveSet, pilot: Arms, plan: FinalPlan) -> It
 
 
 def cost_of_trust(allocation: Allocation, pilot: CurveFits) -> str:
-    """What it costs to place stage 2 on a pilot that is flat or at a bound."""
-    rule, fitted = allocation.rule, pilot.estimate
-    curve, guess = fitted.curve, pilot.curves.listings(fitted.curve)[0].guess
+    """What it costs to allocate stage 2 on a pilot that is flat or at a bound."""
+    rule = allocation.rule
+    fitted = pilot.estimate
+    curve = fitted.curve
+    guess = pilot.curves.listings(curve)[0].guess
     if fitted.status == "interior" or not rule.adapts or not curve.nonlinear.size or curve not in rule.curves:
         return ""
     if rule.uses_prior:
@@ -124,13 +132,13 @@ def cost_of_trust(allocation: Allocation, pilot: CurveFits) -> str:
     source = "the pilot's doses suit best" if np.isnan(guess[curve.nonlinear]).any() else "was guessed"
     if fitted.flat:
         return (
-            f" Stage 2 is placed for {curve.format(theta)}, which {source}. The pilot has taught it nothing, so it "
+            f" Stage 2 is allocated for {curve.format(theta)}, which {source}. The pilot has taught it nothing, so it "
             "is only as efficient as that value is right. Consider whether the drug has any effect at these doses."
         )
     best = Allocation(rule, locally_optimal(curve, rule.space, theta, FULL), lambda: [Atoms.at(curve, theta)])
     efficiency = best.efficiency_of(allocation.design.dose, allocation.design.weight)
     return (
-        f" Stage 2 is placed on this estimate all the same. If the truth is {curve.format(theta)}, which {source}, "
+        f" Stage 2 is allocated on this estimate all the same. If the truth is {curve.format(theta)}, which {source}, "
         f"this design is {100 * efficiency:.3g}% efficient. Consider the `alternative` design instead."
     )
 
@@ -143,5 +151,5 @@ def about_shares(allocation: Allocation, plan: Plan) -> Iterator[ResultWarning]:
             if not share.min - 1e-9 <= given <= share.max + 1e-9:
                 yield Code.SHARE_MISSED(
                     f"With the pending patients, dose {share.dose:g} has a share of {given:.3g} in stage 2, outside "
-                    f"{share.min:g} to {share.max:g}. Those left to place cannot mend that. Check `pending`."
+                    f"{share.min:g} to {share.max:g}. Those left to allocate cannot mend that. Check `pending`."
                 )

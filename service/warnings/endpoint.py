@@ -19,13 +19,15 @@ _IGNORED = 100  # times the least standard error: ten thousand times the patient
 
 
 def about_penalty(candidate_fits: CurveFits) -> Iterator[ResultWarning]:
-    if penalised := [each.curve for each in candidate_fits.estimates if each.fits.penalty is not None]:
+    penalised = [
+        candidate_fits.curves.label(each.curve) for each in candidate_fits.estimates if each.fits.penalty is not None
+    ]
+    if penalised:
         yield Code.FIT_PENALISED(
-            f"For {listing(map(candidate_fits.curves.label, penalised))}, the likelihood has no finite maximum: "
-            "arms at 0% or "
-            "100% let the log odds run off. So as many patients as the curve has parameters were added, half of them "
-            "responders, spread over the arms by their sizes. That pulls the estimates and intervals towards 50%. "
-            "The test, the deviance and AIC use the data as they are."
+            f"For {listing(penalised)}, the likelihood has no finite maximum: arms at 0% or 100% let the log odds run "
+            "off. So as many patients as the curve has parameters were added, half of them responders, spread over the "
+            "arms by their sizes. That pulls the estimates and intervals towards 50%. The test, the deviance and AIC "
+            "use the data as they are."
         )
 
 
@@ -35,13 +37,15 @@ def about_stages(request: DataRequest, stages: Sequence[Stage]) -> Iterator[Resu
         yield Code.LOOKS_BINARY(
             'Every response is 0 or 1, and they were analysed as normal. If they are binary, add "endpoint": "binary".'
         )
-    for given in (stage.estimates for stage in stages if stage.estimates):
-        yield from _about_errors(given)
+    for stage in stages:
+        if stage.estimates:
+            yield from _about_errors(stage.estimates)
 
 
 def _about_errors(given: Estimates) -> Iterator[ResultWarning]:
     errors = np.sqrt(np.diag(given.covariance))
-    if (vague := np.compress(errors > _IGNORED * errors.min(), given.doses)).size:
+    vague = np.compress(errors > _IGNORED * errors.min(), given.doses)
+    if vague.size:
         yield Code.ESTIMATE_IGNORED(
             f"The standard error at dose {', '.join(f'{dose:g}' for dose in vague)} is over {_IGNORED} times that at "
             f"dose {given.doses[errors.argmin()]:g}, so the fit and the test all but ignore that estimate. A logistic "
@@ -70,7 +74,8 @@ def about_rates(request: ModelRequest) -> Iterator[ResultWarning]:
 
 def about_weights(candidate_fits: CurveFits) -> Iterator[ResultWarning]:
     """The weights are treated as known, and with many small arms their errors add up."""
-    arms, df = candidate_fits.arms, candidate_fits.endpoint.df(candidate_fits.arms, 0)[0]
+    arms = candidate_fits.arms
+    df = candidate_fits.endpoint.df(arms, 0)[0]
     if candidate_fits.endpoint.weighs_by_arm and len(arms.dose) > 2 * df:
         yield Code.WEIGHTS_UNCERTAIN(
             f"`by_arm` estimates {len(arms.dose)} variances, some on {df:.0f} degrees of freedom. An arm that is close "
@@ -81,12 +86,13 @@ def about_weights(candidate_fits: CurveFits) -> Iterator[ResultWarning]:
 
 def about_stage2(endpoint: Endpoint, pilot: Arms, stage2: Arms) -> Iterator[ResultWarning]:
     """For a design, whose data `/final` will have to take in the pilot's form."""
-    if endpoint.weighs_by_arm and (small := stage2.dose[stage2.n < 5]).size:
+    small = stage2.dose[stage2.n < 5]
+    if endpoint.weighs_by_arm and small.size:
+        doses = ", ".join(f"{dose:.4g}" for dose in small)
         yield Code.WEIGHTS_UNCERTAIN(
-            f"Stage 2 has under 5 patients at dose {', '.join(f'{dose:.4g}' for dose in small)}. With "
-            "`by_arm` its test "
-            f"has the degrees of freedom of its smallest arm, and leaves out any of under {FEWEST_BY_ARM}. Give each "
-            "such dose a `min` in `plan.shares`, or a `max` of 0."
+            f"Stage 2 has under 5 patients at dose {doses}. With `by_arm` its test has the degrees of freedom of its "
+            f"smallest arm, and leaves out any of under {FEWEST_BY_ARM}. Give each such dose a `min` in "
+            "`plan.shares`, or a `max` of 0."
         )
     if pilot.over_placebo and stage2.dose.all():
         yield Code.NO_PLACEBO(

@@ -15,26 +15,31 @@ from service.warnings.catalogue import Code
 from service.warnings.endpoint import about_penalty, about_weights
 
 
-def about_fit(candidate_fits: CurveFits, consequence: str = "") -> list[ResultWarning]:
+def about_fit(candidate_fits: CurveFits, consequence: str = "") -> Iterator[ResultWarning]:
     """Of the model, or the best candidate. `consequence` says what an irregular fit costs the caller."""
     fitted = candidate_fits.estimate
-    roomy = with_room(fitted)
+    widened = with_room(fitted)  # the fit within wider bounds, if a default one holds it back
+    yield from _naming_curve(candidate_fits, _about_tight_bound(fitted, widened))
+    yield from _naming_curve(candidate_fits, _about_status(fitted, consequence, noisy=widened is None))
+    if fitted.endpoint.has_sigma:
+        yield from _about_sigma(fitted)
+    yield from about_penalty(candidate_fits)
+    yield from about_weights(candidate_fits)
+    yield from _about_spreads(fitted)
+    # A misfit that the bound causes is not the curve's or σ's fault.
+    yield from _naming_curve(candidate_fits, _about_agreement(widened or fitted))
+    yield from _naming_curve(candidate_fits, about_mirror(fitted, "The fit"))
 
-    def naming_curve(warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
-        for each in warnings:
-            label = candidate_fits.curves.label(fitted.curve)
-            named = f"This is about the best curve, `{label}`. {of_candidate(each.message)}"
-            yield each.model_copy(update={"message": named}) if candidate_fits.curves.averaged else each
 
-    return [
-        *naming_curve([*_about_room(fitted, roomy), *_about_status(fitted, consequence, noisy=roomy is None)]),
-        *(_about_sigma(fitted) if fitted.endpoint.has_sigma else ()),
-        *about_penalty(candidate_fits),
-        *about_weights(candidate_fits),
-        *_about_spreads(fitted),
-        # A misfit that the bound causes is not the curve's or σ's fault.
-        *naming_curve([*_about_agreement(roomy or fitted), *about_mirror(fitted, "The fit")]),
-    ]
+def _naming_curve(candidate_fits: CurveFits, warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
+    """Among candidates, a warning says which of them it is about."""
+    if not candidate_fits.curves.averaged:
+        yield from warnings
+        return
+    label = candidate_fits.curves.label(candidate_fits.estimate.curve)
+    for each in warnings:
+        message = f"This is about the best curve, `{label}`. {of_candidate(each.message)}"
+        yield each.model_copy(update={"message": message})
 
 
 def about_mirror(fitted: Estimate, whose: str) -> Iterator[ResultWarning]:
@@ -46,13 +51,13 @@ def about_mirror(fitted: Estimate, whose: str) -> Iterator[ResultWarning]:
         )
 
 
-def _about_room(fitted: Estimate, roomy: Estimate | None) -> Iterator[ResultWarning]:
-    if roomy:
+def _about_tight_bound(fitted: Estimate, widened: Estimate | None) -> Iterator[ResultWarning]:
+    if widened:
         misfit = fitted.arms.likelihood.misfit_name
         yield Code.BOUND_TOO_TIGHT(
-            f"A default bound holds the fit back. With more room the data put {roomy.curve.format(roomy.theta)}, and "
-            f"the {misfit} falls from {fitted.rss:.6g} to {roomy.rss:.6g}. Send the request again "
-            f"with `model.bounds` set to `{json.dumps(dict(roomy.curve.bounds))}`."
+            f"A default bound holds the fit back. With more room the data put {widened.curve.format(widened.theta)}, "
+            f"and the {misfit} falls from {fitted.rss:.6g} to {widened.rss:.6g}. Send the request again with "
+            f"`model.bounds` set to `{json.dumps(dict(widened.curve.bounds))}`."
         )
 
 
@@ -71,13 +76,13 @@ def _about_status(fitted: Estimate, consequence: str, *, noisy: bool) -> Iterato
     curve = fitted.curve
     if fitted.status == "at_bound":
         sides = curve.at_bound(fitted.theta)[:, 0]
-        places = " and ".join(
+        at_bounds = " and ".join(
             f"{curve.parameters[j]} is at its {'upper' if sides[j] > 0 else 'lower'} bound, {fitted.theta[j, 0]:.4g}"
             for j in np.flatnonzero(sides)
         )
+        cause = "That is common with few patients or much noise. " if noisy else ""
         yield Code.ESTIMATE_AT_BOUND(
-            f"The estimate of {places}: the bound sets it, not the data. "
-            f"{'That is common with few patients or much noise. ' * noisy}Standard errors, bias and symmetric "
+            f"The estimate of {at_bounds}: the bound sets it, not the data. {cause}Standard errors, bias and symmetric "
             f"intervals assume an estimate inside the bounds, so do not rely on them.{consequence}"
         )
     if fitted.flat:
@@ -121,11 +126,11 @@ def _about_sigma(fitted: Estimate) -> Iterator[ResultWarning]:
 def _about_agreement(fitted: Estimate) -> Iterator[ResultWarning]:
     if fitted.lack_of_fit_p < 0.01:
         yield Code.LACK_OF_FIT(
-            f"The arm means lie further from the curve than their own errors explain ("
-            f"p = {fitted.lack_of_fit_p:.2g}). Every interval assumes that the curve is right. Check its form."
+            "The arm means lie further from the curve than their own errors explain "
+            f"(p = {fitted.lack_of_fit_p:.2g}). Every interval assumes that the curve is right. Check its form."
         )
     if fitted.known_sigma_p < 0.001:
         yield Code.SIGMA_TOO_SMALL(
-            f"The data scatter more than the given `sigma` allows: they suggest "
+            "The data scatter more than the given `sigma` allows: they suggest "
             f"{np.sqrt(fitted.rss / fitted.df):.4g}. The intervals are then too narrow. Leave `sigma` out."
         )

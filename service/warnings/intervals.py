@@ -33,7 +33,8 @@ def _about_gaps(inference: Inference) -> Iterator[ResultWarning]:
 
 def _about_outside(inference: Inference) -> Iterator[ResultWarning]:
     lower, upper = inference.limits[inference.recommended].ends[:, len(inference.estimands.parameters) :, 0]
-    slack, estimates = 0.01 * (upper - lower) + 1e-9 * np.abs(upper), floats(inference.target_estimates)
+    slack = 0.01 * (upper - lower) + 1e-9 * np.abs(upper)
+    estimates = floats(inference.target_estimates)
     for row in np.flatnonzero((estimates < lower - slack) | (estimates > upper + slack)):
         yield Code.ESTIMATE_OUTSIDE_INTERVAL(
             f"For {inference.estimands.targets[row].label}, the estimate lies outside its {inference.recommended} "
@@ -43,29 +44,33 @@ def _about_outside(inference: Inference) -> Iterator[ResultWarning]:
 
 
 def _about_no_effect(inference: Inference) -> Iterator[ResultWarning]:
-    fitted, level = inference.fitted, inference.level
+    fitted = inference.fitted
     if not (fitted.curve.nonlinear.size and fitted.sigma > 0):
         return
-    if fitted.flat_p(1) < 1 - level <= fitted.flat_p(fitted.curve.size - 1):
+    p_as_intervals = fitted.flat_p(1)
+    p_with_free_shape = fitted.flat_p(fitted.curve.size - 1)
+    if p_as_intervals < 1 - inference.level <= p_with_free_shape:
         yield Code.EFFECT_UNCERTAIN(
             "The intervals exclude a flat curve, but a test that allows for the freedom of the curve's "
-            f"shape does not (p = {fitted.flat_p(fitted.curve.size - 1):.2g}). Where a drug does nothing, they "
+            f"shape does not (p = {p_with_free_shape:.2g}). Where a drug does nothing, they "
             "exclude it too often. Do not read them as proof of an effect: for that, send a `test`."
         )
 
 
 def _about_targets(inference: Inference) -> Iterator[ResultWarning]:
-    lowest, highest = inference.fitted.arms.dose.min(), inference.fitted.arms.dose.max()
+    lowest = inference.fitted.arms.dose.min()
+    highest = inference.fitted.arms.dose.max()
     for target, estimate in zip(inference.estimands.targets, inference.target_estimates, strict=True):
         dose = estimate if target.is_dose else target.amount
         if np.isnan(dose):
             yield Code.TARGET_NOT_REACHED(
                 f"The fitted curve does not reach {target.label} at any dose up to {target.top:g}, "
                 f"so the estimate and its symmetric intervals are null. A {inference.recommended} interval, if "
-                f"there is one, holds the doses at which the data still allow it." + _why_not_reached(inference, target)
+                f"there is one, holds the doses at which the data still allow it.{_why_not_reached(inference, target)}"
             )
         elif not lowest <= dose <= highest:
-            yield (Code.TARGET_BELOW_DOSES if dose < lowest else Code.TARGET_ABOVE_DOSES)(
+            code = Code.TARGET_BELOW_DOSES if dose < lowest else Code.TARGET_ABOVE_DOSES
+            yield code(
                 f"For {target.label}, dose {dose:.4g} lies outside the doses tried, {lowest:g} to "
                 f"{highest:g}. It rests on the curve's form alone, so treat it with care."
             )
@@ -83,7 +88,8 @@ def _why_not_reached(inference: Inference, target: Target) -> str:
     means = _along_range(inference, target)
     if target.kind == "dose":
         return f" Its response runs from {means.min():.4g} to {means.max():.4g}."
-    largest = (means - means[0])[np.abs(means - means[0]).argmax()]
+    effects = means - means[0]
+    largest = effects[np.abs(effects).argmax()]
     advice = " Check the sign of the effect." if largest * target.amount < 0 else ""
     return f" Its largest effect is {largest:.4g}.{advice}"
 
@@ -95,14 +101,15 @@ def _along_range(inference: Inference, target: Target) -> Floats:
 
 def _about_signs(inference: Inference) -> Iterator[ResultWarning]:
     curve = inference.candidate_fits.curves.average
-    for target in inference.estimands.targets:
-        if target.kind == "ed" and not curve.monotone and not inference.fitted.flat:
-            means = _along_range(inference, target)
-            up, down = means.max() - means[0], means[0] - means.min()
-            if min(up, down) > 0.2 * max(up, down):
-                yield Code.EFFECT_CHANGES_SIGN(
-                    f"The fitted effect is as high as {up:.4g} and as low as {-down:.4g}. An `ed` refers "
-                    f"to the larger in size, here the {'rise' if up > down else 'fall'}, and its symmetric "
-                    "intervals ignore the other. Ask for a `td`, whose sign you choose."
-                )
-            return
+    target = next((each for each in inference.estimands.targets if each.kind == "ed"), None)
+    if target is None or curve.monotone or inference.fitted.flat:
+        return
+    means = _along_range(inference, target)
+    rise = means.max() - means[0]
+    fall = means[0] - means.min()
+    if min(rise, fall) > 0.2 * max(rise, fall):
+        yield Code.EFFECT_CHANGES_SIGN(
+            f"The fitted effect is as high as {rise:.4g} and as low as {-fall:.4g}. An `ed` refers to the larger in "
+            f"size, here the {'rise' if rise > fall else 'fall'}, and its symmetric intervals ignore the other. Ask "
+            "for a `td`, whose sign you choose."
+        )

@@ -15,9 +15,10 @@ def about_size(
     trial: FixedTrial, curves: CurveSet, n: int, power: Power | None, *, precision: bool
 ) -> Iterator[ResultWarning]:
     if power and power.least < power.mean - 0.15:
+        worst = curves.candidates[int(np.argmin(power.by_candidate))]
         yield Code.POWER_UNEVEN(
-            f"If `{curves.candidates[int(np.argmin(power.by_candidate))].label}` is true, the power is only "
-            f'{power.least:.0%}, against a mean of {power.mean:.0%}. To guard against that, want it "of": "least".'
+            f"If `{worst.label}` is true, the power is only {power.least:.0%}, against a mean of {power.mean:.0%}. "
+            'To guard against that, want it "of": "least".'
         )
     if precision and len(curves.curves) > 1:
         yield Code.CURVE_ASSUMED_KNOWN(
@@ -25,8 +26,9 @@ def about_size(
             "for not knowing it, and is usually wider. `/simulate` gives its `median_width`."
         )
     if not trial.endpoint.has_sigma:
-        arms, rates = trial.completers(n), trial.means
-        if (fewest := (arms.n * np.minimum(rates, 1 - rates)).min()) < 2:
+        rarer_rate = np.minimum(trial.means, 1 - trial.means)
+        fewest = (trial.completers(n).n * rarer_rate).min()
+        if fewest < 2:
             yield Code.SMALL_ARMS(
                 f"Some arm expects only {fewest:.2g} patients with its rarer outcome. The counts are then too coarse "
                 "for normal theory, and the power may be a few points out. Confirm it with `/simulate`."

@@ -28,7 +28,7 @@ def about_future_stage(found: Contrasts, name: str) -> Iterator[ResultWarning]:
     if not found.design_suffices[0]:
         yield Code.NOT_TESTABLE(
             f"There will be no p-value for {name}: {_why(found)} It will count as p = 1, and the test could then "
-            "never show an effect. Place more patients, or keep dose 0 and the top dose in with a `min` in "
+            "never show an effect. Allocate more patients, or keep dose 0 and the top dose in with a `min` in "
             "`plan.shares`."
         )
     yield from about_blocks(found, name)
@@ -57,15 +57,14 @@ def about_blocks(found: Contrasts, name: str) -> Iterator[ResultWarning]:
 def about_shift(endpoint: Endpoint, pilot: Arms, later: Arms) -> Iterator[ResultWarning]:
     """For stages whose estimates are pooled with no `stage_effect`."""
     if shift_p_value(endpoint, pilot, later) < 0.01:
+        if endpoint.can_be_adjusted:
+            cure = 'Compare them with those of "stage_effect": true.'
+        else:
+            cure = "Fit a logistic regression to each stage, and send `estimates` with `stage_effect`."
         yield Code.STAGES_DIFFER(
             "At the doses that they share, the stages differ in level by more than chance (p < 0.01). The combination "
-            "test allows for that. The estimates do not: where the stages were placed differently, they take the "
-            "shift for an effect of dose. "
-            + (
-                "Fit a logistic regression to each stage, and send `estimates` with `stage_effect`."
-                if not endpoint.can_be_adjusted
-                else 'Compare them with those of "stage_effect": true.'
-            )
+            "test allows for that. The estimates do not: where the stages were allocated differently, they take the "
+            f"shift for an effect of dose. {cure}"
         )
 
 
@@ -79,7 +78,8 @@ def _why(found: Contrasts) -> str:
 
 def about_one_stage_test(final: Final) -> Iterator[ResultWarning]:
     if final.pooled_test:
-        yield from [*about_stage(final.pooled_test, "these data")] or _about_verdict(final)
+        untestable = list(about_stage(final.pooled_test, "these data"))
+        yield from untestable or _about_verdict(final)
         yield from about_blocks(final.pooled_test, "these data")
 
 

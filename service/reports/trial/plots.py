@@ -1,5 +1,6 @@
 """The plots of one trial's analyses, by the name that `panel` takes."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -30,7 +31,7 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
         if inference.by_curve:
             curve = "each curve with its weight, and the averaged curve with its pointwise bootstrap band"
         caption = f"{data} with their {100 * level:g}% intervals, {curve}."
-        plots["fit"] = Plot(caption, [partial(_fit, work, inference)], 1)
+        plots["fit"] = Plot(caption, [partial(_fit, work, inference)], columns=1)
     if allocation := work.allocation:
         plots["design"] = Plot(
             "The doses and their patients, and the sensitivity. A design is optimal if no allowed dose rises above the "
@@ -39,14 +40,17 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
         )
         if has_closed_form(allocation.rule.curves, allocation.rule.space):
             plots["middle_dose"] = Plot(
-                "The best middle dose for each ED50.", [partial(_middle_dose, allocation)], 1, 2.7
+                "The best middle dose for each ED50.", [partial(_middle_dose, allocation)], columns=1, row_height=2.7
             )
     if inference and not allocation and inference.estimands.labels:
         panels = [partial(_intervals, inference, row) for row in range(len(inference.estimands.labels))]
         columns = 2 if len(panels) in (2, 4) else 3
-        plots["intervals"] = Plot("The intervals. An arrow marks a side that a bound sets.", panels, columns, 1.55)
+        plots["intervals"] = Plot(
+            "The intervals. An arrow marks a side that a bound sets.", panels, columns=columns, row_height=1.55
+        )
         if isinstance(mixture := inference.limits.get(Mixture.name), MixtureLimits):
-            row = int(next(iter(inference.fitted.curve.nonlinear), inference.fitted.curve.size - 1))
+            shape = inference.fitted.curve.nonlinear
+            row = int(shape[0]) if shape.size else inference.fitted.curve.size - 1
             plots["density"] = Plot(
                 "The estimate's error as the mixture describes it, against the normal density of the design that was "
                 "run. The log scale shows the tails.",
@@ -58,11 +62,11 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
 
 
 def _about_shapes(work: Analysis[Any]) -> dict[str, Plot]:
-    plots, (doses, low, high) = {}, _extent(work)
-    if (work.candidates.averaged or work.test) and (
-        shapes := shapes_plot(work.candidates, work.test, (low, high), doses)
-    ):
-        plots["shapes"] = shapes
+    plots = {}
+    if work.candidates.averaged or work.test:
+        doses, low, high = _extent(work)
+        if shapes := shapes_plot(work.candidates, work.test, (low, high), doses):
+            plots["shapes"] = shapes
     if work.response.test:
         plots["contrasts"] = contrasts_plot(work.response.test)
     return plots
@@ -78,7 +82,9 @@ def _extent(work: Analysis[Any]) -> tuple[Floats, float, float]:
 
 
 def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
-    fitted, level, x = inference.fitted, inference.level, dose_axis(axes, *_extent(work))
+    fitted = inference.fitted
+    level = inference.level
+    x = dose_axis(axes, *_extent(work))
     link = work.endpoint.link
     critical = fitted.reference(level).critical[0] * np.sqrt(fitted.variance[0])
     name = "Averaged curve" if inference.by_curve else f"{fitted.curve.family.title}, fitted"
@@ -100,18 +106,23 @@ def _fit(work: Analysis[Any], inference: Inference, axes: Axes) -> None:
         bottom, top = axes.get_ylim()
         axes.fill_between(x, *band, color="#DDDDDD", zorder=0, label=f"{100 * level:g}% band")
         # At a bound the band can be so wide that it would flatten the data.
-        axes.set_ylim(
-            max(axes.get_ylim()[0], 1.5 * bottom - 0.5 * top), min(axes.get_ylim()[1], 1.5 * top - 0.5 * bottom)
-        )
+        margin = (top - bottom) / 2
+        _keep_within(axes, bottom - margin, top + margin)
     axes.set_ylabel("Over placebo" if fitted.arms.over_placebo else link.response_name)
     least, most = link.response_range
-    axes.set_ylim(max(axes.get_ylim()[0], least - 0.02), min(axes.get_ylim()[1], most + 0.02))
+    _keep_within(axes, least - 0.02, most + 0.02)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _keep_within(axes: Axes, least: float, most: float) -> None:
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(max(bottom, least), min(top, most))
 
 
 def _band(inference: Inference, x: Floats, critical: float) -> Floats | None:
     """[lower or upper, dose]. `critical` is the half-width for one patient's response."""
-    fitted, drawn = inference.fitted, inference.limits.get(inference.recommended)
+    fitted = inference.fitted
+    drawn = inference.limits.get(inference.recommended)
     if isinstance(drawn, BootstrapLimits):
         pieces = np.array_split(x, 40)  # so that many draws take little memory
         return np.hstack([drawn.of(partial(_means, piece))[:, :, 0] for piece in pieces])
@@ -129,19 +140,25 @@ def _means(doses: Floats, curve: Curve, theta: Floats) -> Floats:
 
 def _doses(allocation: Allocation, alternative: Allocation | None, axes: Axes) -> None:
     designs = [each for each in (allocation, alternative) if each]
-    arms = [each.arms for each in designs]
-    labels = [[f"{dose:.4g}" for dose in each[0]] for each in arms]
+    labels = [[f"{dose:.4g}" for dose in each.arms.dose] for each in designs]
     ticks = sorted({label for each in labels for label in each}, key=float)
     width = 0.8 / len(designs)
-    for index, (design, found, own) in enumerate(zip(designs, arms, labels, strict=True)):
-        places = np.array([ticks.index(label) for label in own]) + width * (index - (len(designs) - 1) / 2)
-        name = f"alternative ({design.rule.name})" if index else design.rule.name
+    for index, (design, own) in enumerate(zip(designs, labels, strict=True)):
+        offset = width * (index - (len(designs) - 1) / 2)
+        positions = np.array([ticks.index(label) for label in own]) + offset
+        is_alternative = design is alternative
         bars = axes.bar(
-            places, found[2], width, color=SERIES[index]["color"], hatch="///" * index, edgecolor="white", label=name
+            positions,
+            design.arms.n,
+            width,
+            color=SERIES[index]["color"],
+            hatch="///" if is_alternative else "",
+            edgecolor="white",
+            label=f"alternative ({design.rule.name})" if is_alternative else design.rule.name,
         )
         if len(ticks) <= 12:
             axes.bar_label(bars, fmt="%.0f", fontsize=8)
-    step = -(-len(ticks) // 20)
+    step = math.ceil(len(ticks) / 20)
     axes.set_xticks(range(0, len(ticks), step), ticks[::step], rotation=0 if sum(map(len, ticks)) < 26 else 90)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.set(xlabel="Dose", ylabel="Patients", title="Design")
@@ -151,15 +168,17 @@ def _doses(allocation: Allocation, alternative: Allocation | None, axes: Axes) -
 
 
 def _sensitivity(allocation: Allocation, axes: Axes) -> None:
-    proof, space, support = allocation.proof, allocation.rule.space, allocation.arms.dose
+    proof = allocation.proof
+    space = allocation.rule.space
+    support = allocation.arms.dose
     dose_axis(axes, support, space.low, space.high)
-    candidates = space.doses is not None and space.doses.size <= 60
+    as_points = space.doses is not None and space.doses.size <= 60
     axes.plot(
         proof.doses,
         proof.sensitivity,
         color=SERIES[0]["color"],
-        marker="." * candidates,
-        linestyle="" if candidates else "-",
+        marker="." if as_points else "",
+        linestyle="" if as_points else "-",
     )
     given = support[(support >= space.low) & (support <= space.high)]
     axes.plot(
@@ -171,15 +190,17 @@ def _sensitivity(allocation: Allocation, axes: Axes) -> None:
 
 
 def _middle_dose(allocation: Allocation, axes: Axes) -> None:
-    curve, space, atoms = allocation.rule.largest, allocation.rule.space, allocation.atoms[0]
+    curve = allocation.rule.largest
+    space = allocation.rule.space
+    atoms = allocation.atoms[0]
     j = int(curve.nonlinear[0])
     used = float(np.exp(atoms.weight[:, 0] @ np.log(atoms.theta[j, :, 0])))
     wide = not 0.02 * space.high < used < space.high
-    ed50 = (
-        np.geomspace(min(used, curve.box[0, j, 0]), max(used, curve.box[1, j, 0]), 300)
-        if wide
-        else np.linspace(0, space.high, 300)
-    )
+    if wide:
+        lower, upper = curve.box[:, j, 0]
+        ed50 = np.geomspace(min(used, lower), max(used, upper), 300)
+    else:
+        ed50 = np.linspace(0, space.high, 300)
     theta = np.ones((curve.size, ed50.size))
     theta[j] = ed50
     axes.plot(ed50, locally_optimal(curve, space, theta, FULL).dose[1], color=SERIES[0]["color"], label="D-optimal")
@@ -193,26 +214,31 @@ def _middle_dose(allocation: Allocation, axes: Axes) -> None:
 
 
 def _intervals(inference: Inference, row: int, axes: Axes) -> None:
-    own, methods = len(inference.estimands.parameters), list(inference.limits)
-    target = inference.estimands.targets[row - own] if row >= own else None
-    estimate = inference.target_estimates[row - own] if target else inference.fitted.theta[row, 0]
-    axes.set_title(
-        f"dose for {target.label}" if target and target.is_dose else inference.estimands.labels[row],
-        fontsize=8.5,
-    )
+    """`row` counts the parameters, and then the targets."""
+    methods = list(inference.limits)
+    title = inference.estimands.labels[row]
+    parameters = len(inference.estimands.parameters)
+    if row < parameters:
+        estimate = inference.fitted.theta[row, 0]
+    else:
+        estimate = inference.target_estimates[row - parameters]
+        target = inference.estimands.targets[row - parameters]
+        if target.is_dose:
+            title = f"dose for {target.label}"
+    axes.set_title(title, fontsize=8.5)
     ends = np.array([inference.limits[method].ends[:, row, 0] for method in methods])
     if not np.isfinite(ends).all(axis=1).any():
-        return say(axes, "No interval")
-    for place, (method, style) in enumerate(zip(methods, SERIES, strict=False)):
+        say(axes, "No interval")
+        return
+    for y, (method, style) in enumerate(zip(methods, SERIES, strict=False)):
         limited = by_estimand(inference, method)[row].limited_by_bounds
-        axes.plot(
-            ends[place], [place] * 2, color=style["color"], linewidth=3 if method == inference.recommended else 1.5
-        )
-        for end, arrow, side in zip(ends[place], "<>", ("lower", "upper"), strict=True):
-            axes.plot(end, place, arrow if side in limited else "|", color=style["color"], markersize=7)
+        axes.plot(ends[y], [y, y], color=style["color"], linewidth=3 if method == inference.recommended else 1.5)
+        for end, arrow, side in zip(ends[y], "<>", ("lower", "upper"), strict=True):
+            axes.plot(end, y, arrow if side in limited else "|", color=style["color"], markersize=7)
     if np.isfinite(estimate) and not inference.fitted.flat:
         axes.axvline(estimate, **GUIDE)
-    least, most = np.nanmin(ends), np.nanmax(ends)
+    least = np.nanmin(ends)
+    most = np.nanmax(ends)
     if least > 0 and most > 30 * least and np.isfinite(most):
         axes.set_xscale("log")
         log_ticks(axes.xaxis, most / least * 4)
@@ -222,23 +248,20 @@ def _intervals(inference: Inference, row: int, axes: Axes) -> None:
     axes.set_yticks(range(len(methods)), methods)
     axes.set_ylim(len(methods) - 0.5, -0.5)
     axes.margins(x=0.1)
-    return None
 
 
 def _density(inference: Inference, errors: Floats, row: int, scale: str, axes: Axes) -> None:
     normal = np.sqrt(inference.fitted.covariance[row, row])
-    x = (
-        np.linspace(-1, 1, 301)
-        * max(normal, np.nan_to_num(np.median(errors), posinf=0.0))
-        * (4 if scale == "linear" else 8)
-    )
-    components = np.sort(errors)[((np.arange(2000) + 0.5) / 2000 * errors.size).astype(int), None]
+    typical = max(normal, np.nan_to_num(np.median(errors), posinf=0.0))
+    x = np.linspace(-1, 1, 301) * typical * (4 if scale == "linear" else 8)
+    quantiles = (np.arange(2000) + 0.5) / 2000
+    components = np.sort(errors)[(quantiles * errors.size).astype(int), None]
     for style, name, spread in zip(SERIES, ("Mixture", "Normal"), (components, np.array([[normal]])), strict=False):
         density = np.mean(np.exp(-0.5 * (x / spread) ** 2) / spread, axis=0) / np.sqrt(2 * np.pi)
         axes.plot(x, density, label=name, **style | {"marker": ""})
     axes.set(
         xlabel=f"Error in {inference.estimands.labels[row]}",
-        ylabel="Density" + ", log scale" * (scale == "log"),
+        ylabel="Density, log scale" if scale == "log" else "Density",
         yscale=scale,
     )
     axes.xaxis.set_major_locator(MaxNLocator(5))

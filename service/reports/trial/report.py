@@ -1,6 +1,6 @@
 """What the report of an analysis says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from service.reports.digits import number, percent, printable, span
 from service.reports.page import Report
 from service.reports.testing import about_test, verdict
 from service.reports.trial.plots import trial_plots
-from service.reports.trial.tables import trial_tables
+from service.reports.trial.tables import designs_of, trial_tables
 from service.responses import parts
 from service.schemas.analyses import DesignResponse, FinalResponse, FitResponse, InterimResponse, ModelRequest
 from service.schemas.candidates import CandidateFit
-from service.schemas.outputs import Fit, Interval
+from service.schemas.outputs import Design, Fit, Interval, ModelUsed, TargetResult
 from service.schemas.testing import Outlook
+from service.stats.endpoints.arms import Arms
 from service.stats.intervals import recommended
+from service.stats.intervals.inference import Inference
 
 _KINDS: dict[type, str] = {
     DesignResponse: "Design before any data",
@@ -33,8 +35,9 @@ def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     conclusion = list(_conclusion(work, level))
     # This one explains a null in the JSON answer, which a report's reader does not see.
     warnings = [each for each in work.response.warnings if each.code != "mixture_unavailable"]
-    if count := len(warnings):
-        conclusion.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before acting on this.")
+    if warnings:
+        counted = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
+        conclusion.append(f"Read the {counted} below before acting on this.")
     return Report(
         kind=_KINDS[type(work.response)],
         title=request.title,
@@ -53,63 +56,83 @@ def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
 def _with_interval(estimate: float | None, interval: Interval, level: float) -> str:
     if interval.lower is None:
         return f"{number(estimate)}, with no interval"
-    bounded = "; the starred limit is a bound of the model or the doses, and the truth may lie beyond" * bool(
-        interval.limited_by_bounds
-    )
-    return f"{number(estimate)} ({100 * level:g}% interval {span(interval)}{bounded})"
+    return f"{number(estimate)} ({_interval_in_words(interval, level)})"
+
+
+def _interval_in_words(interval: Interval, level: float) -> str:
+    text = f"{100 * level:g}% interval {span(interval)}"
+    if interval.limited_by_bounds:
+        text += "; the starred limit is a bound of the model or the doses, and the truth may lie beyond"
+    return text
 
 
 def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
     answer = work.response
-    if answer.test and not isinstance(answer, DesignResponse):
-        yield verdict(answer.test)
-    if isinstance(answer, InterimResponse) and answer.outlook:
-        yield _about_outlook(answer.outlook)
-    if isinstance(answer, InterimResponse) and answer.alternative:
-        yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
-    if isinstance(answer, InterimResponse) and not answer.design.arms:
-        yield "All the patients of stage 2 have a dose already, so none is left to allocate."
-    elif isinstance(answer, DesignResponse | InterimResponse):
-        design, patients = answer.design, sum(arm.n for arm in answer.design.arms)
-        yield (
-            f"The `{design.rule}` rule allocates the {patients:,} patients as follows: "
-            f"{wording.arms_in_words(design.arms)}."
-        )
-        if pending := work.pending:
-            yield f"They join the {pending.patients:,} of stage 2 who have a dose already."
     if isinstance(answer, DesignResponse):
-        yield (
-            f"If the {'prior' if design.prior else 'guess'} is right, this is at least "
-            f"{percent(design.efficiency_bound)} as "
-            "efficient as the best design that the plan allows, and whole patients keep "
-            f"{percent(design.rounding_efficiency)} of that."
-        )
-        if answer.compared_efficiency is not None:
-            yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
-        if answer.test:
-            yield verdict(answer.test)
+        yield from _about_design(answer)
         return
+    if answer.test:
+        yield verdict(answer.test)
+    if isinstance(answer, InterimResponse):
+        yield from _about_interim(answer, work.pending)
     best = _recommended(work)
     if answer.candidates:
         yield _about_candidates(answer.candidates)
     else:
         yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
     if work.inference and not work.endpoint.link.is_identity:
-        ends = np.sort(work.inference.fitted.arms.dose[:, 0])[[0, -1]]
-        low, high = (
-            f"{rate:.1%} at dose {number(dose)}" for dose, rate in zip(ends, work.inference.mean(ends), strict=True)
-        )
-        yield f"The fitted chance of a response is {low}, and {high}. Effects are differences in that chance."
+        yield _about_rates(work.inference)
     if isinstance(answer, InterimResponse) and answer.alternative:
         yield f"A design that does not trust this pilot wholly is {wording.arms_in_words(answer.alternative.arms)}."
     for target in answer.targets:
-        name, interval = wording.target_name(target), target.intervals[best]
-        found = (
-            "not reached by the fitted curve"
-            if target.estimate is None
-            else _with_interval(target.estimate, interval, level)
-        )
-        yield f"{name}: {found}."
+        yield _about_target(target, target.intervals[best], level)
+
+
+def _about_design(answer: DesignResponse) -> Iterator[str]:
+    design = answer.design
+    yield _about_allocation(design)
+    yield (
+        f"If the {'prior' if design.prior else 'guess'} is right, this is at least {percent(design.efficiency_bound)} "
+        "as efficient as the best design that the plan allows, and whole patients keep "
+        f"{percent(design.rounding_efficiency)} of that."
+    )
+    if answer.compared_efficiency is not None:
+        yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
+    if answer.test:
+        yield verdict(answer.test)
+
+
+def _about_interim(answer: InterimResponse, pending: Arms | None) -> Iterator[str]:
+    if answer.outlook:
+        yield _about_outlook(answer.outlook)
+    if answer.alternative:
+        yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
+    if not answer.design.arms:
+        yield "All the patients of stage 2 have a dose already, so none is left to allocate."
+        return
+    yield _about_allocation(answer.design)
+    if pending:
+        yield f"They join the {pending.patients:,} of stage 2 who have a dose already."
+
+
+def _about_allocation(design: Design) -> str:
+    patients = sum(arm.n for arm in design.arms)
+    arms = wording.arms_in_words(design.arms)
+    return f"The `{design.rule}` rule allocates the {patients:,} patients as follows: {arms}."
+
+
+def _about_rates(inference: Inference) -> str:
+    doses = inference.fitted.arms.dose
+    ends = np.array([doses.min(), doses.max()])
+    low, high = (f"{rate:.1%} at dose {number(dose)}" for dose, rate in zip(ends, inference.mean(ends), strict=True))
+    return f"The fitted chance of a response is {low}, and {high}. Effects are differences in that chance."
+
+
+def _about_target(target: TargetResult, interval: Interval, level: float) -> str:
+    name = wording.target_name(target)
+    if target.estimate is None:
+        return f"{name}: not reached by the fitted curve."
+    return f"{name}: {_with_interval(target.estimate, interval, level)}."
 
 
 def _recommended(work: Analysis[Any]) -> str:
@@ -117,16 +140,17 @@ def _recommended(work: Analysis[Any]) -> str:
 
 
 def _about_outlook(outlook: Outlook) -> str:
-    return "The plan's futility rule says to stop. " * outlook.stop + (
+    chances = (
         f"The chance that the final test shows an effect is {outlook.predictive_power:.0%} (predictive power), or "
         f"{outlook.conditional_power:.0%} if the fitted curve is true (conditional power)."
     )
+    return f"The plan's futility rule says to stop. {chances}" if outlook.stop else chances
 
 
 def _about_candidates(candidates: list[CandidateFit]) -> str:
     best, *others = sorted(candidates, key=lambda each: -each.weight)
     rivals = [f"{printable(each.label)} ({each.weight:.0%})" for each in others if each.weight > 0.1]
-    ahead = f", ahead of {', '.join(rivals)}" * bool(rivals)
+    ahead = f", ahead of {', '.join(rivals)}" if rivals else ""
     return (
         f"Of the curves, {printable(best.label)} fits the {_whom(best.fit)} best, with {best.weight:.0%} of the "
         f"weight{ahead}."
@@ -141,35 +165,35 @@ def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
     if None in fit.estimates.values():
         return f"The {_whom(fit)} show no change of response with dose, so the curve's shape is unknown."
     names = list(fit.model.bounds) or fit.parameters[1:] or fit.parameters
-    parts = [
-        f"{name} at "
-        f"{_with_interval(fit.estimates[name], intervals[name], level) if intervals else number(fit.estimates[name])}"
-        for name in names
-    ]
+    estimates = []
+    for name in names:
+        estimate = fit.estimates[name]
+        value = _with_interval(estimate, intervals[name], level) if intervals else number(estimate)
+        estimates.append(f"{name} at {value}")
     doubt = {
         "interior": "",
         "at_bound": " An estimate is at a bound of the model: these data do not pin the curve down.",
         "not_identified": " Other values fit just as well: these data do not pin the curve down.",
     }
-    return f"The {_whom(fit)} put {' and '.join(parts)}.{doubt[fit.status]}"
+    return f"The {_whom(fit)} put {' and '.join(estimates)}.{doubt[fit.status]}"
 
 
 def _method(work: Analysis[Any]) -> Iterator[str]:
     candidates = work.candidates
-    first, *others = wording.about_curves(
-        list(map(parts.candidate, candidates.candidates))
-        if candidates.averaged
-        else [parts.model(candidates.curves[0])],
-        work.endpoint,
-    )
-    yield first + " σ was given." * bool(work.inference and work.inference.fitted.known_sigma)
+    used: Sequence[ModelUsed] = [parts.model(candidates.curves[0])]
+    if candidates.averaged:
+        used = [parts.candidate(each) for each in candidates.candidates]
+    first, *others = wording.about_curves(used, work.endpoint)
+    if work.inference and work.inference.fitted.known_sigma:
+        first += " σ was given."
+    yield first
     yield from others
     if work.inference and (adjusted := work.inference.fitted.arms.adjustment):
         yield (
             f"The analysis is adjusted for {', '.join(map(printable, adjusted.names))}, which enter additively. The "
             "curve is at their averages over all patients, and each stage's means at that stage's own."
         )
-    for design in filter(None, (getattr(work.response, "design", None), getattr(work.response, "alternative", None))):
+    for design in designs_of(work.response).values():
         aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
         yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."
     if work.test:

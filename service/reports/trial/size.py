@@ -19,17 +19,24 @@ from service.schemas.size import SizeRequest, SizeResponse
 
 
 def size_plots(work: SizeAnalysis) -> dict[str, Plot]:
-    answer, what = work.response, "Half-width of the interval" if work.sizing.target else "Power"
+    answer = work.response
+    what = "Half-width of the interval" if work.sizing.target else "Power"
     caption = f"{what} against the number enrolled, under each curve. The lines cross at this trial."
     plots = {
-        "size": Plot(caption, [partial(_against_size, work, what)], 1),
-        "shapes": Plot("The curves that are assumed. Points are the doses.", [partial(_truths, work)], 1, 2.7),
+        "size": Plot(caption, [partial(_against_size, work, what)], columns=1),
+        "shapes": Plot(
+            "The curves that are assumed. Points are the doses.", [partial(_truths, work)], columns=1, row_height=2.7
+        ),
     }
-    return plots | ({"contrasts": contrasts_plot(answer.test)} if answer.test else {})
+    if answer.test:
+        plots["contrasts"] = contrasts_plot(answer.test)
+    return plots
 
 
 def _against_size(work: SizeAnalysis, what: str, axes: Axes) -> None:
-    sizing, answer, step = work.sizing, work.response, work.sizing.trial.step
+    sizing = work.sizing
+    answer = work.response
+    step = sizing.trial.step
     steps = np.unique(np.ceil(np.linspace(0.15, 2, 20) * answer.n / step)).astype(int)
     sizes = sorted({answer.n, *(n for n in (steps * step).tolist() if 2 * len(answer.arms) <= n <= MOST_PATIENTS)})
     found = [one for n in sizes if (one := sizing.half_width(n) or sizing.power(n))]
@@ -84,13 +91,14 @@ def _conclusion(request: SizeRequest, answer: SizeResponse) -> Iterator[str]:
     several = len(answer.candidates) > 1
     if (width := answer.half_width) and request.wanted and request.wanted.target:
         name = wording.target_name(TargetEcho(**request.wanted.target.model_dump())).lower()
-        worst = f" on average over the curves, and ±{number(width.widest, width.widest / 30)} at worst" * several
+        widest = number(width.widest, width.widest / 30)
+        worst = f" on average over the curves, and ±{widest} at worst" if several else ""
         yield (
             f"With {answer.n:,} patients, the {100 * request.level:g}% interval for the {name} is expected to be "
             f"±{number(width.mean, width.mean / 30)}{worst}."
         )
     if (power := answer.power) and answer.test:
-        worst = f" on average over the curves, and {percent(power.least)} at the least" * several
+        worst = f" on average over the curves, and {percent(power.least)} at the least" if several else ""
         yield (
             f"With {answer.n:,} patients, the power is {percent(power.mean)}{worst}, at a one-sided "
             f"{answer.test.alpha:g}."

@@ -8,8 +8,9 @@ from service.reports import wording
 from service.reports.digits import MISSING, number, percent, printable, span
 from service.reports.page import Table
 from service.reports.testing import contrast_tables
+from service.schemas.analyses import Answer, DesignResponse, InterimResponse
 from service.schemas.candidates import CandidateFit
-from service.schemas.outputs import Fit, Interval, TargetResult
+from service.schemas.outputs import Design, Fit, Interval, TargetResult
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.likelihood import BINOMIAL
 from service.stats.links import Link
@@ -17,13 +18,20 @@ from service.stats.links import Link
 _MOST_ARMS = 100
 
 
+def designs_of(answer: Answer) -> dict[str, Design]:
+    """Those that the answer has, by caption."""
+    designs = {}
+    if isinstance(answer, DesignResponse | InterimResponse):
+        designs["Design"] = answer.design
+    if isinstance(answer, InterimResponse) and answer.alternative:
+        designs["Alternative"] = answer.alternative
+    return designs
+
+
 def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
     answer = work.response
-    for caption, design in (
-        ("Design", getattr(answer, "design", None)),
-        ("Alternative", getattr(answer, "alternative", None)),
-    ):
-        if design and design.arms:
+    for caption, design in designs_of(answer).items():
+        if design.arms:
             rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
             note = (
                 f"Efficiency at least {percent(design.efficiency_bound)}; rounding "
@@ -41,7 +49,8 @@ def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
         if answer.candidates:
             yield _candidates(answer.candidates)
         caption = "Estimates of the best curve" if answer.candidates else "Estimates"
-        curve, arms = work.inference.fitted.curve, work.inference.fitted.arms
+        curve = work.inference.fitted.curve
+        arms = work.inference.fitted.arms
         # Differences from placebo set the intercept by definition.
         pinned = curve.parameters[curve.intercept] if arms.over_placebo and curve.intercept is not None else None
         yield _estimates(caption, answer.fit, pinned, _best_first(getattr(answer, "intervals", {}), best), level)
@@ -56,16 +65,12 @@ def _best_first(by_method: dict[str, Any], best: str) -> dict[str, Any]:
 
 
 def _candidates(candidates: list[CandidateFit]) -> Table:
-    rows = [
-        [
-            printable(each.label),
-            f"{each.weight:.3f}",
-            number(each.fit.aic, 1),
-            ", ".join(f"{name} {number(value)}" for name, value in each.fit.estimates.items())
-            + " (at a bound)" * (each.fit.status == "at_bound"),
-        ]
-        for each in candidates
-    ]
+    rows = []
+    for each in candidates:
+        estimates = ", ".join(f"{name} {number(value)}" for name, value in each.fit.estimates.items())
+        if each.fit.status == "at_bound":
+            estimates += " (at a bound)"
+        rows.append([printable(each.label), f"{each.weight:.3f}", number(each.fit.aic, 1), estimates])
     return Table("The curves", ["Curve", "Weight", "AIC", "Estimates"], rows)
 
 
@@ -83,16 +88,16 @@ def _estimates(
         for name, error in fit.standard_errors.items()
         if name != pinned
     ]
-    notes = [
-        fit.probabilities and "The parameters are in log odds.",
-        fit.sigma is not None and f"σ = {number(fit.sigma)}.",
-        fit.df is not None and f"There are {number(fit.df, 1)} degrees of freedom.",
-        f"AIC {number(fit.aic, 1)}. A star marks a limit that a bound sets.",
-    ]
-    note = " ".join(str(each) for each in notes if each)
-    return Table(
-        caption, ["Parameter", "Estimate", "SE", *(f"{100 * level:g}% {each}" for each in methods)], rows, note
-    )
+    notes = []
+    if fit.probabilities:
+        notes.append("The parameters are in log odds.")
+    if fit.sigma is not None:
+        notes.append(f"σ = {number(fit.sigma)}.")
+    if fit.df is not None:
+        notes.append(f"There are {number(fit.df, 1)} degrees of freedom.")
+    notes.append(f"AIC {number(fit.aic, 1)}. A star marks a limit that a bound sets.")
+    headers = ["Parameter", "Estimate", "SE", *(f"{100 * level:g}% {each}" for each in methods)]
+    return Table(caption, headers, rows, " ".join(notes))
 
 
 def _covariates(fit: Fit) -> Table:
@@ -105,7 +110,9 @@ def _covariates(fit: Fit) -> Table:
 
 
 def _arms(name: str, arms: Arms, *, link: Link) -> Table:
-    doses, n, means, spread = arms.dose[:, 0], arms.n[:, 0], arms.mean[:, 0], float(arms.mean.std()) / 10
+    doses = arms.dose[:, 0]
+    n = arms.n[:, 0]
+    means = arms.mean[:, 0]
     columns = {
         "Dose": list(map(number, doses)),
         "Patients": [f"{each:,.0f}" if arms.counted else MISSING for each in n],
@@ -113,10 +120,23 @@ def _arms(name: str, arms: Arms, *, link: Link) -> Table:
     if arms.likelihood is BINOMIAL:
         columns["Responders"] = [f"{count:,.0f} ({share:.1%})" for count, share in zip(n * means, means, strict=True)]
     else:
-        header = "Over placebo" if arms.over_placebo else "Adjusted mean" if arms.adjustment else "Mean response"
-        columns[header if link.is_identity else link.predictor_name] = [number(mean, spread) for mean in means]
-    note = f"The first {_MOST_ARMS} of {doses.size:,} doses." * (doses.size > _MOST_ARMS)
-    return Table(name, list(columns), list(zip(*columns.values(), strict=True))[:_MOST_ARMS], note)
+        resolution = float(means.std()) / 10
+        columns[_mean_header(arms, link)] = [number(mean, resolution) for mean in means]
+    return _by_dose(name, columns)
+
+
+def _mean_header(arms: Arms, link: Link) -> str:
+    if not link.is_identity:
+        return link.predictor_name
+    if arms.over_placebo:
+        return "Over placebo"
+    return "Adjusted mean" if arms.adjustment else "Mean response"
+
+
+def _by_dose(caption: str, columns: dict[str, list[str]]) -> Table:
+    rows = list(zip(*columns.values(), strict=True))
+    note = f"The first {_MOST_ARMS} of {len(rows):,} doses." if len(rows) > _MOST_ARMS else ""
+    return Table(caption, list(columns), rows[:_MOST_ARMS], note)
 
 
 def _targets(targets: list[TargetResult], best: str, level: float) -> Table:

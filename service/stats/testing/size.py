@@ -18,8 +18,10 @@ from service.stats.fitting.information import information
 from service.stats.testing.contrasts import Contrasts, ContrastTest
 from service.stats.testing.power import EXACT_POINTS, chance_of_exceeding
 
+_SECANT_STEPS = 8  # after these, the search for a size falls back on bisection
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class FixedTrial:
     doses: Floats  # [arm, 1]
     ratios: Floats  # [arm, 1]
@@ -55,41 +57,57 @@ class FixedTrial:
         return test.apply(self.completers(n))
 
     def power(self, test: ContrastTest, n: int) -> Floats:
-        """[truth]"""
+        """[truth]: the chance that the largest t, noncentral under that truth, exceeds the critical value."""
         arms = self.completers(n)
-        found = test.apply(arms)
-        if not found.design_suffices[0]:
+        contrasts = test.apply(arms)
+        if not contrasts.design_suffices[0]:
             return np.zeros(len(self.truths))
-        critical = found.distribution().coarse.critical_values(floats([test.alpha]))
+        critical = contrasts.distribution().coarse.critical_values(floats([test.alpha]))
         expected = replace(arms, mean=self.means)
-        (means, variances), unit = self.endpoint.test_moments(arms.n, expected.mean), found.unit[:, :, 0]
-        shifts = found.on_means[:, :, 0] @ means / self.sigma - test.excess_bias(found.unit, [expected])
-        centre = np.where(unit.any(axis=1), shifts.T, -1e9)
-        return chance_of_exceeding(
-            centre, np.einsum("sa,ab,ta->bst", unit, variances, unit), critical, found.df, EXACT_POINTS
-        )
+        means, variances = self.endpoint.test_moments(arms.n, expected.mean)
+        unit = contrasts.unit[:, :, 0]
+        shifts = contrasts.on_means[:, :, 0] @ means / self.sigma - test.excess_bias(contrasts.unit, [expected])
+        noncentrality = np.where(unit.any(axis=1), shifts.T, -1e9)  # a shape with no contrast never rejects
+        covariance = np.einsum("sa,ab,ta->bst", unit, variances, unit)
+        return chance_of_exceeding(noncentrality, covariance, critical, contrasts.df, EXACT_POINTS)
 
     def half_widths(self, target: Target, level: float, n: int) -> Floats:
         """[truth]: of the Wald interval, were that curve known to be the true one. NaN where there is none."""
-        arms, found = self.completers(n), []
+        arms = self.completers(n)
+        widths = []
         for curve, theta in self.truths:
-            variance = information(curve, arms.dose, arms.n, theta).variance(target.gradient(curve, theta)[None])[0, 0]
-            found.append(
-                self.endpoint.reference(level, arms, curve.size).critical[0] * self.sigma * math.sqrt(variance)
-            )
-        return floats(found)
+            gradient = target.gradient(curve, theta)[None]
+            variance = information(curve, arms.dose, arms.n, theta).variance(gradient)[0, 0]
+            critical = self.endpoint.reference(level, arms, curve.size).critical[0]
+            widths.append(critical * self.sigma * math.sqrt(variance))
+        return floats(widths)
 
-    def least_size(self, shortfall: Callable[[int], float], of_nobody: float, most: int) -> int | None:
-        """The least size whose `shortfall` is not positive. It is found soonest if that falls in line with √n,
-        from about `of_nobody`."""
-        low, high = math.ceil(len(self.doses) / self.step) - 1, most // self.step + 1  # too few steps, and enough
-        tried = [(0.0, of_nobody)]
-        trial = math.ceil(20 * len(self.doses) / self.step)
-        while high - low > 1:
-            trial = min(max(trial, low + 1), high - 1)
-            tried.append((math.sqrt(trial), shortfall(trial * self.step)))
-            low, high = (low, trial) if tried[-1][1] <= 0 else (trial, high)
-            (x0, y0), (x1, y1) = tried[-2:]
-            root = x1 - y1 * (x1 - x0) / (y1 - y0) if y1 != y0 and len(tried) < 9 else math.nan
-            trial = math.ceil(root**2) if 0 < root < 1e6 else min(4 * trial, (low + high) // 2)
-        return high * self.step if high * self.step <= most else None
+    def least_size(self, shortfall: Callable[[int], float], at_zero: float, most: int) -> int | None:
+        """The least size up to `most` whose `shortfall` is not positive, or None.
+
+        The search is by secants in √n, kept within a bracket. It is quickest if the shortfall falls in line with √n,
+        from about `at_zero` with no patients. It counts in multiples of `step`.
+        """
+        too_few = math.ceil(len(self.doses) / self.step) - 1
+        enough = most // self.step + 1
+        tried = [(0.0, at_zero)]
+        steps = math.ceil(20 * len(self.doses) / self.step)
+        while enough - too_few > 1:
+            steps = min(max(steps, too_few + 1), enough - 1)
+            found = shortfall(steps * self.step)
+            tried.append((math.sqrt(steps), found))
+            if found <= 0:
+                enough = steps
+            else:
+                too_few = steps
+            root = _secant_root(*tried[-2:]) if len(tried) <= _SECANT_STEPS else math.nan
+            steps = math.ceil(root**2) if 0 < root < 1e6 else min(4 * steps, (too_few + enough) // 2)
+        n = enough * self.step
+        return n if n <= most else None
+
+
+def _secant_root(earlier: tuple[float, float], later: tuple[float, float]) -> float:
+    """Where the line through two points crosses zero. NaN if it is level."""
+    x0, y0 = earlier
+    x1, y1 = later
+    return x1 - y1 * (x1 - x0) / (y1 - y0) if y1 != y0 else math.nan

@@ -52,4 +52,6 @@ def log(x: Lanes) -> Lanes:
     for coefficient in _ATANH_SERIES:
         series = series * square + coefficient
     value = doublings * _LOG2_HIGH + (2.0 * ratio + (series * square * ratio + doublings * _LOG2_LOW))
-    return where(x > 0.0, where(x < math.inf, value, math.inf), where(x >= 0.0, -math.inf, math.nan))
+    if_positive = where(x < math.inf, value, math.inf)
+    otherwise = where(x >= 0.0, -math.inf, math.nan)
+    return where(x > 0.0, if_positive, otherwise)

@@ -68,8 +68,14 @@ class Expression:
 
 Term = Expression | float
 
-_PLAIN: dict[Op, Callable[..., Any]] = {
-    **dict(zip(Op, (np.add, np.subtract, np.multiply, np.divide, np.exp, np.log, np.sqrt), strict=False)),
+_IN_NUMPY: dict[Op, Callable[..., Any]] = {
+    Op.ADD: np.add,
+    Op.SUBTRACT: np.subtract,
+    Op.MULTIPLY: np.multiply,
+    Op.DIVIDE: np.divide,
+    Op.EXP: np.exp,
+    Op.LOG: np.log,
+    Op.SQRT: np.sqrt,
     Op.STEP: lambda value: np.heaviside(value, 0),
 }
 
@@ -77,7 +83,7 @@ _known: WeakValueDictionary[object, Expression] = WeakValueDictionary()
 _lock = threading.Lock()
 
 
-def _only(op: Op, arguments: tuple[Expression, ...], value: float, names: frozenset[str]) -> Expression:
+def _interned(op: Op, arguments: tuple[Expression, ...], value: float, names: frozenset[str]) -> Expression:
     # The key holds ids, not the arguments: it must not keep them alive.
     key = (op, tuple(map(id, arguments)), repr(value), names)
     with _lock:
@@ -85,18 +91,20 @@ def _only(op: Op, arguments: tuple[Expression, ...], value: float, names: frozen
 
 
 def number(value: float) -> Expression:
-    return _only(Op.NUMBER, (), value + 0.0, frozenset())
+    return _interned(Op.NUMBER, (), value + 0.0, frozenset())
 
 
 def symbol(name: str) -> Expression:
-    return _only(Op.SYMBOL, (), math.nan, frozenset([name]))
+    return _interned(Op.SYMBOL, (), math.nan, frozenset([name]))
 
 
 def symbols(names: str) -> list[Expression]:
     return [symbol(name) for name in names.split()]
 
 
-DOSE, ZERO, ONE = symbol("dose"), number(0), number(1)
+DOSE = symbol("dose")
+ZERO = number(0)
+ONE = number(1)
 
 
 def apply(op: Op, *terms: Term) -> Expression:
@@ -104,28 +112,42 @@ def apply(op: Op, *terms: Term) -> Expression:
     names = frozenset[str]().union(*(argument.symbols for argument in arguments))
     if op is Op.AT_ZERO:
         names |= DOSE.symbols
-    return _simplified(op, arguments[0], arguments[-1]) or _only(op, arguments, math.nan, names)
+    return _simplified(op, arguments[0], arguments[-1]) or _interned(op, arguments, math.nan, names)
 
 
 def _simplified(op: Op, a: Expression, b: Expression) -> Expression | None:
     """Drop zeros and ones. Finding the linear parameters rests on a zero derivative being `ZERO`."""
     both_numbers = a.op is b.op is Op.NUMBER
     match op:
-        case Op.ADD:
-            return number(a.number + b.number) if both_numbers else b if a is ZERO else a if b is ZERO else None
-        case Op.SUBTRACT:
-            return number(a.number - b.number) if both_numbers else a if b is ZERO else ZERO if a is b else None
+        case Op.ADD if both_numbers:
+            return number(a.number + b.number)
+        case Op.ADD if a is ZERO:
+            return b
+        case Op.SUBTRACT if both_numbers:
+            return number(a.number - b.number)
+        case Op.ADD | Op.SUBTRACT if b is ZERO:
+            return a
+        case Op.SUBTRACT if a is b:
+            return ZERO
         case Op.MULTIPLY if ZERO in (a, b):
             return ZERO
-        case Op.MULTIPLY:
-            return number(a.number * b.number) if both_numbers else b if a is ONE else a if b is ONE else None
-        case Op.DIVIDE if b is not ZERO:
-            return number(a.number / b.number) if both_numbers else a if b is ONE or a is ZERO else None
+        case Op.MULTIPLY if both_numbers:
+            return number(a.number * b.number)
+        case Op.MULTIPLY if a is ONE:
+            return b
+        case Op.DIVIDE if b is ZERO:
+            return None
+        case Op.DIVIDE if both_numbers:
+            return number(a.number / b.number)
+        case Op.MULTIPLY | Op.DIVIDE if b is ONE:
+            return a
+        case Op.DIVIDE if a is ZERO:
+            return ZERO
         case Op.AT_ZERO if a is b:
             return a
         case Op.EXP | Op.LOG | Op.SQRT | Op.STEP if both_numbers:
             with np.errstate(all="ignore"):
-                return number(float(_PLAIN[op](a.number)))
+                return number(float(_IN_NUMPY[op](a.number)))
     return None
 
 
@@ -201,7 +223,7 @@ def evaluate(
             elif part.op is Op.EXP:
                 found[part] = np.exp(np.minimum(arguments[0], largest_exponent))
             elif arguments:
-                found[part] = _PLAIN[part.op](*arguments)
+                found[part] = _IN_NUMPY[part.op](*arguments)
     return found
 
 
@@ -218,7 +240,8 @@ def derivative(root: Expression, name: str) -> Expression:
 
 
 def _chain_rule(part: Expression, da: Expression, db: Expression) -> Expression:
-    a, b = part.arguments[0], part.arguments[-1]
+    a = part.arguments[0]
+    b = part.arguments[-1]
     match part.op:
         case Op.MULTIPLY:
             return da * b + a * db

@@ -20,11 +20,12 @@ KERNELS: list[Any] = []
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{SourceHashLocator.__name__}"
-    KERNELS.append(numba.njit(cache=cache_folder() is not None, **_OPTIONS)(function))
+    dispatcher: Any = numba.njit(cache=cache_folder() is not None, **_OPTIONS)(function)
+    KERNELS.append(dispatcher)
     if not is_writable():
         # numba has no read-only mode: it would raise on failing to save whatever the cache lacked.
-        KERNELS[-1]._cache.save_overload = lambda signature, compiled: None
-    return cast(Function, KERNELS[-1])
+        dispatcher._cache.save_overload = lambda signature, compiled: None
+    return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:

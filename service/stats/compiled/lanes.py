@@ -53,9 +53,13 @@ class MaskType(types.Type):  # type: ignore[misc]
     """`Mask`, to numba."""
 
 
-_LANES, _MASK, _ROW = LanesType("Lanes"), MaskType("Mask"), types.Array(types.float64, 1, "C")
-_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
-_WORDS, _INDICES = ir.VectorType(ir.IntType(64), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_LANES = LanesType("Lanes")
+_MASK = MaskType("Mask")
+_ROW = types.Array(types.float64, 1, "C")
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
@@ -130,7 +134,8 @@ def _binary_exponent(builder: Any, value: Any) -> Any:
     return builder.fsub(shifted, _VECTOR([2.0**52 + 1023] * WIDTH))
 
 
-_ONE, _TWO = (_LANES,), (_LANES, _LANES)
+_ONE = (_LANES,)
+_TWO = (_LANES, _LANES)
 for _name, _method in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _define(getattr(operator, _name), _LANES, _TWO, _arithmetic(_method))
     _define(getattr(operator, f"i{_name}"), _LANES, _TWO, _arithmetic(_method))

@@ -22,7 +22,7 @@ class Factors(NamedTuple):
 
 
 def make_factors(*, pivots: int, columns: int, arms: int) -> Factors:
-    return Factors(scratch(columns, arms), scratch(pivots, columns), scratch(pivots))
+    return Factors(columns=scratch(columns, arms), upper=scratch(pivots, columns), inverse_norm=scratch(pivots))
 
 
 @inline

@@ -18,6 +18,11 @@ from service.stats.compiled.expression import DOSE, Expression, Op, apply, in_or
 from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, load, sqrt, store, where
 
+# Columns of an instruction.
+_OPERATION, _RESULT, _FIRST, _SECOND = range(4)
+# Entries of `lines`: where the next run starts, where the dose's part starts, and where that goes on after log(dose).
+_NEXT_RUN, _DOSE_PART, _AFTER_LOG = range(3)
+
 
 class Machine(NamedTuple):
     """A program with its own registers. Register 0 is the dose, and the parameters follow it."""
@@ -25,7 +30,7 @@ class Machine(NamedTuple):
     code: Integers  # a row an instruction: operation, result, first argument, second argument
     outputs: Integers
     registers: Floats
-    lines: Integers  # where the next run starts, where the dose's part starts, and where that goes on after log(dose)
+    lines: Integers  # places in the code
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Program:
     def machine(self) -> Machine:
         registers = scratch(self.initial.size)
         registers[:] = self.initial[:, None]
-        return Machine(self.code, self.outputs, registers, np.array(self.lines))
+        return Machine(code=self.code, outputs=self.outputs, registers=registers, lines=np.array(self.lines))
 
     def __call__(self, dose: Floats, theta: Floats) -> Floats:
         """The outputs [output, arm, data set] at doses [arm, data set] and θ [parameter, data set]."""
@@ -55,58 +60,68 @@ class Program:
 
 
 def assemble(outputs: Sequence[Expression], names: Sequence[str]) -> Program:
+    """A program for the outputs, with parameters in the order of `names`. A register is reused after its last use."""
     log_dose = apply(Op.LOG, DOSE)
     parts = sorted(in_order(outputs), key=lambda part: ("dose" in part.symbols, part is not log_dose))
-    steady = [part for part in parts if part.arguments and "dose" not in part.symbols]
+    dose_free = [part for part in parts if part.arguments and "dose" not in part.symbols]
     leaves = dict.fromkeys([DOSE, *map(symbol, names), *(part for part in parts if not part.arguments)])
     place = {leaf: index for index, leaf in enumerate(leaves)}
     last_use = {argument: part for part in parts for argument in part.arguments}
-    kept = {*leaves, *outputs, *steady}
-    size, spare, code = len(place), list[int](), []
+    kept = {*leaves, *outputs, *dose_free}
+    size = len(place)
+    spare: list[int] = []
+    code = []
     for part in parts:
-        if part.arguments:
-            spare += sorted({place[a] for a in part.arguments if last_use[a] is part and a not in kept})
-            place[part], size = (spare.pop(), size) if spare else (size, size + 1)
-            code.append((part.op, place[part], place[part.arguments[0]], place[part.arguments[-1]]))
+        if not part.arguments:
+            continue
+        spare += sorted({place[a] for a in part.arguments if last_use[a] is part and a not in kept})
+        if spare:
+            place[part] = spare.pop()
+        else:
+            place[part] = size
+            size += 1
+        code.append((part.op, place[part], place[part.arguments[0]], place[part.arguments[-1]]))
     initial = np.zeros(size)
     initial[: len(leaves)] = [leaf.number for leaf in leaves]
+    dose_part = len(dose_free)
+    after_log = dose_part + 1 if log_dose in parts else dose_part
     return Program(
-        np.array(code, dtype=np.int64).reshape(-1, 4),
-        np.array([place[output] for output in outputs], dtype=np.int64),
-        initial,
-        {name: index + 1 for index, name in enumerate(names)},
-        (0, len(steady), len(steady) + (log_dose in parts)),
+        code=np.array(code, dtype=np.int64).reshape(-1, 4),
+        outputs=np.array([place[output] for output in outputs], dtype=np.int64),
+        initial=initial,
+        places={name: index + 1 for index, name in enumerate(names)},
+        lines=(0, dose_part, after_log),
     )
 
 
 @inline
 def run(machine: Machine, dose: Lanes) -> None:
     store(machine.registers[0], dose)
-    _execute(machine.code, machine.lines[0], len(machine.code), machine.registers)
-    machine.lines[0] = machine.lines[1]
+    _execute(machine.code, machine.lines[_NEXT_RUN], len(machine.code), machine.registers)
+    machine.lines[_NEXT_RUN] = machine.lines[_DOSE_PART]
 
 
 @inline
 def needs_log(machine: Machine) -> bool:
-    found: bool = machine.lines[2] > machine.lines[1]
+    found: bool = machine.lines[_AFTER_LOG] > machine.lines[_DOSE_PART]
     return found
 
 
 @inline
 def run_with_log(machine: Machine, dose: Lanes, log_dose: Lanes) -> None:
     store(machine.registers[0], dose)
-    if machine.lines[0] < machine.lines[1]:
-        _execute(machine.code, machine.lines[0], machine.lines[1], machine.registers)
-        machine.lines[0] = machine.lines[1]
+    if machine.lines[_NEXT_RUN] < machine.lines[_DOSE_PART]:
+        _execute(machine.code, machine.lines[_NEXT_RUN], machine.lines[_DOSE_PART], machine.registers)
+        machine.lines[_NEXT_RUN] = machine.lines[_DOSE_PART]
     if needs_log(machine):
-        store(machine.registers[machine.code[machine.lines[1], 1]], log_dose)
-    _execute(machine.code, machine.lines[2], len(machine.code), machine.registers)
+        store(machine.registers[machine.code[machine.lines[_DOSE_PART], _RESULT]], log_dose)
+    _execute(machine.code, machine.lines[_AFTER_LOG], len(machine.code), machine.registers)
 
 
 @inline
 def set_parameter(machine: Machine, index: int, value: Lanes) -> None:
     store(machine.registers[index + 1], value)
-    machine.lines[0] = 0
+    machine.lines[_NEXT_RUN] = 0
 
 
 @inline
@@ -117,8 +132,9 @@ def output(machine: Machine, index: int) -> Lanes:
 @inline
 def _execute(code: Integers, first: int, end: int, registers: Floats) -> None:
     for line in range(np.uint64(first), np.uint64(end)):
-        op = code[line, 0]
-        a, b = load(registers[np.uint64(code[line, 2])]), load(registers[np.uint64(code[line, 3])])
+        op = code[line, _OPERATION]
+        a = load(registers[np.uint64(code[line, _FIRST])])
+        b = load(registers[np.uint64(code[line, _SECOND])])
         if op == Op.MULTIPLY:
             value = a * b
         elif op == Op.DIVIDE:
@@ -137,7 +153,7 @@ def _execute(code: Integers, first: int, end: int, registers: Floats) -> None:
             value = where(a > 0.0, 1.0, 0.0)
         else:
             value = where(load(registers[0]) > 0.0, b, a)
-        store(registers[np.uint64(code[line, 1])], value)
+        store(registers[np.uint64(code[line, _RESULT])], value)
 
 
 @kernel
@@ -165,14 +181,14 @@ def machines(programs: Sequence[Program]) -> Machines:
     outputs = np.zeros((len(programs), max(each.outputs.size for each in programs)), dtype=np.int64)
     registers = scratch(len(programs), max(each.initial.size for each in programs))
     for k, each in enumerate(programs):
-        outputs[k, : each.outputs.size], registers[k, : each.initial.size] = each.outputs, each.initial[:, None]
-    starts = np.cumsum([0, *(len(each.code) for each in programs)])
+        outputs[k, : each.outputs.size] = each.outputs
+        registers[k, : each.initial.size] = each.initial[:, None]
     return Machines(
-        np.concatenate([each.code for each in programs]),
-        starts,
-        outputs,
-        registers,
-        np.array([each.lines for each in programs]),
+        code=np.concatenate([each.code for each in programs]),
+        starts=np.cumsum([0, *(len(each.code) for each in programs)]),
+        outputs=outputs,
+        registers=registers,
+        lines=np.array([each.lines for each in programs]),
     )
 
 

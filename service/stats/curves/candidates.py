@@ -32,7 +32,8 @@ class AveragedCurve:
 
     @classmethod
     def of(cls, mean: Expression, names: list[str], probability: "AveragedCurve | None" = None) -> "AveragedCurve":
-        return cls(assemble([mean], names), assemble([mean, derivative(mean, "dose")], names), probability)
+        slope = derivative(mean, "dose")
+        return cls(mean=assemble([mean], names), mean_and_slope=assemble([mean, slope], names), probability=probability)
 
     @property
     def response(self) -> "AveragedCurve":
@@ -48,7 +49,8 @@ class CurveSet:
 
     @classmethod
     def of(cls, curve: Curve) -> "CurveSet":
-        return cls((Candidate(curve.family.name, curve, np.full((curve.size, 1), np.nan)),), averaged=False)
+        candidate = Candidate(label=curve.family.name, curve=curve, guess=np.full((curve.size, 1), np.nan))
+        return cls((candidate,), averaged=False)
 
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
@@ -76,7 +78,8 @@ class CurveSet:
 
     def label(self, curve: Curve) -> str:
         """That of its first listing; but `emax1` and `emax2` are fitted as `emax`, if that names nothing else."""
-        name, own = curve.family.name, self.listings(curve)
+        name = curve.family.name
+        own = self.listings(curve)
         namesakes = [each for each in self.candidates if each.label.rstrip("0123456789") == name]
         return name if len(own) > 1 and own == namesakes else own[0].label
 
@@ -93,7 +96,8 @@ class CurveSet:
     def average(self) -> Curve | AveragedCurve:
         if len(self.curves) == 1:
             return self.curves[0]
-        total, names = ZERO, [f"{k}" for k in range(len(self.curves))]
+        total = ZERO
+        names = [f"{k}" for k in range(len(self.curves))]
         for k, curve in enumerate(self.curves):
             own = {name: symbol(f"{k}.{name}") for name in curve.parameters}
             held = {name: number(value) for name, value in curve.fixed.items()}

@@ -99,7 +99,8 @@ class Curve:
         """The inverse of `position`, exact at the bounds."""
         phi = np.array(position, dtype=float, order="C")
         for k, j in enumerate(self.searched):
-            (lower, upper), (start, end) = self.box[:, j, 0], self.position_box[:, k, 0]
+            lower, upper = self.box[:, j, 0]
+            start, end = self.position_box[:, k, 0]
             if lower > 0:
                 phi[k] = np.clip(np.exp(position[k]), lower, upper)
             phi[k][position[k] <= start] = lower
@@ -114,7 +115,9 @@ class Curve:
     def theta(self, phi: Floats, beta: Floats | None = None) -> Floats:
         theta = np.empty((self.size, *phi.shape[1:]))
         theta[self.searched] = phi
-        theta[self.linear] = self.stand_ins[self.linear].reshape(-1, *[1] * (phi.ndim - 1)) if beta is None else beta
+        if beta is None:
+            beta = self.stand_ins[self.linear].reshape(-1, *[1] * (phi.ndim - 1))
+        theta[self.linear] = beta
         return theta
 
     def completed(self, guess: Floats) -> Floats:
@@ -228,7 +231,8 @@ class Curve:
 
     def from_zero(self, low: float, top: float) -> tuple[float, float]:
         """The doses over which its effect is judged: from 0, unless it is not defined there."""
-        return 0.0 if np.isfinite(self.mean(np.zeros((1, 1)), self.samples)).all() else low, top
+        defined_at_zero = np.isfinite(self.mean(np.zeros((1, 1)), self.samples)).all()
+        return (0.0, top) if defined_at_zero else (low, top)
 
     def format(self, theta: Floats) -> str:
         """The nonlinear parameters, as in "ed50 = 25"."""
@@ -236,7 +240,7 @@ class Curve:
 
     @property
     def is_intercept_plus_shape(self) -> bool:
-        """Whether η = β₁·level + β₂·f(x, φ), as every built-in nonlinear curve is."""
+        """Whether η = β₁·constant + β₂·f(x, φ), as every built-in nonlinear curve is."""
         return self.intercept is not None and self.linear.size == 2 and not self._forms.has_offset
 
     @property
@@ -266,21 +270,24 @@ class _Forms:
     ) -> None:
         names = free + fixed
         slope = {name: derivative(mean, name) for name in free}
-        level = [name for name in free if name not in searched and slope[name].op is Op.NUMBER]
-        linear = [*level, *(name for name in free if name not in (*searched, *level))]
-        self.linear, self.intercept = linear, free.index(level[0]) if level else None
-        bend = {(a, b): derivative(slope[a], b) for a in free for b in free}
+        intercepts = [name for name in free if name not in searched and slope[name].op is Op.NUMBER]
+        linear = [*intercepts, *(name for name in free if name not in (*searched, *intercepts))]
+        self.linear = linear
+        self.intercept = free.index(intercepts[0]) if intercepts else None
+        second = {(a, b): derivative(slope[a], b) for a in free for b in free}
         offset = substitute(mean, dict.fromkeys(linear, ZERO))
-        self.has_offset, self._slopes, self._names = offset is not ZERO, list(slope.values()), names
+        self.has_offset = offset is not ZERO
+        self._slopes = list(slope.values())
+        self._names = names
         self.mean = assemble([mean], names)
         self.mean_and_slope = assemble([mean, derivative(mean, "dose")], names)
         self.gradient = assemble(list(slope.values()), names)
-        self.hessian = assemble(list(bend.values()), names)
+        self.hessian = assemble(list(second.values()), names)
         self.basis = assemble([*(slope[name] for name in linear), offset], names)
         curvature = [
             *(slope[name] for name in searched),
-            *(bend[b, a] for a in searched for b in linear),
-            *(bend[pair] for pair in combinations_with_replacement(searched, 2)),
+            *(second[b, a] for a in searched for b in linear),
+            *(second[pair] for pair in combinations_with_replacement(searched, 2)),
         ]
         self.curvature = assemble(sharing_reciprocals(curvature), names)
 

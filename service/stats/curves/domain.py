@@ -1,6 +1,6 @@
 """Where a curve cannot be computed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,37 +20,59 @@ def undefined_at(curve: Curve, low: float, top: float) -> dict[str, float] | Non
 
     A lattice over the doses and the box is tried. A pole between its points shows as a divisor that changes sign.
     """
-    q, (start, end) = curve.searched.size, curve.position_box[:, :, 0]
-    axes = [np.linspace(a, b, _NODES[q]) for a, b in zip(start, end, strict=True)]
-    phi = curve.phi(lattice(tuple(np.union1d(axis, [0]) if axis[0] < 0 < axis[-1] else axis for axis in axes)))
-    doses, theta = column(low + (top - low) * _FRACTIONS), curve.theta(phi)
+    phi = _lattice_over_box(curve)
+    theta = curve.theta(phi)
+    doses = column(low + (top - low) * _FRACTIONS)
     names = ["dose", *(curve.parameters[j] for j in curve.searched)]
-    points = np.stack(np.broadcast_arrays(doses, *phi[:, None])).reshape(q + 1, -1)
+    points = np.stack(np.broadcast_arrays(doses, *phi[:, None])).reshape(len(names), -1)
 
     def parts(at: Floats, cap: float = LARGEST_EXPONENT) -> dict[Expression, Floats]:
         usual = dict(zip(curve.parameters, np.repeat(curve.stand_ins, at.shape[1], axis=1), strict=True))
-        values = (
-            usual | {name: np.array(value) for name, value in curve.fixed.items()} | dict(zip(names, at, strict=True))
-        )
-        return evaluate(curve.family.mean, values, cap)
+        fixed = {name: np.array(value) for name, value in curve.fixed.items()}
+        varied = dict(zip(names, at, strict=True))
+        return evaluate(curve.family.mean, usual | fixed | varied, cap)
 
-    found, mean = parts(points), curve.family.mean
+    found = parts(points)
+    mean = curve.family.mean
     usable = (np.abs(curve.basis(doses, theta)) < _LARGEST_VALUE).all(axis=0).ravel()
     usable &= np.isfinite(curve.curvature(doses, theta)).all(axis=0).ravel()
     # The kernels cap exp. That is harmless only where the level of the cap makes no difference.
     usable &= np.isclose(parts(points, LARGEST_EXPONENT - 10)[mean], found[mean], rtol=1e-9, atol=1e-200)
     if not usable.all():
         return dict(zip(names, points[:, np.argmin(usable)].tolist(), strict=True))
-    for factor in {factor for part in found if part.op is Op.DIVIDE for factor in _factors(part.arguments[1])}:
-        value = np.broadcast_to(found[factor], usable.shape)
-        below, above = np.flatnonzero((value < 0) & (points[0] > 0)), np.flatnonzero((value > 0) & (points[0] > 0))
-        if below.size and above.size:
-            ends = points[:, [below[0], above[0]]]
-            for _ in range(50):
-                middle = ends.mean(axis=1, keepdims=True)
-                ends[:, [int(np.all(parts(middle)[factor] > 0))]] = middle
-            return dict(zip(names, middle[:, 0].tolist(), strict=True))
+
+    divisors = {factor for part in found if part.op is Op.DIVIDE for factor in _factors(part.arguments[1])}
+    above_placebo = points[0] > 0
+    for divisor in divisors:
+        value = np.broadcast_to(found[divisor], usable.shape)
+        negative = np.flatnonzero((value < 0) & above_placebo)
+        positive = np.flatnonzero((value > 0) & above_placebo)
+        if negative.size and positive.size:
+            pole = _bisect(parts, divisor, negative=points[:, negative[:1]], positive=points[:, positive[:1]])
+            return dict(zip(names, pole[:, 0].tolist(), strict=True))
     return None
+
+
+def _lattice_over_box(curve: Curve) -> Floats:
+    """φ [searched parameter, node]. An axis whose positions pass through 0 has a node there."""
+    axes = []
+    for start, end in curve.position_box[:, :, 0].T:
+        axis = np.linspace(start, end, _NODES[curve.searched.size])
+        axes.append(np.union1d(axis, [0]) if start < 0 < end else axis)
+    return curve.phi(lattice(tuple(axes)))
+
+
+def _bisect(
+    parts: Callable[[Floats], dict[Expression, Floats]], divisor: Expression, *, negative: Floats, positive: Floats
+) -> Floats:
+    """The point between two others at which the divisor changes sign."""
+    for _ in range(50):
+        middle = (negative + positive) / 2
+        if np.all(parts(middle)[divisor] > 0):
+            positive = middle
+        else:
+            negative = middle
+    return middle
 
 
 def _factors(product: Expression) -> Iterator[Expression]:

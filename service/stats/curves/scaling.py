@@ -17,14 +17,17 @@ def with_effect(truth: Truth, span: tuple[float, float], effect: float, placebo:
 
     `placebo` is the response at dose 0, which by default stays as it is.
     """
-    curve, doses = truth.curve, _doses(truth, span)
+    curve = truth.curve
+    doses = _doses(truth, span)
     shape = curve.mean(doses, truth.theta)[0, 0]
     rise = shape - shape[0]
     start = float(truth.mean(doses[:, :1])[0, 0]) if placebo is None else placebo
     low, high = curve.link.predictor(floats([start, start + effect]))
-    wanted, theta = low + rise * (high - low) / rise[np.abs(rise).argmax()], truth.theta.copy()
+    largest_rise = rise[np.abs(rise).argmax()]
+    wanted = low + rise * (high - low) / largest_rise
     if not np.isfinite(wanted).all():
         return None
+    theta = truth.theta.copy()
     linear = np.setdiff1d(np.arange(curve.size), curve.nonlinear)
     basis = curve.gradient(doses, theta)[linear, 0].T
     lengths = np.linalg.norm(basis, axis=0)

@@ -24,6 +24,8 @@ _LABELS = {
     "mean": "the response at dose {amount:g}",
 }
 _FRACTION, _EFFECT, _RESPONSE = range(3)  # what a target dose must reach
+_TARGET, _PEAK = range(2)  # rows of the doses that are found
+_MEAN, _SLOPE = range(2)  # outputs of a curve's programs
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Target:
 
     @property
     def label(self) -> str:
-        return _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount) + " in log odds" * self.on_logit
+        label = _LABELS[self.kind].format(amount=self.amount, percent=100 * self.amount)
+        return f"{label} in log odds" if self.on_logit else label
 
     def response_range(self, link: Link) -> tuple[float, float]:
         """The values that its effect or response can take."""
@@ -56,23 +59,30 @@ class Target:
     def value(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """[data set]; NaN where the curve does not get there within the range."""
         curve = curve if self.on_logit else curve.response
-        return floats(self._doses(curve, theta)[0]) if self.is_dose else self._at_dose(curve.mean, theta)[0]
+        return floats(self._doses(curve, theta)[_TARGET]) if self.is_dose else self._at_dose(curve.mean, theta)[0]
 
     def gradient(self, curve: Curve, theta: Floats) -> Floats:
         """[parameter, data set]"""
         curve = curve if self.on_logit else curve.response
-        return self.dose_and_gradient(curve, theta)[1] if self.is_dose else self._at_dose(curve.gradient, theta)
+        if not self.is_dose:
+            return self._at_dose(curve.gradient, theta)
+        _, gradient = self.dose_and_gradient(curve, theta)
+        return gradient
 
     def dose_and_gradient(self, curve: Curve, theta: Floats) -> tuple[Floats, Floats]:
         """By the implicit function theorem. A peak's own movement adds nothing."""
         curve = curve if self.on_logit else curve.response
         doses = self._doses(curve, theta)
-        at_target, at_peak, at_zero = curve.gradient(np.vstack([doses, 0 * doses[0]]), theta).transpose(1, 0, 2)
+        dose = doses[_TARGET]
+        gradients = curve.gradient(np.vstack([doses, 0 * dose]), theta)
+        at_target, at_peak, at_zero = gradients.transpose(1, 0, 2)
         wanted = self.amount * (at_peak - at_zero) if self.kind == "ed" else 0.0
-        change = wanted - (at_target - at_zero * self.over_placebo)
+        reached = at_target - at_zero if self.over_placebo else at_target
+        change = wanted - reached
         # A parameter that only scales the effect cancels in an `ed`. Rounding must not leave a trace of it.
         change[np.abs(change) <= 1e-9 * np.abs(wanted)] = 0.0
-        return doses[0], floats(change / curve.mean_and_slope(doses[:1], theta)[1] + 0 * doses[0])
+        _, slope = curve.mean_and_slope(doses[:1], theta)
+        return dose, floats(change / slope + 0 * dose)  # NaN where there is no target dose
 
     def _at_dose(self, program: Program, theta: Floats) -> Floats:
         found = program(column([self.amount]), theta)[:, 0]
@@ -80,10 +90,12 @@ class Target:
 
     def _doses(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """The target dose, and for an `ed` the dose with the largest effect."""
-        nodes, doses = self.top * _fractions(curve.monotone), np.empty((2, theta.shape[1]))
+        nodes = self.top * _fractions(curve.monotone)
+        doses = np.empty((2, theta.shape[1]))
         goal = {"ed": _FRACTION, "td": _EFFECT, "dose": _RESPONSE}[self.kind]
-        machines = curve.mean.machine(), curve.mean_and_slope.machine()
-        _target_doses(*machines, nodes, scratch(nodes.size), goal, self.amount, floats(theta), doses)
+        mean = curve.mean.machine()
+        mean_and_slope = curve.mean_and_slope.machine()
+        _target_doses(mean, mean_and_slope, nodes, scratch(nodes.size), goal, self.amount, floats(theta), doses)
         return doses
 
 
@@ -109,35 +121,42 @@ def _target_doses(
             set_parameter(mean, j, read(theta[j], start))
             set_parameter(curve, j, read(theta[j], start))
         run(mean, spread(0.0))
-        placebo = output(mean, 0)
+        placebo = output(mean, _MEAN)
         wanted = amount - placebo if goal == _RESPONSE else spread(amount)
         largest = before = peak = after = spread(0.0)
-        sign, level, scanned = where(wanted < 0.0, -1.0, 1.0), spread(np.inf) if goal == _FRACTION else abs(wanted), 1
-        while scanned < len(nodes) and anywhere(largest < level):
+        sign = where(wanted < 0.0, -1.0, 1.0)
+        needed = spread(np.inf) if goal == _FRACTION else abs(wanted)
+        scanned = 1
+        while scanned < len(nodes) and anywhere(largest < needed):
             run(mean, spread(nodes[scanned]))
-            effect = output(mean, 0) - placebo
+            effect = output(mean, _MEAN) - placebo
             store(effects[scanned], effect)
             size = abs(effect) if goal == _FRACTION else sign * effect
             higher = size > largest
-            largest, peak = where(higher, size, largest), where(higher, nodes[scanned], peak)
+            largest = where(higher, size, largest)
+            peak = where(higher, nodes[scanned], peak)
             before = where(higher, nodes[scanned - 1], before)
             after = where(higher, nodes[min(scanned + 1, len(nodes) - 1)], after)
             sign = where(higher, where(effect < 0.0, -1.0, 1.0), sign)
             scanned += 1
-        if len(nodes) > 2 and anywhere((largest < level) & (largest > 0.0)):
+        if len(nodes) > 2 and anywhere((largest < needed) & (largest > 0.0)):
             summit = _summit(curve, sign, before, after)
             run(mean, summit)
-            size = sign * (output(mean, 0) - placebo)
-            peak, largest = where(size > largest, summit, peak), most(size, largest)
-        level = amount * largest if goal == _FRACTION else level
-        reached = (largest >= level * (1 - 1e-12)) & (level > 0.0)
-        low, high = spread(0.0), peak
+            size = sign * (output(mean, _MEAN) - placebo)
+            peak = where(size > largest, summit, peak)
+            largest = most(size, largest)
+        if goal == _FRACTION:
+            needed = amount * largest
+        reached = (largest >= needed * (1 - 1e-12)) & (needed > 0.0)
+        low = spread(0.0)
+        high = peak
         for node in range(1, scanned):
-            high = where(sign * load(effects[node]) >= level, least(nodes[node], high), high)
+            high = where(sign * load(effects[node]) >= needed, least(nodes[node], high), high)
             low = where(high > nodes[node], nodes[node], low)
-        dose = _crossing(curve, sign, placebo + sign * level, where(reached, low, high), high)
-        write(doses[0], start, where(reached, dose, where(abs(wanted) <= 0.0, 0.0, np.nan)))
-        write(doses[1], start, peak)
+        dose = _crossing(curve, sign, placebo + sign * needed, where(reached, low, high), high)
+        otherwise = where(abs(wanted) <= 0.0, 0.0, np.nan)  # no effect at all is reached at dose 0
+        write(doses[_TARGET], start, where(reached, dose, otherwise))
+        write(doses[_PEAK], start, peak)
 
 
 @routine
@@ -146,24 +165,27 @@ def _summit(curve: Machine, sign: Lanes, low: Lanes, high: Lanes) -> Lanes:
     for _ in range(26):
         middle = 0.5 * (low + high)
         run(curve, middle)
-        rising = sign * output(curve, 1) > 0.0
-        low, high = where(rising, middle, low), where(rising, high, middle)
+        rising = sign * output(curve, _SLOPE) > 0.0
+        low = where(rising, middle, low)
+        high = where(rising, high, middle)
     return 0.5 * (low + high)
 
 
 @routine
 def _crossing(curve: Machine, sign: Lanes, wanted: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """Newton's method inside a bracket. It falls back on the geometric middle: a crossing can be very near 0."""
-    dose, move = 0.5 * (low + high), high - low
+    dose = 0.5 * (low + high)
+    move = high - low
     for _ in range(200):
         searching = abs(move) > 1e-13 * dose
         if not anywhere(searching):
             break
         run(curve, dose)
-        excess = output(curve, 0) - wanted
-        beyond = sign * excess >= 0.0
-        low, high = where(beyond, low, dose), where(beyond, dose, high)
-        newton = dose - excess / output(curve, 1)
+        excess = output(curve, _MEAN) - wanted
+        overshot = sign * excess >= 0.0
+        low = where(overshot, low, dose)
+        high = where(overshot, dose, high)
+        newton = dose - excess / output(curve, _SLOPE)
         useful = (newton >= low) & (newton <= high) & (newton > 0.0) & (abs(newton - dose) <= 0.7 * abs(move))
         following = where(useful, newton, most(sqrt(low) * sqrt(high), high / 8.0))
         move = where(searching, following - dose, 0.0)

@@ -42,7 +42,7 @@ class Fitter:
 
     def fit(self, arms: Arms, precision: Precision) -> "CurveFits":
         fits = tuple(fit_finitely(grid, arms, precision) for grid in self.grids)
-        return CurveFits(self.curves, self.endpoint, arms, self.grids, fits)
+        return CurveFits(curves=self.curves, endpoint=self.endpoint, arms=arms, grids=self.grids, fits=fits)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class CurveFits:
 
     @cached_property
     def flat(self) -> dict[Curve, Flags]:
-        """[data set]: where each curve's fit is level, so that its shape could be any."""
+        """[data set]: where each curve's fit is flat, so that its shape could be any."""
         return {
             curve: shape_is_arbitrary(curve, self.arms, fits, self.endpoint)
             for curve, fits in zip(self.curves.curves, self.fits, strict=True)
@@ -109,7 +109,8 @@ class CurveFits:
         """Of `curves.average`."""
         if len(self.fits) == 1:
             return self.fits[0].theta
-        curves, weights = self.curves.curves, self.weights(self.curves.curves)
+        curves = self.curves.curves
+        weights = self.weights(self.curves.curves)
         # A fit that failed has no weight, but its NaN would spread.
         usable = (
             np.where(weight > 0, self.theta_of(curve), curve.samples[:, :1])
@@ -135,7 +136,7 @@ class CurveFits:
     def estimates(self) -> tuple[Estimate, ...]:
         """For one data set: all that each fit says."""
         return tuple(
-            Estimate(grid.curve, self.arms, self.endpoint, grid, fits)
+            Estimate(curve=grid.curve, arms=self.arms, endpoint=self.endpoint, grid=grid, fits=fits)
             for grid, fits in zip(self.grids, self.fits, strict=True)
         )
 

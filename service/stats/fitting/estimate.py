@@ -24,7 +24,7 @@ Status = Literal["interior", "at_bound", "not_identified"]
 
 
 def is_flat(curve: Curve | AveragedCurve, arms: Arms, theta: Floats, endpoint: Endpoint) -> Flags:
-    """[data set]: whether the curve is level over the doses that have patients."""
+    """[data set]: whether the curve is flat over the doses that have patients."""
     fitted = curve.mean(arms.dose, theta)[0]
     if not arms.n.all():
         fitted = np.where(arms.n > 0, fitted, np.nan)
@@ -115,7 +115,8 @@ class Estimate:
         """Another θ in the box with the very same curve, as when two terms of a formula can swap their labels."""
         if self.status != "interior" or self.fits.local_owner.size < 2:
             return None
-        others, doses = self.fits.local_theta, np.linspace(self.arms.dose.min(), self.arms.dose.max(), 40)[:, None]
+        others = self.fits.local_theta
+        doses = np.linspace(self.arms.dose.min(), self.arms.dose.max(), 40)[:, None]
         own = self.curve.mean(doses, self.theta)[0]
         same = (np.abs(self.curve.mean(doses, others)[0] - own) <= 1e-7 * np.ptp(own)).all(axis=0)
         apart = (np.abs(others - self.theta) > 0.01 * (np.abs(others) + np.abs(self.theta)))[self.curve.searched]
@@ -128,7 +129,8 @@ class Estimate:
 
     @property
     def bias(self) -> Floats:
-        variance = self.variance * (1 if self.regular and self.fits.penalty is None else np.nan)
+        has_bias = self.regular and self.fits.penalty is None
+        variance = self.variance if has_bias else floats([math.nan])
         return cox_snell_bias(self.curve, self.arms, self.theta, variance)[:, 0]
 
     @property
@@ -148,9 +150,14 @@ class Estimate:
 
     @property
     def aic(self) -> float:
-        covariates = self.arms.observations - self.arms.free if self.endpoint.has_sigma else 0
-        pinned = self.arms.over_placebo and self.curve.intercept is not None
-        return -2 * self.log_likelihood + 2 * (self.curve.size + covariates + (self.endpoint.sigma is None) - pinned)
+        parameters = self.curve.size
+        if self.endpoint.has_sigma:
+            parameters += self.arms.observations - self.arms.free  # the covariates
+        if self.endpoint.sigma is None:
+            parameters += 1
+        if self.arms.over_placebo and self.curve.intercept is not None:
+            parameters -= 1  # differences from placebo pin the intercept
+        return -2 * self.log_likelihood + 2 * parameters
 
     @property
     def lack_of_fit_p(self) -> float:
@@ -165,8 +172,8 @@ class Estimate:
         """The test of the intercept-only model against the curve, taken to have `df` parameters more."""
         if self.curve.intercept is None:
             return math.nan
-        gain = max(self.endpoint.intercept_only_lack_of_fit(self.arms) - float(self.fits.least[0]), 0) / self.sigma**2
-        return _f_test(gain, df, self.endpoint.df(self.arms, self.curve.size)[0])
+        explained = max(self.endpoint.intercept_only_lack_of_fit(self.arms) - float(self.fits.least[0]), 0)
+        return _f_test(explained / self.sigma**2, df, self.endpoint.df(self.arms, self.curve.size)[0])
 
     @property
     def known_sigma_p(self) -> float:
@@ -183,9 +190,10 @@ def _f_test(squares: float, terms: int, df: float) -> float:
 
 def estimate(curve: Curve, arms: Arms, endpoint: Endpoint) -> Estimate:
     grid = make_grid(curve, arms.dose, FINE)
-    return Estimate(curve, arms, endpoint, grid, fit_finitely(grid, arms, FULL))
+    return Estimate(curve=curve, arms=arms, endpoint=endpoint, grid=grid, fits=fit_finitely(grid, arms, FULL))
 
 
 def identifies(curve: Curve, dose: Floats) -> bool:
     """Whether data at these doses could tell the parameters apart, for an ordinary θ at least."""
-    return bool(np.isfinite(information(curve.plain, dose, np.ones_like(dose), curve.samples).root[0, 0]).any())
+    at_samples = information(curve.plain, dose, np.ones_like(dose), curve.samples)
+    return bool(np.isfinite(at_samples.root[0, 0]).any())

@@ -32,7 +32,7 @@ class Effort:
     slack: float
 
 
-# A real trial leaves most lanes idle, so a far finer search is nearly free.
+# For full and for fast precision. A real trial leaves most lanes idle, so a far finer search is nearly free.
 FINE = Effort(turn=(0.01, 0.04, 0.1), most_nodes=(1024, 192, 48), starts=(16, 32, 64), slack=1.0)
 COARSE = Effort(turn=(0.1, 0.2, 0.3), most_nodes=(256, 64, 20), starts=(3, 8, 12), slack=0.06)
 
@@ -60,7 +60,8 @@ class Grid:
     def holding(self, axes: Container[int]) -> "Grid":
         """The grid over the other axes. A held axis has one node, and no spacing for Newton's method to move by."""
         kept = tuple(axis[:1] if k in axes else axis for k, axis in enumerate(self.axes))
-        return Grid(self.curve, kept, min(self.starts, 4 * sum(axis.size > 1 for axis in kept)), self.slack)
+        free_axes = sum(axis.size > 1 for axis in kept)
+        return Grid(self.curve, kept, starts=min(self.starts, 4 * free_axes), slack=self.slack)
 
     @property
     def neighbours(self) -> Integers:
@@ -77,10 +78,13 @@ def make_grid(curve: Curve, doses: Floats, effort: Effort) -> Grid:
     for k in range(curve.searched.size):
         probes, turned = _path(curve, column(doses), k)
         # A share is spread evenly, since a fit can also change where the shape hardly turns.
-        steps = turned / effort.turn[rank] + (probes - probes[0]) / (probes[-1] - probes[0]) * 0.6 / effort.turn[rank]
+        evenly = (probes - probes[0]) / (probes[-1] - probes[0]) * 0.6
+        steps = turned / effort.turn[rank] + evenly / effort.turn[rank]
         count = min(math.ceil(steps[-1] - 1e-6) + 1, effort.most_nodes[rank])
         axes.append(np.interp(np.linspace(0, steps[-1], count), steps, probes))
-    return Grid(curve, tuple(axes), effort.starts[rank] if axes else 1, effort.slack if rank == 0 else 1.0)
+    starts = effort.starts[rank] if axes else 1
+    slack = effort.slack if len(axes) == 1 else 1.0
+    return Grid(curve, tuple(axes), starts=starts, slack=slack)
 
 
 def _path(curve: Curve, dose: Floats, k: int) -> tuple[Floats, Floats]:
@@ -98,7 +102,8 @@ def _path(curve: Curve, dose: Floats, k: int) -> tuple[Floats, Floats]:
         if not coarse.size or probes.size + 7 * coarse.size > 4 * _PROBES:
             break
         finer = np.linspace(probes[coarse], probes[coarse + 1], 9)[1:-1]
-        sampled, probes = probes, np.union1d(probes, finer)
+        sampled = probes
+        probes = np.union1d(probes, finer)
     else:
         probes = sampled
     return probes, np.concatenate([[0.0], np.cumsum(turns)])
@@ -117,5 +122,5 @@ def _neighbours(shape: tuple[int, ...]) -> Integers:
     last = np.array(shape)[:, None] - 1
     on_edge = ((index == 0) | (index == last)) & (last > 0)
     on_edge &= on_edge.sum(axis=0) < np.count_nonzero(last)  # a corner keeps all its neighbours
-    moved = (np.clip(index + np.array(move)[:, None] * ~on_edge, 0, last) for move in moves)
+    moved = (np.clip(index + np.where(on_edge, 0, np.array(move)[:, None]), 0, last) for move in moves)
     return np.stack([np.ravel_multi_index(tuple(each), shape) for each in moved], axis=1).astype(np.int64)

@@ -40,12 +40,16 @@ def information(
     curve: Curve, dose: Floats, weight: Floats, theta: Floats, whitening: Floats = INDEPENDENT
 ) -> Information:
     """With patients for weights, this is the information of the whole trial, times σ²."""
-    p, size = curve.size, max(dose.shape[1], weight.shape[1], theta.shape[1])
-    result = Information(*np.empty((3, p, p, size)))
+    p = curve.size
+    size = max(dose.shape[1], weight.shape[1], theta.shape[1])
+    matrix, inverse, root = np.empty((3, p, p, size))
     factors = make_factors(pivots=p, columns=p + 1, arms=len(dose))
-    data = floats(dose), floats(weight), whitening, floats(theta)
-    _information(curve.score().machine(), factors, scratch(p, p), *data, result.matrix, result.inverse, result.root)
-    return result
+    score = curve.score().machine()
+    solution = scratch(p, p)
+    _information(
+        score, factors, solution, floats(dose), floats(weight), whitening, floats(theta), matrix, inverse, root
+    )
+    return Information(matrix=matrix, inverse=inverse, root=root)
 
 
 def observed_information(curve: Curve, arms: Arms, theta: Floats) -> Information:
@@ -57,15 +61,16 @@ def cox_snell_bias(curve: Curve, arms: Arms, theta: Floats, variance: Floats) ->
 
     Under a link the trace becomes μ′·tr(I⁻¹Hᵢ) + μ″·∇ηᵢᵀI⁻¹∇ηᵢ (Cordeiro and McCullagh 1991).
     """
-    inverse, gradient = observed_information(curve, arms, theta).inverse, curve.gradient(arms.dose, theta)
+    inverse = observed_information(curve, arms, theta).inverse
+    gradient = curve.gradient(arms.dose, theta)
     hessian = curve.hessian(arms.dose, theta).reshape(curve.size, curve.size, len(arms.dose), -1)
     traces = np.einsum("jkb,jkab->ab", inverse, hessian)
     link = arms.likelihood.link
     predictor = curve.mean(arms.dose, theta)[0]
     leverages = np.einsum("jab,jkb,kab->ab", gradient, inverse, gradient)
     traces = link.slope(predictor) * traces + link.curvature(predictor) * leverages
-    pull = np.einsum("jab,ab->jb", gradient, arms.on_means(arms.whitened(traces)))
-    bias: Floats = 0.0 - variance / 2 * np.einsum("ijb,jb->ib", inverse, pull)
+    score_bias = np.einsum("jab,ab->jb", gradient, arms.on_means(arms.whitened(traces)))
+    bias: Floats = 0.0 - variance / 2 * np.einsum("ijb,jb->ib", inverse, score_bias)
     return bias
 
 

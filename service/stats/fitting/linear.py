@@ -21,7 +21,7 @@ from service.stats.compiled.orthogonal import (
 from service.stats.compiled.program import Machine, needs_log, output, run_with_log, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
-from service.stats.fitting.binomial import ROWS, prepare, solve_binomial
+from service.stats.fitting.binomial import DOSE, LOG_DOSE, MEAN, ROOT_WEIGHT, ROWS, prepare, solve_binomial
 from service.stats.stopping import stop_if_asked
 
 
@@ -30,7 +30,7 @@ class Problem(NamedTuple):
 
     basis: Machine
     searched: Integers
-    data: Floats  # [dose, √weight, mean or log dose; arm]
+    data: Floats  # [DOSE, ROOT_WEIGHT, MEAN or LOG_DOSE; arm]
     factors: Factors
     beta: Floats
     whitening: Floats  # [arm, arm, data set]; empty for independent means
@@ -65,8 +65,9 @@ class LinearFit:
 
 
 def solve_linear(curve: Curve, arms: Arms, phi: Floats) -> LinearFit:
-    size, pivots = max(arms.size, phi.shape[1]), curve.linear.size
-    fit = LinearFit(np.empty(size), np.empty((pivots, size)), np.empty((pivots, pivots, size)))
+    size = max(arms.size, phi.shape[1])
+    pivots = curve.linear.size
+    fit = LinearFit(lack_of_fit=np.empty(size), beta=np.empty((pivots, size)), root=np.empty((pivots, pivots, size)))
     problem = make_problem(curve, arms)
     _solve_each(problem, arms.dose, arms.weight, arms.mean, floats(phi), fit.lack_of_fit, fit.beta, fit.root)
     return fit
@@ -82,7 +83,7 @@ def lack_of_fit(curve: Curve, arms: Arms, phi: Floats) -> Floats:
 def orthonormal_basis(curve: Curve, dose: Floats, n: Floats, phi: Floats) -> Floats:
     """[direction, arm, node]: orthonormal directions that span √n·fⱼ, and last the part of √n·f₀ outside them."""
     directions = np.empty((curve.linear.size + 1, len(dose), phi.shape[1]))
-    arms = Arms(dose, n, np.zeros_like(dose), np.zeros(1), 0)
+    arms = Arms(dose=dose, n=n, mean=np.zeros_like(dose), within=np.zeros(1), observations=0)
     _orthonormal_basis(make_problem(curve, arms), dose, n, arms.mean, floats(phi), directions)
     return directions
 
@@ -95,11 +96,11 @@ def solve_block(problem: Problem) -> Lanes:
     columns, upper, inverse_norm = problem.factors
     pivots = len(inverse_norm)
     for arm in range(columns.shape[1]):
-        run_with_log(problem.basis, load(problem.data[0, arm]), load(problem.data[3, arm]))
-        root_n = load(problem.data[1, arm])
+        run_with_log(problem.basis, load(problem.data[DOSE, arm]), load(problem.data[LOG_DOSE, arm]))
+        root_n = load(problem.data[ROOT_WEIGHT, arm])
         for j in range(pivots):
             store(columns[j, arm], root_n * output(problem.basis, j))
-        store(columns[pivots, arm], root_n * (load(problem.data[2, arm]) - output(problem.basis, pivots)))
+        store(columns[pivots, arm], root_n * (load(problem.data[MEAN, arm]) - output(problem.basis, pivots)))
     if len(problem.whitening):
         whiten(problem.whitening, problem.start[0], columns[: pivots + 1])
     orthogonalise(columns, upper, inverse_norm)
@@ -112,11 +113,11 @@ def read_arms(problem: Problem, dose: Floats, n: Floats, mean: Floats, start: in
     data = problem.data
     problem.start[0] = start
     for arm in range(len(dose)):
-        store(data[0, arm], read(dose[arm], start))
-        store(data[1, arm], sqrt(read(n[arm], start)))
-        store(data[2, arm], read(mean[arm], start))
+        store(data[DOSE, arm], read(dose[arm], start))
+        store(data[ROOT_WEIGHT, arm], sqrt(read(n[arm], start)))
+        store(data[MEAN, arm], read(mean[arm], start))
         if needs_log(problem.basis):
-            store(data[3, arm], log(load(data[0, arm])))
+            store(data[LOG_DOSE, arm], log(load(data[DOSE, arm])))
     if len(problem.reweighting):
         prepare(data, problem.reweighting)
 

@@ -3,11 +3,12 @@
 The Hessian is exact, not Gauss–Newton's, because noisy pilots leave large residuals.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, floats
+from service.stats.arrays import Flags, Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.elementary import exp
 from service.stats.compiled.jit import inline, kernel, routine
@@ -16,8 +17,8 @@ from service.stats.compiled.orthogonal import back_substitute, dot, project_out,
 from service.stats.compiled.program import Machine, output, run_with_log, set_parameter
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
+from service.stats.fitting.binomial import DOSE, LOG_DOSE, MEAN, ROOT_WEIGHT
 from service.stats.fitting.linear import Problem, make_problem, read_arms, solve_block
-from service.stats.fitting.race import give_up
 from service.stats.fitting.starts import Starts
 
 # Steps in each pass. Most starts end in the first, and the rest are packed together for the next.
@@ -27,9 +28,21 @@ _PASSES_IN_A_RACE: tuple[int, ...] = (1, 1, 2, 2, 2, 3, 4, 6, 10, 16, 30, 123)
 _BEST, _REACH, _STEP, _TRIAL, _PHI, _GRADIENT, _NEWTON, _RATE = range(8)
 # Rows of `Search.state`. GAIN is the fall in the lack of fit that the step promises, and ENOUGH is too little.
 _LACK, _GAIN, _RADIUS, _ENOUGH = range(4)
+_STATE_ROWS = _ENOUGH + 1
+_AXIS_ROWS = _RATE + 1
+_KEPT_AXIS_ROWS = _STEP + 1
+# Columns of `Search.limits`.
+_LOWER, _UPPER, _LOWER_PHI, _UPPER_PHI = range(4)
+
+# When a start leaves a race. The first two are in cells of the grid.
+_MET = 0.5
+_SETTLED = 0.2  # on plateaus, a start that takes longer steps can still find a valley of its own
+_OUT_OF_REACH = 100  # times the fall that its next step promises
 
 
 class Search(NamedTuple):
+    """The work space for one block of starts."""
+
     curvature: Machine
     linear: Integers
     limits: Floats  # [searched parameter]: the bounds as positions, then as values
@@ -37,44 +50,110 @@ class Search(NamedTuple):
     state: Floats
     theta: Floats  # at the best position so far
     axes: Floats
-    bends: Floats  # the second derivatives of η, summed against the residuals
+    second_derivatives: Floats  # of η, summed against the residuals
     hessian: Floats
 
 
-def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, *, race: bool = False) -> tuple[Floats, Floats]:
-    """θ [parameter, start] and the lack of fit, at the local minimum below each start.
+class LocalFits(NamedTuple):
+    theta: Floats  # [parameter, start]
+    lack_of_fit: Floats  # [start]
 
-    In a `race`, a start that cannot beat another of its data set is left where it is.
+
+@dataclass(frozen=True)
+class _Progress:
+    """Where each start has got to. The rows are those of `Search.kept`, and the properties are views of them."""
+
+    curve: Curve
+    rows: Floats  # [row, start]
+
+    @classmethod
+    def at(cls, curve: Curve, starts: Starts) -> "_Progress":
+        height = _STATE_ROWS + curve.size + _KEPT_AXIS_ROWS * curve.searched.size
+        progress = cls(curve, np.empty((height, starts.owner.size)))
+        progress.rows[_LACK] = np.inf
+        progress.rows[_GAIN] = np.inf
+        progress.rows[_RADIUS] = 0.5
+        progress.rows[_ENOUGH] = 0.0
+        progress.theta[:] = np.nan
+        axes = progress.axes
+        axes[_BEST] = starts.position
+        axes[_REACH] = starts.reach
+        axes[_STEP] = 0.0
+        return progress
+
+    @property
+    def lack_of_fit(self) -> Floats:
+        return np.asarray(self.rows[_LACK])
+
+    @property
+    def gain(self) -> Floats:
+        return np.asarray(self.rows[_GAIN])
+
+    @property
+    def theta(self) -> Floats:
+        return self.rows[_STATE_ROWS : _STATE_ROWS + self.curve.size]
+
+    @property
+    def axes(self) -> Floats:
+        """[position, reach or step; axis; start]"""
+        rows = self.rows[_STATE_ROWS + self.curve.size :]
+        return rows.reshape(_KEPT_AXIS_ROWS, self.curve.searched.size, rows.shape[1])
+
+    def unconverged(self) -> Flags:
+        return np.asarray(self.rows[_GAIN] > self.rows[_ENOUGH])
+
+    def take(self, starts: Integers) -> "_Progress":
+        return _Progress(self.curve, np.take(self.rows, starts, axis=1))
+
+
+def descend(curve: Curve, arms: Arms, starts: Starts, tolerance: float, *, race: bool = False) -> LocalFits:
+    """The local minimum below each start.
+
+    In a `race`, a start that cannot beat another of its data set is left where it is. On two axes or more, most starts
+    lie along one valley.
     """
-    search, problem = _make_search(curve), make_problem(curve, arms, extra_columns=curve.searched.size)
-    axes, q, size = _ENOUGH + 1 + curve.size, curve.searched.size, starts.owner.size
-    progress = np.empty((len(search.kept), size))
-    progress[: _ENOUGH + 1], progress[_ENOUGH + 1 : axes] = [[np.inf], [np.inf], [0.5], [0.0]], np.nan
-    progress[axes : axes + q], progress[axes + q : axes + 2 * q] = starts.position, starts.reach
-    progress[axes + 2 * q :] = 0.0
-    passes, going = _PASSES_IN_A_RACE if race else _PASSES, np.arange(size)
-    if not race:  # the first starts are the data sets themselves, in order, so their data need no gathering
-        ordered = arms.size if arms.size > 1 else size
-        _descend(
-            problem, search, arms.dose, arms.weight, arms.mean, tolerance, _steps(passes[0], size), progress, ordered
-        )
-        going, passes = np.flatnonzero(progress[_GAIN] > progress[_ENOUGH]), passes[1:]
-    for steps in passes:
-        if not going.size:
+    search = _make_search(curve)
+    problem = make_problem(curve, arms, extra_columns=curve.searched.size)
+    progress = _Progress.at(curve, starts)
+
+    def advance(part: _Progress, data: Arms, planned_steps: int, count: int) -> None:
+        """One pass over the first `count` starts of `part`, whose data sets are `data`."""
+        steps = _steps(planned_steps, part.rows.shape[1])
+        whitened = problem._replace(whitening=data.whitening)
+        _descend(whitened, search, data.dose, data.weight, data.mean, tolerance, steps, part.rows, count)
+
+    if race:
+        passes = _PASSES_IN_A_RACE
+        active = np.arange(starts.owner.size)
+    else:
+        # The first starts are the data sets themselves, in order, so their data need no gathering.
+        in_order = arms.size if arms.size > 1 else starts.owner.size
+        advance(progress, arms, _PASSES[0], in_order)
+        passes = _PASSES[1:]
+        active = np.flatnonzero(progress.unconverged())
+
+    for planned_steps in passes:
+        if not active.size:
             break
-        some, part = arms.take(starts.owner[going]), np.take(progress, going, axis=1)
-        promised = part[_GAIN].copy()
-        problem = problem._replace(whitening=some.whitening)
-        _descend(
-            problem, search, some.dose, some.weight, some.mean, tolerance, _steps(steps, going.size), part, going.size
-        )
-        _put(part, going, progress)
-        alive = part[_GAIN] > part[_ENOUGH]
+        part = progress.take(active)
+        earlier_gain = part.gain.copy()
+        advance(part, arms.take(starts.owner[active]), planned_steps, active.size)
+        _put(part.rows, active, progress.rows)
+        continues = part.unconverged()
         if race:
-            standing = progress[_LACK], progress[_GAIN], progress[axes:].reshape(3, q, size)
-            give_up(*standing, starts.owner, going, promised, np.arange(arms.size), alive)
-        going = going[alive]
-    return progress[_ENOUGH + 1 : axes], progress[_LACK]
+            leaders = np.arange(arms.size)
+            _stop_losers(
+                progress.lack_of_fit,
+                progress.gain,
+                progress.axes,
+                starts.owner,
+                active,
+                earlier_gain,
+                leaders,
+                continues,
+            )
+        active = active[continues]
+    return LocalFits(theta=progress.theta, lack_of_fit=progress.lack_of_fit)
 
 
 def _steps(planned: int, starts: int) -> int:
@@ -83,27 +162,64 @@ def _steps(planned: int, starts: int) -> int:
 
 
 @kernel
-def _put(part: Floats, going: Integers, progress: Floats) -> None:
-    """NumPy's indexing takes several times as long."""
+def _put(part: Floats, active: Integers, progress: Floats) -> None:
+    """progress[:, active] = part, which takes NumPy several times as long."""
     for row in range(len(part)):
-        for index in range(going.size):
-            progress[row, np.uint64(going[index])] = part[row, index]
+        for index in range(active.size):
+            progress[row, np.uint64(active[index])] = part[row, index]
+
+
+@kernel
+def _stop_losers(
+    lack: Floats,
+    gain: Floats,
+    axes: Floats,
+    owner: Integers,
+    active: Integers,
+    earlier_gain: Floats,
+    leaders: Integers,
+    continues: Flags,
+) -> None:
+    """Clear `continues` for a start that is about to meet its data set's best, or is settling in a higher minimum.
+
+    `earlier_gain` is what each active start promised a pass earlier. `leaders` begins as each data set's first start.
+    """
+    position = axes[_BEST]
+    reach = axes[_REACH]
+    step = axes[_STEP]
+    for start in range(len(leaders), len(owner)):
+        if lack[start] < lack[leaders[owner[start]]]:
+            leaders[owner[start]] = start
+    for index, start in enumerate(active):
+        leader = leaders[owner[start]]
+        if leader == start or not continues[index]:
+            continue
+        squared_distance = 0.0
+        squared_step = 0.0
+        for k in range(len(position)):
+            squared_distance += ((position[k, start] - position[k, leader]) / reach[k, start] + step[k, start]) ** 2
+            squared_step += step[k, start] ** 2
+        meets = squared_distance < _MET**2 and lack[start] - gain[start] > lack[leader] - gain[leader]
+        settles = squared_step < _SETTLED**2 and gain[start] < earlier_gain[index] < np.inf
+        out_of_reach = lack[start] - lack[leader] > _OUT_OF_REACH * gain[start]
+        continues[index] = not (meets or (settles and out_of_reach))
 
 
 def _make_search(curve: Curve) -> Search:
-    q, axes = curve.searched.size, _ENOUGH + 1 + curve.size
-    limits = floats(np.concatenate([curve.position_box, curve.box[:, curve.searched]])[:, :, 0].T)
-    room = scratch(axes + 8 * q)
+    q = curve.searched.size
+    first_axis_row = _STATE_ROWS + curve.size
+    limits = np.concatenate([curve.position_box, curve.box[:, curve.searched]])
+    room = scratch(first_axis_row + _AXIS_ROWS * q)
     return Search(
-        curve.curvature.machine(),
-        curve.linear,
-        limits,
-        room[: axes + (_STEP + 1) * q],
-        room[: _ENOUGH + 1],
-        room[_ENOUGH + 1 : axes],
-        room[axes:].reshape(8, q, WIDTH),
-        scratch(curve.curvature.outputs.size - q),
-        scratch(q, q),
+        curvature=curve.curvature.machine(),
+        linear=curve.linear,
+        limits=floats(limits[:, :, 0].T),
+        kept=room[: first_axis_row + _KEPT_AXIS_ROWS * q],
+        state=room[:_STATE_ROWS],
+        theta=room[_STATE_ROWS:first_axis_row],
+        axes=room[first_axis_row:].reshape(_AXIS_ROWS, q, WIDTH),
+        second_derivatives=scratch(curve.curvature.outputs.size - q),
+        hessian=scratch(q, q),
     )
 
 
@@ -123,11 +239,12 @@ def _descend(
         read_arms(problem, dose, n, mean, start)
         for row in range(len(progress)):
             store(search.kept[row], read(progress[row, :count], start))
-        size = spread(0.0)
+        sum_of_squares = spread(0.0)
         for arm in range(len(dose)):
-            weighted = load(problem.data[1, arm]) * load(problem.data[2, arm])
-            size += weighted * weighted
-        store(search.state[_ENOUGH], tolerance + 1e-30 * size)  # no step can beat the rounding of the data
+            weighted = load(problem.data[ROOT_WEIGHT, arm]) * load(problem.data[MEAN, arm])
+            sum_of_squares += weighted * weighted
+        # No step can beat the rounding of the data.
+        store(search.state[_ENOUGH], tolerance + 1e-30 * sum_of_squares)
         for _ in range(steps):
             _iterate(problem, search)
             if not anywhere(load(search.state[_GAIN]) > load(search.state[_ENOUGH])):
@@ -139,27 +256,29 @@ def _descend(
 @inline
 def _iterate(problem: Problem, search: Search) -> None:
     """Try each lane's step. Where it went down, keep it and plan the next; elsewhere shorten it."""
-    axes, state = search.axes, search.state
+    axes = search.axes
+    state = search.state
     _place_trial(problem, search)
     lack = solve_block(problem)
     back_substitute(problem.factors.upper, len(problem.beta), problem.beta)
     _differentiate(problem, search)
-    going = load(state[_GAIN]) > load(state[_ENOUGH])
-    kept = going & (lack < load(state[_LACK]) * (1 + 1e-13) + load(state[_ENOUGH]))
+    active = load(state[_GAIN]) > load(state[_ENOUGH])
+    accepted = active & (lack < load(state[_LACK]) * (1 + 1e-13) + load(state[_ENOUGH]))
     length = spread(0.0)
     for k in range(axes.shape[1]):
         length = most(abs(load(axes[_STEP, k])), length)
-        store(axes[_BEST, k], where(kept, load(axes[_TRIAL, k]), load(axes[_BEST, k])))
+        store(axes[_BEST, k], where(accepted, load(axes[_TRIAL, k]), load(axes[_BEST, k])))
         j = problem.searched[k]
-        store(search.theta[j], where(kept, load(axes[_PHI, k]), load(search.theta[j])))
+        store(search.theta[j], where(accepted, load(axes[_PHI, k]), load(search.theta[j])))
     for index, j in enumerate(search.linear):
-        store(search.theta[j], where(kept, load(problem.beta[index]), load(search.theta[j])))
-    radius = where(kept, least(2.0 * load(state[_RADIUS]), 8.0), 0.25 * length)
+        store(search.theta[j], where(accepted, load(problem.beta[index]), load(search.theta[j])))
+    radius = where(accepted, least(2.0 * load(state[_RADIUS]), 8.0), 0.25 * length)
     gain = _newton_step(axes, search.hessian, search.limits, radius)
     for k in range(axes.shape[1]):
-        store(axes[_STEP, k], where(kept, load(axes[_NEWTON, k]), 0.25 * load(axes[_STEP, k])))
-    store(state[_LACK], where(kept, lack, load(state[_LACK])))
-    store(state[_GAIN], where(kept, gain, where(load(state[_LACK]) < np.inf, 0.25 * load(state[_GAIN]), 0.0)))
+        store(axes[_STEP, k], where(accepted, load(axes[_NEWTON, k]), 0.25 * load(axes[_STEP, k])))
+    store(state[_LACK], where(accepted, lack, load(state[_LACK])))
+    shortened_gain = where(load(state[_LACK]) < np.inf, 0.25 * load(state[_GAIN]), 0.0)
+    store(state[_GAIN], where(accepted, gain, shortened_gain))
     store(state[_RADIUS], radius)
 
 
@@ -167,13 +286,17 @@ def _iterate(problem: Problem, search: Search) -> None:
 def _place_trial(problem: Problem, search: Search) -> None:
     axes = search.axes
     for k in range(axes.shape[1]):
-        limit, reach = search.limits[k], load(axes[_REACH, k])
+        limit = search.limits[k]
+        reach = load(axes[_REACH, k])
         trial = load(axes[_BEST, k]) + load(axes[_STEP, k]) * reach
-        low, high = trial <= limit[0] + 1e-12 * reach, trial >= limit[1] - 1e-12 * reach
-        phi = where(low, limit[2], where(high, limit[3], exp(trial) if limit[2] > 0 else trial))
-        store(axes[_TRIAL, k], where(low, limit[0], where(high, limit[1], trial)))
+        at_lower = trial <= limit[_LOWER] + 1e-12 * reach
+        at_upper = trial >= limit[_UPPER] - 1e-12 * reach
+        is_logged = limit[_LOWER_PHI] > 0
+        inside = exp(trial) if is_logged else trial
+        phi = where(at_lower, limit[_LOWER_PHI], where(at_upper, limit[_UPPER_PHI], inside))
+        store(axes[_TRIAL, k], where(at_lower, limit[_LOWER], where(at_upper, limit[_UPPER], trial)))
         store(axes[_PHI, k], phi)
-        store(axes[_RATE, k], reach * phi if limit[2] > 0 else reach)  # dφ/dstep
+        store(axes[_RATE, k], reach * phi if is_logged else reach)  # dφ/dstep
         set_parameter(problem.basis, problem.searched[k], phi)
         set_parameter(search.curvature, problem.searched[k], phi)
 
@@ -192,24 +315,27 @@ def _differentiate(problem: Problem, search: Search) -> None:
     rule adds g_k·reach to H_kk.
     """
     columns, upper, inverse_norm = problem.factors
-    axes, bends, machine = search.axes, search.bends, search.curvature
-    pivots, q, correlated = len(inverse_norm), axes.shape[1], len(problem.whitening) > 0
+    axes = search.axes
+    second_derivatives = search.second_derivatives
+    machine = search.curvature
+    pivots = len(inverse_norm)
+    q = axes.shape[1]
+    correlated = len(problem.whitening) > 0
     for j in range(pivots):
         set_parameter(machine, search.linear[j], load(problem.beta[j]))
-    for index in range(len(bends)):
-        store(bends[index], 0.0)
+    for index in range(len(second_derivatives)):
+        store(second_derivatives[index], 0.0)
     for arm in range(columns.shape[1]):
-        run_with_log(machine, load(problem.data[0, arm]), load(problem.data[3, arm]))
-        root_n = load(problem.data[1, arm])
-        residual = root_n * (
-            _transposed(problem.whitening, problem.start[0], columns[pivots], arm)
-            if correlated
-            else load(columns[pivots, arm])
-        )
+        run_with_log(machine, load(problem.data[DOSE, arm]), load(problem.data[LOG_DOSE, arm]))
+        root_n = load(problem.data[ROOT_WEIGHT, arm])
+        if correlated:
+            residual = root_n * _transposed(problem.whitening, problem.start[0], columns[pivots], arm)
+        else:
+            residual = root_n * load(columns[pivots, arm])
         for k in range(q):
             store(columns[pivots + 1 + k, arm], root_n * output(machine, k))
-        for index in range(len(bends)):
-            store(bends[index], load(bends[index]) + residual * output(machine, q + index))
+        for index in range(len(second_derivatives)):
+            store(second_derivatives[index], load(second_derivatives[index]) + residual * output(machine, q + index))
     if correlated:
         whiten(problem.whitening, problem.start[0], columns[pivots + 1 :])
     for k in range(q):
@@ -217,18 +343,21 @@ def _differentiate(problem: Problem, search: Search) -> None:
         store(axes[_GRADIENT, k], -dot(columns[pivots + 1 + k], columns[pivots]) * load(axes[_RATE, k]))
         for j in range(1, pivots):  # the mixed derivatives, in the orthogonal basis
             for i in range(j):
-                mixed = load(bends[k * pivots + j]) - load(upper[i, j]) * load(bends[k * pivots + i])
-                store(bends[k * pivots + j], mixed)
+                mixed = load(second_derivatives[k * pivots + j]) - load(upper[i, j]) * load(
+                    second_derivatives[k * pivots + i]
+                )
+                store(second_derivatives[k * pivots + j], mixed)
     index = q * pivots
     for k in range(q):
         for m in range(k, q):
-            value = dot(columns[pivots + 1 + k], columns[pivots + 1 + m]) - load(bends[index])
+            value = dot(columns[pivots + 1 + k], columns[pivots + 1 + m]) - load(second_derivatives[index])
             for j in range(pivots):
-                a, b = load(bends[k * pivots + j]), load(bends[m * pivots + j])
+                a = load(second_derivatives[k * pivots + j])
+                b = load(second_derivatives[m * pivots + j])
                 crossed = load(upper[j, pivots + 1 + k]) * b + load(upper[j, pivots + 1 + m]) * a
                 value += where(load(inverse_norm[j]) > 0.0, crossed - a * b * load(inverse_norm[j]), 0.0)
             value = value * load(axes[_RATE, k]) * load(axes[_RATE, m])
-            if m == k and search.limits[k, 2] > 0:
+            if m == k and search.limits[k, _LOWER_PHI] > 0:
                 value += load(axes[_GRADIENT, k]) * load(axes[_REACH, k])
             store(search.hessian[k, m], value)
             index += 1
@@ -246,17 +375,33 @@ def _transposed(whitening: Floats, start: int, column: Floats, arm: int) -> Lane
 @inline
 def _newton_step(axes: Floats, hessian: Floats, limits: Floats, radius: Lanes) -> Lanes:
     """Fill in a step that goes downhill and stays in the box, and return the fall that it promises."""
+    _hold_at_bounds(axes, hessian, limits)
+    _eliminate(axes[_NEWTON], hessian, radius)
+    return _solve_within_box(axes, hessian, limits, radius)
+
+
+@inline
+def _hold_at_bounds(axes: Floats, hessian: Floats, limits: Floats) -> None:
+    """Take out of the equations H·step = −g each axis that presses on its bound, and put −g in the step's place."""
     q = len(hessian)
-    gradient, step = axes[_GRADIENT], axes[_NEWTON]
-    for k in range(q):  # hold an axis that presses on its bound
-        slope, position = load(gradient[k]), load(axes[_TRIAL, k])
-        held = ((position <= limits[k, 0]) & (slope > 0.0)) | ((position >= limits[k, 1]) & (slope < 0.0))
+    gradient = axes[_GRADIENT]
+    step = axes[_NEWTON]
+    for k in range(q):
+        slope = load(gradient[k])
+        position = load(axes[_TRIAL, k])
+        held = ((position <= limits[k, _LOWER]) & (slope > 0.0)) | ((position >= limits[k, _UPPER]) & (slope < 0.0))
         store(gradient[k], where(held, 0.0, slope))
         store(step[k], -load(gradient[k]))
         for m in range(q):
             entry = hessian[min(k, m), max(k, m)]
             store(entry, where(held, 0.0, load(entry)))
-    for k in range(q):  # eliminate, raising each pivot until it is positive and its move is within the radius
+
+
+@inline
+def _eliminate(step: Floats, hessian: Floats, radius: Lanes) -> None:
+    """Gaussian elimination, raising each pivot until it is positive and its move is within the radius."""
+    q = len(hessian)
+    for k in range(q):
         pivot = most(most(abs(load(step[k])) / radius, abs(load(hessian[k, k]))), 1e-300)
         for m in range(k + 1, q):
             pivot = most(1e-3 * abs(load(hessian[k, m])), pivot)
@@ -266,7 +411,16 @@ def _newton_step(axes: Floats, hessian: Floats, limits: Floats, radius: Lanes) -
             store(step[m], load(step[m]) - share * load(step[k]))
             for i in range(m, q):
                 store(hessian[m, i], load(hessian[m, i]) - share * load(hessian[k, i]))
-    gain, shorten = spread(0.0), spread(1.0)
+
+
+@inline
+def _solve_within_box(axes: Floats, hessian: Floats, limits: Floats, radius: Lanes) -> Lanes:
+    """Back-substitute, and shorten the step to stay in the box. Return the fall that the whole step promises."""
+    q = len(hessian)
+    gradient = axes[_GRADIENT]
+    step = axes[_NEWTON]
+    gain = spread(0.0)
+    shorten = spread(1.0)
     for k in range(q - 1, -1, -1):
         move = load(step[k])
         for m in range(k + 1, q):
@@ -274,7 +428,7 @@ def _newton_step(axes: Floats, hessian: Floats, limits: Floats, radius: Lanes) -
         move *= load(hessian[k, k])
         store(step[k], move)
         gain -= load(gradient[k]) * move
-        room = abs(where(move > 0.0, limits[k, 1], limits[k, 0]) - load(axes[_TRIAL, k]))
+        room = abs(where(move > 0.0, limits[k, _UPPER], limits[k, _LOWER]) - load(axes[_TRIAL, k]))
         allowed = least(room / load(axes[_REACH, k]), 4.0 * radius)
         shorten = where(room > 0.0, least(allowed / abs(move), shorten), shorten)
     for k in range(q):

@@ -5,20 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Flags, Floats, lattice, pick, widen
+from service.stats.arrays import Flags, Floats, Integers, lattice, pick, widen
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.fitting.scan import scan
 from service.stats.precision import Precision
 
-# Nodes an axis, by the number of searched parameters.
-_FULL_NODES = (1, 513, 65, 25)
-_FAST_NODES = (1, 48, 32, 10)
-# The same for the atoms that a distribution is condensed to.
-_FULL_CUTS = (1, 48, 11, 6)
-_FAST_CUTS = (1, 10, 5, 3)
 _NEGLIGIBLE = 1e-7
+_MOST_REFINEMENTS = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Resolution:
+    """Counts on each axis, by the number of searched parameters from none to three."""
+
+    nodes: tuple[int, ...]  # of the quadrature
+    atoms: tuple[int, ...]  # that a distribution is condensed to
+
+
+_FULL = _Resolution(nodes=(1, 513, 65, 25), atoms=(1, 48, 11, 6))
+_FAST = _Resolution(nodes=(1, 48, 32, 10), atoms=(1, 10, 5, 3))
 
 
 @dataclass(frozen=True)
@@ -35,68 +42,137 @@ class Distribution:
     weight: Floats  # [node, data set]
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Quadrature:
+    """The posterior on evenly spaced nodes over a window of the box."""
+
+    window: Floats  # [lower or upper, axis, data set]
+    position: Floats  # [axis, node, data set]
+    weight: Floats  # [node, data set]
+    peak: Floats  # [data set]: the highest log density at a node
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Unresolved:
+    """The data sets of a quadrature whose nodes do not resolve their posterior, and why. The last axis is theirs."""
+
+    index: Integers  # in that quadrature
+    window: Floats
+    peak: Floats
+    margins: list[Floats]  # for each axis, [node, data set]
+    plateau_mass: Floats  # the log of the mass, less that of the heaviest node of any margin
+    sharp: Flags  # one node of a margin has much of the mass
+    hidden: Flags  # a spike at the estimate lies between the nodes altogether
+    spilt: Flags  # [lower or upper, axis, data set]: the window cuts off mass
+
+
 def prior_distribution(curve: Curve, prior: Prior) -> Distribution:
-    centre, reach = curve.position(prior.median), 6 * prior.sd
-    centre = np.clip(centre, *curve.position_box)
-    window = np.clip([centre - reach, centre + reach], *curve.position_box)
-    count = _FULL_NODES[curve.searched.size]
+    q = curve.searched.size
+    count = _FULL.nodes[q]
+    centre = np.clip(curve.position(prior.median), *curve.position_box)
+    window = np.clip([centre - 6 * prior.sd, centre + 6 * prior.sd], *curve.position_box)
     position = _spread_over(window, count)
-    return Distribution(position, _normalised(_log_prior(curve, prior, position), curve.searched.size, count))
+    return Distribution(position, _normalised(_log_prior(curve, prior, position), q, count))
 
 
 def posterior(
     curve: Curve, prior: Prior, pilots: Arms, estimates: Floats, endpoint: Endpoint, precision: Precision
 ) -> Distribution:
-    """Where the mass falls on a few nodes, the grid closes in on it."""
+    """Quadrature nodes and their weights for each pilot, whose fitted θ is in `estimates`.
+
+    The nodes first span the whole box. Where the mass falls on a few of them, their window closes in on it.
+    """
     q = curve.searched.size
-    count = (_FULL_NODES if precision.is_full else _FAST_NODES)[q]
-    window, position = curve.position_box, _spread_over(curve.position_box, count)
-    log_density = _log_density(curve, prior, pilots, position, endpoint)
-    weight = _normalised(log_density, q, count)
+    count = (_FULL if precision.is_full else _FAST).nodes[q]
+
+    def integrate(arms: Arms, window: Floats) -> _Quadrature:
+        nodes = _spread_over(window, count)
+        log_density = _log_density(curve, prior, arms, nodes, endpoint)
+        peak = log_density.max(axis=0)
+        return _Quadrature(window=window, position=nodes, weight=_normalised(log_density, q, count), peak=peak)
+
+    latest = integrate(pilots, curve.position_box)
+    position = latest.position
+    weight = latest.weight
     if not q:
         return Distribution(position, weight)
-    spike = curve.position(estimates[curve.searched])
-    summit = _log_density(curve, prior, pilots, spike[:, None], endpoint)[0]
-    which, part, to_beat = np.arange(pilots.size), weight, np.full(pilots.size, -np.inf)
-    for turn in range(16):
-        peak, margins = log_density.max(axis=0), [_margin(part, q, count, k) for k in range(q)]
-        heaviest = np.max([margin.max(axis=0) for margin in margins], axis=0)
-        # A spike at the estimate can hide between the nodes altogether.
-        sharp, hidden = heaviest > min(14 / count, 0.5), summit[which] > peak + 1
-        spilt = _spilt(curve, window, margins) if turn else np.zeros((2, q, 1), dtype=bool)
-        again = np.flatnonzero(sharp | hidden | spilt.any(axis=(0, 1)))
-        if not again.size:
+
+    estimate = curve.position(estimates[curve.searched])
+    at_estimate = _log_density(curve, prior, pilots, estimate[:, None], endpoint)[0]
+    members = np.arange(pilots.size)
+    mass_to_beat = np.full(pilots.size, -np.inf)
+    for _ in range(_MOST_REFINEMENTS):
+        unresolved = _find_unresolved(curve, latest, count, at_estimate[members])
+        if unresolved is None:
             break
-        which, window, spilt = which[again], pick(window, again), np.broadcast_to(spilt, (2, q, peak.size))[:, :, again]
-        width, centre = window[1] - window[0], spike[:, which]
-        near = np.stack([centre - 2 * width / count, centre + 2 * width / count])
-        around = _around_mass(window, [margin[:, again] for margin in margins]) + spilt * [[[-1]], [[1]]] * width
-        matters = summit[which] > peak[again] - 10
-        around = np.where(matters, [np.minimum(around[0], near[0]), np.maximum(around[1], near[1])], around)
-        # A spike on a wide plateau gets a window of its own, which then has to hold more mass than the plateau.
-        stuck = matters & sharp[again] & (around[1] - around[0] > 0.7 * width).all(axis=0) & ~spilt.any(axis=(0, 1))
-        apart = hidden[again] | stuck
-        plateau = _log_mass(peak[again], part[:, again], window) + np.log1p(-np.minimum(heaviest[again], 1))
-        to_beat[which] = np.where(apart, np.maximum(plateau, to_beat[which]), to_beat[which])
-        window = np.clip(np.where(apart, near, around), *curve.position_box)
-        finer = _spread_over(window, count)
-        log_density = _log_density(curve, prior, pilots.take(which), finer, endpoint)
-        part = _normalised(log_density, q, count)
-        wins = _log_mass(log_density.max(axis=0), part, window) > to_beat[which]
+        members = members[unresolved.index]
+        window, leaves_plateau = _next_window(unresolved, count, estimate[:, members], at_estimate[members])
+        latest = integrate(pilots.take(members), np.clip(window, *curve.position_box))
+
+        # A spike that gets a window of its own has to hold more mass than the plateau that it leaves.
+        so_far = mass_to_beat[members]
+        mass_to_beat[members] = np.where(leaves_plateau, np.maximum(unresolved.plateau_mass, so_far), so_far)
+        wins = _log_mass(latest.peak, latest.weight, latest.window) > mass_to_beat[members]
         if position.shape[2] < pilots.size:
             position = widen(position, pilots.size).copy()
-        position[:, :, which[wins]], weight[:, which[wins]] = finer[:, :, wins], part[:, wins]
+        position[:, :, members[wins]] = latest.position[:, :, wins]
+        weight[:, members[wins]] = latest.weight[:, wins]
     return Distribution(position, weight)
+
+
+def _find_unresolved(curve: Curve, quadrature: _Quadrature, count: int, at_estimate: Floats) -> _Unresolved | None:
+    """None if the nodes serve every data set. `at_estimate` is the log density at each one's estimate."""
+    q = curve.searched.size
+    margins = [_margin(quadrature.weight, q, count, k) for k in range(q)]
+    heaviest = np.max([margin.max(axis=0) for margin in margins], axis=0)
+    sharp = heaviest > min(14 / count, 0.5)
+    hidden = at_estimate > quadrature.peak + 1
+    spilt = _spilt(curve, quadrature.window, margins)
+    index = np.flatnonzero(sharp | hidden | spilt.any(axis=(0, 1)))
+    if not index.size:
+        return None
+    window = pick(quadrature.window, index)
+    peak = quadrature.peak[index]
+    mass = _log_mass(peak, quadrature.weight[:, index], window)
+    return _Unresolved(
+        index=index,
+        window=window,
+        peak=peak,
+        margins=[margin[:, index] for margin in margins],
+        plateau_mass=mass + np.log1p(-np.minimum(heaviest[index], 1)),
+        sharp=sharp[index],
+        hidden=hidden[index],
+        spilt=spilt[:, :, index],
+    )
+
+
+def _next_window(unresolved: _Unresolved, count: int, estimate: Floats, at_estimate: Floats) -> tuple[Floats, Flags]:
+    """A window around the mass or, for a spike on a wide plateau, around the estimate alone; and where it is that."""
+    lower, upper = unresolved.window
+    width = upper - lower
+    near_estimate = np.stack([estimate - 2 * width / count, estimate + 2 * width / count])
+    widening = np.where(unresolved.spilt, np.stack([-width, width]), 0.0)
+    around_mass = _around_mass(unresolved.window, unresolved.margins) + widening
+
+    estimate_matters = at_estimate > unresolved.peak - 10
+    around_both = [np.minimum(around_mass[0], near_estimate[0]), np.maximum(around_mass[1], near_estimate[1])]
+    window = np.where(estimate_matters, around_both, around_mass)
+
+    hardly_narrower = (window[1] - window[0] > 0.7 * width).all(axis=0)
+    stuck = estimate_matters & unresolved.sharp & hardly_narrower & ~unresolved.spilt.any(axis=(0, 1))
+    leaves_plateau = unresolved.hidden | stuck
+    return np.where(leaves_plateau, near_estimate, window), leaves_plateau
 
 
 def weighing_seconds(curve: Curve, arms: int) -> float:
     """For the posterior of one pilot, at fast precision."""
     q = curve.searched.size
-    return float(_FAST_NODES[q] ** q * (1e-8 * q + arms * curve.evaluation_seconds * curve.link.fitting_cost))
+    each_node = 1e-8 * q + arms * curve.evaluation_seconds * curve.link.fitting_cost
+    return float(_FAST.nodes[q] ** q * each_node)
 
 
 def fast_atoms(curve: Curve) -> int:
-    return int(_FAST_CUTS[curve.searched.size] ** curve.searched.size)
+    return int(_FAST.atoms[curve.searched.size] ** curve.searched.size)
 
 
 def _log_mass(peak: Floats, weight: Floats, window: Floats) -> Floats:
@@ -106,6 +182,8 @@ def _log_mass(peak: Floats, weight: Floats, window: Floats) -> Floats:
 
 def _spilt(curve: Curve, window: Floats, margins: list[Floats]) -> Flags:
     """[lower or upper, axis, data set]: where a window cuts off mass that the box would allow."""
+    if window is curve.position_box:
+        return np.zeros((2, len(margins), margins[0].shape[1]), dtype=bool)
     edges = np.array([[margin[end] / margin.max(axis=0) for margin in margins] for end in (0, -1)])
     return np.asarray((edges > 1e-3) & (window != curve.position_box))
 
@@ -115,30 +193,43 @@ def condensed(curve: Curve, distribution: Distribution, precision: Precision) ->
 
     Each axis is cut at evenly spaced normal scores of its margin, so that the tails keep atoms of their own.
     """
-    q, (nodes, size) = curve.searched.size, distribution.weight.shape
+    q = curve.searched.size
     if not q:
         return distribution
-    count, cuts = round(nodes ** (1 / q)), (_FULL_CUTS if precision.is_full else _FAST_CUTS)[q]
-    edges = special.ndtr(np.linspace(-1, 1, cuts - 1) * special.ndtri(1 - cuts**-1.6))
-    cell = np.zeros((*[count] * q, size), dtype=np.int64)
-    for k in range(q):
-        margin = _margin(distribution.weight, q, count, k)
-        part = np.searchsorted(edges, np.cumsum(margin, axis=0) - margin / 2)
-        cell += (part * cuts**k).reshape(count, *[1] * (q - 1 - k), size)
-    index = (cell.reshape(nodes, size) * size + np.arange(size)).ravel()
+    size = distribution.weight.shape[1]
+    cuts = (_FULL if precision.is_full else _FAST).atoms[q]
+    cell = _cells(distribution.weight, q, cuts)
+    index = (cell * size + np.arange(size)).ravel()
 
     def sums(values: Floats) -> Floats:
+        """[cell, data set], of values [node, data set]."""
         return np.bincount(index, values.ravel(), cuts**q * size).reshape(-1, size).astype(float)
 
-    weight, position = sums(distribution.weight), np.empty((q, cuts**q, size))
+    weight = sums(distribution.weight)
+    position = np.empty((q, cuts**q, size))
     for k, axis in enumerate(distribution.position):
         mean = (distribution.weight * axis).sum(axis=0)
         weighted = distribution.weight * (axis - mean)
         offset = sums(weighted) / np.maximum(weight, 1e-300)
-        lost = (weighted * (axis - mean)).sum(axis=0) / np.maximum((weight * offset**2).sum(axis=0), 1e-300)
-        position[k] = np.clip(mean + offset * np.sqrt(np.minimum(lost, 2)), *curve.position_box[:, k])
+        variance = (weighted * (axis - mean)).sum(axis=0)
+        between_cells = np.maximum((weight * offset**2).sum(axis=0), 1e-300)
+        stretch = np.sqrt(np.minimum(variance / between_cells, 2))  # makes up for the variance within cells
+        position[k] = np.clip(mean + offset * stretch, *curve.position_box[:, k])
     used = (weight > 0).any(axis=1)
     return Distribution(position[:, used], weight[used])
+
+
+def _cells(weight: Floats, q: int, cuts: int) -> Integers:
+    """[node, data set]: the cell that each node falls in, when each of q axes is cut into `cuts` parts."""
+    nodes, size = weight.shape
+    count = round(nodes ** (1 / q))
+    edges = special.ndtr(np.linspace(-1, 1, cuts - 1) * special.ndtri(1 - cuts**-1.6))
+    cell = np.zeros((*[count] * q, size), dtype=np.int64)
+    for k in range(q):
+        margin = _margin(weight, q, count, k)
+        part = np.searchsorted(edges, np.cumsum(margin, axis=0) - margin / 2)
+        cell += (part * cuts**k).reshape(count, *[1] * (q - 1 - k), size)
+    return cell.reshape(nodes, size)
 
 
 def _spread_over(window: Floats, count: int) -> Floats:

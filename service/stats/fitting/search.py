@@ -9,11 +9,10 @@ from service.stats.arrays import Floats, Integers, pick, widen
 from service.stats.compiled.lanes import WIDTH
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.binary import empirical_logits, penalised
-from service.stats.fitting.closed_form import exact_start, has_exact_start
 from service.stats.fitting.grid import Grid
-from service.stats.fitting.newton import descend
+from service.stats.fitting.newton import LocalFits, descend
 from service.stats.fitting.scan import scan
-from service.stats.fitting.starts import find_starts
+from service.stats.fitting.starts import Starts, exact_start, find_starts, has_exact_start
 from service.stats.precision import Precision
 from service.stats.stopping import stop_if_asked
 
@@ -60,36 +59,62 @@ class Fits:
 
 
 def fit(grid: Grid, arms: Arms, precision: Precision, *, held: Mapping[int, Floats] | None = None) -> Fits:
-    """`held` keeps some axes at a position for each data set."""
+    """Find each data set's starts, refine them all, and keep the lowest.
+
+    `held` keeps some axes at a position for each data set.
+    """
     stop_if_asked()
-    size, phi = arms.size, grid.phi[:, :, None]
     if held:
-        grid, size = grid.holding(held), len(next(iter(held.values())))
-        position = widen(grid.positions[:, :1], size).copy()
-        position[list(held)] = list(held.values())
-        phi = widen(grid.phi[:, :, None], size).copy()
-        phi[list(held)] = grid.curve.phi(position)[list(held), None]
-    short_cuts = not (precision.is_full or held)
-    table = None
-    if short_cuts and has_exact_start(grid, arms):
+        return _fit_holding(grid, arms, precision, held)
+    if not precision.is_full and has_exact_start(grid, arms):
+        table = None
         starts = exact_start(grid, arms)
     else:
-        roughly = short_cuts and not arms.likelihood.is_least_squares
-        table = _binomial_scan(grid, arms) if roughly else scan(grid.curve, arms, phi)
+        exactly = precision.is_full or arms.likelihood.is_least_squares
+        table = scan(grid.curve, arms, grid.phi[:, :, None]) if exactly else _binomial_scan(grid, arms)
         starts = find_starts(grid, table)
-    owner = starts.owner
-    for axis, values in (held or {}).items():
-        starts.position[axis] = values[owner]
-    race = short_cuts and len(grid.axes) > 1  # on one axis there are too few starts for it to pay
+    race = not precision.is_full and len(grid.axes) > 1  # on one axis there are too few starts for it to pay
     # A lone winner must come as close as the best of several starts would have.
     tolerance = precision.tolerance / 100 if race else precision.tolerance
-    theta, lack = descend(grid.curve, arms, starts, tolerance, race=race)
+    local = descend(grid.curve, arms, starts, tolerance, race=race)
+    return _lowest(local, starts, table, size=arms.size)
 
-    best_theta, best_lack = theta[:, :size].copy(), lack[:size].copy()
-    better = size + np.flatnonzero(lack[size:] < best_lack[owner[size:]])
-    better = better[np.argsort(-lack[better], kind="stable")]  # of repeated indices, the last is kept
-    best_theta[:, owner[better]], best_lack[owner[better]] = theta[:, better], lack[better]
-    return Fits(best_theta, best_lack, table, owner, theta, lack)
+
+def _fit_holding(grid: Grid, arms: Arms, precision: Precision, held: Mapping[int, Floats]) -> Fits:
+    """The search over the axes that are not held. It takes no short cut, at either precision."""
+    axes = list(held)
+    size = len(held[axes[0]])
+    free_grid = grid.holding(held)
+    position = widen(free_grid.positions[:, :1], size).copy()
+    position[axes] = list(held.values())
+    phi = widen(free_grid.phi[:, :, None], size).copy()
+    phi[axes] = grid.curve.phi(position)[axes, None]
+
+    table = scan(grid.curve, arms, phi)
+    starts = find_starts(free_grid, table)
+    for axis, values in held.items():
+        starts.position[axis] = values[starts.owner]
+    local = descend(grid.curve, arms, starts, precision.tolerance)
+    return _lowest(local, starts, table, size=size)
+
+
+def _lowest(local: LocalFits, starts: Starts, table: Floats | None, *, size: int) -> Fits:
+    """The best local fit of each of `size` data sets. The first `size` starts are theirs, in order."""
+    owner = starts.owner
+    theta = local.theta[:, :size].copy()
+    lack_of_fit = local.lack_of_fit[:size].copy()
+    better = size + np.flatnonzero(local.lack_of_fit[size:] < lack_of_fit[owner[size:]])
+    better = better[np.argsort(-local.lack_of_fit[better], kind="stable")]  # of repeated indices, the last is kept
+    theta[:, owner[better]] = local.theta[:, better]
+    lack_of_fit[owner[better]] = local.lack_of_fit[better]
+    return Fits(
+        theta=theta,
+        lack_of_fit=lack_of_fit,
+        table=table,
+        local_owner=owner,
+        local_theta=local.theta,
+        local_lack_of_fit=local.lack_of_fit,
+    )
 
 
 def _binomial_scan(grid: Grid, arms: Arms) -> Floats:
@@ -99,7 +124,8 @@ def _binomial_scan(grid: Grid, arms: Arms) -> Floats:
     the many starts make up for that.
     """
     table = scan(grid.curve, empirical_logits(arms), grid.phi[:, :, None])
-    extreme = np.flatnonzero(((arms.n * np.minimum(arms.mean, 1 - arms.mean) < 1.5) & (arms.n > 0)).any(axis=0))
+    rarer_outcomes = arms.n * np.minimum(arms.mean, 1 - arms.mean)
+    extreme = np.flatnonzero(((rarer_outcomes < 1.5) & (arms.n > 0)).any(axis=0))
     if len(grid.axes) == 1 and extreme.size:
         table[:, extreme] = scan(grid.curve, arms.take(extreme), grid.phi[:, :, None])
     return table
@@ -110,7 +136,9 @@ def batch_size(grid: Grid) -> int:
 
     An odd number of blocks, since rows a power of two apart would compete for the same cache lines.
     """
-    return WIDTH * (min(251, 2**14 // int(grid.positions.shape[1])) | 1)
+    nodes = int(grid.positions.shape[1])
+    blocks = min(251, 2**14 // nodes)
+    return WIDTH * (blocks | 1)
 
 
 def fit_seconds(grid: Grid, arms: int) -> float:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from service.stats.arrays import Flags, floats
+from service.stats.arrays import Flags, Floats, Integers, floats
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.binary import penalised
@@ -23,34 +23,47 @@ _VANISHED = 1e-6  # an arm's weight n·p(1 − p), once the fit has run off towa
 
 def fit_finitely(grid: Grid, arms: Arms, precision: Precision) -> Fits:
     fits = fit(grid, arms, precision)
-    if arms.likelihood.is_least_squares or not (which := np.flatnonzero(_separated(grid.curve, arms, fits))).size:
+    if arms.likelihood.is_least_squares:
+        return fits
+    separated = np.flatnonzero(_separated(grid.curve, arms, fits))
+    if not separated.size:
         return fits
     penalty = np.zeros(arms.size)
-    penalty[which] = grid.curve.size
-    again = fit(grid, penalised(arms.take(which), penalty[which]), precision)
+    penalty[separated] = grid.curve.size
+    refits = fit(grid, penalised(arms.take(separated), penalty[separated]), precision)
+    return _with_refits(fits, separated, refits, penalty)
+
+
+def _with_refits(fits: Fits, separated: Integers, refits: Fits, penalty: Floats) -> Fits:
+    """The fits of a batch, with the penalised ones in the places of the separated data sets."""
     assert fits.table is not None
-    theta, lack, table = fits.theta.copy(), fits.lack_of_fit.copy(), fits.table.copy()
-    theta[:, which], lack[which], table[:, which] = again.theta, again.lack_of_fit, again.table
+    theta = fits.theta.copy()
+    theta[:, separated] = refits.theta
+    lack_of_fit = fits.lack_of_fit.copy()
+    lack_of_fit[separated] = refits.lack_of_fit
+    table = fits.table.copy()
+    table[:, separated] = refits.table
     kept = penalty[fits.local_owner] == 0
     return Fits(
-        theta,
-        lack,
-        table,
-        np.append(fits.local_owner[kept], which[again.local_owner]),
-        np.hstack([fits.local_theta[:, kept], again.local_theta]),
-        np.append(fits.local_lack_of_fit[kept], again.local_lack_of_fit),
-        penalty,
-        fits.lack_of_fit,
+        theta=theta,
+        lack_of_fit=lack_of_fit,
+        table=table,
+        local_owner=np.append(fits.local_owner[kept], separated[refits.local_owner]),
+        local_theta=np.hstack([fits.local_theta[:, kept], refits.local_theta]),
+        local_lack_of_fit=np.append(fits.local_lack_of_fit[kept], refits.local_lack_of_fit),
+        penalty=penalty,
+        unpenalised=fits.lack_of_fit,
     )
 
 
 def _separated(curve: Curve, arms: Arms, fits: Fits) -> Flags:
     """Whether the arms that keep their weight are too few to fix the linear parameters."""
     p = curve.response.mean(arms.dose, fits.theta)[0]
-    alive = arms.n * p * (1 - p) > _VANISHED
-    found = np.asarray((~alive & (arms.n > 0)).any(axis=0))
-    if (which := np.flatnonzero(found)).size:
-        left = replace(arms.take(which), n=floats(alive[:, which]), likelihood=GAUSSIAN)
+    has_weight = arms.n * p * (1 - p) > _VANISHED
+    found = np.asarray((~has_weight & (arms.n > 0)).any(axis=0))
+    which = np.flatnonzero(found)
+    if which.size:
+        left = replace(arms.take(which), n=floats(has_weight[:, which]), likelihood=GAUSSIAN)
         root = solve_linear(curve, left, fits.theta[curve.searched][:, which]).root
         found[which] = (np.einsum("iib->ib", root) == 0).any(axis=0)
     return found

@@ -1,14 +1,18 @@
-"""Where to start refining: the nodes of a scanned grid that are lower than all their neighbours."""
+"""Where to start refining: the local minima of a scanned grid or, for a hyperbola at three doses, a closed form."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers
+from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch
 from service.stats.compiled.jit import inline, kernel
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, store, where
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.grid import Grid
+
+# Rows of a ranking of local minima [row, rank], from the lowest up.
+_HEIGHT, _NODE = range(2)
 
 
 class Starts(NamedTuple):
@@ -19,12 +23,53 @@ class Starts(NamedTuple):
     reach: Floats  # the grid's spacing there
 
 
+def has_exact_start(grid: Grid, arms: Arms) -> bool:
+    """Whether a hyperbola, such as the Emax curve, is fitted to three doses, which needs no scan."""
+    hyperbola = grid.curve.half_effect_dose is not None and grid.curve.searched.size == 1
+    three_doses = arms.shared and len(arms.dose) == 3 and arms.n.all() and len(set(arms.dose[:, 0])) == 3
+    return bool(hyperbola and three_doses and arms.is_weighted_least_squares and arms.covariance is None)
+
+
+def exact_start(grid: Grid, arms: Arms) -> Starts:
+    """The ED50 whose curve passes through the means or, if that is out of bounds, the better bound.
+
+    With slopes s₁ and s₂ from the first arm to the others, ED50 = (s₂x₂ − s₁x₁)/(s₁ − s₂). The centred shape turns one
+    way as ED50 grows, by under half a turn, so the lack of fit has no other minimum between the bounds.
+    """
+    x = arms.dose[:, 0]
+    y = arms.mean
+    slope1 = (y[1] - y[0]) * (1 / (x[1] - x[0]))
+    slope2 = (y[2] - y[0]) * (1 / (x[2] - x[0]))
+    ed50 = (slope2 * x[2] - slope1 * x[1]) / (slope1 - slope2)
+    position = grid.curve.position(ed50[None])
+    lower, upper = grid.axes[0][[0, -1]]
+    inside = (position > lower) & (position < upper)
+    position = np.where(inside, position, _better_bound(grid, arms))
+    reach = np.full_like(position, grid.spacing.min())
+    return Starts(owner=np.arange(arms.size), position=floats(position), reach=reach)
+
+
+def _better_bound(grid: Grid, arms: Arms) -> Floats:
+    """[data set]: the end of the grid's one axis at which the shape explains more of the means."""
+    lower, upper = grid.axes[0][[0, -1]]
+    shapes = grid.curve.basis(arms.dose, grid.curve.theta(grid.phi[:, [0, -1]]))[1]  # f₂, after the intercept
+    centred = arms.centred(shapes)
+    contrasts = arms.on_means(centred / np.linalg.norm(centred, axis=0))
+    at_lower, at_upper = np.abs(contrasts.T @ (arms.mean - arms.mean[0]))
+    return floats(np.where(at_upper > at_lower, upper, lower))
+
+
 def find_starts(grid: Grid, table: Floats) -> Starts:
-    q, room = len(grid.axes), grid.starts * table.shape[1]
-    starts = Starts(np.empty(room, dtype=np.int64), np.empty((q, room)), np.empty((q, room)))
-    nodes = grid.positions, grid.spacing, grid.neighbours
-    count = _find_starts(table, *nodes, grid.slack, scratch(len(table)), scratch(2, grid.starts), starts)
-    return Starts(starts.owner[:count], starts.position[:, :count], starts.reach[:, :count])
+    """The nodes that are lower than all their neighbours, in a table of the lack of fit [node, data set]."""
+    q = len(grid.axes)
+    capacity = grid.starts * table.shape[1]
+    starts = Starts(
+        owner=np.empty(capacity, dtype=np.int64), position=np.empty((q, capacity)), reach=np.empty((q, capacity))
+    )
+    block = scratch(len(table))
+    ranking = scratch(2, grid.starts)
+    count = _find_starts(table, grid.positions, grid.spacing, grid.neighbours, grid.slack, block, ranking, starts)
+    return Starts(owner=starts.owner[:count], position=starts.position[:, :count], reach=starts.reach[:, :count])
 
 
 @kernel
@@ -43,13 +88,16 @@ def _find_starts(
         _rank_minima(table, first, neighbours, slack, block, ranking)
         for at in range(min(WIDTH, table.shape[1] - first)):
             for rank in range(ranking.shape[1]):
-                if rank and ranking[0, rank, at] == np.inf:
+                if rank and ranking[_HEIGHT, rank, at] == np.inf:
                     break
-                node, start = np.uint64(ranking[1, rank, at]), np.uint64(count if rank else first + at)
-                count += rank > 0
+                node = np.uint64(ranking[_NODE, rank, at])
+                start = np.uint64(count if rank else first + at)
+                if rank:
+                    count += 1
                 starts.owner[start] = first + at
                 for k in range(len(positions)):
-                    starts.position[k, start], starts.reach[k, start] = positions[k, node], spacing[k, node]
+                    starts.position[k, start] = positions[k, node]
+                    starts.reach[k, start] = spacing[k, node]
                 if len(positions) == 1:
                     starts.position[0, start] += _to_vertex(positions[0], block, int(node), at)
     return count
@@ -58,20 +106,23 @@ def _find_starts(
 @inline
 def _rank_minima(table: Floats, first: int, neighbours: Integers, slack: float, block: Floats, ranking: Floats) -> None:
     """A local minimum is passed over if it is above the lowest node by more than `slack` times the highest."""
-    lowest, highest = spread(np.inf), spread(0.0)
+    lowest = spread(np.inf)
+    highest = spread(0.0)
     for node in range(len(table)):
         height = read(table[node], first)
         store(block[node], height)
-        lowest, highest = least(height, lowest), most(height, highest)
+        lowest = least(height, lowest)
+        highest = most(height, highest)
     ceiling = lowest + slack * highest
     for rank in range(ranking.shape[1]):
-        store(ranking[0, rank], np.inf)
-        store(ranking[1, rank], 0.0)
+        store(ranking[_HEIGHT, rank], np.inf)
+        store(ranking[_NODE, rank], 0.0)
     for node in range(len(table)):
         height = load(block[node])
         if not anywhere(height <= ceiling):
             continue
-        earlier, later = spread(np.inf), ceiling
+        earlier = spread(np.inf)
+        later = ceiling
         for index in range(neighbours.shape[1]):
             other = np.uint64(neighbours[node, index])
             if other < np.uint64(node):
@@ -87,11 +138,13 @@ def _rank_minima(table: Floats, first: int, neighbours: Integers, slack: float, 
 @inline
 def _insert(ranking: Floats, height: Lanes, node: Lanes) -> None:
     for rank in range(ranking.shape[1]):
-        held_height, held_node = load(ranking[0, rank]), load(ranking[1, rank])
+        held_height = load(ranking[_HEIGHT, rank])
+        held_node = load(ranking[_NODE, rank])
         lower = height < held_height
-        store(ranking[0, rank], where(lower, height, held_height))
-        store(ranking[1, rank], where(lower, node, held_node))
-        height, node = where(lower, held_height, height), where(lower, held_node, node)
+        store(ranking[_HEIGHT, rank], where(lower, height, held_height))
+        store(ranking[_NODE, rank], where(lower, node, held_node))
+        height = where(lower, held_height, height)
+        node = where(lower, held_node, node)
         if not anywhere(height < np.inf):
             break
 
@@ -99,8 +152,11 @@ def _insert(ranking: Floats, height: Lanes, node: Lanes) -> None:
 @inline
 def _to_vertex(axis: Floats, block: Floats, node: int, at: int) -> float:
     """From a node to the bottom of the parabola through it and its two neighbours. That saves a Newton step."""
-    before, after = max(node - 1, 0), min(node + 1, len(axis) - 1)
-    back, ahead = axis[node] - axis[before], axis[after] - axis[node]
-    pull_back, pull_ahead = back * (block[after, at] - block[node, at]), ahead * (block[before, at] - block[node, at])
+    before = max(node - 1, 0)
+    after = min(node + 1, len(axis) - 1)
+    back = axis[node] - axis[before]
+    ahead = axis[after] - axis[node]
+    pull_back = back * (block[after, at] - block[node, at])
+    pull_ahead = ahead * (block[before, at] - block[node, at])
     move: float = (ahead * pull_ahead - back * pull_back) / (2 * (pull_back + pull_ahead))
     return move if -back < move < ahead else 0.0

@@ -16,26 +16,30 @@ def with_room(fitted: Estimate) -> Estimate | None:
 
     An estimate that runs to every new bound, as Emax does on a straight line, gives None: no bounds would do.
     """
-    roomy, arms = fitted, fitted.arms
+    widened = fitted
+    arms = fitted.arms
     if fitted.status != "at_bound" or not _is_clear(fitted, 0.0):  # not even a perfect fit would be
         return None
     for _ in range(_WIDENINGS):
-        curve = replace(roomy.curve, bounds=_widened(roomy))
-        if curve.bounds == roomy.curve.bounds or undefined_at(curve, float(arms.dose.min()), float(arms.dose.max())):
+        curve = replace(widened.curve, bounds=_widened(widened))
+        if curve.bounds == widened.curve.bounds or undefined_at(curve, float(arms.dose.min()), float(arms.dose.max())):
             break
-        roomy = estimate(curve, arms, fitted.endpoint)
-    return roomy if roomy.status == "interior" and _is_clear(fitted, roomy.fits.least[0]) else None
+        widened = estimate(curve, arms, fitted.endpoint)
+    return widened if widened.status == "interior" and _is_clear(fitted, widened.fits.least[0]) else None
 
 
 def _widened(fitted: Estimate) -> dict[str, tuple[float, float]]:
     """Each default bound that is within a factor of 2 of the estimate moves out by a factor of 10."""
-    curve, bounds = fitted.curve, dict(fitted.curve.bounds)
+    curve = fitted.curve
+    bounds = dict(fitted.curve.bounds)
     for name in curve.default_bounds:
-        (lower, upper), value = bounds[name], fitted.theta[curve.parameters.index(name), 0]
-        bounds[name] = (
-            float(f"{lower / 10:.12g}") if value < 2 * lower else lower,
-            upper * (10 if value > upper / 2 else 1),
-        )
+        lower, upper = bounds[name]
+        value = fitted.theta[curve.parameters.index(name), 0]
+        if value < 2 * lower:
+            lower = float(f"{lower / 10:.12g}")
+        if value > upper / 2:
+            upper *= 10
+        bounds[name] = (lower, upper)
     return bounds
 
 

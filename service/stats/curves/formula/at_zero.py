@@ -24,7 +24,8 @@ from service.stats.compiled.expression import (
     symbol,
 )
 
-_INFINITE = number(math.inf), number(-math.inf)
+_MINUS_INFINITY = number(-math.inf)
+_INFINITE = (number(math.inf), _MINUS_INFINITY)
 _STAND_INS = {name: symbol(name) for name in "ab"}
 
 
@@ -51,7 +52,8 @@ def with_limit(expression: Expression, samples: Mapping[str, Floats], top: float
 
 class _Finder:
     def __init__(self, samples: Mapping[str, Floats], top: float) -> None:
-        self._samples, self._top = samples, top
+        self._samples = samples
+        self._top = top
         self.singular = False  # whether plain arithmetic fails at 0, in the value or a derivative
         self.order = 0  # of the deepest use of l'Hôpital's rule
 
@@ -70,19 +72,19 @@ class _Finder:
         return evaluate(expression, {**self._samples, "dose": np.array(dose)})[expression]
 
     def _combine(self, part: Expression, a: Expression, b: Expression, depth: int) -> Expression:
-        endless = a in _INFINITE, b in _INFINITE
+        infinite = a in _INFINITE, b in _INFINITE
         if part.op is Op.DIVIDE and a is b is ZERO:
             self.singular = True
             return self._hopital(part, depth) or self._observed(part)
-        if part.op is Op.DIVIDE and endless == (False, True):
+        if part.op is Op.DIVIDE and infinite == (False, True):
             return ZERO
-        if part.op is Op.EXP and a is _INFINITE[1]:
+        if part.op is Op.EXP and a is _MINUS_INFINITY:
             return ZERO
-        if (all(endless) and part.op in (Op.ADD, Op.SUBTRACT, Op.DIVIDE)) or (
-            any(endless) and part.op is Op.MULTIPLY and ZERO in (a, b)
+        if (all(infinite) and part.op in (Op.ADD, Op.SUBTRACT, Op.DIVIDE)) or (
+            any(infinite) and part.op is Op.MULTIPLY and ZERO in (a, b)
         ):
             return self._observed(part)
-        if any(endless) or (b is ZERO and part.op in (Op.DIVIDE, Op.LOG)):
+        if any(infinite) or (b is ZERO and part.op in (Op.DIVIDE, Op.LOG)):
             return self._infinity(part, a, b)
         return apply(part.op, *(a, b)[: len(part.arguments)])
 

@@ -38,7 +38,13 @@ def formula_family(text: str, parsed: Parsed, fixed: Mapping[str, float], box: B
 def _family(text: str, parsed: Parsed, mean: Expression, box: Box) -> Family:
     bounds = {name: Bounds(*ends) for name, ends in box.items()}
     return Family(
-        "formula", "The formula", text, mean, parsed.parameters, bounds, monotone=_has_dose_once(parsed.expression)
+        name="formula",
+        title="The formula",
+        formula=text,
+        mean=mean,
+        parameters=parsed.parameters,
+        bounds=bounds,
+        monotone=_has_dose_once(parsed.expression),
     )
 
 
@@ -59,7 +65,10 @@ def confounded(parsed: Parsed, fixed: Mapping[str, float], box: Box, low: float,
     if not len(gradients):
         return []  # it is undefined, which another check reports
     gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-300)
-    _, sizes, directions = np.linalg.svd(gradients, full_matrices=False)
-    best = np.lexsort((sizes[:, -2 if curve.size > 1 else 0], (sizes > 1e-11).sum(axis=1)))[-1]
-    involved = np.abs(directions[best, sizes[best] <= 1e-11]).max(axis=0, initial=0) > 1e-4
+    _, singular_values, directions = np.linalg.svd(gradients, full_matrices=False)
+    ranks = (singular_values > 1e-11).sum(axis=1)
+    next_to_least = singular_values[:, -2 if curve.size > 1 else 0]
+    best = np.lexsort((next_to_least, ranks))[-1]  # the θ that tells the parameters apart best
+    null_space = directions[best, singular_values[best] <= 1e-11]
+    involved = np.abs(null_space).max(axis=0, initial=0) > 1e-4
     return [name for name, flag in zip(curve.parameters, involved, strict=True) if flag]

@@ -26,7 +26,10 @@ from service.stats.compiled.expression import (
     symbol,
 )
 
-LONGEST, DEEPEST, MOST_PARAMETERS, LARGEST_CONSTANT = 500, 24, 10, 1e30
+LONGEST = 500
+DEEPEST = 24
+MOST_PARAMETERS = 10
+LARGEST_CONSTANT = 1e30
 
 FUNCTIONS: dict[str, Callable[[Expression], Expression]] = {
     "exp": exp,
@@ -75,9 +78,13 @@ def parse(text: str, fixed: Mapping[str, float] | None = None) -> Parsed:
 
 class _Parser:
     def __init__(self, text: str, fixed: dict[str, Expression]) -> None:
-        self._text, self._fixed, self._depth = text, fixed, 0
+        self._text = text
+        self._fixed = fixed
+        self._depth = 0
         self.parameters: dict[str, None] = {}
-        self.kind, self.token, self.start = "", "", 0
+        self.kind = ""
+        self.token = ""
+        self.start = 0
         self._advance()
 
     def error(self, what: str, start: int | None = None) -> FormulaError:
@@ -89,15 +96,18 @@ class _Parser:
         return self.error("An operator such as `*` is missing")
 
     def _advance(self) -> str:
-        passed, self.start = self.token, self.start + len(self.token)
+        passed = self.token
+        self.start += len(self.token)
         while self._text[self.start : self.start + 1].isspace():
             self.start += 1
         if found := _TOKEN.match(self._text, self.start):
-            self.kind, self.token = found.lastgroup or "", found[0]
+            self.kind = found.lastgroup or ""
+            self.token = found[0]
         elif self._text[self.start : self.start + 1] == "=":
             raise self.error("Give only what follows the `=`")
         elif self.start == len(self._text):
-            self.kind, self.token = "end", ""
+            self.kind = "end"
+            self.token = ""
         else:
             raise self.error(
                 "Only numbers, names, + - * / ^ and round brackets may stand in a formula. Another character is"
@@ -108,13 +118,17 @@ class _Parser:
         value = self._product()
         while self.token in ("+", "-"):
             start = self.start
-            value = self._checked(value + self._product() if self._advance() == "+" else value - self._product(), start)
+            sign = self._advance()
+            other = self._product()
+            value = self._checked(value + other if sign == "+" else value - other, start)
         return value
 
     def _product(self) -> Expression:
         value = self._signed()
         while self.token in ("*", "/"):
-            start, sign, other = self.start, self._advance(), self._signed()
+            start = self.start
+            sign = self._advance()
+            other = self._signed()
             if sign == "/" and other is ZERO:
                 raise self.error("There is a division by zero", start)
             value = self._checked(value * other if sign == "*" else value / other, start)
@@ -129,13 +143,16 @@ class _Parser:
         else:
             value = self._atom()
             if self.token in ("^", "**"):
-                start, _ = self.start, self._advance()
-                value = self._checked(_power(value, substitute(self._signed(), self._fixed)), start)
+                start = self.start
+                self._advance()
+                exponent = substitute(self._signed(), self._fixed)
+                value = self._checked(_power(value, exponent), start)
         self._depth -= 1
         return value
 
     def _atom(self) -> Expression:
-        start, kind = self.start, self.kind
+        start = self.start
+        kind = self.kind
         if self.token == "(":
             return self._bracketed()
         if kind not in ("number", "name"):
@@ -202,7 +219,12 @@ def _power(base: Expression, exponent: Expression) -> Expression:
             return number(math.nan)
     if exponent.op is not Op.NUMBER or not exponent.number.is_integer() or abs(exponent.number) > 64:
         return exp(exponent * log(base))
-    value, count = ONE, int(abs(exponent.number))  # by squaring, so that a negative base keeps its sign
+    # By squaring, so that a negative base keeps its sign.
+    value = ONE
+    count = int(abs(exponent.number))
     while count:
-        value, base, count = value * base if count % 2 else value, base * base, count // 2
+        if count % 2:
+            value = value * base
+        base = base * base
+        count //= 2
     return value if exponent.number >= 0 else 1 / value

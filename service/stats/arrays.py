@@ -42,7 +42,8 @@ def stacked(top: Floats, bottom: Floats) -> Floats:
     """The rows of both. The result is shared only if both are."""
     size = max(top.shape[1], bottom.shape[1])
     rows = np.empty((len(top) + len(bottom), size))
-    rows[: len(top)], rows[len(top) :] = top, bottom
+    rows[: len(top)] = top
+    rows[len(top) :] = bottom
     return rows
 
 

@@ -21,10 +21,14 @@ def has_closed_form(curves: Sequence[Curve], space: Space) -> bool:
 
 
 def three_doses(space: Space, ed50: Floats, weight: Floats) -> Designs:
-    low, high = space.low, space.high
+    """Equal weights on both ends of the range and a middle dose, for `ed50` and `weight` [atom, member]."""
+    low = space.low
+    high = space.high
     middle = middle_dose(ed50[0], low, high) if len(weight) == 1 else average_middle_dose(ed50, weight, low, high)
     dose = np.empty((3, middle.size))
-    dose[0], dose[1], dose[2] = low, middle, high
+    dose[0] = low
+    dose[1] = middle
+    dose[2] = high
     return Designs(dose, column([1 / 3] * 3))
 
 
@@ -47,18 +51,27 @@ def average_middle_dose(ed50: Floats, weight: Floats, low: float, high: float) -
 
 @kernel
 def _solve_odds(k: Floats, weight: Floats, lowest: float, block: Floats, odds: Floats) -> None:
+    """Newton's method on log u, kept inside a bracket. `lowest` is the least log k."""
+    ratios = block[0]
+    weights = block[1]
     for start in range(0, odds.size, WIDTH):
         for atom in range(len(k)):
-            store(block[0, atom], read(k[atom], start))
-            store(block[1, atom], read(weight[atom], start))
-        low, high, guess = spread(lowest - 0.1), spread(0.1), spread(max(lowest / 2, -2.0))
+            store(ratios[atom], read(k[atom], start))
+            store(weights[atom], read(weight[atom], start))
+        low = spread(lowest - 0.1)
+        high = spread(0.1)
+        guess = spread(max(lowest / 2, -2.0))
         for _ in range(60):
-            u, excess, slope = exp(guess), spread(-0.5), spread(0.0)
+            u = exp(guess)
+            excess = spread(-0.5)
+            slope = spread(0.0)
             for atom in range(len(k)):
-                share = u / (u + load(block[0, atom]))
-                weighted = load(block[1, atom]) * share
-                excess, slope = excess + weighted, slope + weighted * (1.0 - share)
-            low, high = where(excess < 0.0, guess, low), where(excess < 0.0, high, guess)
+                share = u / (u + load(ratios[atom]))
+                weighted = load(weights[atom]) * share
+                excess += weighted
+                slope += weighted * (1.0 - share)
+            low = where(excess < 0.0, guess, low)
+            high = where(excess < 0.0, high, guess)
             newton = guess - excess / slope
             guess = where((newton >= low) & (newton <= high), newton, 0.5 * (low + high))
             if not anywhere(abs(excess) > 1e-5 * slope):  # the step just taken squares this error

@@ -1,7 +1,8 @@
 """How good one design is: its criterion, and the equivalence theorem's bound on its efficiency."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +17,19 @@ _RANK = 1e-11
 # A singular design counts as estimating its target if no more of c than this is out of its reach. That allows for
 # doses written to four or five digits.
 _OUT_OF_REACH = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WitnessSearch:
+    direct_bound: float  # a design whose own bound is above this needs no witness
+    witness_bound: float  # a witness whose own bound is above this is the last
+    rungs: int  # doses that the first witness may use, beside the design's
+    rounds: int
+    tolerance: float  # on a witness's criterion
+
+
+_AT_ONE_THETA = _WitnessSearch(direct_bound=0.9999, witness_bound=1 - 1e-5, rungs=16, rounds=30, tolerance=1e-7)
+_ON_AVERAGE = _WitnessSearch(direct_bound=0.95, witness_bound=0.99, rungs=40, rounds=4, tolerance=1e-4)
 
 
 @dataclass(frozen=True)
@@ -38,20 +52,23 @@ def _decompose(objective: Objective, part: Part, dose: Floats, weight: Floats, r
         weight = np.append(weight, objective.treated.weight)
     p = part.curve.size
     rows = np.empty((len(part.weight), dose.size + p, p))
-    rows[:, :-p], rows[:, -p:] = part.gradients(dose) * np.sqrt(weight).reshape(-1, 1), ridge * np.eye(p)
+    rows[:, :-p] = part.gradients(dose) * np.sqrt(weight).reshape(-1, 1)
+    rows[:, -p:] = ridge * np.eye(p)
     rows[~np.isfinite(rows)] = 0
     _, scales, axes = np.linalg.svd(rows, full_matrices=False)
     return _Decomposed(scales, axes)
 
 
 def criterion(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> float:
-    """−∞ if the design cannot estimate what the criterion is about."""
+    """The objective's value for one design; −∞ if the design cannot estimate what the criterion is about."""
     return sum(_criterion(objective, part, dose, weight, ridge) for part in objective.parts)
 
 
 def _criterion(objective: Objective, part: Part, dose: Floats, weight: Floats, ridge: float) -> float:
-    found, contrast = _decompose(objective, part, dose, weight, ridge), part.contrast[:, :, 0].T
-    present, share = found.present, part.weight[:, 0]
+    found = _decompose(objective, part, dose, weight, ridge)
+    contrast = part.contrast[:, :, 0].T
+    present = found.present
+    share = part.weight[:, 0]
     scales = np.where(present, found.scales, 1.0)
     values = np.where(present.all(axis=1), np.log(scales).sum(axis=1) * 2 / part.curve.size, -np.inf)
     if objective.space.target:
@@ -74,29 +91,47 @@ class Proof:
 
 def prove(objective: Objective, design: Designs) -> Proof:
     """By concavity, no design gains more than it would at today's sensitivities, which bounds the efficiency."""
-    space, dose, weight = objective.space, design.dose[:, 0], design.weight[:, 0]
-    proofs = [_proof(objective, dose, weight)]
+    dose = design.dose[:, 0]
+    weight = design.weight[:, 0]
     averaged = objective.atoms > 1
-    if proofs[0].bound > (0.95 if averaged else 0.9999) or not (space.target or averaged):
-        return proofs[0]
-    # A design that is singular, or nearly so at one atom, has a wild sensitivity. A nearly optimal regular design
-    # bounds the optimum just as well, and this one can then be compared with it.
-    rungs = 40 if averaged else 16
-    value, pins = criterion(objective, dose, weight), [share.dose for share in space.shares]
-    ladder = trace(objective, space.nodes(1000)).dose_at(column(np.linspace(0, 1, rungs)))[:, 0]
-    tried = np.concatenate([dose[weight > 0], ladder if space.doses is None else []])
-    tried = tried if space.doses is None else np.append(tried, space.doses[:: -(-space.doses.size // rungs)])
-    for _ in range(4 if averaged else 30):
-        near = np.append(pins, np.setdiff1d(space.cleared(tried), pins))
-        limits = space.limits(near.size - len(pins))
-        witness = best_weights(objective, column(near), limits, 1e-4 if averaged else 1e-7)[:, 0]
-        proof = _proof(objective, near, witness, RIDGE)  # a ridge only raises the optimum
-        bound = min(proof.bound * np.exp(value - criterion(objective, near, witness, RIDGE)), 1.0)
-        proofs.append(Proof(proof.doses, proof.sensitivity, proof.level, bound))
-        if proof.bound > (0.99 if averaged else 1 - 1e-5):
-            break
-        tried = np.append(tried, proof.doses[np.argmax(np.where(np.isin(proof.doses, near), 0, proof.sensitivity))])
+    settings = _ON_AVERAGE if averaged else _AT_ONE_THETA
+    direct = _proof(objective, dose, weight)
+    if direct.bound > settings.direct_bound or not (objective.space.target or averaged):
+        return direct
+    proofs = [direct, *_proofs_by_witness(objective, dose, weight, settings)]
     return max(proofs, key=lambda proof: proof.bound)
+
+
+def _proofs_by_witness(objective: Objective, dose: Floats, weight: Floats, settings: _WitnessSearch) -> Iterator[Proof]:
+    """A design that is singular, or nearly so at one atom, has a wild sensitivity.
+
+    A nearly optimal regular design, the witness, bounds the optimum just as well, and this one can then be compared
+    with it. Each witness may use the dose at which the last was most sensitive.
+    """
+    space = objective.space
+    value = criterion(objective, dose, weight)
+    pins = [share.dose for share in space.shares]
+    tried = np.append(dose[weight > 0], _ladder(objective, settings.rungs))
+    for _ in range(settings.rounds):
+        support = np.append(pins, np.setdiff1d(space.cleared(tried), pins))
+        limits = space.limits(support.size - len(pins))
+        witness = best_weights(objective, column(support), limits, settings.tolerance)[:, 0]
+        proof = _proof(objective, support, witness, RIDGE)  # a ridge only raises the optimum
+        relative_efficiency = np.exp(value - criterion(objective, support, witness, RIDGE))
+        yield replace(proof, bound=min(proof.bound * relative_efficiency, 1.0))
+        if proof.bound > settings.witness_bound:
+            return
+        elsewhere = np.where(np.isin(proof.doses, support), 0, proof.sensitivity)
+        tried = np.append(tried, proof.doses[np.argmax(elsewhere)])
+
+
+def _ladder(objective: Objective, rungs: int) -> Floats:
+    """At most this many doses, spread over those allowed."""
+    space = objective.space
+    if space.doses is not None:
+        return space.doses[:: math.ceil(space.doses.size / rungs)]
+    path = trace(objective, space.nodes(1000))
+    return path.dose_at(column(np.linspace(0, 1, rungs)))[:, 0]
 
 
 def _sensitivity(part: Part, found: _Decomposed) -> Callable[[Floats], Floats]:
@@ -108,10 +143,10 @@ def _sensitivity(part: Part, found: _Decomposed) -> Callable[[Floats], Floats]:
 
     def at(doses: Floats) -> Floats:
         v = part.gradients(doses) @ inverse_root
-        each = np.where(
-            contrast.any(axis=1, keepdims=True), (v @ direction[:, :, None])[:, :, 0] ** 2, np.mean(v * v, axis=2)
-        )
-        return np.asarray(part.weight[:, 0] @ each)
+        for_target = (v @ direction[:, :, None])[:, :, 0] ** 2
+        for_d = np.mean(v * v, axis=2)
+        by_atom = np.where(contrast.any(axis=1, keepdims=True), for_target, for_d)
+        return np.asarray(part.weight[:, 0] @ by_atom)
 
     return at
 
@@ -119,30 +154,40 @@ def _sensitivity(part: Part, found: _Decomposed) -> Callable[[Floats], Floats]:
 def _proof(objective: Objective, dose: Floats, weight: Floats, ridge: float = 0.0) -> Proof:
     space = objective.space
     found = [(part, _decompose(objective, part, dose, weight, ridge)) for part in objective.parts]
-    by_curve = [_sensitivity(*each) for each in found]
+    by_curve = [_sensitivity(part, decomposed) for part, decomposed in found]
 
     def sensitivity(doses: Floats) -> Floats:
         return np.asarray(sum(each(doses) for each in by_curve))
 
     doses = space.nodes(800)
-    if space.doses is None:  # look closely at the highest peaks
-        values = sensitivity(doses)
-        peaks = np.flatnonzero((values >= np.roll(values, 1)) & (values > np.roll(values, -1)))
-        peaks = peaks[np.argsort(-values[peaks])[:12]]
-        near = np.linspace(doses[np.maximum(peaks - 1, 0)], doses[np.minimum(peaks + 1, doses.size - 1)], 129)
-        doses = np.union1d(doses, space.cleared(near.ravel()))
+    if space.doses is None:
+        doses = np.union1d(doses, space.cleared(_around_peaks(doses, sensitivity(doses))))
     values = sensitivity(doses)
     best, level = _best_allowed(space, doses, values)
     bound = 1 / max(1 + best - float(weight @ sensitivity(dose)), 1.0)
     regular = all(each.present[part.weight[:, 0] > 0].all() for part, each in found)
-    return Proof(doses, values, level, bound if regular else 0.0)
+    return Proof(doses=doses, sensitivity=values, level=level, bound=bound if regular else 0.0)
+
+
+def _around_peaks(doses: Floats, values: Floats) -> Floats:
+    """Closely spaced doses between the neighbours of each of the highest peaks."""
+    peaks = np.flatnonzero((values >= np.roll(values, 1)) & (values > np.roll(values, -1)))
+    highest = peaks[np.argsort(-values[peaks])[:12]]
+    below = doses[np.maximum(highest - 1, 0)]
+    above = doses[np.minimum(highest + 1, doses.size - 1)]
+    return np.linspace(below, above, 129).ravel()
 
 
 def _best_allowed(space: Space, doses: Floats, values: Floats) -> tuple[float, float]:
     """The greatest mean of the values under weights that the shares allow, and the value at the margin."""
-    least, most = np.zeros(doses.size), np.ones(doses.size)
+    least = np.zeros(doses.size)
+    most = np.ones(doses.size)
     for share in space.shares:
-        least[doses == share.dose], most[doses == share.dose] = share.least, share.most
+        least[doses == share.dose] = share.least
+        most[doses == share.dose] = share.most
     order = np.argsort(-values)
-    added = np.diff(np.minimum(np.cumsum((most - least)[order]), 1 - least.sum()), prepend=0)
-    return float(least @ values + added @ values[order]), float(values[order][np.flatnonzero(added > 0).max(initial=0)])
+    # What the least shares leave goes to the doses in that order, each up to its cap.
+    filled = np.minimum(np.cumsum((most - least)[order]), 1 - least.sum())
+    added = np.diff(filled, prepend=0)
+    margin = order[np.flatnonzero(added > 0).max(initial=0)]
+    return float(least @ values + added @ values[order]), float(values[margin])

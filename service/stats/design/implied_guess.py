@@ -1,5 +1,7 @@
 """The guess that a pilot's doses imply."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from service.stats.arrays import Floats, floats, lattice
@@ -11,8 +13,19 @@ from service.stats.fitting.grid import COARSE, make_grid
 from service.stats.fitting.information import information
 from service.stats.precision import fast
 
-# By the number of parameters to find: nodes an axis, and times to zoom in.
-_SEARCH = {1: (63, 4), 2: (15, 5), 3: (9, 5)}
+
+class _GridSearch(NamedTuple):
+    nodes: int  # on each axis
+    zooms: int
+    reach: int  # steps on either side of the best node that the next grid covers
+
+
+# By the number of parameters to find.
+_SEARCH = {
+    1: _GridSearch(nodes=63, zooms=4, reach=1),
+    2: _GridSearch(nodes=15, zooms=5, reach=2),
+    3: _GridSearch(nodes=9, zooms=5, reach=2),
+}
 
 
 def implied_guess(curve: Curve, pilot: Arms, known: Floats) -> Floats:
@@ -20,20 +33,21 @@ def implied_guess(curve: Curve, pilot: Arms, known: Floats) -> Floats:
 
     `known` holds the values that need no finding, and NaN for the others.
     """
-    curve, free = curve.plain, np.isnan(known[:, 0])
+    curve = curve.plain
+    free = np.isnan(known[:, 0])
     if not free.any():
         return known
-    space = Space(pilot.patients, float(pilot.dose.min()), float(pilot.dose.max()))
+    space = Space(n=pilot.patients, low=float(pilot.dose.min()), high=float(pilot.dose.max()))
     box = np.where(free, curve.position_box[:, :, 0], curve.position(known)[:, 0])
     if space.low == space.high:  # one dose is as good for any value
         return np.where(free[:, None], curve.phi(box.mean(axis=0)[:, None]), known)
-    count, zooms = _SEARCH[int(free.sum())]
+    search = _SEARCH[int(free.sum())]
     window = box
-    for _ in range(zooms):
-        positions = lattice(tuple(np.unique(np.linspace(start, end, count)) for start, end in window.T))
+    for _ in range(search.zooms):
+        positions = lattice(tuple(np.unique(np.linspace(start, end, search.nodes)) for start, end in window.T))
         score = _log_efficiency(curve, pilot, space, positions)
         best = positions[:, np.argmax(score)]
-        reach = (1 + (free.sum() > 1)) * (window[1] - window[0]) / (count - 1)
+        reach = search.reach * (window[1] - window[0]) / (search.nodes - 1)
         window = np.clip([best - reach, best + reach], box[0], box[1])
     if free.sum() > 1 and score.max() < np.log(0.99):
         best = _typical(curve, pilot, space, np.where(free, np.nan, box[0]))

@@ -15,17 +15,20 @@ def needed_for_design(curve: Curve, space: Space) -> list[int]:
     """The nonlinear parameters, and those linear ones that do more than scale a gradient."""
     if not curve.link.is_identity:  # the variance of a response depends on every one
         return list(range(curve.size))
-    return _needed(curve, 0.0 if space.low == space.high or space.target else space.low, space.high, space.target)
+    low = 0.0 if space.low == space.high or space.target else space.low
+    return _needed(curve, low, space.high, space.target)
 
 
 @lru_cache(maxsize=64)
 def _needed(curve: Curve, low: float, high: float, target: Target | None) -> list[int]:
     """Found by trying: does changing a parameter change how two designs compare, at θ all over the box?"""
-    doses = column(Space(1, low, high).nodes(32))
-    weights = np.ones_like(doses), column(np.linspace(1, 30, doses.size))
+    doses = column(Space(n=1, low=low, high=high).nodes(32))
+    even = np.ones_like(doses)
+    rising = column(np.linspace(1, 30, doses.size))
 
     def comparison(theta: Floats) -> Floats:
-        first, second = (information(curve, doses, weight, theta) for weight in weights)
+        first = information(curve, doses, even, theta)
+        second = information(curve, doses, rising, theta)
         if target is None:
             return first.log_determinant - second.log_determinant
         if target.kind == "td":  # it may be out of reach at every sample, so ask whether the effect changes
@@ -33,7 +36,9 @@ def _needed(curve: Curve, low: float, high: float, target: Target | None) -> lis
         gradient = target.gradient(curve, theta)[None]
         return np.asarray(np.log(first.variance(gradient) / second.variance(gradient))[0])
 
-    needed = set(curve.nonlinear.tolist()) | set(_needed(curve, low, high, None) if target else ())
+    needed = set(curve.nonlinear.tolist())
+    if target:  # D-optimality may have to stand in
+        needed.update(_needed(curve, low, high, None))
     before = comparison(curve.samples)
     for j in set(range(curve.size)) - needed:
         changed = curve.samples.copy()

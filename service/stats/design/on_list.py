@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from service.stats.arrays import Floats, column, floats, stacked
+from service.stats.arrays import Floats, Integers, column, floats, stacked, widen
 from service.stats.design.objective import Objective
 from service.stats.design.path import trace
 from service.stats.design.space import Designs
@@ -20,44 +20,64 @@ def on_list(objective: Objective, precision: Precision) -> Designs:
     for share in space.shares:
         limits[:, np.searchsorted(space.doses, share.dose)] = share.least, share.most
     if space.doses.size <= SHORT_LIST:
-        dose, weight = column(space.doses), _weights(objective, column(space.doses), limits, precision)
+        dose = column(space.doses)
+        weight = _weights(objective, column(space.doses), limits, precision)
     else:
         dose, weight, limits = _on_long_list(objective, space.doses, limits, precision)
-    weight = np.clip(np.where(weight > space.negligible, weight, 0), *limits[:, :, None])
-    return Designs(dose, weight / weight.sum(axis=0), limits, objective.fell_back)
+    least, most = limits[:, :, None]
+    weight = np.where(weight > space.negligible, weight, 0)
+    weight = np.clip(weight, least, most)
+    return Designs(dose=dose, weight=weight / weight.sum(axis=0), limits=limits, fell_back=objective.fell_back)
 
 
 def _weights(objective: Objective, dose: Floats, limits: Floats, precision: Precision) -> Floats:
-    return best_weights(objective, dose, limits, 1e-12 if precision.is_full and objective.atoms == 1 else 1e-10)
+    tolerance = 1e-12 if precision.is_full and objective.atoms == 1 else 1e-10
+    return best_weights(objective, dose, limits, tolerance)
 
 
 def _on_long_list(
     objective: Objective, doses: Floats, limits: Floats, precision: Precision
 ) -> tuple[Floats, Floats, Floats]:
-    """Weigh a coarse ladder, then the doses in use beside their neighbours at ever shorter strides."""
-    size, careful = objective.size, precision.is_full
+    """Weigh a coarse ladder, then the doses in use beside their neighbours at ever shorter strides.
+
+    Returns the doses, their weights and their limits. Doses that have shares come first.
+    """
     pinned = (limits[0] > 0) | (limits[1] < 1)
-    free, pins = doses[~pinned], column(doses[pinned])
-    keep = min((2 if objective.atoms == 1 else 4) * objective.parameters, free.size)
-    rungs = np.linspace(0, 1, 48 if careful else 24)[:, None] + np.zeros(size)
-    ladder = trace(objective, free).index_at(rungs).round().astype(np.int64)
+    pins = column(doses[pinned])
+    free = doses[~pinned]
+    per_parameter = 2 if objective.atoms == 1 else 4
+    keep = min(per_parameter * objective.parameters, free.size)
+    rungs = column(np.linspace(0, 1, 48 if precision.is_full else 24))
+    ladder = trace(objective, free).index_at(widen(rungs, objective.size)).round().astype(np.int64)
 
     def with_limits(rows: int) -> Floats:
         return np.hstack([limits[:, pinned], np.tile([[0.0], [1.0]], rows)])
 
-    tried, stride, before = ladder, max(free.size // 24, 1), None
-    for _ in range(stride.bit_length() + (24 if careful else 4)):
+    tried = ladder
+    stride = max(free.size // 24, 1)
+    rounds = stride.bit_length() + (24 if precision.is_full else 4)
+    used_before = None
+    for _ in range(rounds):
         weight = _weights(objective, stacked(pins, free[tried]), with_limits(len(tried)), precision)
-        total = np.bincount(
-            (tried + free.size * np.arange(size)).ravel(), weight[len(pins) :].ravel(), size * free.size
-        )
-        total = total.reshape(size, free.size)
-        best = np.sort(np.argpartition(-total, keep - 1, axis=1)[:, :keep], axis=1).T
+        total = _weight_by_dose(tried, weight[len(pins) :], free.size)
+        heaviest = np.argpartition(-total, keep - 1, axis=1)[:, :keep]
+        best = np.sort(heaviest, axis=1).T
         used = total > 1e-5
-        if before is not None and np.array_equal(used, before):
+        if used_before is not None and np.array_equal(used, used_before):
             break
-        before = used if stride == 1 else None
-        tried = np.clip(np.vstack([best, best - stride, best + stride, *([ladder] * careful)]), 0, free.size - 1)
+        used_before = used if stride == 1 else None
+        to_try = [best, best - stride, best + stride]
+        if precision.is_full:
+            to_try.append(ladder)
+        tried = np.clip(np.vstack(to_try), 0, free.size - 1)
         stride = (stride + 1) // 2
     dose = stacked(pins, floats(free[best]))
-    return dose, _weights(objective, dose, with_limits(keep), precision), with_limits(keep)
+    kept_limits = with_limits(keep)
+    return dose, _weights(objective, dose, kept_limits, precision), kept_limits
+
+
+def _weight_by_dose(tried: Integers, weight: Floats, doses: int) -> Floats:
+    """[member, dose], from indices and weights [row, member]. One dose may have been tried in several rows."""
+    size = tried.shape[1]
+    cell = tried + doses * np.arange(size)
+    return floats(np.bincount(cell.ravel(), weight.ravel(), size * doses)).reshape(size, doses)

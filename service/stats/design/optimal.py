@@ -25,13 +25,11 @@ def best_on_average(space: Space, atoms: Sequence[Atoms], precision: Precision, 
         return three_doses(space, first.theta[first.curve.half_effect_dose], first.weight)
     if precision.is_full:  # its searches fill the lanes with the starts and doses of one member
         size = max(space.size, *(each.theta.shape[2] for each in atoms))
-        members = np.arange(size)[:, None]
-        return Designs.side_by_side(
-            [
-                _search(space.take(member), [each.take(member) for each in atoms], precision, saturated=saturated)
-                for member in members
-            ]
-        )
+        designs = []
+        for member in np.arange(size)[:, None]:
+            own_atoms = [each.take(member) for each in atoms]
+            designs.append(_search(space.take(member), own_atoms, precision, saturated=saturated))
+        return Designs.side_by_side(designs)
     return _search(space, atoms, precision, saturated=saturated)
 
 
@@ -45,16 +43,24 @@ def arms_of_design(curves: Sequence[Curve], space: Space) -> int:
     """About how many arms a design has, for estimating running times."""
     if space.doses is not None and space.doses.size <= SHORT_LIST:
         return space.doses.size
-    return 2 * max(curve.size for curve in curves) - 3 * (len(curves) == 1) + len(space.shares)
+    p = max(curve.size for curve in curves)
+    points = 2 * p - 3 if len(curves) == 1 else 2 * p
+    return points + len(space.shares)
 
 
 def search_seconds(curves: Sequence[Curve], space: Space, atoms: int) -> float:
-    """For one design of a batch."""
-    curve, listed = max(curves, key=lambda curve: curve.size), 0 if space.doses is None else space.doses.size
-    short = 0 < listed <= SHORT_LIST
-    k = listed if short else (24 if len(curves) == 1 else 40) + len(space.shares)
+    """About how long the search takes for one member of a batch, at fast precision."""
+    curve = max(curves, key=lambda curve: curve.size)
+    listed = 0 if space.doses is None else space.doses.size
+    if 0 < listed <= SHORT_LIST:
+        k = listed  # doses that are weighed together
+        solves = 1
+        tracing = 0.0
+    else:
+        k = (24 if len(curves) == 1 else 40) + len(space.shares)
+        solves = 6 if any(share.most < 1 for share in space.shares) else 3
+        tracing = atoms * max(256, listed) * 4 * curve.evaluation_seconds
     rows = k + (len(space.treated.dose) if space.treated else 0)
-    step = 1e-10 * (k**3 / 3 + atoms * (k * k * (curve.size + 4) + 3 * rows * curve.size**2))
-    solves = 1 if short else 3 * (1 + any(share.most < 1 for share in space.shares))
-    tracing = 0 if short else atoms * max(256, listed) * 4 * curve.evaluation_seconds
-    return tracing + solves * step * (30 if space.target else 15) + atoms * 5e-7
+    newton_step = 1e-10 * (k**3 / 3 + atoms * (k * k * (curve.size + 4) + 3 * rows * curve.size**2))
+    steps = 30 if space.target else 15
+    return tracing + solves * newton_step * steps + atoms * 5e-7

@@ -12,8 +12,7 @@ from service.stats.arrays import Floats, Integers, floats
 from service.stats.compiled.blocks import read, scratch, write
 from service.stats.compiled.jit import kernel
 from service.stats.compiled.lanes import WIDTH, load, spread, sqrt, store
-from service.stats.design.objective import Objective
-from service.stats.design.terms import Terms, as_terms, select_atom, whitened_gradient
+from service.stats.design.objective import Objective, Terms, as_terms, select_atom, whitened_gradient
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,9 @@ class Path:
 
 
 def trace(objective: Objective, doses: Floats) -> Path:
-    p, lengths = objective.parameters, np.empty((doses.size, objective.size))
+    """The path through these ascending doses, for each member."""
+    p = objective.parameters
+    lengths = np.empty((doses.size, objective.size))
     _step_lengths(as_terms(objective), floats(doses), scratch(p, p), scratch(p, 2), scratch(doses.size), lengths)
     lengths = np.nan_to_num(lengths.T, posinf=0.0)
     lengths[:, 1:] += 1e-9 * lengths.max(axis=1, keepdims=True) + 1e-300  # no two doses at one place
@@ -49,11 +50,13 @@ def trace(objective: Objective, doses: Floats) -> Path:
 
 @kernel
 def _step_lengths(terms: Terms, doses: Floats, whitening: Floats, ends: Floats, sums: Floats, lengths: Floats) -> None:
+    """The root mean square, over atoms, of the change in the whitened gradient from each dose to the next."""
     for start in range(0, lengths.shape[1], WIDTH):
         for i in range(len(doses)):
             store(sums[i], 0.0)
         for atom in range(len(terms.weight)):
-            gradient, p = select_atom(terms, atom, start, whitening), terms.parameters[atom]
+            gradient = select_atom(terms, atom, start, whitening)
+            p = terms.parameters[atom]
             for i in range(len(doses)):
                 whitened_gradient(gradient, whitening, spread(doses[i]), ends[:p], i % 2)
                 square = spread(0.0)
@@ -67,10 +70,12 @@ def _step_lengths(terms: Terms, doses: Floats, whitening: Floats, ends: Floats, 
 
 @kernel
 def _locate(places: Floats, wanted: Floats, index: Floats) -> None:
+    """Bisect each member's places, and interpolate between the two that are left."""
     for b in range(wanted.shape[1]):
         row = places[b]
         for point in range(len(wanted)):
-            low, span = 0, len(row) - 1
+            low = 0
+            span = len(row) - 1
             while span > 1:
                 half = span // 2
                 low += half if row[low + half] <= wanted[point, b] else 0

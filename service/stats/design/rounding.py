@@ -17,32 +17,38 @@ def whole_patients(weight: Floats, n: int, limits: Floats | None = None) -> Floa
 
 
 def patient_limits(limits: Floats, n: int) -> Floats:
-    return np.stack([np.ceil(limits[0] * n - 1e-9), np.floor(limits[1] * n + 1e-9)]) + 0.0
+    """[fewest or most patients, arm], of n, from limits on the shares."""
+    fewest = np.ceil(limits[0] * n - 1e-9)
+    most = np.floor(limits[1] * n + 1e-9)
+    return np.stack([fewest, most]) + 0.0  # adding 0 turns −0 into 0
 
 
 @kernel
 def _round(weight: Floats, n: int, limits: Floats, patients: Floats) -> None:
     for b in range(weight.shape[1]):
-        used, placed = 0, 0.0
+        used = 0
+        allocated = 0.0
         for arm in range(len(weight)):
-            used += weight[arm, b] > 0
+            if weight[arm, b] > 0:
+                used += 1
         for arm in range(len(weight)):
             wanted = np.ceil((n - used / 2) * weight[arm, b] - 1e-7) if weight[arm, b] > 0 else 0.0
             patients[arm, b] = min(max(wanted, limits[0, arm]), limits[1, arm]) + 0.0
-            placed += patients[arm, b]
-        while placed != n:
-            change = 1.0 if placed < n else -1.0
+            allocated += patients[arm, b]
+        while allocated != n:
+            change = 1.0 if allocated < n else -1.0
             arm = _arm_to_change(weight, limits, patients, b, change)
             if arm < 0:
                 break
             patients[arm, b] += change
-            placed += change
+            allocated += change
 
 
 @inline
 def _arm_to_change(weight: Floats, limits: Floats, patients: Floats, b: int, change: float) -> int:
     """The arm furthest below its weight gains, and the one furthest above loses. A spare arm is the last resort."""
-    chosen, best = -1, math.inf
+    chosen = -1
+    best = math.inf
     for arm in range(len(weight)):
         if limits[0, arm] <= patients[arm, b] + change <= limits[1, arm]:
             share = weight[arm, b]
@@ -50,5 +56,6 @@ def _arm_to_change(weight: Floats, limits: Floats, patients: Floats, b: int, cha
             score = change * (patients[arm, b] + min(change, 0.0) + 1e-4) / share if share > 0 else change * 1e300
             # Ties go to the lowest dose, whatever the last digits of the weights.
             if chosen < 0 or score < best - 1e-7 * abs(best):
-                chosen, best = arm, score
+                chosen = arm
+                best = score
     return chosen

@@ -66,7 +66,7 @@ class Atoms:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    n: int  # patients to place
+    n: int  # patients to allocate
     low: float
     high: float
     doses: Floats | None = None  # ascending; None for the whole range
@@ -109,7 +109,9 @@ class Space:
 
     def cleared(self, dose: Floats) -> Floats:
         """Doses moved out of the zones, to the nearer edge that is in the range."""
-        for below, above in self.zones if self.doses is None else ():
+        if self.doses is not None:
+            return dose
+        for below, above in self.zones:
             upward = (below < self.low) | ((dose > (below + above) / 2) & (above <= self.high))
             dose = np.where((dose > below) & (dose < above), np.where(upward, above, below), dose)
         return dose
@@ -120,7 +122,8 @@ class Space:
 
     def limits(self, others: int = 0) -> Floats:
         """[least or most share, row]: for the doses that have shares, then for some that have none."""
-        return np.reshape([share[1:] for share in self.shares] + [(0.0, 1.0)] * others, (-1, 2)).T
+        rows = [(share.least, share.most) for share in self.shares] + [(0.0, 1.0)] * others
+        return np.reshape(rows, (-1, 2)).T
 
     def met_by(self, design: Designs) -> "Space":
         """The space that one design lives in. On a range, only a cap that binds keeps other doses away."""
@@ -149,11 +152,14 @@ class Space:
         """For the rest of the stage. The shares are met over the whole of it, as far as they still can be."""
         if pending is None:
             return self
-        n, had = max(self.n - pending.patients, 1), [pending.n[pending.dose == each.dose].sum() for each in self.shares]
-        least, most = np.clip(patient_limits(self.limits(), self.n) - had, 0, n)
-        least = np.floor(least * min(n / max(least.sum(), 1), 1) + 1e-9)
+        n = max(self.n - pending.patients, 1)
+        allocated = [pending.n[pending.dose == each.dose].sum() for each in self.shares]
+        least, most = np.clip(patient_limits(self.limits(), self.n) - allocated, 0, n)
+        affordable = min(n / max(least.sum(), 1), 1)  # the share of what is still owed that those left can meet
+        least = np.floor(least * affordable + 1e-9)
         shares = tuple(
-            Share(each.dose, low / n, high / n) for each, low, high in zip(self.shares, least, most, strict=True)
+            Share(dose=each.dose, least=low / n, most=high / n)
+            for each, low, high in zip(self.shares, least, most, strict=True)
         )
         treated = pool(self.treated.design, pending) if self.treated else pending
         return replace(self, n=n, shares=shares, treated=treated, pending=pending)
@@ -161,5 +167,7 @@ class Space:
 
 @lru_cache(maxsize=8)
 def _fractions(count: int) -> Floats:
-    even, steep = np.linspace(0, 1, count // 2), np.geomspace(1e-5, 0.15, count * 3 // 8)
-    return np.union1d(np.concatenate([even, steep]), np.geomspace(1e-30, 1e-6, count // 8))
+    even = np.linspace(0, 1, count // 2)
+    steep = np.geomspace(1e-5, 0.15, count * 3 // 8)
+    near_zero = np.geomspace(1e-30, 1e-6, count // 8)
+    return np.unique(np.concatenate([even, steep, near_zero]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.stats.arrays import Floats
+from service.stats.arrays import Flags, Floats, Integers
 from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import has_closed_form
 from service.stats.design.needs import needed_for_design
@@ -35,21 +35,39 @@ class DesignTable:
 
     def at(self, theta: Floats) -> Designs:
         """Between two designs that differ by a jump, the nearer one is taken whole."""
-        dose, weight, curve = self.designs.dose, self.designs.weight, self.curve
+        dose = self.designs.dose
+        weight = self.designs.weight
+        curve = self.curve
         if not curve.searched.size:
             return self.designs
         start, end = curve.position_box[:, 0, 0]
-        place = np.nan_to_num((curve.position(theta[curve.searched])[0] - start) / (end - start)) * (_NODES - 1)
+        position = curve.position(theta[curve.searched])[0]
+        place = np.nan_to_num((position - start) / (end - start)) * (_NODES - 1)
         node = np.clip(place.astype(np.int64), 0, _NODES - 2)
-        smooth = (np.abs(np.diff(dose)) <= 0.1 * dose[:, 1:]) & (np.abs(np.diff(weight)) <= 0.1 * weight[:, 1:])
-        share = np.clip(np.where(smooth[:, node].all(axis=0), place - node, np.round(place - node)), 0, 1)
-        node, share = node + (share == 1), share % 1  # a design that is taken whole keeps its exact doses
-        between = (each[:, node] + share * np.diff(each, append=0)[:, node] for each in (dose, weight))
-        dose, weight = (np.ascontiguousarray(each) for each in between)
-        return Designs(dose, weight, self.designs.limits)
+        smooth = _changes_little(dose) & _changes_little(weight)
+        share = np.where(smooth[node], place - node, np.round(place - node))
+        share = np.clip(share, 0, 1)
+        # A design that is taken whole keeps its exact doses.
+        node = np.where(share == 1, node + 1, node)
+        share %= 1
+        return Designs(
+            dose=_interpolate(dose, node, share), weight=_interpolate(weight, node, share), limits=self.designs.limits
+        )
+
+
+def _changes_little(values: Floats) -> Flags:
+    """[node]: whether every arm's step to the next node is within a tenth."""
+    small = np.abs(np.diff(values)) <= 0.1 * values[:, 1:]
+    return np.asarray(small.all(axis=0))
+
+
+def _interpolate(values: Floats, node: Integers, share: Floats) -> Floats:
+    """[arm, member]: this share of the way from each member's node to the next."""
+    return np.ascontiguousarray(values[:, node] + share * np.diff(values, append=0)[:, node])
 
 
 def tabulate(curve: Curve, space: Space) -> DesignTable:
     start, end = curve.position_box
     positions = start + (end - start) * np.linspace(0, 1, _NODES) if start.size else start
-    return DesignTable(curve, locally_optimal(curve, space, curve.theta(curve.phi(positions)), fast()))
+    theta = curve.theta(curve.phi(positions))
+    return DesignTable(curve, locally_optimal(curve, space, theta, fast()))

@@ -1,7 +1,7 @@
 """The range of each estimand at one φ. There the accepted values of the linear parameters form an ellipsoid."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,13 +35,26 @@ def reach(
     The least is negated so that both sides are maxima, and −∞ stands for no value at all. So it does for a
     target that is not in `rows`.
     """
-    curve, fit = estimands.curve, solve_linear(estimands.curve, arms, phi)
-    found, radius = np.empty((2, estimands.box.shape[1], room.size)), np.empty(room.size)
-    ellipsoid = fit.lack_of_fit, fit.beta, fit.root
-    _parameter_reach(curve.linear, curve.searched, floats(phi), *ellipsoid, floats(least), floats(room), radius, found)
+    curve = estimands.curve
+    fit = solve_linear(estimands.curve, arms, phi)
+    found = np.empty((2, estimands.box.shape[1], room.size))
+    radius = np.empty(room.size)
+    _parameter_reach(
+        linear=curve.linear,
+        searched=curve.searched,
+        phi=floats(phi),
+        lack=fit.lack_of_fit,
+        beta=fit.beta,
+        root=fit.root,
+        least=floats(least),
+        room=floats(room),
+        radius=radius,
+        found=found,
+    )
     if not estimands.targets:
         return found
-    theta, axes = curve.theta(phi, fit.beta), fit.root * radius
+    theta = curve.theta(phi, fit.beta)
+    axes = fit.root * radius
     for row, target in enumerate(estimands.targets, curve.size):
         if row not in rows:
             found[:, row] = -np.inf
@@ -70,16 +83,19 @@ def _parameter_reach(
     """β_j ± √((least + room − lack)·Σ_k root_jk²) for a linear parameter, and φ itself for a searched one."""
     for start in range(0, radius.size, WIDTH):
         left = read(least, start) + read(room, start) - read(lack, start)
-        accepted, left = left >= -1e-9 * read(room, start), most(left, 0.0)
+        accepted = left >= -1e-9 * read(room, start)
+        left = most(left, 0.0)
         write(radius, start, sqrt(left))
         for index in range(len(linear) + len(searched)):
             variance = spread(0.0)
             if index < len(linear):
-                row, centre = linear[index], read(beta[index], start)
+                row = linear[index]
+                centre = read(beta[index], start)
                 for direction in range(index, len(linear)):
                     variance += read(root[index, direction], start) * read(root[index, direction], start)
             else:
-                row, centre = searched[index - len(linear)], read(phi[index - len(linear)], start)
+                row = searched[index - len(linear)]
+                centre = read(phi[index - len(linear)], start)
             half = sqrt(left * variance)
             write(found[0, row], start, where(accepted, half - centre, -np.inf))
             write(found[1, row], start, where(accepted, half + centre, -np.inf))
@@ -87,24 +103,32 @@ def _parameter_reach(
 
 def jumps(estimands: Estimands, theta: Floats, axes: Floats) -> Flags:
     """[estimand]: whether it jumps on one ellipsoid, as an `ed` does where a trough outgrows a peak."""
-    curve, found = estimands.curve, np.zeros(estimands.box.shape[1], dtype=bool)
+    curve = estimands.curve
+    found = np.zeros(estimands.box.shape[1], dtype=bool)
     if curve.monotone or curve.size < 2:
         return found
     points = np.repeat(theta, 8192, axis=1)
     points[curve.linear] += axes[:, :, 0] @ directions(curve.size, 8192)
     for row, target in enumerate(estimands.targets, curve.size):
+        if not target.is_dose:
+            continue
         doses = target.value(curve, points)
         doses = np.sort(doses[np.isfinite(doses)])
-        found[row] = (
-            target.is_dose and doses.size > 100 and np.diff(doses).max() > 0.2 * np.ptp(doses) > 1e-9 * target.top
-        )
+        if doses.size > 100:
+            widest_gap = np.diff(doses).max()
+            found[row] = widest_gap > 0.2 * np.ptp(doses) > 1e-9 * target.top
     return found
 
 
 def needs_search(curve: Curve, target: Target) -> bool:
     """Whether a target's extremes may lie anywhere on an ellipsoid, which is far slower than two known points."""
-    moving = curve.linear.size - (curve.intercept is not None and target.over_placebo)
+    moving = curve.linear.size - _idle_parameters(curve, target)
     return target.is_dose and moving > 1 and not (curve.monotone and target.over_placebo)
+
+
+def _idle_parameters(curve: Curve, target: Target) -> int:
+    """How many leading linear parameters leave the target alone. The intercept comes first, and moves no effect."""
+    return 1 if curve.intercept is not None and target.over_placebo else 0
 
 
 @dataclass(frozen=True)
@@ -118,7 +142,7 @@ class _Ellipsoids:
     axes: Floats  # [moving parameter, direction, data set]
 
     def take(self, which: Integers) -> "_Ellipsoids":
-        return _Ellipsoids(self.curve, self.target, self.theta[:, which], self.moving, self.axes[:, :, which])
+        return replace(self, theta=self.theta[:, which], axes=self.axes[:, :, which])
 
     def _points(self, u: Floats) -> Floats:
         points = np.repeat(self.theta[:, None], u.shape[1], axis=1)
@@ -136,57 +160,79 @@ class _Ellipsoids:
 
     def ascend(self, sign: int, u: Floats, score: Floats) -> tuple[Floats, Floats, Flags]:
         """At a smooth extreme the gradient points along u, so go where it points. Also says where that settled."""
-        trial, settled = u, np.zeros(score.size, dtype=bool)
+        trial = u
+        settled = np.zeros(score.size, dtype=bool)
         for _ in range(_ASCENTS):
             dose, gradient = self.target.dose_and_gradient(self.curve, self._points(trial[:, None]))
-            value, uphill = sign * np.where(np.isnan(dose), np.inf, dose), sign * self.along(gradient)
+            value = sign * np.where(np.isnan(dose), np.inf, dose)
+            uphill = sign * self.along(gradient)
             uphill = np.nan_to_num(uphill / np.linalg.norm(uphill, axis=0))
             settled |= (value >= score) & ((uphill * trial).sum(axis=0) > 1 - 1e-7)
             going = ~settled & (value >= score) & (value < np.inf)
-            u, score, trial = np.where(value > score, trial, u), np.maximum(value, score), uphill
+            u = np.where(value > score, trial, u)
+            score = np.maximum(value, score)
+            trial = uphill
             if not going.any():
                 break
         return u, score, settled
 
     def zoom(self, sign: int, u: Floats, score: Floats, probing: Probing) -> Floats:
         """For an extreme at a jump or a kink: try ever smaller circles around the best point."""
-        k, every = self.moving.size, np.arange(score.size)
+        k = self.moving.size
+        members = np.arange(score.size)
         radius = 0.05 * k * (16 / probing.directions) ** (1 / (k - 1))  # in step with the gaps between directions
         for zoom in range(probing.zooms):
             near = u[:, None] + radius * 0.55**zoom * directions(k, 4 * k)[..., None]
             near /= np.linalg.norm(near, axis=0)
             scores = sign * self.doses(near)
-            u = np.where(scores.max(axis=0) > score, near[:, scores.argmax(axis=0), every], u)
+            u = np.where(scores.max(axis=0) > score, near[:, scores.argmax(axis=0), members], u)
             score = np.maximum(score, scores.max(axis=0))
         return score
 
+    def extremes_on_line(self) -> tuple[Floats, Floats]:
+        """−least and greatest dose, where β only scales the effect: they lie on the line that does so fastest."""
+        k = self.moving.size
+        if k > 1:
+            top_effect = Target(kind="effect", amount=self.target.top, top=self.target.top)
+            steepest = self.along(top_effect.gradient(self.curve, self.theta))
+            steepest = np.nan_to_num(steepest / np.linalg.norm(steepest, axis=0))
+        else:
+            steepest = np.ones((k, 1))
+        steps = np.linspace(-1, 1, 2 if self.curve.monotone else 9)
+        tried = self.doses(steepest[:, None] * steps[:, None])
+        return -tried.min(axis=0), tried.max(axis=0)
+
+    def extremes_by_search(self, probing: Probing) -> tuple[Floats, Floats]:
+        """−least and greatest dose, each climbed from the best of some directions all around."""
+        k = self.moving.size
+        around = directions(k, probing.directions * k**2)
+        tried = self.doses(around[:, :, None])
+
+        def extreme(sign: int) -> Floats:
+            scores = sign * tried
+            u, score, settled = self.ascend(sign, around[:, scores.argmax(axis=0)], scores.max(axis=0))
+            rough = np.flatnonzero(~settled & np.isfinite(score))
+            if rough.size:
+                score[rough] = self.take(rough).zoom(sign, u[:, rough], score[rough], probing)
+            return score
+
+        return extreme(-1), extreme(1)
+
 
 def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, probing: Probing) -> Floats:
-    """A target dose is not linear in β, so try points of the ellipsoid."""
-    skip = int(curve.intercept is not None and target.over_placebo)  # it comes first, and moves no effect
-    shapes = _Ellipsoids(curve, target, theta, curve.linear[skip:], axes[skip:, skip:])
-    k = shapes.moving.size
-    if not needs_search(curve, target):
-        # β then only scales the effect, so the extremes lie on the line along which it does that fastest.
-        steepest = shapes.along(Target("effect", target.top, target.top).gradient(curve, theta))
-        steepest = np.nan_to_num(steepest / np.linalg.norm(steepest, axis=0)) if k > 1 else np.ones((k, 1))
-        tried = shapes.doses(steepest[:, None] * np.linspace(-1, 1, 2 if curve.monotone else 9)[:, None])
-        sides = [-tried.min(axis=0), tried.max(axis=0)]
+    """[−least or greatest, data set]. A target dose is not linear in β, so try points of the ellipsoid."""
+    idle = _idle_parameters(curve, target)
+    shapes = _Ellipsoids(curve=curve, target=target, theta=theta, moving=curve.linear[idle:], axes=axes[idle:, idle:])
+    if needs_search(curve, target):
+        minus_least, greatest = shapes.extremes_by_search(probing)
     else:
-        around = directions(k, probing.directions * k**2)
-        tried, sides = shapes.doses(around[:, :, None]), []
-        for sign in (-1, 1):
-            u, score, settled = shapes.ascend(
-                sign, around[:, (sign * tried).argmax(axis=0)], (sign * tried).max(axis=0)
-            )
-            if (rough := np.flatnonzero(~settled & np.isfinite(score))).size:
-                score[rough] = shapes.take(rough).zoom(sign, u[:, rough], score[rough], probing)
-            sides.append(score)
+        minus_least, greatest = shapes.extremes_on_line()
     if not target.over_placebo:  # where dose 0 itself may have the response, the least dose is 0
-        placebo = Target("mean", 0.0, target.top)
+        placebo = Target(kind="mean", amount=0.0, top=target.top)
         leeway = np.linalg.norm(shapes.along(placebo.gradient(curve, theta)), axis=0)
-        sides[0] = np.where(np.abs(placebo.value(curve, theta) - target.amount) <= leeway, 0.0, sides[0])
-    return np.stack(sides)
+        at_placebo = np.abs(placebo.value(curve, theta) - target.amount) <= leeway
+        minus_least = np.where(at_placebo, 0.0, minus_least)
+    return np.stack([minus_least, greatest])
 
 
 @lru_cache(maxsize=32)

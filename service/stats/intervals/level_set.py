@@ -39,15 +39,32 @@ class _Sets:
     budget: Floats  # [data set]: how far the deviance may rise
 
     def take(self, which: Integers) -> "_Sets":
-        arrays = self.theta, self.axes, self.logits, self.moves, self.budget
-        return _Sets(self.curve, self.arms.take(which), *(np.take(each, which, axis=-1) for each in arrays))
+        return _Sets(
+            curve=self.curve,
+            arms=self.arms.take(which),
+            theta=np.take(self.theta, which, axis=-1),
+            axes=np.take(self.axes, which, axis=-1),
+            logits=np.take(self.logits, which, axis=-1),
+            moves=np.take(self.moves, which, axis=-1),
+            budget=np.take(self.budget, which, axis=-1),
+        )
 
     def surface(self, u: Floats) -> tuple[Floats, Floats]:
         """θ in these directions [direction, data set], and the surface's normals there."""
-        radius, normal = np.ones(u.shape[1]), u.copy()
+        radius = np.ones(u.shape[1])
+        normal = u.copy()
         if not self.arms.likelihood.is_least_squares:
-            data = self.arms.n, self.arms.mean, self.logits, self.moves, self.budget
-            _to_surface(*data, floats(u), scratch(2, len(self.logits)), radius, normal)
+            _to_surface(
+                n=self.arms.n,
+                share=self.arms.mean,
+                logits=self.logits,
+                moves=self.moves,
+                budget=self.budget,
+                u=floats(u),
+                work=scratch(2, len(self.logits)),
+                radius=radius,
+                normal=normal,
+            )
         theta = self.theta.copy()
         theta[self.curve.linear] += np.einsum("jkb,kb->jb", self.axes, u * radius)
         return theta, _unit(normal)
@@ -57,14 +74,19 @@ def set_reach(
     estimands: Estimands, rows: Container[int], arms: Arms, phi: Floats, lowest: Floats, room: Floats, probing: Probing
 ) -> Floats:
     """As `ellipsoid.reach`."""
-    curve, fit = estimands.curve, solve_linear(estimands.curve, arms, phi)
-    found, left = np.full((2, estimands.box.shape[1], room.size), -np.inf), lowest + room - fit.lack_of_fit
-    if not (inside := np.flatnonzero(left >= -1e-9 * room)).size:
+    curve = estimands.curve
+    fit = solve_linear(estimands.curve, arms, phi)
+    found = np.full((2, estimands.box.shape[1], room.size), -np.inf)
+    left = lowest + room - fit.lack_of_fit
+    inside = np.flatnonzero(left >= -1e-9 * room)
+    if not inside.size:
         return found
-    theta, budget = curve.theta(phi, fit.beta), np.maximum(left, 0)
+    theta = curve.theta(phi, fit.beta)
+    budget = np.maximum(left, 0)
     axes = fit.root * np.sqrt(budget)
     moves = np.einsum("jab,jkb->kab", curve.basis(arms.dose, theta)[:-1], axes)
-    sets = _Sets(curve, arms, theta, axes, curve.mean(arms.dose, theta)[0], moves, budget).take(inside)
+    logits = curve.mean(arms.dose, theta)[0]
+    sets = _Sets(curve=curve, arms=arms, theta=theta, axes=axes, logits=logits, moves=moves, budget=budget).take(inside)
     search = _Search(sets, probing)
     for row in range(len(found[0])):
         if row in curve.searched:
@@ -79,42 +101,61 @@ class _Search:
     """Probes all around each set, from the best of which every quantity is climbed."""
 
     def __init__(self, sets: _Sets, probing: Probing) -> None:
-        k, size = sets.curve.linear.size, sets.budget.size
-        self._sets, self._steps = sets, probing.zooms if k > 1 else 0
-        self._u = directions(k, max(probing.directions // 4, 2) * k**2) if k > 1 else np.array([[-1.0, 1.0]])[:k]
-        count = self._u.shape[1]
-        self._probes = sets.take(np.tile(np.arange(size), count)).surface(np.repeat(self._u, size, axis=1))[0]
-        self._both, self._sign = sets.take(np.tile(np.arange(size), 2)), np.repeat([-1.0, 1.0], size)
+        k = sets.curve.linear.size
+        size = sets.budget.size
+        self._sets = sets
+        if k > 1:
+            self._steps = probing.zooms + 2 if probing.zooms else 0
+            self._u = directions(k, max(probing.directions // 4, 2) * k**2)
+        else:  # the set is a stretch of a line, and the probes are its ends
+            self._steps = 0
+            self._u = np.array([[-1.0, 1.0]])[:k]
+        per_direction = sets.take(np.tile(np.arange(size), self._u.shape[1]))
+        self._probes, _ = per_direction.surface(np.repeat(self._u, size, axis=1))
+        # Each set twice: for its least value, then for its greatest.
+        self._both = sets.take(np.tile(np.arange(size), 2))
+        self._sign = np.repeat([-1.0, 1.0], size)
 
     def extremes(self, quantity: Target | int) -> Floats:
         """[−least or greatest, data set], of a target or of the parameter with this index."""
-        curve, sign = self._sets.curve, self._sign
-        tried = _value(curve, quantity, self._probes).reshape(self._u.shape[1], -1)
-        scores = sign * np.hstack([tried, tried])
-        best, u, rate = scores.max(axis=0), self._u[:, scores.argmax(axis=0)], np.ones(sign.size)
-        trial, turn, top = u, np.zeros_like(u), np.full(sign.size, -np.inf)
-        for _ in range(self._steps and self._steps + 2):
-            theta, normal = self._both.surface(trial)
-            score = sign * _value(curve, quantity, theta)
-            uphill = _unit(
-                sign * np.einsum("jb,jkb->kb", _gradient(curve, quantity, theta)[curve.linear], self._both.axes)
-            )
-            better, gap = score >= top, uphill - normal
-            # The secant of the gap along the last turn says how far the next should go.
-            secant = rate * (turn * turn).sum(axis=0) / ((turn - gap) * turn).sum(axis=0)
-            rate = np.where(
-                secant > 0, np.minimum(secant, np.where(better, 4, 0.5) * rate), np.where(better, 1, 0.5) * rate
-            )
-            u, turn, top = np.where(better, trial, u), np.where(better, gap, turn), np.fmax(score, top)
-            if not (np.abs(turn * rate).max(axis=0)[top < np.inf] > 1e-5).any():
-                break
-            trial = _unit(u + rate * turn)
-        found = np.fmax(best, top).reshape(2, -1)
+        tried = _value(self._sets.curve, quantity, self._probes).reshape(self._u.shape[1], -1)
+        scores = self._sign * np.hstack([tried, tried])
+        climbed = self._climb(quantity, self._u[:, scores.argmax(axis=0)])
+        found = np.fmax(scores.max(axis=0), climbed).reshape(2, -1)
         if isinstance(quantity, Target) and quantity.is_dose and not quantity.over_placebo:
             low, high = self.extremes(replace(quantity, kind="mean", amount=0.0))
             at_placebo = (-low <= quantity.amount) & (quantity.amount <= high)  # then the least dose is 0
             found[0] = np.where(at_placebo, 0.0, found[0])
         return floats(found)
+
+    def _climb(self, quantity: Target | int, u: Floats) -> Floats:
+        """The greatest signed value met while turning each direction u towards its extreme."""
+        curve = self._sets.curve
+        sign = self._sign
+        trial = u
+        turn = np.zeros_like(u)
+        rate = np.ones(sign.size)
+        top = np.full(sign.size, -np.inf)
+        for _ in range(self._steps):
+            theta, normal = self._both.surface(trial)
+            score = sign * _value(curve, quantity, theta)
+            gradient = _gradient(curve, quantity, theta)[curve.linear]
+            uphill = _unit(sign * np.einsum("jb,jkb->kb", gradient, self._both.axes))
+            gap = uphill - normal
+            better = score >= top
+            # The secant of the gap along the last turn says how far the next should go.
+            secant = rate * (turn * turn).sum(axis=0) / ((turn - gap) * turn).sum(axis=0)
+            fastest = np.where(better, 4, 0.5) * rate
+            without_secant = np.where(better, 1, 0.5) * rate
+            rate = np.where(secant > 0, np.minimum(secant, fastest), without_secant)
+            u = np.where(better, trial, u)
+            turn = np.where(better, gap, turn)
+            top = np.fmax(score, top)
+            turning = np.abs(turn * rate).max(axis=0) > 1e-5
+            if not turning[top < np.inf].any():
+                break
+            trial = _unit(u + rate * turn)
+        return top
 
 
 def _value(curve: Curve, quantity: Target | int, theta: Floats) -> Floats:
@@ -152,7 +193,8 @@ def _to_surface(
     normal: Floats,
 ) -> None:
     """Newton's method along each ray, on which the deviance is convex."""
-    step, pull = work[0], work[1]
+    step = work[0]
+    pull = work[1]
     for start in range(0, radius.size, WIDTH):
         cutoff = 0.5 * read(budget, start)
         for arm in range(len(logits)):
@@ -160,19 +202,23 @@ def _to_surface(
             for k in range(len(u)):
                 along += read(u[k], start) * read(moves[k, arm], start)
             store(step[arm], along)
-            cutoff += read(n[arm], start) * at_logit(read(logits[arm], start), read(share[arm], start))[0]
+            loss, _residual, _variance = at_logit(read(logits[arm], start), read(share[arm], start))
+            cutoff += read(n[arm], start) * loss
         r = spread(1.0)
         for _ in range(60):
-            excess, slope = -cutoff, spread(0.0)
+            excess = -cutoff
+            slope = spread(0.0)
             for arm in range(len(logits)):
-                loss, residual, _variance = at_logit(
-                    read(logits[arm], start) + r * load(step[arm]), read(share[arm], start)
-                )
+                logit = read(logits[arm], start) + r * load(step[arm])
+                loss, residual, _variance = at_logit(logit, read(share[arm], start))
                 store(pull[arm], -read(n[arm], start) * residual)
-                excess, slope = excess + read(n[arm], start) * loss, slope + load(pull[arm]) * load(step[arm])
-            following = least(where(slope > 0.0, r - excess / slope, 4.0 * r), least(4.0 * r, _FURTHEST))
+                excess += read(n[arm], start) * loss
+                slope += load(pull[arm]) * load(step[arm])
+            newton = where(slope > 0.0, r - excess / slope, 4.0 * r)
+            following = least(newton, least(4.0 * r, _FURTHEST))
             following = where(read(budget, start) > 1e-7, following, 1.0)
-            moved, r = abs(following - r), following
+            moved = abs(following - r)
+            r = following
             if not anywhere(moved > 1e-5 * r):
                 break
         write(radius, start, r)

@@ -23,7 +23,8 @@ from service.stats.precision import fast
 from service.stats.rules.rule import Rule
 
 # The tail probability is tabulated against log z, this far on either side of the critical value.
-_TABLE_REACH, _TABLE_SIZE = 14.0, 8193
+_TABLE_REACH = 14.0
+_TABLE_SIZE = 8193
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,10 @@ class Mixture(Method):
         return self.draws if rule.adapts else 0
 
     def seconds(self, estimands: Estimands, fitter: Fitter, arms: int, adaptation: Adaptation | None) -> float:
-        return max(self.nested_draws(type(adaptation.rule)), 1) * draw_seconds(adaptation) if adaptation else 0.0
+        if adaptation is None:
+            return 0.0
+        draws = max(self.nested_draws(type(adaptation.rule)), 1)
+        return draws * draw_seconds(adaptation)
 
     def limits(self, fitted: Fitted) -> MixtureLimits:
         """Redraw the pilot at each final estimate, refit each draw, and apply the rule to it."""
@@ -104,7 +108,7 @@ class Mixture(Method):
             within = np.zeros(1)
             if rule.estimates_sigma and df:
                 within = variance * np.concatenate([each.random.chisquare(df, each.size) for each in batch])
-            yield owner, Arms(pilot.dose, pilot.n, mean, floats(within), pilot.observations)
+            yield owner, Arms(pilot.dose, pilot.n, mean, floats(within), observations=pilot.observations)
 
 
 def draw_seconds(adaptation: Adaptation) -> float:
@@ -133,14 +137,22 @@ def _solve_widths(log_widths: Floats, table: Floats, widths: Floats) -> None:
     """Newton's method on log q, kept inside a bracket. Each component alone would give its `log_widths`."""
     per_unit = (_TABLE_SIZE - 1) / (2 * _TABLE_REACH)
     for row in range(len(widths)):
-        low, high, total, count = math.inf, -math.inf, 0.0, 0
+        low = math.inf
+        high = -math.inf
+        total = 0.0
+        count = 0
         for value in log_widths[row]:
             if abs(value) < math.inf:
-                low, high, total, count = min(low, value), max(high, value), total + value, count + 1
+                low = min(low, value)
+                high = max(high, value)
+                total += value
+                count += 1
         if count == 0:  # every component is infinite, zero or undefined
             widths[row] = math.exp(log_widths[row, 0])
             continue
-        low, high, guess = low - _TABLE_REACH, high + _TABLE_REACH, total / count
+        low -= _TABLE_REACH
+        high += _TABLE_REACH
+        guess = total / count
         ceiling = high
         for _ in range(80):
             tail = slope = 0.0
@@ -152,7 +164,10 @@ def _solve_widths(log_widths: Floats, table: Floats, widths: Floats) -> None:
                 tail += table[cell] + rise * (place - cell)
                 slope += rise * per_unit
             excess = math.log(tail / log_widths.shape[1])
-            low, high = (guess, high) if excess > 0 else (low, guess)
+            if excess > 0:
+                low = guess
+            else:
+                high = guess
             step = -excess * tail / slope
             if abs(excess) < 1e-7:
                 guess += step

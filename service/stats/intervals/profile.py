@@ -74,13 +74,23 @@ class _Points(NamedTuple):
     held: tuple[Floats, ...] = ()
 
     def take(self, which: Integers) -> "_Points":
-        return _Points(
-            self.arms.take(which), self.least[which], self.room[which], tuple(axis[which] for axis in self.held)
-        )
+        held = tuple(axis[which] for axis in self.held)
+        return _Points(arms=self.arms.take(which), least=self.least[which], room=self.room[which], held=held)
 
     def at(self, position: Floats) -> "_Points":
         """Hold the next axis too."""
         return self._replace(held=(*self.held, position))
+
+    def excess(self, lack: Floats) -> Floats:
+        """The root of the test statistic over its critical value, less 1. Being nearly linear, it is quickly solved."""
+        return np.sqrt(np.maximum(lack - self.least, 0) / self.room) - 1
+
+
+class _Pieces(NamedTuple):
+    """The accepted stretches of one axis."""
+
+    point: Integers  # [stretch]: the point that it belongs to
+    extent: Floats  # [−least or greatest, estimand, stretch]
 
 
 class Profile(Method):
@@ -107,32 +117,41 @@ class Profile(Method):
         rough_table = not arms.likelihood.is_least_squares and len(order) == 1
         if fits.table is None or rough_table:
             fits = replace(fits, table=scan(grid.curve, arms, grid.phi[:, :, None]))
-        region = _Region(estimands, grid, fits, _FAST[len(order)], order)
-        return Limits(_limits(estimands, _extent(region, _Points(arms, fits.lack_of_fit, room))))
+        region = _Region(estimands, grid, fits, sweep=_FAST[len(order)], order=order)
+        whole = _Points(arms, least=fits.lack_of_fit, room=room)
+        return Limits(_limits(estimands, _extent(region, whole)))
 
     def seconds(self, estimands: Estimands, fitter: Fitter, arms: int, adaptation: Adaptation | None) -> float:
-        curve, q = estimands.curve, estimands.curve.searched.size
-        tries = 2 if curve.monotone else 9 if curve.linear.size < 3 else 60 * curve.linear.size
-        doses = tries * (15 if curve.monotone else 110) * sum(each.is_dose for each in estimands.targets)
+        curve = estimands.curve
+        q = curve.searched.size
+        if curve.monotone:
+            evaluations_per_dose = 2 * 15
+        else:
+            tries = 9 if curve.linear.size < 3 else 60 * curve.linear.size
+            evaluations_per_dose = tries * 110
+        evaluations = arms + evaluations_per_dose * sum(each.is_dose for each in estimands.targets)
         points = _POINTS[q] * (1 + len(estimands.targets) / 3) ** q
+        if not curve.link.is_identity:
+            points *= 200
         refits = max(q - 1, 0) * 3 * fitter.seconds(arms)
-        points *= 1 if curve.link.is_identity else 200
-        return float(points * ((arms + doses) * curve.evaluation_seconds + 6e-8) + refits)
+        return float(points * (evaluations * curve.evaluation_seconds + 6e-8) + refits)
 
 
 def _every_order(estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, room: Floats) -> Limits:
     """Each axis has a turn at being swept first, since only the first shows where the region falls apart."""
     q = len(grid.axes)
-    whole = _Points(arms, fits.lack_of_fit, room)
+    whole = _Points(arms, least=fits.lack_of_fit, room=room)
     extent, on_faces = np.full((2, 2, estimands.box.shape[1]), -np.inf)
     gaps = np.zeros(extent.shape[1], dtype=bool)
     if not q:
-        extent = _extent(_Region(estimands, grid, fits, _FULL[0], ()), whole)[:, :, 0]
-        gaps = jumps(estimands, fits.theta, solve_linear(grid.curve, arms, np.empty((0, 1))).root * np.sqrt(room))
+        region = _Region(estimands, grid, fits, sweep=_FULL[0], order=())
+        extent = _extent(region, whole)[:, :, 0]
+        axes = solve_linear(grid.curve, arms, np.empty((0, 1))).root * np.sqrt(room)
+        gaps = jumps(estimands, fits.theta, axes)
     for first in range(q):
         order = tuple((first + k) % q for k in range(q))
-        region = _Region(estimands, grid, fits, _FULL[q], order)
-        pieces = _pieces(region, whole)[1]
+        region = _Region(estimands, grid, fits, sweep=_FULL[q], order=order)
+        pieces = _pieces(region, whole).extent
         extent = np.maximum(extent, pieces.max(axis=2, initial=-np.inf))
         gaps |= [_has_gap(-lower, upper) for lower, upper in zip(*pieces, strict=True)]
         faces = whole.take(np.zeros(2, dtype=np.int64)).at(grid.axes[first][[0, -1]])
@@ -140,7 +159,7 @@ def _every_order(estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, room:
     extent = np.maximum(extent, on_faces)
     width = np.nan_to_num(extent.sum(axis=0), posinf=0.0)
     limited = (on_faces >= extent - 1e-9 * width) & (on_faces > -np.inf)
-    return Limits(_limits(estimands, extent[:, :, None]), gaps[:, None], limited[:, :, None])
+    return Limits(_limits(estimands, extent[:, :, None]), gaps=gaps[:, None], limited=limited[:, :, None])
 
 
 def _limits(estimands: Estimands, extent: Floats) -> Floats:
@@ -149,8 +168,10 @@ def _limits(estimands: Estimands, extent: Floats) -> Floats:
 
 
 def _has_gap(lower: Floats, upper: Floats) -> bool:
+    """Whether the union of these intervals is in more than one piece."""
     order = np.argsort(lower)
-    lower, covered = lower[order], np.maximum.accumulate(upper[order])
+    lower = lower[order]
+    covered = np.maximum.accumulate(upper[order])
     return bool(((lower[1:] > covered[:-1]) & (lower[1:] < np.inf)).any())
 
 
@@ -163,26 +184,27 @@ def _extent(region: _Region, points: _Points) -> Floats:
         found[:, :, which[first]] = pieces[:, :, first]
         np.maximum.at(found.T, which[~first], pieces.T[~first])
         return found
-    ellipsoids = points.arms, _phi(region, points), points.least, points.room
-    return (reach if region.grid.curve.link.is_identity else set_reach)(
-        region.estimands, region.rows, *ellipsoids, region.sweep.probing
-    )
+    reach_at = reach if region.grid.curve.link.is_identity else set_reach
+    phi = _phi(region, points)
+    return reach_at(region.estimands, region.rows, points.arms, phi, points.least, points.room, region.sweep.probing)
 
 
-def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
+def _pieces(region: _Region, points: _Points) -> _Pieces:
     """The point that each accepted stretch of the next axis belongs to, and the extent over that stretch."""
     which, start, end = _stretches(region, points)
     if not which.size:
-        return which, np.empty((2, region.estimands.box.shape[1], 0))
+        return _Pieces(point=which, extent=np.empty((2, region.estimands.box.shape[1], 0)))
 
-    along, length = points.take(which), end - start
+    along = points.take(which)
+    length = end - start
 
     def extents(region: _Region, steps: Floats) -> Floats:
         """[try, side, estimand, stretch], at steps [try, stretch] from 0 to 1."""
         # The ellipsoid closes like a square root at the ends of a stretch, and is smooth in the step.
         position = np.where(steps < 1, start + length * (steps * steps * (3 - 2 * steps)), end)
         if which.size < 500:
-            together = _extent(region, along.take(np.arange(position.size) % which.size).at(position.ravel()))
+            per_try = along.take(np.arange(position.size) % which.size)
+            together = _extent(region, per_try.at(position.ravel()))
             return together.reshape(2, -1, *position.shape).transpose(2, 0, 1, 3)
         found = np.empty((len(steps), 2, region.estimands.box.shape[1], which.size))
         for index, each in enumerate(position):  # one at a time, a large batch needs no copies of its data
@@ -200,31 +222,65 @@ def _pieces(region: _Region, points: _Points) -> tuple[Integers, Floats]:
     settled = region.grid.curve.searched[list(region.order[: len(points.held) + 1])]
     for rows in _groups(region.estimands, [row for row in region.rows if row not in settled]):
         known = table[:, :, rows].reshape(nodes.size, -1)
-        pieces[:, rows] = climb(partial(own_extents, rows), nodes, known, region.sweep.rounds).reshape(2, len(rows), -1)
-    return which, pieces
+        refined = climb(partial(own_extents, rows), nodes, known, region.sweep.rounds)
+        pieces[:, rows] = refined.reshape(2, len(rows), -1)
+    return _Pieces(point=which, extent=pieces)
 
 
 def _groups(estimands: Estimands, rows: list[int]) -> list[tuple[int, ...]]:
     """Estimands are refined together, which computes each at the others' points too. So a slow one goes alone."""
-    slow = {
-        row for row, each in enumerate(estimands.targets, estimands.curve.size) if needs_search(estimands.curve, each)
-    }
-    slow = slow if estimands.curve.link.is_identity else set(rows)
+    curve = estimands.curve
+    if curve.link.is_identity:
+        slow = {row for row, target in enumerate(estimands.targets, curve.size) if needs_search(curve, target)}
+    else:
+        slow = set(rows)
     groups = [tuple(row for row in rows if row not in slow), *((row,) for row in rows if row in slow)]
     return [group for group in groups if group]
 
 
 def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floats]:
     """Each accepted stretch of the next axis: its point, its start and its end."""
-    axis, size, curve = region.order[len(points.held)], points.room.size, region.grid.curve
+    position, lack = _scan_axis(region, points)
+    nodes, size = lack.shape
+    accepted = np.zeros((size, nodes + 2), dtype=bool)  # with a rejected node beyond each end
+    accepted[:, 1:-1] = (lack <= points.least + points.room).T
+    which, edge = np.divmod(np.flatnonzero(accepted[:, 1:] != accepted[:, :-1]), nodes + 1)
+
+    # Edges open and close a stretch by turns. Each lies between an accepted node and a rejected one.
+    closing = np.arange(which.size) % 2
+    inner = edge - closing
+    outer = edge - 1 + closing
+    ends = position[inner, which]
+    crossing = np.flatnonzero((outer >= 0) & (outer < nodes))  # the others are at a bound
+    point = which[crossing]
+    crossers = points.take(point)
+
+    def excess_at(task: Integers, x: Floats) -> Floats:
+        some = crossers.take(task) if task.size < point.size else crossers
+        return some.excess(_least(region, some.at(x)))
+
+    def bracket_end(node: Integers) -> Floats:
+        return np.stack([position[node, point], crossers.excess(lack[node, point])])
+
+    inside = bracket_end(inner[crossing])
+    outside = bracket_end(outer[crossing])
+    ends[crossing] = last_inside(excess_at, inside, outside, region.sweep.tolerance)
+    return which[::2], ends[::2], ends[1::2]
+
+
+def _scan_axis(region: _Region, points: _Points) -> tuple[Floats, Floats]:
+    """Positions [node, point] along the next axis, and the least lack of fit at each."""
+    curve = region.grid.curve
+    size = points.room.size
+    axis = region.order[len(points.held)]
     nodes = region.grid.axes[axis]
     fits = _fit_rest(region, points) if points.held else region.fits
     if len(points.held) + 1 == len(region.order):
         assert fits.table is not None
         lack = fits.table.copy()
     else:
-        every = points.take(np.tile(np.arange(size), nodes.size)).at(np.repeat(nodes, size))
-        lack = _least(region, every).reshape(nodes.size, size)
+        at_nodes = points.take(np.tile(np.arange(size), nodes.size)).at(np.repeat(nodes, size))
+        lack = _least(region, at_nodes).reshape(nodes.size, size)
     # A stretch may be narrower than the grid, but it holds a local minimum. Each moves its nearest node.
     position = np.repeat(nodes[:, None], size, axis=1)
     cutoff = points.least + points.room
@@ -235,31 +291,7 @@ def _stretches(region: _Region, points: _Points) -> tuple[Integers, Floats, Floa
     node = np.where((place > nodes[0]) & (place < nodes[-1]), np.clip(node, 1, nodes.size - 2), node)
     position[node, fits.local_owner[seeds]] = place
     lack[node, fits.local_owner[seeds]] = fits.local_lack_of_fit[seeds]
-
-    accepted = np.zeros((size, nodes.size + 2), dtype=bool)
-    accepted[:, 1:-1] = (lack <= cutoff).T
-    which, edge = np.divmod(np.flatnonzero(accepted[:, 1:] != accepted[:, :-1]), nodes.size + 1)
-    closing = np.arange(which.size) % 2
-    inner, outer = edge - closing, edge - 1 + closing
-    ends = position[inner, which]
-    crossing = np.flatnonzero((outer >= 0) & (outer < nodes.size))
-    point = which[crossing]
-
-    def excess(some: _Points, lack: Floats) -> Floats:
-        """The root of the test statistic is close to linear, so a few steps find its crossing."""
-        return np.sqrt(np.maximum(lack - some.least, 0) / some.room) - 1
-
-    def excess_at(task: Integers, x: Floats) -> Floats:
-        some = crossers.take(task) if task.size < point.size else crossers
-        return excess(some, _least(region, some.at(x)))
-
-    crossers = points.take(point)
-    inside, outside = (
-        np.stack([position[node, point], excess(crossers, lack[node, point])])
-        for node in (inner[crossing], outer[crossing])
-    )
-    ends[crossing] = last_inside(excess_at, inside, outside, region.sweep.tolerance)
-    return which[::2], ends[::2], ends[1::2]
+    return position, lack
 
 
 def _least(region: _Region, points: _Points) -> Floats:

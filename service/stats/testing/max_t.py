@@ -47,18 +47,21 @@ class MaxT:
         cosines = np.cos(self.angles)
         # Only where cos Θ has the sign of c does the length |Z|/s matter.
         members, angles = np.nonzero((c[:, None] * cosines > 0) & (self.mass > 0))
-        square, longer = (c[members] / cosines[0, angles]) ** 2, np.zeros((c.size, cosines.size))
+        square = (c[members] / cosines[0, angles]) ** 2
+        longer = np.zeros((c.size, cosines.size))
         if np.isinf(self.df).all():
             longer[members, angles] = special.chdtrc(self.rank, square)
         else:
             longer[members, angles] = special.fdtrc(self.rank, pick(self.df, members), square / self.rank)
-        chance = np.where(c[:, None] > 0, longer, np.where(c[:, None] == 0, cosines > 0, 1 - longer))
+        unless_positive = np.where(c[:, None] == 0, cosines > 0, 1 - longer)
+        chance = np.where(c[:, None] > 0, longer, unless_positive)
         return floats(np.clip((chance * self.mass).sum(axis=1), SMALLEST_P, 1))
 
     @property
     def coarse(self) -> "MaxT":
         """For a batch of one: an eighth of the angles, which moves a usual critical value by under 1e-4."""
-        mass, moments = (each.reshape(1, -1, 8).sum(axis=2) for each in (self.mass, self.mass * self.angles))
+        mass = self.mass.reshape(1, -1, 8).sum(axis=2)
+        moments = (self.mass * self.angles).reshape(1, -1, 8).sum(axis=2)
         return replace(self, angles=moments / np.maximum(mass, 1e-300), mass=mass)
 
     def critical_value(self, alpha: float) -> float:
@@ -67,32 +70,48 @@ class MaxT:
 
     def critical_values(self, alpha: Floats) -> Floats:
         """By the secant method on normal scores, which are nearly linear in the critical value."""
+        score = special.ndtri(alpha)
         before = floats(-special.stdtrit(self.df, alpha))
-        c, missed = before + 0.3, special.ndtri(alpha) - special.ndtri(self.survival(before))
+        miss_before = score - special.ndtri(self.survival(before))
+        c = before + 0.3
         for _ in range(30):
-            miss = special.ndtri(alpha) - special.ndtri(self.survival(c))
-            if not (going := (np.abs(miss) > 1e-7) & (miss != missed)).any():
+            miss = score - special.ndtri(self.survival(c))
+            going = (np.abs(miss) > 1e-7) & (miss != miss_before)
+            if not going.any():
                 break
-            before, missed, c = c, miss, np.where(going, c - miss * (c - before) / (miss - missed), c)
+            secant = c - miss * (c - before) / (miss - miss_before)
+            before = c
+            miss_before = miss
+            c = np.where(going, secant, c)
         return c
 
 
 def max_t(correlation: Floats, df: Floats, quadrature: Quadrature) -> MaxT:
     """`correlation` is [member, statistic, statistic]."""
-    size, count, _ = correlation.shape
-    variances, axes = np.linalg.eigh(correlation)
-    rank = int((variances > 1e-10).sum(axis=1).max())
-    vectors = np.zeros((size, count, max(rank, 2)))
-    vectors[:, :, :rank] = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1][:, :, :rank]
-    vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
+    vectors = _unit_vectors(correlation)
+    size, count, rank = vectors.shape
+    blocks = 4 ** sum(rank >= each for each in quadrature.harder)
     open_share = np.zeros((size, quadrature.angles))
-    for block in range(4 ** sum(rank >= each for each in quadrature.harder)):
-        directions = even_directions(vectors.shape[2] - 1, quadrature.directions, block)
+    for block in range(blocks):
+        directions = even_directions(rank - 1, quadrature.directions, block)
         for j in range(count):
             stop_if_asked()
             open_share += _survival(_cell_angles(vectors, j, directions), quadrature.angles)
-    mass = open_share * np.sin(_angles(quadrature.angles)) ** (vectors.shape[2] - 2)
-    return MaxT(vectors.shape[2], df, _angles(quadrature.angles)[None], mass / mass.sum(axis=1, keepdims=True))
+    angles = _angles(quadrature.angles)
+    mass = open_share * np.sin(angles) ** (rank - 2)
+    return MaxT(rank=rank, df=df, angles=angles[None], mass=mass / mass.sum(axis=1, keepdims=True))
+
+
+def _unit_vectors(correlation: Floats) -> Floats:
+    """The aⱼ [member, statistic, dimension], whose inner products are the correlations, in two dimensions or more."""
+    size, count, _ = correlation.shape
+    variances, axes = np.linalg.eigh(correlation)
+    rank = int((variances > 1e-10).sum(axis=1).max())
+    loadings = axes * np.sqrt(np.maximum(variances, 0))[:, None]
+    vectors = np.zeros((size, count, max(rank, 2)))
+    vectors[:, :, :rank] = loadings[:, :, ::-1][:, :, :rank]
+    vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
+    return vectors
 
 
 def _cell_angles(vectors: Floats, j: int, directions: Floats) -> Floats:
@@ -108,17 +127,19 @@ def _cell_angles(vectors: Floats, j: int, directions: Floats) -> Floats:
     same = gaps[:, :, 0] < _SAME
     cotangents[same] = -np.inf
     angles = np.pi / 2 - np.arctan(cotangents.max(axis=1))
-    return floats(angles * ~same[:, :j].any(axis=1, keepdims=True))  # of equal statistics, the first has the cell
+    angles[same[:, :j].any(axis=1)] = 0  # of equal statistics, the first has the cell
+    return floats(angles)
 
 
 def _survival(angles: Floats, steps: int) -> Floats:
     """[member, step]: the share of the angles beyond θ, as its mean over each step."""
-    size, place = len(angles), np.minimum(angles * (steps / np.pi), steps - 1e-9)
+    size = len(angles)
+    place = np.minimum(angles * (steps / np.pi), steps - 1e-9)
     step = place.astype(np.int64)
     index = (step + steps * np.arange(size)[:, None]).ravel()
-    ending, part = (
-        np.bincount(index, each, size * steps).reshape(size, steps) for each in (None, (place - step).ravel())
-    )
+    # How many angles end in each step, and how much of that step they cover between them.
+    ending = np.bincount(index, minlength=size * steps).reshape(size, steps)
+    part = np.bincount(index, weights=(place - step).ravel(), minlength=size * steps).reshape(size, steps)
     return floats(1 + (part - np.cumsum(ending, axis=1)) / angles.shape[1])
 
 
@@ -132,12 +153,16 @@ def survival_bounds(correlation: Floats, df: Floats, c: Floats) -> Floats:
     Two statistics at angle L have P(T₁ > c ≥ T₂) = (1/π)·∫₀^(L/2) P(|Z|²/s² > c²/cos² φ) dφ, in two dimensions.
     """
     apart = np.arccos(np.clip(correlation, -1, 1))
-    edges = [apart.max(axis=(1, 2)), *(apart[:, j, :j].min(axis=1) for j in range(1, apart.shape[1]))]
-    half, (nodes, weights) = np.array(edges)[:, :, None] / 2, np.polynomial.legendre.leggauss(6)
-    square, df = (c[:, None] / np.cos(half * (nodes + 1) / 2)) ** 2, df[:, None]
-    longer = np.exp(-square / 2 if np.isinf(df).all() else -df / 2 * np.log1p(square / df))
-    pairs = (longer * half) @ weights / (2 * np.pi)
-    return floats(np.clip(special.stdtr(df[:, 0], -c) + np.stack([pairs[0], pairs[1:].sum(axis=0)]), SMALLEST_P, 1))
+    widest = apart.max(axis=(1, 2))
+    tree = [apart[:, j, :j].min(axis=1) for j in range(1, apart.shape[1])]  # each to the nearest before it
+    half = np.array([widest, *tree])[:, :, None] / 2
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    square = (c[:, None] / np.cos(half * (nodes + 1) / 2)) ** 2
+    log_longer = -square / 2 if np.isinf(df).all() else -df[:, None] / 2 * np.log1p(square / df[:, None])
+    pairs = (np.exp(log_longer) * half) @ weights / (2 * np.pi)
+    one_tail = special.stdtr(df, -c)
+    bounds = one_tail + np.stack([pairs[0], pairs[1:].sum(axis=0)])
+    return floats(np.clip(bounds, SMALLEST_P, 1))
 
 
 def bounds_on_critical(correlation: Floats, df: Floats, alpha: Floats) -> Floats:

@@ -43,7 +43,8 @@ def _on_sphere(points: Floats) -> Floats:
 
     In d dimensions, the squared length of all but two coordinates of a unit vector is Beta(d/2 − 1, 1).
     """
-    first, dimensions = points[0], len(points) + 1
+    first = points[0]
+    dimensions = len(points) + 1
     if dimensions == 2:
         return np.stack([np.cos(2 * np.pi * first), np.sin(2 * np.pi * first)])
     if dimensions == 3:

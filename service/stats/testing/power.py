@@ -11,7 +11,8 @@ from service.stats.arrays import Floats, floats
 from service.stats.testing.points import normal_points
 
 # The chance is good to about 2e-4; or, for a simulated trial, to 0.003.
-EXACT_POINTS, ROUGH_POINTS = 2**12, 2**7
+EXACT_POINTS = 2**12
+ROUGH_POINTS = 2**7
 
 
 def chance_of_exceeding(centre: Floats, covariance: Floats, critical: Floats, df: Floats, points: int) -> Floats:
@@ -19,13 +20,18 @@ def chance_of_exceeding(centre: Floats, covariance: Floats, critical: Floats, df
     variances, axes = np.linalg.eigh(covariance)
     vectors = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1]
     vectors *= np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)  # whatever signs the library chose
-    z, lead = normal_points(centre.shape[1], points), vectors[:, :, :1]
-    room = (critical[:, None] * _sd_ratio(df, z[0]))[:, None] - centre[:, :, None] - vectors[:, :, 1:] @ z[1:]
+    lead = vectors[:, :, :1]
+    z = normal_points(centre.shape[1], points)  # the first row is for s, and the others for the remaining axes
+    threshold = critical[:, None] * _sd_ratio(df, z[0])
+    # Each statistic stays under the threshold on one side of this point on the first axis.
+    room = threshold[:, None] - centre[:, :, None] - vectors[:, :, 1:] @ z[1:]
     room /= np.where(np.abs(lead) < 1e-9, 1e-9, lead)
     falling = lead <= -1e-9
-    accepted = special.ndtr(np.where(falling, np.inf, room).min(axis=1))
+    upper = np.where(falling, np.inf, room).min(axis=1)
+    accepted = special.ndtr(upper)
     if falling.any():
-        accepted = np.maximum(accepted - special.ndtr(np.where(falling, room, -np.inf).max(axis=1)), 0)
+        lower = np.where(falling, room, -np.inf).max(axis=1)
+        accepted = np.maximum(accepted - special.ndtr(lower), 0)
     return floats(1 - accepted.mean(axis=1))
 
 
@@ -33,6 +39,7 @@ def _sd_ratio(df: Floats, scores: Floats) -> Floats:
     """[member, point]: s/σ at these normal scores."""
     if np.isinf(df).all():
         return np.ones((1, 1))
-    nodes, (distinct, member) = np.linspace(-5, 5, 81), np.unique(df, return_inverse=True)
+    nodes = np.linspace(-5, 5, 81)
+    distinct, member = np.unique(df, return_inverse=True)
     ratios = np.sqrt(special.chdtri(distinct[:, None], special.ndtr(-nodes)) / distinct[:, None])
     return floats([np.interp(scores, nodes, each) for each in ratios])[member]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Floats, Integers
+from service.stats.arrays import Floats, Integers, floats
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 
@@ -15,17 +15,21 @@ def shift_p_value(endpoint: Endpoint, first: Arms, second: Arms) -> float:
     """
     if first.adjustment or second.adjustment or first.over_placebo:
         return np.nan
-    first, second = endpoint.for_test(first), endpoint.for_test(second)
+    first = endpoint.for_test(first)
+    second = endpoint.for_test(second)
     _, own, other = np.intersect1d(first.dose, second.dose, return_indices=True)
     weight = 1 / (1 / first.weight[own] + 1 / second.weight[other])
     variance, df = endpoint.pure_error(first, second)
     gap = np.sum(weight * (second.mean[other] - first.mean[own]))
     spread = _variance_of_sum(first, own, weight) + _variance_of_sum(second, other, weight)
-    return float(2 * special.stdtr(df[0], -np.abs(gap) / np.sqrt(variance[0] * spread)))
+    t = gap / np.sqrt(variance[0] * spread)
+    return float(2 * special.stdtr(df[0], -np.abs(t)))
 
 
 def _variance_of_sum(arms: Arms, which: Integers, coefficients: Floats) -> float:
-    """Over σ²."""
+    """The variance of this combination of some arms' means, over σ²."""
     scaled = np.zeros_like(arms.mean)
     scaled[which] = coefficients / np.sqrt(arms.weight[which])
-    return float(np.square(np.linalg.solve(arms.whitening[:, :, 0].T, scaled) if arms.correlated else scaled).sum())
+    if arms.correlated:
+        scaled = floats(np.linalg.solve(arms.whitening[:, :, 0].T, scaled))
+    return float(np.square(scaled).sum())

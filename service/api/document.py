@@ -1,5 +1,6 @@
 """What the OpenAPI document says beyond the routes' own signatures. None of it depends on the settings."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -34,6 +35,8 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
     schemas.update(problem.pop("$defs"), Problem=problem)
     components["securitySchemes"] = {"key": _KEY}
+    for schema in schemas.values():
+        _describe_defaults(schema)
 
     for path, operations in document["paths"].items():
         for operation in operations.values():
@@ -41,6 +44,23 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
                 operation["security"] = [{"key": []}]
             _add_problems(operation)
     return document
+
+
+def _describe_defaults(schema: dict[str, Any]) -> None:
+    """Move each optional field's `default` to `x-default`, and say it in the description.
+
+    Generators act on `default`. openapi-typescript makes such a field required. openapi-python-client drops every
+    route that has an object for one, and sends the others with each request, as if the caller had chosen them.
+    """
+    for name, field in schema.get("properties", {}).items():
+        if "default" not in field or name in schema.get("required", ()):
+            continue
+        default = field.pop("default")
+        if default is None:
+            continue
+        field["x-default"] = default
+        if default not in ([], {}):
+            field["description"] = f"{field.get('description', '')} By default `{json.dumps(default)}`.".lstrip()
 
 
 def _add_problems(operation: dict[str, Any]) -> None:

@@ -25,6 +25,10 @@ _HEADERS_BY_STATUS = {
     500: {"Connection": "close"},  # the server closes it, so tell the client not to use it again
     503: {"Retry-After": "2"},
 }
+_DOCUMENTED_HEADERS = {
+    "WWW-Authenticate": {"description": "Always `Bearer`.", "schema": {"type": "string"}},
+    "Retry-After": {"description": "The seconds to wait before sending it again.", "schema": {"type": "integer"}},
+}
 
 
 def install(app: FastAPI) -> None:
@@ -44,6 +48,9 @@ def documented(*errors: type[MidcourseError]) -> dict[int | str, dict[str, Any]]
             "description": "\n\n".join(kinds),
             "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
         }
+        sent = _HEADERS_BY_STATUS.get(status, {})
+        if headers := {name: header for name, header in _DOCUMENTED_HEADERS.items() if name in sent}:
+            responses[status]["headers"] = headers
     return responses
 
 

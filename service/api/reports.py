@@ -26,7 +26,8 @@ from service.schemas.size import SizeRequest
 router = APIRouter(tags=["Reports and plots"])
 
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
-_PICTURE: dict[int | str, dict[str, Any]] = {200: {"content": {media: {} for media in _MEDIA_TYPES.values()}}}
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+_PICTURE: dict[int | str, dict[str, Any]] = {200: {"content": dict.fromkeys(_MEDIA_TYPES.values(), _BYTES)}}
 _JOB_ERRORS = documented(InvalidInputError, JobNotFoundError, NewerFormatError, NoResultError, StoreUnavailableError)
 # Whatever a title holds, a browser runs no script and fetches nothing.
 _INERT = {

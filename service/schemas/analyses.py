@@ -18,7 +18,12 @@ Intervals = dict[str, dict[str, Interval]]
 
 class ModelRequest(RequestPart):
     title: str | None = Field(None, max_length=200, description="Shown in the report and the plot, as text.")
-    model: Model | None = Field(Model(), exclude_if=lambda value: value is None)
+    # A factory's default is not published. This one holds only where there are no `candidates`.
+    model: Model | None = Field(
+        default_factory=Model,
+        description="One curve. With neither this nor `candidates`, it is the Emax curve.",
+        exclude_if=lambda value: value is None,
+    )
     candidates: Candidates | None = added(
         "In place of `model`: up to 16 curves that may be the true one, or `standard`."
     )

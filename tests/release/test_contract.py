@@ -63,12 +63,16 @@ def parameters(operation):
 
 def schema_breaks(old, new, place, *, sent):
     """Each released form of a value must live on in one of today's."""
-    if sent and "default" in old and not holds_default(old["default"], new.get("default")):
+    if sent and default_of(old) is not None and not holds_default(default_of(old), default_of(new)):
         yield f"{place} has another default"
     for form in old.get("anyOf", [old]):
         alike = [each for each in new.get("anyOf", [new]) if each.get("type") == form.get("type")]
         found = [list(form_breaks(form, each, place, sent=sent)) for each in alike]
         yield from min(found, key=len, default=[f"{place} is no longer of type {form.get('type')}"])
+
+
+def default_of(schema):
+    return schema.get("default", schema.get("x-default"))
 
 
 def holds_default(old, new):

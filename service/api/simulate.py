@@ -10,6 +10,7 @@ from fastapi.responses import StreamingResponse
 from service.analyses.simulate import accept
 from service.api.dependencies import Owner, RootPath, Runner, Store, WorkerWaker
 from service.api.errors import BusyError
+from service.api.fingerprint import fingerprint
 from service.api.problems import documented
 from service.errors import InvalidInputError, LimitExceededError
 from service.jobs.deadline import promptly
@@ -79,20 +80,28 @@ async def simulate(
     The answer comes at once, with an `id`. Follow the simulation at `GET /simulate/{id}`, and fetch
     `GET /simulate/{id}/result` when it has succeeded. The same request and seed give the same result.
     """
-    study = await runner.run(accept, request)
-    idempotency = Idempotency(key, request.model_dump(mode="json", exclude_defaults=True)) if key else None
-    job = await promptly(
-        store.submit,
-        spec=study.spec,
-        seed=study.seed,
-        chunks=study.chunks,
-        trials=study.trials,
-        owner=owner,
-        idempotency=idempotency,
-        most_active=http.app.state.settings.max_queued_jobs,
-    )
+    idempotency = Idempotency(key, fingerprint(request)) if key else None
+    try:
+        study = await runner.run(accept, request)
+    except InvalidInputError:
+        # An earlier version, with other defaults or limits, may have accepted what this one refuses.
+        job = await _repeated(store, idempotency, owner)
+        if job is None:
+            raise
+    else:
+        job = await promptly(
+            store.submit,
+            spec=study.spec,
+            seed=study.seed,
+            chunks=study.chunks,
+            trials=study.trials,
+            title=request.title,
+            owner=owner,
+            idempotency=idempotency,
+            most_active=http.app.state.settings.max_queued_jobs,
+        )
+        after_reply.add_task(_wake_workers, store, waker, study.chunks)
     status = _status(job, root)
-    after_reply.add_task(_wake_workers, store, waker, study.chunks)
     response.headers["Location"] = status.links.self
     return status
 
@@ -157,6 +166,15 @@ async def delete_simulation(job_id: JobId, store: Store, owner: Owner) -> None:
     await promptly(store.delete, job_id, owner=owner)
 
 
+async def _repeated(store: JobStore, idempotency: Idempotency | None, owner: str) -> Job | None:
+    if idempotency is None:
+        return None
+    try:
+        return await promptly(store.repeated, idempotency, owner=owner)
+    except StoreUnavailableError:
+        return None
+
+
 def _wake_workers(store: JobStore, waker: Waker, chunks: int) -> None:
     with suppress(StoreUnavailableError):
         waker.wake(min(chunks, store.live_workers()))
@@ -166,6 +184,7 @@ def _status(job: Job, root: str) -> JobStatus:
     path = f"{root}{router.prefix}/{job.id}"
     return JobStatus(
         id=job.id,
+        title=job.title,
         status=job.status,
         progress=Progress(done=job.done, total=job.total),
         eta_seconds=job.eta_seconds,

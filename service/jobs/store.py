@@ -27,6 +27,7 @@ class Job:
     """A job at one moment. `done` and `total` count simulated trials."""
 
     id: str
+    title: str | None
     status: Status
     seed: int
     done: int
@@ -74,6 +75,7 @@ class JobStore:
         seed: int,
         chunks: int,
         trials: int,
+        title: str | None = None,
         owner: str = "",
         idempotency: Idempotency | None = None,
         most_active: int | None = None,
@@ -83,9 +85,11 @@ class JobStore:
             raise ValueError("A job needs at least one chunk.")
         job_id = secrets.token_hex(16)
         limit = "" if most_active is None else most_active
-        digests = (_digest([owner, idempotency.key]), _digest(idempotency.request)) if idempotency else ()
+        digests = _digests(owner, idempotency) if idempotency else ()
         try:
-            reply = self._connection.run("submit", owner, job_id, spec, seed, chunks, trials, limit, *digests)
+            reply = self._connection.run(
+                "submit", owner, job_id, spec, seed, chunks, trials, limit, title or "", *digests
+            )
         except StoreRefusedError:
             # A store that takes no new job can still find the one that this repeats.
             reply = self._connection.run("repeat", owner, *digests) if digests else None
@@ -101,6 +105,11 @@ class JobStore:
                 f"The limit is {most_active:,} simulations queued or running. Wait for one to end, or cancel one."
             )
         return _read_job(*reply)
+
+    def repeated(self, idempotency: Idempotency, *, owner: str = "") -> Job | None:
+        """The job that was submitted with this key and this request, if there is one."""
+        reply = self._connection.run("repeat", owner, *_digests(owner, idempotency))
+        return _read_job(*reply) if isinstance(reply, list) else None
 
     def get(self, job_id: str, *, owner: str = "") -> Job:
         return _read_job(*self._connection.run("read", owner, job_id))
@@ -158,6 +167,11 @@ class JobStore:
         return Statistics(*self._connection.run("statistics"))
 
 
+def _digests(owner: str, idempotency: Idempotency) -> tuple[str, str]:
+    """Of the owner's key, and of the request."""
+    return _digest([owner, idempotency.key]), _digest(idempotency.request)
+
+
 def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
@@ -174,6 +188,7 @@ def _read_job(job_id: bytes, now: int, fields: list[bytes]) -> Job:
         )
     return Job(
         id=job_id.decode(),
+        title=record["title"].decode() if "title" in record else None,
         status=cast(Status, record["status"].decode()),
         seed=int(record["seed"]),
         done=int(record["done"]),

@@ -28,6 +28,7 @@ class JobStatus(ResponsePart):
     """How far a simulation has got."""
 
     id: str
+    title: str | None = Field(description="The request's `title`. Null if it had none.")
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
     progress: Progress
     eta_seconds: float | None = Field(

@@ -1,4 +1,4 @@
 #!lua flags=no-writes
--- Answer a repeated submission on a server that takes no writes.
+-- Answer a repeated submission, even on a server that takes no writes.
 
 return earlier_submission(unpack(ARGV))

@@ -1,7 +1,7 @@
 #!lua
 -- Store a job and make all its chunks due. A full server refuses this, and lets the work on stored jobs go on.
 
-local owner, id, spec, seed, chunks, trials, most_active, idempotency, fingerprint = unpack(ARGV)
+local owner, id, spec, seed, chunks, trials, most_active, title, idempotency, fingerprint = unpack(ARGV)
 
 local earlier = idempotency and earlier_submission(owner, idempotency, fingerprint)
 if earlier then
@@ -15,6 +15,9 @@ update({id = id}, {
   seed = seed, chunks = chunks, trials = trials, done = 0,
   tally_version = -1,  -- older than any worker's, so the first to come starts the job
 })
+if title ~= '' then
+  update({id = id}, {title = title})
+end
 if idempotency then
   update({id = id}, {idempotency = idempotency, fingerprint = fingerprint})
   redis.call('SET', key('idempotency', idempotency), id)

@@ -30,6 +30,13 @@ def test_a_new_job_is_queued_and_keeps_a_seed_too_large_for_a_float(store):
     assert submitted.started_at is submitted.eta_seconds is None
 
 
+@pytest.mark.parametrize("title", [None, "Étude 2", "1e3"])
+def test_a_job_is_listed_with_its_title(store, title):
+    store.submit(spec=b"{}", seed=1, chunks=1, trials=1, title=title)
+
+    assert [job.title for job in store.page(limit=1).jobs] == [title]
+
+
 @pytest.mark.parametrize("operation", [JobStore.get, JobStore.result, JobStore.cancel, JobStore.delete])
 def test_an_unknown_id_and_another_owners_job_are_not_found(store, operation):
     job_id = submit_toy(store, 3, owner="ann")

@@ -1,17 +1,18 @@
 """pydantic's errors in plain words. A message may name a field or a limit, never a value that was sent."""
 
 from collections.abc import Mapping, Sequence
-from difflib import SequenceMatcher
+from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from service.schemas.numbers import SMALLEST
 from service.schemas.problems import FieldError
 
 Location = Sequence[str | int]
 
-_NUMBER = "This must be a number, with a point for decimals. Leave out a patient whose value is missing."
+_NUMBER = "This must be a number, with a point for decimals."
 _WHOLE_NUMBER = "This must be a whole number."
 _OBJECT = 'This must be a JSON object: {{"name": value, …}}.'
 _LIST = "This must be a list: […]."
@@ -27,11 +28,16 @@ _NEGATIVE_DOSE = (
     "The curves take the logarithm where they need it."
 )
 _DOSE_FIELDS = {"dose", "doses", "dose_range"}
+_PAIR = "Give [lower, upper], as two numbers."
+_PROPORTION = "It is a proportion, not a percentage: 0.05 stands for 5%."
+_MISSING_VALUE = "If a patient's value is missing, leave that patient out."
+_NO_NUMBER = ("missing", "finite_number", "float_type", "float_parsing")
+_LEAST_LIKENESS = 0.5  # of an unknown field's name to a known one, for that to be suggested
 
 # By pydantic's error type. The placeholders come from the schema, through the error's context.
 _WORDING = {
     "missing": "This is required. Add it.",
-    "finite_number": "This must be a finite number, not NaN or infinity. Correct it, or omit the record.",
+    "finite_number": "This must be a finite number, not NaN or infinity.",
     "float_type": _NUMBER,
     "float_parsing": _NUMBER,
     "int_type": _WHOLE_NUMBER,
@@ -54,6 +60,7 @@ _WORDING = {
     "enum": "This must be {expected}.",
     "too_short": "There are too few entries here. Give at least {min_length}.",
     "too_long": "There are too many entries here. The limit is {max_length}.",
+    "string_too_short": "This cannot be empty.",
     "string_too_long": "This is too long. The limit is {max_length} characters.",
 }
 
@@ -79,21 +86,40 @@ def _detail(error: Mapping[str, Any], location: Location, body_type: object) -> 
         return _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
     if kind == "missing" and not location:
         return "The request has no body. Send a JSON object."
-    if "bounds" in location[:-1] and kind in ("finite_number", "float_type", "tuple_type"):
+    if kind in ("missing", "too_short", "too_long", "tuple_type") and _is_in_pair(location, body_type):
+        return _PAIR
+    if "bounds" in location[:-1] and kind in ("finite_number", "float_type"):
         return _OPEN_BOUND
     if kind == "greater_than_equal" and context["ge"] == 0 and _DOSE_FIELDS.intersection(location[-2:]):
         return _NEGATIVE_DOSE
-    if kind in _WORDING:
-        return _WORDING[kind].format_map({name: _shown(value) for name, value in context.items()})
-    message: str = error["msg"]
-    return message.removeprefix("Value error, ")
+    if kind == "greater_than_equal" and context["ge"] == SMALLEST:
+        return f"This must be greater than 0. The least that can be used is {SMALLEST}."
+    if kind == "string_pattern_mismatch" and location == ["cursor"]:
+        return "Send the `next_cursor` of the page before, as it came."
+    if kind not in _WORDING:
+        message: str = error["msg"]
+        return message.removeprefix("Value error, ")
+    fault = _WORDING[kind].format_map({name: _shown(value) for name, value in context.items()})
+    if kind in _NO_NUMBER and location[-3:-2] == ["patients"]:
+        return f"{fault} {_MISSING_VALUE}"
+    if kind in ("less_than", "less_than_equal") and 0 < context.get("lt", context.get("le")) <= 1:
+        return f"{fault} {_PROPORTION}"
+    return fault
+
+
+def _is_in_pair(location: Location, body_type: object) -> bool:
+    """Whether this is a range, such as a parameter's bounds, or one of its two ends."""
+    return any(_is_pair(type_at(body_type, place)) for place in (location, location[:-1]))
+
+
+def _is_pair(declared: object) -> bool:
+    return get_origin(declared) is tuple and ... not in get_args(declared)
 
 
 def is_over_a_limit(error: Mapping[str, Any], body_type: object) -> bool:
     if error["type"] == "too_long":
         # A third number in a pair such as a dose range is a mistake of form, and no limit's doing.
-        container = type_at(body_type, error["loc"][1:])
-        return get_origin(container) is not tuple or ... in get_args(container)
+        return not _is_pair(type_at(body_type, error["loc"][1:]))
     return error["type"] in ("limit_exceeded", "string_too_long")
 
 
@@ -101,9 +127,10 @@ def _unknown_field(name: str, owner: object) -> str:
     if not (isinstance(owner, type) and issubclass(owner, BaseModel) and owner.model_fields):
         return "There is no such field. Remove it."
     known = [field.alias or field_name for field_name, field in owner.model_fields.items()]
-    nearest = max(known, key=lambda other: SequenceMatcher(None, name[:100].lower(), other).ratio())
     names = ", ".join(f"`{other}`" for other in known)
-    return f"There is no such field. Did you mean `{nearest}`? The fields here are {names}."
+    if nearest := get_close_matches(name[:100].lower(), known, n=1, cutoff=_LEAST_LIKENESS):
+        return f"There is no such field. Did you mean `{nearest[0]}`? The fields here are {names}."
+    return f"There is no such field. The fields here are {names}."
 
 
 def type_at(annotation: object, location: Location) -> object:

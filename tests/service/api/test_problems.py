@@ -94,7 +94,7 @@ def problem_in(response, status, code):
         ({"by_site": {"a/b~": {"dose": 1, "N": 2}}}, "/by_site/a~1b~0/N", "Did you mean `n`?"),
         ({"doseRange": [0, 1]}, "/doseRange", "Did you mean `dose_range`?"),
         ({"rule": PRIVATE}, "/rule", "'fixed' or 'local'"),
-        ({"dose_range": [0, 1, 2]}, "/dose_range", "too many"),
+        ({"dose_range": [0, 1, 2]}, "/dose_range", "two numbers"),
         ({"dose_range": [2, 1]}, "/dose_range", "Put the lower dose first."),
         ({"draws": 0}, "", "Ask for some draws."),
         ({"rule": "fixed"}, "/rule", "Use `local`."),
@@ -192,5 +192,6 @@ def test_the_openapi_document_describes_the_problems_that_are_sent(api):
 
     assert list(responses) == ["200", "400", "401", "403", "408", "413", "415", "422", "503"]
     assert list(responses["422"]["content"]) == ["application/problem+json"]
+    assert list(responses["503"]["headers"]) == ["Retry-After"]
     assert "HTTPValidationError" not in json.dumps(document)
     assert api.app.openapi() == document

@@ -3,7 +3,10 @@
 # Start `midcourse serve`, then: Rscript examples/analyses.R [address]
 # If the service has keys, set MIDCOURSE_API_KEY.
 
-source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "post.R"))
+# post.R lies beside this script, in whose path Rscript writes a space as ~+~. At R's prompt, work in their folder.
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- if (length(script) > 0) dirname(gsub("~+~", " ", script[1], fixed = TRUE)) else "."
+source(file.path(folder, "post.R"))
 
 plan <- list(n = 270, dose_range = c(0, 150))
 stage1 <- data.frame(dose = c(0, 18.75, 150), n = 9, mean = c(2.0257, 2.1787, 2.3734), sd = c(0.119, 0.1281, 0.1224))

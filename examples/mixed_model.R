@@ -2,7 +2,10 @@
 #
 # Start `midcourse serve`, then: Rscript examples/mixed_model.R [address]
 
-source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "post.R"))
+# post.R lies beside this script, in whose path Rscript writes a space as ~+~. At R's prompt, work in their folder.
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- if (length(script) > 0) dirname(gsub("~+~", " ", script[1], fixed = TRUE)) else "."
+source(file.path(folder, "post.R"))
 
 # A made-up trial: 30 patients on each of five doses, three visits, and some patients lost before the last.
 set.seed(1)
@@ -23,8 +26,8 @@ model <- nlme::gls(
 last <- paste0("cell", doses, "_3")
 estimates <- list(
   doses = doses,
-  values = unname(coef(model)[last]),
-  covariance = unname(vcov(model)[last, last]),
+  values = coef(model)[last],
+  covariance = vcov(model)[last, last],
   df = sum(trial$visit == 3) - length(doses) - 1 # or Kenward and Roger's, from a package that gives them
 )
 

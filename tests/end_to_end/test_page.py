@@ -228,6 +228,57 @@ def test_a_trial_is_sized_designed_and_simulated_with_a_key(kernels, page, proce
     assert not any(key in address for address in app.addresses)
 
 
+def test_the_simulated_weight_reaches_the_interim_whatever_the_pilots_dropout(app):
+    weight = app.page.locator("[name=stage1_weight]")
+    app.click("Plan")
+    app.field("An effective drug").select_option("raises it")
+    app.fill({"Doses that may": "0, 10, 30, 100", "Largest effect": "1", "SD of a response": "1.5", "Dropout": "0.25"})
+    app.fill({"Patients in the pilot": "80", "Patients planned": "140", "Trials in each": "20"})
+    app.page.get_by_text("More options").first.click()
+    app.field("Title").fill(f"Carried\u202e{MARKUP}")
+    app.click("Start the simulation")
+    # Of 80 patients, 60 are expected to respond: 60 / (60 + 140).
+    expect(weight).to_have_value("0.3")
+
+    app.field("Patients planned").fill("180")
+    app.field("Patients planned").blur()
+    expect(weight).to_have_value("")
+    app.field("Patients planned").fill("140")
+    app.click("Open report")
+    expect(weight).to_have_value("0.3")
+    app.check()
+    with app.page.expect_download() as saved:
+        app.click("Save settings")
+
+    app.page.reload()
+    app.click("Plan")
+    expect(app.page.locator("#jobs li").first).to_contain_text(f"Carried {MARKUP}")
+    app.click("Analyse")
+    app.page.locator("#settings-file").set_input_files(saved.value.path())
+    app.pick(PILOT)  # 56 responses, for which the default would be 0.2857
+    app.field("a pilot").check()
+    expect(app.page.get_by_role("table")).to_be_visible()
+    with app.page.expect_response("**/interim/report") as interim:
+        app.click("Run the analysis")
+    assert interim.value.ok
+    assert interim.value.request.post_data_json["test"]["stage1_weight"] == 0.3
+
+
+def test_a_script_shows_control_characters_as_escapes_and_sends_them_unchanged(app):
+    title = "a\u202eb\u2066c\x85d\x7fe\u2028f\U000e0041 é'"
+    app.pick(PILOT)
+    expect(app.page.get_by_role("table")).to_be_visible()
+    app.field("An effective drug").select_option("raises it")
+    app.page.locator("[name=title]").evaluate("(input, title) => input.value = title", title)
+    app.click("Run the analysis")
+    app.page.get_by_text("as a script").click()
+    for language in ("curl", "R", "Python"):
+        app.field("Language").select_option(language)
+        script = app.field("Script").input_value()
+        assert script.replace("\n", "").isprintable()
+        assert json.loads(re.search(r'"title": (".*"),', script)[1]) == title
+
+
 def test_the_page_has_a_strict_policy_and_swagger_ui_links_to_it(stack):
     policy = stack.get("/app").headers["content-security-policy"]
     assert (policy.startswith("default-src 'none'"), "unsafe" in policy) == (True, False)

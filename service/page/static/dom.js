@@ -45,6 +45,12 @@ export function select(options, value) {
   return element;
 }
 
+/** Characters that control, reorder or break the text around them, and do not show. */
+export const UNPRINTABLE = /[\p{C}\p{Zl}\p{Zp}]/gu;
+
+/** A user's text, with a space for each of those. @param {string} text */
+export const printable = (text) => text.replace(UNPRINTABLE, " ").trim();
+
 /** A message of the service's, whose backticks mark code. @param {string} text @param {string} className */
 export const message = (text, className) =>
   make("p", { className }, ...text.split("`").map((part, index) => (index % 2 ? make("code", {}, part) : part)));

@@ -1,9 +1,10 @@
 /** The list of simulations, kept up to date while any runs. */
 
 import { ask, Problem, send } from "./api.js";
-import { button, byId, download, make } from "./dom.js";
+import { button, byId, download, make, printable } from "./dom.js";
 import { attempt } from "./problems.js";
 import { showReport } from "./report.js";
+import { carryWeight } from "./weight.js";
 
 /** @typedef {import("./api.js").Json} Json */
 
@@ -11,7 +12,7 @@ const STEP = 10;
 const MOST = 200;
 /** Rows stay in place, so that the keyboard does too. @type {Map<string, ReturnType<typeof row>>} */
 const rows = new Map();
-/** Of the jobs that this tab started, by id. The others go by their seed. @type {Map<string, string>} */
+/** Of the jobs that this tab started, by id. They stand in for a title. @type {Map<string, string>} */
 export const descriptions = new Map();
 let limit = STEP;
 let timer = 0;
@@ -53,8 +54,10 @@ function row(first) {
   const change = (doing, call) => attempt(doing, () => send(call).finally(refreshJobs));
   const [words, bar] = [make("p"), make("progress", { ariaLabel: "Progress" })];
   const cancel = button("Cancel", () => change("Cancelling…", { path: `${path}/cancel`, method: "POST" }));
+  const takeWeight = async () => carryWeight(await ask({ path: `${path}/result` }));
+  let awaitsWeight = true;
   const report = button("Open report", () =>
-    attempt("Writing the report…", () => showReport({ path: `${path}/report` })),
+    attempt("Writing the report…", () => takeWeight().then(() => showReport({ path: `${path}/report` }))),
   );
   const table = button("Save CSV", () =>
     attempt("Fetching the table…", async () =>
@@ -70,12 +73,20 @@ function row(first) {
     item: make("li", {}, words, bar, cancel, report, table, remove),
     /** @param {Json} job */
     update(job) {
-      const name = descriptions.get(job.id) ?? `Seed ${job.seed}`;
+      const name = printable(job.title ?? "") || descriptions.get(job.id) || `Seed ${job.seed}`;
       words.textContent = `${name}. ${started}, ${job.progress.total.toLocaleString()} trials: ${state(job)}`;
       Object.assign(bar, { max: job.progress.total, value: job.progress.done, hidden: !isActive(job) });
       cancel.hidden = !isActive(job);
       remove.hidden = isActive(job);
       report.hidden = table.hidden = job.status !== "succeeded";
+      if (awaitsWeight && job.status === "succeeded" && descriptions.has(job.id)) {
+        awaitsWeight = false;
+        takeWeight().catch((error) => {
+          if (!(error instanceof Problem)) throw error;
+          byId("weight-note").textContent =
+            "The simulation's weight could not be fetched. Open its report to enter it.";
+        });
+      }
     },
   };
 }

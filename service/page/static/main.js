@@ -9,6 +9,7 @@ import { drawShapes } from "./plan.js";
 import { attempt, clearErrors } from "./problems.js";
 import { markStale } from "./report.js";
 import { form, text, toFile } from "./settings.js";
+import { dropStaleWeight, forgetCarriedWeight } from "./weight.js";
 
 let task = "analyse";
 
@@ -40,6 +41,7 @@ async function connect() {
 
 form.onchange = () => {
   showParts();
+  dropStaleWeight();
   markStale();
 };
 for (const tab of all("[data-task]")) {
@@ -48,6 +50,7 @@ for (const tab of all("[data-task]")) {
     if (task === "plan") leaveExample();
     clearErrors();
     showParts();
+    dropStaleWeight();
     if (task === "plan") refreshJobs();
   };
 }
@@ -75,6 +78,7 @@ settingsFile.onchange = () =>
     await loadSettings(file).finally(() => {
       settingsFile.value = "";
     });
+    forgetCarriedWeight();
     form.dispatchEvent(new Event("change"));
     byId("status").textContent = `The settings of ${file.name} are loaded.`;
   });

@@ -20,6 +20,7 @@ import {
   targetFields,
   text,
 } from "./settings.js";
+import { dropStaleWeight } from "./weight.js";
 
 /** @typedef {import("./api.js").Json} Json */
 
@@ -88,6 +89,7 @@ async function getSize() {
   const pilot = arms.length * Math.max(Math.round(n / 3 / arms.length), 1);
   suggest("n1", String(pilot));
   suggest("n2", String(n - pilot));
+  dropStaleWeight();
   byId("status").textContent =
     `For two stages, these ${n} patients were entered as ${pilot} and ${n - pilot}. Change that as you like.`;
 }
@@ -127,10 +129,7 @@ async function simulate() {
     seed: amount("seed"),
   };
   const { id, seed } = await ask({ path: "simulate", json });
-  descriptions.set(
-    id,
-    text("title") || `${text("n1")} + ${text("n2")} patients, effect ${text("effect")}, ${text("rule")} rule`,
-  );
+  descriptions.set(id, `${text("n1")} + ${text("n2")} patients, effect ${text("effect")}, ${text("rule")} rule`);
   showRequests([call, { path: "simulate", json: { ...json, seed } }]);
   await refreshJobs();
   byId("jobs").firstElementChild?.scrollIntoView({ block: "nearest" });

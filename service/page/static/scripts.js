@@ -1,12 +1,26 @@
 /** The page's requests as a script. The key is never written: each script reads it from the environment. */
 
+import { UNPRINTABLE } from "./dom.js";
+
 /** @typedef {import("./api.js").Call} Call */
 
-/** With no apostrophe in it, JSON is safe between apostrophes in all three languages. @param {unknown} json */
+/** JSON's escape for a character, by its UTF-16 units. The layout's own line ends stay. @param {string} character */
+function escaped(character) {
+  if (character === "\n") return character;
+  const units = character.split("").map((unit) => unit.charCodeAt(0).toString(16).padStart(4, "0"));
+  return units.map((unit) => `\\u${unit}`).join("");
+}
+
+/**
+ * With no apostrophe in it, JSON is safe between apostrophes in all three languages. With nothing unprintable, the
+ * script reads as it runs.
+ * @param {unknown} json
+ */
 const literal = (json) =>
   JSON.stringify(json, null, 1)
     .replace(/[[{][^[\]{}]*[\]}]/g, (flat) => flat.replace(/\n */g, " "))
-    .replaceAll("'", "\\u0027");
+    .replaceAll("'", escaped)
+    .replace(UNPRINTABLE, escaped);
 
 /** @param {Call} call */
 function partsOf({ path, json, file }) {

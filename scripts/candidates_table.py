@@ -69,9 +69,12 @@ def adapting() -> None:
     chosen = simulate_reference(TRUTHS[1:], rules=[], stage1={"n": 84}, replicates=20_000)
     rows = []
     for truth, first, second in zip(TRUTHS[1:], equal, chosen, strict=True):
-        base, *others = (*first["rules"].values(), second["rules"]["fixed"])
+        base = first["rules"]["fixed"]
+        posterior = first["rules"]["posterior"]
+        one_stage = second["rules"]["fixed"]
+        others = [first["rules"]["local"], posterior, one_stage]
         errors = [f"{each['curve_error']['value'] / base['curve_error']['value']:.2f}" for each in others]
-        powers = [base["reject_pooled"], others[1]["reject"], others[2]["reject_pooled"]]
+        powers = [base["reject_pooled"], posterior["reject"], one_stage["reject_pooled"]]
         rows.append([truth, *errors, *(f"{each['value']:.3f}" for each in powers)])
     header = ["Truth", "Error, `local`", "Error, `posterior`", "Error, best one-stage"]
     put_table(

@@ -16,7 +16,7 @@ from tests.support.trials import scenario, simulate_here
 def efficiency() -> None:
     scenarios = [scenario(25, guess, sigma) for sigma in (0.1, 0.25) for guess in (8, 12, 17, 25, 35, 50, 75, 100)]
     result = simulate_here(scenarios=scenarios, rules=["local", "posterior"], replicates=100_000)
-    (DOCS / "efficiency.png").write_bytes(study_picture(None, None, "png", json.dumps(result).encode()))
+    (DOCS / "efficiency.png").write_bytes(study_picture(json.dumps(result).encode(), form="png"))
 
 
 def example_in_page() -> None:

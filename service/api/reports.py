@@ -62,9 +62,9 @@ FigureKey = Annotated[
 ]
 
 
-def _bound(work: Callable[..., bytes], *leading: Any, **settings: Any) -> Callable[[Any], bytes]:
+def _bound(work: Callable[..., bytes], **settings: Any) -> Callable[[Any], bytes]:
     """`work` with its settings filled in. It keeps its name, by which the runner queues it."""
-    return update_wrapper(partial(work, *leading, **settings), work)
+    return update_wrapper(partial(work, **settings), work)
 
 
 def _add_routes(name: str, *, what: str, analysis: Analyser, schema: Any, examples: Any) -> None:
@@ -124,7 +124,7 @@ async def simulation_report(
 ) -> Response:
     """A self-contained page that gives the conclusion first."""
     stored = await promptly(store.result, job_id, owner=owner)
-    page = await runner.run(_bound(study_page, figure), stored)
+    page = await runner.run(_bound(study_page, figure=figure), stored)
     return HTMLResponse(page, headers=_INERT)
 
 
@@ -145,5 +145,5 @@ async def simulation_plot(
 ) -> Response:
     """Efficiency against the guess, with a panel for each truth and σ; and coverage, if it was asked for."""
     stored = await promptly(store.result, job_id, owner=owner)
-    picture = await runner.run(_bound(study_picture, figure, panel, form), stored)
+    picture = await runner.run(_bound(study_picture, figure=figure, panel=panel, form=form), stored)
     return Response(picture, headers=_INERT, media_type=_MEDIA_TYPES[form])

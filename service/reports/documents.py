@@ -42,7 +42,7 @@ def trial_picture(request: Any, *, analysis: Analyser, panel: str | None, form: 
 
 
 @np.errstate(all="ignore")
-def study_page(figure: str | None, stored: bytes) -> bytes:
+def study_page(stored: bytes, *, figure: str | None = None) -> bytes:
     from service.reports.study.report import study_report
 
     result = SimulationResult.model_validate_json(stored)
@@ -50,7 +50,7 @@ def study_page(figure: str | None, stored: bytes) -> bytes:
 
 
 @np.errstate(all="ignore")
-def study_picture(figure: str | None, panel: str | None, form: Format, stored: bytes) -> bytes:
+def study_picture(stored: bytes, *, form: Format, figure: str | None = None, panel: str | None = None) -> bytes:
     from service.reports.study.examples import scenario_plots
     from service.reports.study.plots import study_plots
 
@@ -69,7 +69,7 @@ def _figure_key(result: SimulationResult, asked: str | None) -> str:
         raise InvalidInputError("", f"The query parameter `figure` must be one of: {', '.join(keys)}.")
     if asked:
         return asked
-    if any(scenario.curve for scenario in result.scenarios):
+    if any(scenario.curve or scenario.arms for scenario in result.scenarios):
         return "curve"
     log_errors = (key for key in keys if key not in (*result.parameters, "total", "curve"))
     return next(log_errors, "total")

@@ -1,6 +1,6 @@
 """Warnings about a scenario's figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -36,20 +36,25 @@ def about_study(study: Study) -> Iterator[ResultWarning]:
 
 
 def about_experiment(experiment: Experiment, index: int) -> Iterator[ResultWarning]:
+    """What is known of a scenario before any trial is run."""
     protocol = experiment.benchmark
     place = f"scenarios[{index}]"
-    if protocol.test:
-        # Its doses and numbers decide whether it can be tested, however the arms are weighted.
-        plain = (
-            replace(protocol.test, endpoint=experiment.scenario.endpoint) if protocol.endpoint.weighs_by_arm else None
-        )
-        yield from about_future_stage((plain or protocol.test).apply(experiment.first_stage), f"stage 1 of {place}")
+    if test := protocol.test:
+        if protocol.endpoint.weighs_by_arm:
+            # Its doses and numbers decide whether it can be tested, however the arms are weighted.
+            test = replace(test, endpoint=experiment.scenario.endpoint)
+        stage = f"stage 1 of {place}" if experiment.n2 else f"the trial of {place}"
+        yield from about_future_stage(test.apply(experiment.first_stage), stage)
     if any(each.needs_adaptation for each in protocol.methods) and not protocol.adaptation(experiment.pending):
         yield Code.MIXTURE_UNAVAILABLE(
             f"In {place} no trial has a mixture interval. Its theorem needs two stages, normal errors of one variance "
             "and, with `stage_effect`, a stage 2 that can fit the curve by itself. Ask for `profile` instead."
         )
-    # Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them.
+    yield from _about_labels(experiment, place)
+
+
+def _about_labels(experiment: Experiment, place: str) -> Iterator[ResultWarning]:
+    """Only a formula can have two sets of labels for one curve. Fitting the true curve itself shows them."""
     truth = experiment.scenario.curve
     if truth and experiment.model_is_true and truth.curve.family.name == "formula":
         design = unobserved(np.linspace(experiment.doses.low, experiment.doses.high, 40), np.ones(40))
@@ -58,46 +63,74 @@ def about_experiment(experiment: Experiment, index: int) -> Iterator[ResultWarni
         yield from about_mirror(fitted, f"The truth of {place}")
 
 
+def about_scenario(experiment: Experiment, index: int, result: ScenarioResult) -> Iterator[ResultWarning]:
+    """What its figures show."""
+    place = f"scenarios[{index}]"
+    yield from _about_estimates(experiment, place, result)
+    yield from _about_designs(experiment, place, result)
+    yield from _about_targets(place, result)
+
+
+def _by_rule(experiment: Experiment, findings: Mapping[str, str]) -> str:
+    """A trial of one stage has no rule to name."""
+    return "; ".join(f"{finding} under `{rule}`" if experiment.n2 else finding for rule, finding in findings.items())
+
+
+def _about_estimates(experiment: Experiment, place: str, result: ScenarioResult) -> Iterator[ResultWarning]:
+    rules = result.rules.items()
+    if heavy := {name: listing(rule.unreliable) for name, rule in rules if rule.unreliable}:
+        yield Code.HEAVY_TAILS(
+            f"In {place} a few outlying replicates dominate the MSE of {_by_rule(experiment, heavy)}. Those figures, "
+            "any that are made from them, and their standard errors are unreliable. Judge by the quantiles, "
+            "or by a `log_` figure that is not named here, or run more replicates."
+        )
+    if failed := {name: f"{rule.failed:,}" for name, rule in rules if rule.failed}:
+        yield Code.FITS_FAILED(
+            f"In {place} some replicates gave no finite estimate: {_by_rule(experiment, failed)}. They are in no "
+            f"figure on the estimates, so those may flatter. {_cure_for_failures(experiment)}"
+        )
+
+
 def _cure_for_failures(experiment: Experiment) -> str:
     protocol = experiment.benchmark
     if protocol.endpoint.weighs_by_arm:
-        return "`by_arm` needs two responses on every dose that is given. Give each a `min` in `plan.shares`."
+        cure = "Give each a `min` in `plan.shares`." if experiment.n2 else "Give the smallest arms more patients."
+        return f"`by_arm` needs two responses on every dose that is given. {cure}"
     if protocol.stage_effect:
         return "`stage_effect` needs a dose that both stages have. Give dose 0 a `min` in `plan.shares`."
     return "Tighten the bounds."
 
 
-def about_scenario(experiment: Experiment, index: int, result: ScenarioResult) -> Iterator[ResultWarning]:
-    rules, place = result.rules.items(), f"scenarios[{index}]"
-    if heavy := [f"{listing(rule.unreliable)} under `{name}`" for name, rule in rules if rule.unreliable]:
-        yield Code.HEAVY_TAILS(
-            f"In {place} a few outlying replicates dominate the MSE of {'; '.join(heavy)}. Those figures, the "
-            "efficiencies made from them, and their standard errors are unreliable. Judge by the quantiles, "
-            "or by a `log_` figure that is not named here, or run more replicates."
-        )
-    if failed := [f"{rule.failed:,} under `{name}`" for name, rule in rules if rule.failed]:
-        yield Code.FITS_FAILED(
-            f"In {place} some replicates gave no finite estimate: {', '.join(failed)}. They are in no "
-            f"figure on the estimates, so those may flatter. {_cure_for_failures(experiment)}"
-        )
-    shares = {name: rule.untestable.value for name, rule in rules if rule.untestable and rule.untestable.value}
-    if untestable := [f"{share:.2%} under `{name}`" for name, share in shares.items()]:
+def _about_designs(experiment: Experiment, place: str, result: ScenarioResult) -> Iterator[ResultWarning]:
+    rules = result.rules.items()
+    shares = {name: rule.untestable.value for name, rule in rules if rule.untestable}
+    if untestable := {name: f"{share:.2%}" for name, share in shares.items() if share}:
+        if experiment.n2:
+            stage = "stage 2"
+            cure = "Keep dose 0 and the top dose in with a `min` in `plan.shares`."
+        else:
+            stage = "the design"
+            cure = "Give the smallest arms more patients."
         yield Code.NOT_TESTABLE(
-            f"In {place} {'stage 2' if experiment.n2 else 'the design'} gave no p-value in some trials, "
-            "which therefore showed no effect: "
-            f"{', '.join(untestable)}. Keep dose 0 and the top dose in with a `min` in `plan.shares`."
+            f"In {place} {stage} gave no p-value in some trials, which therefore showed no effect: "
+            f"{_by_rule(experiment, untestable)}. {cure}"
         )
-    if fell := [f"{rule.fell_back:,} under `{name}`" for name, rule in rules if rule.fell_back]:
+    if fell_back := {name: f"{rule.fell_back:,}" for name, rule in rules if rule.fell_back}:
         yield Code.CRITERION_FELL_BACK(
             f"In {place} the target had no design in some replicates, so stage 2 was D-optimal instead: "
-            f"{', '.join(fell)}. A real trial would do the same, so they are in every figure."
+            f"{_by_rule(experiment, fell_back)}. A real trial would do the same, so they are in every figure."
         )
-    if singular := [name for name, rule in rules if experiment.model_is_true and rule.covariance.asymptotic is None]:
+    singular = [name for name, rule in rules if rule.covariance.asymptotic is None]
+    if singular and experiment.model_is_true:
+        designs = f"the designs of {listing(singular)}" if experiment.n2 else "the design"
         yield Code.SINGULAR_INFORMATION(
-            f"In {place} the designs of {listing(singular)} cannot always tell the parameters apart at "
-            "the truth, as when the true curve is flat. The theoretical covariances are null, and the errors "
-            "of such parameters reflect the bounds more than the design."
+            f"In {place} {designs} cannot always tell the parameters apart at the truth, as when the true curve is "
+            "flat. The theoretical covariances are null, and the errors of such parameters reflect the bounds more "
+            "than the design."
         )
+
+
+def _about_targets(place: str, result: ScenarioResult) -> Iterator[ResultWarning]:
     targets = result.rules[BENCHMARK.name].targets
     unreached = ", ".join(f"targets[{row}]" for row, each in enumerate(targets) if each.truth is None)
     if unreached and result.arms:

@@ -14,7 +14,8 @@ from service.errors import InvalidInputError
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis
 from service.reports.digits import number, printable
 from service.reports.page import Block
-from service.reports.study.names import curve_title, numbered_names, numbers, rule_name
+from service.reports.study.names import numbered_names, rule_name, scenario_numbers, truth_title
+from service.reports.study.settings import has_interim, true_arms, true_endpoint
 from service.requests.study import Study, read_study
 from service.schemas.simulation import SimulationRequest, SimulationResult
 from service.stats.arrays import Floats, floats
@@ -36,28 +37,34 @@ def _rebuilt(result: SimulationResult) -> Study | None:
 def scenario_plots(result: SimulationResult) -> dict[str, Plot]:
     if not (study := _rebuilt(result)):
         return {}
-    curves: dict[str, list[int]] = {}
-    for index, each in enumerate(result.scenarios):
-        curves.setdefault(repr((each.curve, each.truth, each.arms)), []).append(index)
-    panels = [partial(_truth, study, result, indices) for indices in curves.values()]
-    cut = f" The first {_MOST_CURVES} of {len(panels)} are shown." * (len(panels) > _MOST_CURVES)
-    caption = f"The true curves, with the scenarios that have each. Circles are the pilot's doses.{cut}"
-    return {
-        "scenarios": Plot(
-            caption, panels[:_MOST_CURVES], 2 if len(panels) in (2, 4) else 3, 2.0, share={"sharey": True}
-        )
-    }
+    by_truth: dict[str, list[int]] = {}
+    for index, scenario in enumerate(result.scenarios):
+        arms_sigma = scenario.sigma if scenario.arms else None  # it is drawn only with arms
+        by_truth.setdefault(repr((scenario.curve, scenario.truth, true_arms(scenario), arms_sigma)), []).append(index)
+    panels = [partial(_truth_panel, study=study, result=result, indices=each) for each in by_truth.values()]
+    whose = "the pilot's" if has_interim(result) else "the trial's"
+    caption = f"The truths, with the scenarios that have each. Circles are {whose} doses."
+    if true_endpoint(result).has_sigma and any(each.arms for each in result.scenarios):
+        caption += " A bar is an arm's true mean ± one patient's SD."
+    if len(panels) > _MOST_CURVES:
+        caption += f" The first {_MOST_CURVES} of {len(panels)} are shown."
+    columns = 2 if len(panels) in (2, 4) else 3
+    plot = Plot(caption, panels[:_MOST_CURVES], columns=columns, row_height=2.0, share={"sharey": True})
+    return {"scenarios": plot}
 
 
-def _truth(study: Study, result: SimulationResult, indices: list[int], axes: Axes) -> None:
+def _truth_panel(axes: Axes, *, study: Study, result: SimulationResult, indices: list[int]) -> None:
     shown = result.scenarios[indices[0]]
     scenario = study.scenario(study.cases[indices[0]])
     doses = floats([arm.dose for arm in shown.stage1])
     x = dose_axis(axes, doses, study.span.low, study.span.top)
-    _draw_truth(scenario, x, axes, color=SERIES[0]["color"])
+    colour = SERIES[0]["color"]
+    _draw_truth(scenario, x, axes, color=colour)
+    if isinstance(scenario, ArmScenario) and scenario.endpoint.has_sigma:
+        axes.vlines(scenario.doses, scenario.means - scenario.sds, scenario.means + scenario.sds, color=colour, lw=0.8)
     axes.plot(doses, scenario.mean(doses[:, None]), "o", color="black", fillstyle="none")
-    name = printable(shown.label) or ("No effect" if shown.largest_effect == 0 else curve_title(result, shown))
-    axes.set_title(textwrap.fill(f"{name} ({numbers(indices)})", 34, max_lines=2, placeholder="…"))
+    name = printable(shown.label) or ("No effect" if shown.largest_effect == 0 else truth_title(result, shown))
+    axes.set_title(textwrap.fill(f"{name} ({scenario_numbers(indices)})", 34, max_lines=2, placeholder="…"))
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel(scenario.endpoint.link.response_name)
 
@@ -78,37 +85,44 @@ def example_trials(result: SimulationResult) -> list[Block]:
     blocks: list[Block] = []
     names = numbered_names(result)
     count = len(result.scenarios)
+    rule = next((each for each in reversed(study.rules) if each.adapts), study.rules[0])
     for draw, index in enumerate((0, count // 2, count - 1)):
         experiment = study.experiment(study.cases[index])
-        rule = next((each for each in reversed(study.rules) if each.adapts), study.rules[0])
         random = RandomNumbers(seed=result.seed, scenario=index, replicates=range(draw, draw + 1))
         trial = experiment.run(random, experiment.fast_precision)[rule.name]
-        caption = f"Example {draw + 1}. Scenario {names[index]}. {rule_name(rule.name)}. {_story(trial)}"
-        panels = [partial(each, experiment, trial) for each in (_responses, _patients)]
-        blocks.append(Plot(caption, panels, row_height=2.3, shared_legend=True))
+        sentences = [f"Example {draw + 1}.", f"Scenario {names[index]}."]
+        if trial.interim:
+            sentences.append(f"{rule_name(rule.name)}.")
+        sentences.append(_outcome(trial))
+        panels = [partial(panel, experiment, trial) for panel in (_responses, _patients)]
+        blocks.append(Plot(" ".join(sentences).strip(), panels, row_height=2.3, shared_legend=True))
     return blocks
 
 
-def _story(trial: Trials) -> str:
+def _outcome(trial: Trials) -> str:
     if trial.stopped[0]:
         return "It stopped for futility at the interim."
     if trial.final.reject is None:
         return ""
-    return "The final test showed an effect." if trial.final.reject[0] else "The final test showed no effect."
+    test = "The final test" if trial.interim else "The test"
+    return f"{test} showed an effect." if trial.final.reject[0] else f"{test} showed no effect."
 
 
 def _responses(experiment: Experiment, trial: Trials, axes: Axes) -> None:
     doses = experiment.first_stage.dose[:, 0]
-    x = dose_axis(axes, doses, min(doses.min(), experiment.doses.low), max(doses.max(), experiment.doses.high))
+    low = min(doses.min(), experiment.doses.low)
+    high = max(doses.max(), experiment.doses.high)
+    x = dose_axis(axes, doses, low, high)
     first, *later = trial.blocks
     fits = trial.final.inference.candidate_fits
-    shown = {"Pilot" if trial.interim else "Arms": first}
+    shown = {"Pilot" if trial.interim else "Arm means": first}
     if trial.interim and trial.stopped[0]:
         fits = trial.interim.fits
     elif later:
         shown["Stage 2"] = reduce(pool, later)
     _draw_truth(experiment.scenario, x, axes, linestyle="--", label="Truth", **GUIDE)
-    axes.plot(x, fits.curves.average.response.mean(x[:, None], fits.theta)[0], color="black", label="Fitted curve")
+    fitted = fits.curves.average.response.mean(x[:, None], fits.theta)[0]
+    axes.plot(x, fitted, color="black", label="Fitted curve")
     for style, (name, arms) in zip(SERIES, shown.items(), strict=False):
         seen = arms.n[:, 0] > 0
         axes.plot(arms.dose[seen, 0], arms.mean[seen, 0], label=name, **style | {"linestyle": "none"})

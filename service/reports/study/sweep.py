@@ -1,14 +1,17 @@
 """Which pilot size and rule does best over a study's truths, guesses and σ."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from service.reports.study.names import pilot_size
+from service.reports.study.settings import has_two_stages, simulated_rules, stage1_size, true_arms
 from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
 from service.stats.rules import RULES
 
+Setting = dict[int, ScenarioResult]  # the scenarios that differ in nothing but the pilot's size, by that size
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Option:
     """Its MSE is the geometric mean over the settings, so that no one setting dominates it."""
 
@@ -22,50 +25,64 @@ class Option:
         ratio = math.exp(self.log_mse - best.log_mse)
         return Figure(value=ratio, se=0.0 if self is best else ratio * math.hypot(self.se, best.se))
 
-    def ties(self, best: "Option") -> bool:
-        return self.log_mse - best.log_mse <= 2 * math.hypot(self.se, best.se)
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sweep:
     options: list[Option]  # the best first
     settings: int
     same_total: bool  # whether every pilot size has as many patients in all
 
+    @property
+    def best(self) -> Option:
+        return self.options[0]
 
-def _total(result: SimulationResult, scenario: ScenarioResult) -> int | None:
-    """Where a grid varies the total size, pilots are compared within each."""
-    return pilot_size(scenario) + (scenario.stage2_n or 0) if (result.request.get("grid") or {}).get("n") else None
+    def ties(self, option: Option) -> bool:
+        """Whether it is within Monte Carlo error of the best."""
+        return option.log_mse - self.best.log_mse <= 2 * math.hypot(option.se, self.best.se)
 
 
 def sweep(result: SimulationResult, figure: str) -> Sweep | None:
     """Over the settings that were run at every pilot size. None unless there are several sizes."""
-    settings: dict[str, dict[int, ScenarioResult]] = {}
-    for each in result.scenarios:
-        if all(rule.mse_of(figure).value and rule.mse_of(figure).se is not None for rule in each.rules.values()):
-            key = repr(
-                (
-                    each.curve,
-                    sorted(each.truth.items()),
-                    sorted(each.guess.items()),
-                    each.sigma,
-                    each.weeks_to_response,
-                    _total(result, each),
-                )
-            )
-            settings.setdefault(key, {}).setdefault(pilot_size(each), each)
+    settings: dict[str, Setting] = {}
+    for scenario in result.scenarios:
+        errors = [each.mse_of(figure) for each in scenario.rules.values()]
+        if has_two_stages(scenario) and all(each.value and each.se is not None for each in errors):
+            setting = settings.setdefault(_setting_key(result, scenario), {})
+            setting.setdefault(stage1_size(scenario), scenario)
     sizes = sorted({size for setting in settings.values() for size in setting})
     complete = [setting for setting in settings.values() if len(setting) == len(sizes)]
     if len(sizes) < 2 or not complete:
         return None
-    options = []
-    for size in sizes:
-        for rule in (name for name in result.scenarios[0].rules if not RULES[name].needs_truth):
-            found = [
-                (mse.value or 1, mse.se or 0) for mse in (each[size].rules[rule].mse_of(figure) for each in complete)
-            ]
-            mean = sum(math.log(value) for value, _ in found) / len(found)
-            options.append(Option(size, rule, mean, math.hypot(*(se / value for value, se in found)) / len(found)))
-    totals = [{size + (each.stage2_n or 0) for size, each in setting.items()} for setting in complete]
-    ranked = sorted(options, key=lambda option: (option.log_mse, option.n1, option.rule))
-    return Sweep(ranked, len(complete), all(len(total) == 1 for total in totals))
+    rules = [rule for rule in simulated_rules(result) if not RULES[rule].needs_truth]
+    options = [_option(complete, n1=size, rule=rule, figure=figure) for size in sizes for rule in rules]
+    return Sweep(
+        options=sorted(options, key=lambda option: (option.log_mse, option.n1, option.rule)),
+        settings=len(complete),
+        same_total=all(len(set(map(_total, setting.values()))) == 1 for setting in complete),
+    )
+
+
+def _setting_key(result: SimulationResult, scenario: ScenarioResult) -> str:
+    """Where a grid varies the total size, pilots are compared within each."""
+    grid = result.request.get("grid") or {}
+    held = {
+        "curve": scenario.curve,
+        "truth": sorted(scenario.truth.items()),
+        "arms": true_arms(scenario),
+        "guess": sorted(scenario.guess.items()),
+        "sigma": scenario.sigma,
+        "wait": scenario.weeks_to_response,
+        "total": _total(scenario) if grid.get("n") else None,
+    }
+    return repr(held)
+
+
+def _total(scenario: ScenarioResult) -> int:
+    return stage1_size(scenario) + (scenario.stage2_n or 0)
+
+
+def _option(settings: Sequence[Setting], *, n1: int, rule: str, figure: str) -> Option:
+    errors = [setting[n1].rules[rule].mse_of(figure) for setting in settings]
+    logs = [math.log(each.value or 1) for each in errors]
+    log_errors = [(each.se or 0) / (each.value or 1) for each in errors]
+    return Option(n1=n1, rule=rule, log_mse=sum(logs) / len(logs), se=math.hypot(*log_errors) / len(logs))

@@ -1,163 +1,273 @@
-"""The tables in the report of a simulation. Most have a row for each scenario, and a column for each rule."""
+"""The tables in the report of a simulation.
 
-from collections.abc import Callable, Iterator
-from functools import partial
+A figure is a `Column`. `_by_rule` sets the rules side by side for one figure, and `_by_figure` sets several figures
+side by side. Both leave out what no scenario has, and name no rule in a trial of one stage.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from operator import attrgetter
 
 from service.reports import wording
 from service.reports.digits import MISSING, as_percent, number, printable, with_error
 from service.reports.page import Table
 from service.reports.study.names import (
-    REJECTION_NAMES,
-    curve_title,
+    Rejection,
+    capitalised,
+    covered_quantity,
     figure_name,
     named_values,
     numbered_names,
     parameter_name,
-    pilot_size,
-    rejection_name,
+    rejection_kind,
     rule_name,
-    watched,
+    truth_title,
+)
+from service.reports.study.settings import (
+    first_figures,
+    has_interim,
+    plan_of,
+    simulated_rules,
+    stage1_size,
+    true_arms,
+    true_endpoint,
 )
 from service.reports.study.sweep import Sweep, sweep
 from service.schemas.simulation import NO_FIGURE, Figure, RuleResult, ScenarioResult, SimulationResult
-from service.stats.rules import BENCHMARK
+
+_MOST_DOSE_COLUMNS = 10
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    read: Callable[[RuleResult], Figure | None]
+    shown: Callable[[Figure], str] = with_error
+
+    def cell(self, figures: RuleResult) -> str:
+        return self.shown(self.read(figures) or NO_FIGURE)
+
+
+def _share_of_trials(read: Callable[[RuleResult], Figure | None]) -> Column:
+    return Column("Share of trials", read, shown=as_percent)
 
 
 def _by_rule(
     result: SimulationResult,
     caption: str,
-    read: Callable[[RuleResult], Figure | None],
-    shown: Callable[[Figure], str] = with_error,
+    column: Column,
     *,
     only: Callable[[ScenarioResult], bool] = lambda _: True,
     note: str = "",
 ) -> Table:
-    """It has no rows, and so is left out, where no scenario has the figure."""
+    """A row for each scenario that has the figure, and a column for each rule."""
     rows = []
     for name, scenario in zip(numbered_names(result), result.scenarios, strict=True):
-        figures = [read(each) or NO_FIGURE for each in scenario.rules.values()]
-        if only(scenario) and any(each.value is not None for each in figures):
-            rows.append([name, *map(shown, figures)])
-    return Table(caption, ["Scenario", *map(rule_name, result.scenarios[0].rules)], rows, note)
+        cells = [column.cell(each) for each in scenario.rules.values()]
+        if only(scenario) and set(cells) != {MISSING}:
+            rows.append([name, *cells])
+    headings = list(map(rule_name, simulated_rules(result))) if has_interim(result) else [column.heading]
+    return Table(caption, ["Scenario", *headings], rows, note=note)
 
 
-def scenario_table(result: SimulationResult) -> Table:
+def _by_figure(result: SimulationResult, caption: str, columns: Sequence[Column], *, note: str = "") -> Table:
+    """A row for each scenario and rule, and a column for each figure that some row has."""
+    all_figures = [figures for scenario in result.scenarios for figures in scenario.rules.values()]
+    columns = [column for column in columns if any(column.cell(each) != MISSING for each in all_figures)]
+    names_rules = has_interim(result)
+    rows = []
+    for name, scenario in zip(numbered_names(result), result.scenarios, strict=True):
+        for rule, figures in scenario.rules.items():
+            labels = [name, rule_name(rule)] if names_rules else [name]
+            cells = [column.cell(figures) for column in columns]
+            if any(cell != MISSING for cell in cells):
+                rows.append([*labels, *cells])
+    headings = ["Scenario", "Design"] if names_rules else ["Scenario"]
+    header = [*headings, *(column.heading for column in columns)]
+    return Table(caption, header, rows, note=note, text_columns=len(headings))
+
+
+def scenario_tables(result: SimulationResult) -> Iterator[Table]:
+    yield _scenario_table(result)
+    yield _arm_table(result)
+
+
+def _scenario_table(result: SimulationResult) -> Table:
     scenarios = result.scenarios
-    columns = {
+    texts = {
         "Scenario": numbered_names(result),
-        "True curve": [f"{curve_title(result, each)}: {named_values(each.truth)}" for each in scenarios],
+        "Truth": [_truth_in_words(result, each) for each in scenarios],
         "Guess": [named_values(each.guess) or MISSING for each in scenarios],
-        "Largest effect": [number(each.largest_effect) for each in scenarios],
-        "σ": [number(each.sigma) for each in scenarios],
-        "Pilot": [f"{pilot_size(each):,}" for each in scenarios],
-        "Stage 2": [number(each.stage2_n, 1) for each in scenarios],
-        "Of them, pending": [number(each.pending, 1) for each in scenarios],
     }
-    columns = {header: cells for header, cells in columns.items() if set(cells) != {MISSING}}
-    note = "Parameters are in log odds, and effects in probability." * (result.request.get("endpoint") == "binary")
-    return Table(
-        "The truth and the size in each",
-        list(columns),
-        list(zip(*columns.values(), strict=True)),
-        note,
-        2 + ("Guess" in columns),
-    )
+    figures = {
+        "Largest effect": [number(each.largest_effect) for each in scenarios],
+        "σ": ["by arm" if each.arms and each.arms[0].sd else number(each.sigma) for each in scenarios],
+    }
+    sizes = [f"{stage1_size(each):,}" for each in scenarios]
+    if has_interim(result):
+        figures["Pilot"] = sizes
+        figures["Stage 2"] = [number(each.stage2_n, 1) for each in scenarios]
+        figures["Of them, pending"] = [number(each.pending, 1) for each in scenarios]
+    else:
+        figures["Patients"] = sizes
+    columns = _without_empty(texts | figures)
+    note = ""
+    if not true_endpoint(result).has_sigma:
+        has_curves = any(each.truth for each in scenarios)
+        note = (
+            "Parameters are in log odds, and effects in probability." if has_curves else "Effects are in probability."
+        )
+    rows = list(zip(*columns.values(), strict=True))
+    return Table("The truth and the size in each", list(columns), rows, note, text_columns=len(_without_empty(texts)))
+
+
+def _without_empty(columns: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    return {heading: cells for heading, cells in columns.items() if set(cells) != {MISSING}}
+
+
+def _truth_in_words(result: SimulationResult, scenario: ScenarioResult) -> str:
+    title = truth_title(result, scenario)
+    return title if scenario.arms else f"{title}: {named_values(scenario.truth)}"
+
+
+def _arm_table(result: SimulationResult) -> Table:
+    """The truths that were given arm by arm. Doses are columns, unless there are too many for a page."""
+    cells: dict[str, dict[float, str]] = {}
+    for name, scenario in zip(numbered_names(result), result.scenarios, strict=True):
+        for arm in true_arms(scenario):
+            sd = arm.sd or scenario.sigma
+            cells.setdefault(name, {})[arm.dose] = f"{number(arm.mean)} ({number(sd)})" if sd else number(arm.mean)
+    quantity = "mean (SD)" if true_endpoint(result).has_sigma else "probability of a response"
+    caption = f"The true {quantity} in each arm"
+    doses = sorted({dose for by_dose in cells.values() for dose in by_dose})
+    if len(doses) > _MOST_DOSE_COLUMNS:
+        rows = [[name, number(dose), cell] for name, by_dose in cells.items() for dose, cell in by_dose.items()]
+        return Table(caption, ["Scenario", "Dose", capitalised(quantity)], rows)
+    rows = [[name, *(by_dose.get(dose, MISSING) for dose in doses)] for name, by_dose in cells.items()]
+    return Table(caption, ["Scenario", *(f"Dose {number(dose)}" for dose in doses)], rows)
 
 
 def rejection_tables(result: SimulationResult) -> Iterator[Table]:
-    def has(name: str, scenario: ScenarioResult) -> bool:
-        return rejection_name(result, scenario) == name
-
-    for name in REJECTION_NAMES:
-        yield _by_rule(result, name[0].upper() + name[1:], attrgetter("reject"), as_percent, only=partial(has, name))
-    if result.request.get("plan", {}).get("futility"):
+    for kind in Rejection:
+        yield _rejection_table(result, kind)
+    if not has_interim(result):
+        return
+    if plan_of(result).get("futility"):
         note = "It ignores the adaptation, but a trial that stopped for futility shows no effect."
     else:
         note = "It ignores the interim. For the fixed design, it is the usual test of a trial of one stage."
-    yield _by_rule(
-        result, "Trials in which the pooled test shows an effect", attrgetter("reject_pooled"), as_percent, note=note
-    )
+    pooled = _share_of_trials(attrgetter("reject_pooled"))
+    yield _by_rule(result, "Trials in which the pooled test shows an effect", pooled, note=note)
+
+
+def _rejection_table(result: SimulationResult, kind: Rejection) -> Table:
+    column = _share_of_trials(attrgetter("reject"))
+    return _by_rule(result, capitalised(kind), column, only=lambda scenario: rejection_kind(result, scenario) is kind)
 
 
 def conduct_tables(result: SimulationResult) -> Iterator[Table]:
-    if result.request.get("plan", {}).get("futility"):
+    if plan_of(result).get("futility"):
         note = "They count as showing no effect, and are in no figure on the estimates."
-        yield _by_rule(result, "Trials stopped for futility", attrgetter("stopped"), as_percent, note=note)
-        yield _by_rule(result, "Mean number of patients enrolled", attrgetter("patients"))
-    yield _by_rule(result, "Mean duration, in weeks", attrgetter("weeks"))
+        yield _by_rule(result, "Trials stopped for futility", _share_of_trials(attrgetter("stopped")), note=note)
+        yield _by_rule(result, "Mean number of patients enrolled", Column("Patients", attrgetter("patients")))
+    yield _by_rule(result, "Mean duration, in weeks", Column("Weeks", attrgetter("weeks")))
 
 
 def error_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
-    name, first = figure_name(result, figure), result.scenarios[0].rules[BENCHMARK.name]
+    name = figure_name(result, figure)
     if found := sweep(result, figure):
         yield _sweep_table(found, name)
-    note = "The fixed design's mean squared error over the rule's: 1.2 is worth 20% more patients."
-    yield _by_rule(result, f"Efficiency for {name}", lambda each: each.efficiency[figure], note=note)
-    yield _by_rule(result, f"Mean squared error of {name}", lambda each: each.mse_of(figure))
-    for index, target in enumerate(first.targets):
-        yield _by_rule(result, f"{wording.target_name(target)}: mean squared error", partial(_of_target, index, None))
-        if any(each.targets[index].missing for scenario in result.scenarios for each in scenario.rules.values()):
-            caption = f"{wording.target_name(target)}: trials that found no such dose"
-            note = "They are not in its mean squared error, which may therefore flatter."
-            yield _by_rule(result, caption, partial(_missing, result.replicates, index), as_percent, note=note)
-    if first.selected:
-        yield _selected(result, list(first.selected))
+    if _compares_rules(result):
+        efficiency = Column("Efficiency", lambda each: each.efficiency[figure])
+        note = "The fixed design's mean squared error over the rule's: 1.2 is worth 20% more patients."
+        yield _by_rule(result, f"Efficiency for {name}", efficiency, note=note)
+    yield _by_rule(result, f"Mean squared error of {name}", Column("MSE", lambda each: each.mse_of(figure)))
+    for row in range(len(first_figures(result).targets)):
+        yield _target_table(result, row)
+    if selected := first_figures(result).selected:
+        yield _selection_table(result, list(selected))
     else:
         caption = "Trials whose estimate is at a bound, in the scenarios that have any"
-        yield _by_rule(result, caption, attrgetter("final_at_bound"), as_percent, only=_has_bound)
+        yield _by_rule(result, caption, _share_of_trials(attrgetter("final_at_bound")), only=_reaches_bound)
 
 
-def _missing(replicates: int, index: int, found: RuleResult) -> Figure:
-    completed = max(replicates - (found.stopped_trials or 0), 1)
-    share = found.targets[index].missing / completed
-    return Figure(value=share, se=(share * (1 - share) / completed) ** 0.5)
+def _compares_rules(result: SimulationResult) -> bool:
+    return len(simulated_rules(result)) > 1
 
 
-def _has_bound(scenario: ScenarioResult) -> bool:
+def _reaches_bound(scenario: ScenarioResult) -> bool:
     return any(each.final_at_bound.value for each in scenario.rules.values())
 
 
-def coverage_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
-    first, quantity = result.scenarios[0].rules[BENCHMARK.name], watched(result, figure)
-    for method in first.coverage:
-        if quantity and quantity.name in map(parameter_name, result.parameters):
-            caption = f"Coverage of the {method} interval for {quantity.name}"
-            yield _by_rule(result, caption, partial(quantity.coverage, method), as_percent)
-        for index, target in enumerate(first.targets):
-            caption = f"{wording.target_name(target)}: coverage of the {method} interval"
-            yield _by_rule(result, caption, partial(_of_target, index, method), as_percent)
+def _target_table(result: SimulationResult, row: int) -> Table:
+    def missing(figures: RuleResult) -> Figure:
+        completed = max(result.replicates - (figures.stopped_trials or 0), 1)
+        share = figures.targets[row].missing / completed
+        return Figure(value=share, se=math.sqrt(share * (1 - share) / completed))
 
-
-def _of_target(index: int, method: str | None, found: RuleResult) -> Figure:
-    return found.targets[index].coverage[method] if method else found.targets[index].mse
-
-
-def _selected(result: SimulationResult, labels: list[str]) -> Table:
-    """Under the last rule, since the rules differ little in this."""
-    rule = list(result.scenarios[0].rules)[-1]
-    rows = [
-        [name, *map(as_percent, (each.rules[rule].selected or {}).values())]
-        for name, each in zip(numbered_names(result), result.scenarios, strict=True)
+    columns = [
+        Column("Truth", lambda each: Figure(value=each.targets[row].truth, se=None)),
+        Column("Median", lambda each: each.targets[row].quantiles.get("50"), shown=_to_its_error),
+        Column("Bias", lambda each: each.targets[row].bias),
+        Column("MSE", lambda each: each.targets[row].mse),
     ]
-    return Table("How often each curve fits best", ["Scenario", *map(printable, labels)], rows, f"{rule_name(rule)}.")
+    notes = []
+    if _compares_rules(result):
+        columns.append(Column("Efficiency", lambda each: each.targets[row].efficiency))
+    if any(each.targets[row].missing for scenario in result.scenarios for each in scenario.rules.values()):
+        columns.append(Column("Not found", missing, shown=as_percent))
+        notes.append(
+            "“Not found” are the trials that found no such dose. The other figures omit them, and may flatter."
+        )
+    return _by_figure(result, wording.target_name(first_figures(result).targets[row]), columns, note=" ".join(notes))
+
+
+def _to_its_error(figure: Figure) -> str:
+    return number(figure.value, figure.se and 10 * figure.se)
+
+
+def _selection_table(result: SimulationResult, labels: list[str]) -> Table:
+    """Under the last rule, since the rules differ little in this."""
+    rule = simulated_rules(result)[-1]
+    rows = []
+    for name, scenario in zip(numbered_names(result), result.scenarios, strict=True):
+        shares = scenario.rules[rule].selected or {}
+        rows.append([name, *map(as_percent, shares.values())])
+    note = f"{rule_name(rule)}." if has_interim(result) else ""
+    return Table("How often each curve fits best", ["Scenario", *map(printable, labels)], rows, note=note)
 
 
 def _sweep_table(found: Sweep, figure: str) -> Table:
-    best = found.options[0]
-    rows = [
-        [
-            rule_name(each.rule),
-            f"{each.n1:,}",
-            with_error(each.over(best)),
-            "best" if each is best else "within error" * each.ties(best),
-        ]
-        for each in found.options
-    ]
-    note = "Geometric means over the truths, guesses and σ. “Within error” is within two standard errors of the best."
+    rows = []
+    for option in found.options:
+        if option is found.best:
+            remark = "best"
+        elif found.ties(option):
+            remark = "within error"
+        else:
+            remark = ""
+        rows.append([rule_name(option.rule), f"{option.n1:,}", with_error(option.over(found.best)), remark])
     return Table(
         f"Pilot sizes and rules, by the mean squared error of {figure}",
         ["Rule", "Pilot", "Error over the best", ""],
         rows,
-        note,
+        note="Geometric means over the truths, guesses and σ. “Within error” is within Monte Carlo error of the best.",
     )
+
+
+def coverage_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
+    for method in first_figures(result).coverage:
+        yield from _coverage_tables(result, figure, method)
+
+
+def _coverage_tables(result: SimulationResult, figure: str, method: str) -> Iterator[Table]:
+    def of_target(row: int) -> Column:
+        return _share_of_trials(lambda each: each.targets[row].coverage[method])
+
+    quantity = covered_quantity(result, figure)
+    if quantity and quantity.name in map(parameter_name, result.parameters):
+        column = _share_of_trials(lambda each: quantity.coverage(method, each))
+        yield _by_rule(result, f"Coverage of the {method} interval for {quantity.name}", column)
+    for row, target in enumerate(first_figures(result).targets):
+        yield _by_rule(result, f"{wording.target_name(target)}: coverage of the {method} interval", of_target(row))

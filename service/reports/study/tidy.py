@@ -25,52 +25,83 @@ _KEYED_BY = {
     "interior_quantiles": ("percent",),
 }
 _TARGET_ARGUMENTS = ("fraction", "effect", "dose", "response")
+# In a trial of one stage these are empty, or constant, or repeat another figure.
+_OF_TWO_STAGES = frozenset(
+    {
+        "efficiency",
+        "fell_back",
+        "pilot_at_bound",
+        "pilot_bias",
+        "reject_pooled",
+        "stage2_doses",
+        "stopped",
+        "stopped_trials",
+    }
+)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def tidy_csv(result: Json) -> Iterator[bytes]:
     """The header, and then the rows of one scenario at a time."""
     scenarios = result["scenarios"]
-    named = dict.fromkeys(
-        (part, name) for part in ("truth", "guess") for scenario in scenarios for name in scenario.get(part, ())
-    )
-    curves = ["curve"] if any(scenario.get("curve") for scenario in scenarios) else []
-    given = [name for name in ("label", "weeks_to_response") if any(name in scenario for scenario in scenarios)]
-    header = [
-        "scenario",
-        *given,
-        *curves,
-        *(f"{part}_{name}" for part, name in named),
-        "sigma",
-        "n1",
-        "n2",
-        "replicates",
-        "rule",
-    ]
+    columns = _scenario_columns(scenarios)
+    header = ["scenario", *columns, "replicates", "rule", *_FIGURE_COLUMNS]
     # Excel needs a byte-order mark to read UTF-8, and some other readers trip on one, so it is there only if needed.
-    texts = [*header, *(each.get("label", "") for each in (*scenarios, *result.get("candidates", ())))]
-    yield _lines([[*header, *_FIGURE_COLUMNS]]).encode("utf-8" if "".join(texts).isascii() else "utf-8-sig")
+    labels = [each.get("label") or "" for each in (*scenarios, *(result.get("candidates") or ()))]
+    is_ascii = "".join([*header, *labels]).isascii()
+    yield _lines([header]).encode("utf-8" if is_ascii else "utf-8-sig")
 
     for number, scenario in enumerate(scenarios, start=1):
-        setting = [
-            number,
-            *map(scenario.get, given),
-            *(_curve_name(scenario.get("curve") or result.get("model") or {}) for _ in curves),
-            *(scenario.get(part, {}).get(name) for part, name in named),
-            scenario.get("sigma"),
-            sum(arm["n"] for arm in scenario.get("stage1", ())) or None,
-            scenario.get("stage2_n"),
-            result.get("replicates"),
-        ]
-        yield _lines(
-            [*setting, rule, *map(row.get, _FIGURE_COLUMNS)]
-            for rule, figures in scenario["rules"].items()
-            for row in _rule_rows(figures, result.get("parameters", list(scenario["truth"])))
-        ).encode()
+        cells = _scenario_cells(scenario, result)
+        setting = [number, *map(cells.get, columns), result.get("replicates")]
+        parameters = result.get("parameters", list(scenario["truth"]))
+        lines = []
+        for rule, figures in scenario["rules"].items():
+            rows = _rule_rows(figures, parameters)
+            if scenario.get("stage2_n") == 0:
+                rows = (row for row in rows if row["figure"].partition(".")[0] not in _OF_TWO_STAGES)
+            lines += [[*setting, rule, *map(row.get, _FIGURE_COLUMNS)] for row in rows]
+        yield _lines(lines).encode()
 
 
-def _curve_name(curve: Json) -> Any:
-    return curve.get("formula") or curve.get("name")
+def _scenario_columns(scenarios: Sequence[Json]) -> list[str]:
+    """Those that some scenario has a value for, and the three that every table has."""
+    columns = [name for name in ("label", "weeks_to_response") if any(name in each for each in scenarios)]
+    if any(each.get("curve") or each.get("arms") for each in scenarios):
+        columns.append("curve")
+    columns += dict.fromkeys(f"truth_{name}" for each in scenarios for name in each.get("truth", ()))
+    arms = [arm for each in scenarios for arm in each.get("arms") or ()]
+    for part in ("mean", "sd"):
+        doses = sorted({arm["dose"] for arm in arms if arm.get(part) is not None})
+        columns += [_arm_column(part, dose) for dose in doses]
+    columns += dict.fromkeys(f"guess_{name}" for each in scenarios for name in each.get("guess", ()))
+    return [*columns, "sigma", "n1", "n2"]
+
+
+def _scenario_cells(scenario: Json, result: Json) -> Row:
+    """By column."""
+    curve = scenario.get("curve") or result.get("model") or {}
+    cells = {
+        "label": scenario.get("label"),
+        "weeks_to_response": scenario.get("weeks_to_response"),
+        "curve": "arms" if scenario.get("arms") else curve.get("formula") or curve.get("name"),
+        "sigma": scenario.get("sigma"),
+        "n1": sum(arm["n"] for arm in scenario.get("stage1", ())) or None,
+        "n2": scenario.get("stage2_n"),
+    }
+    for part in ("truth", "guess"):
+        cells |= {f"{part}_{name}": value for name, value in scenario.get(part, {}).items()}
+    for arm in scenario.get("arms") or ():
+        cells |= {_arm_column(part, arm["dose"]): arm.get(part) for part in ("mean", "sd")}
+    return cells
+
+
+def _arm_column(part: str, dose: float) -> str:
+    return f"arm_{part}_{_exact(dose + 0.0)}"  # the sum turns −0 into 0
+
+
+def _exact(value: float) -> str:
+    return repr(value).removesuffix(".0")
 
 
 def _rule_rows(figures: Json, parameters: Sequence[str]) -> Iterator[Row]:
@@ -91,8 +122,10 @@ def _rule_rows(figures: Json, parameters: Sequence[str]) -> Iterator[Row]:
 
 
 def _target_rows(target: Json) -> Iterator[Row]:
-    arguments = ", ".join(repr(target[key]).removesuffix(".0") for key in _TARGET_ARGUMENTS if key in target)
-    quantity = f"{target['kind']}({arguments}{', logit' * (target.get('scale') == 'logit')})"
+    arguments = [_exact(target[key]) for key in _TARGET_ARGUMENTS if key in target]
+    if target.get("scale") == "logit":
+        arguments.append("logit")
+    quantity = f"{target['kind']}({', '.join(arguments)})"
     for name, content in target.items():
         if name not in _TARGET_ARGUMENTS:
             columns = [column for column in _KEYED_BY.get(name, ()) if column != "quantity"]

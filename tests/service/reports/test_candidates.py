@@ -18,7 +18,8 @@ def opening(page):
 
 
 def test_the_conclusion_opens_with_whether_an_effect_was_shown_and_the_method_gives_the_conditions(client):
-    page, p = client.post("/final/report", json=FINAL).text, answer(client, "/final", FINAL)["test"]["p_value"]
+    page = client.post("/final/report", json=FINAL).text
+    p = answer(client, "/final", FINAL)["test"]["p_value"]
     assert opening(page).startswith("An effect was shown")
     assert f"p = {p:.3g}".replace("-", "−") in opening(page)
     assert all(words in page for words in ("fixed before the interim", "Averaged curve", "Stage 2: contrasts"))
@@ -36,7 +37,7 @@ def test_a_label_stays_text_in_every_panel(client, panel):
 
 def test_a_simulations_report_and_table_give_the_test_and_the_curves(kernels):
     result = simulate_here(**examples.SIMULATION_EXAMPLES["candidates"]["value"] | {"model": None, "replicates": 100})
-    assert "type I error" in opening(study_page(None, json.dumps(result).encode()).decode())[:300]
+    assert "type I error" in opening(study_page(json.dumps(result).encode()).decode())[:300]
     table = b"".join(tidy_csv(result)).decode()
     share = result["scenarios"][1]["rules"]["posterior"]["selected"]["emax"]["value"]
     assert table.startswith("scenario,label,weeks_to_response,curve,")

@@ -26,7 +26,9 @@ REQUESTS = {
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.links, self.text = [], [], ""
+        self.tags = []
+        self.links = []
+        self.text = ""
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
@@ -62,7 +64,8 @@ def test_a_report_is_self_contained_in_order_and_keeps_the_title_as_text(client,
 @pytest.mark.parametrize("route", REQUESTS)
 def test_a_plot_is_well_formed_svg_or_png(client, route):
     body = REQUESTS[route] | {"title": TITLE}
-    svg, png = client.post(f"/{route}/plot", json=body), client.post(f"/{route}/plot?format=png", json=body)
+    svg = client.post(f"/{route}/plot", json=body)
+    png = client.post(f"/{route}/plot?format=png", json=body)
     assert svg.headers["content-type"] == "image/svg+xml"
     assert any("<script>alert(1)</script> & $x^2$" in text for text in ElementTree.fromstring(svg.content).itertext())
     assert png.content.startswith(b"\x89PNG")
@@ -99,10 +102,10 @@ def test_a_simulations_conclusion_follows_its_figures():
     # Independent code has `local` losing and `posterior` winning in both scenarios.
     scenarios = [scenario(25, 50, 0.25), scenario(25, 10, 0.5)]
     stored = json.dumps(simulate_here(scenarios=scenarios, rules=["local", "posterior"], intervals=["wald"])).encode()
-    text = Page(study_page(None, stored).decode()).text
+    text = Page(study_page(stored).decode()).text
     assert "Adapting pays with the posterior rule:" in text
     assert re.search(r"the local rule has efficiency .* 0 better than not adapting, 2 worse", text)
-    assert "Coverage" in study_picture(None, None, "svg", stored).decode()
+    assert "Coverage" in study_picture(stored, form="svg").decode()
 
 
 def test_a_simulations_report_is_in_a_statisticians_words_with_one_warning_of_each_kind():
@@ -110,7 +113,7 @@ def test_a_simulations_report_is_in_a_statisticians_words_with_one_warning_of_ea
         scenario(25, 50, 0.25) | {"label": "<b>Poor guess"},
         *(scenario(25, guess, 0.25) for guess in (10, 99)),
     ]
-    found = Page(study_page(None, json.dumps(simulate_here(scenarios=scenarios, replicates=2000)).encode()).decode())
+    found = Page(study_page(json.dumps(simulate_here(scenarios=scenarios, replicates=2000)).encode()).decode())
     document = found.text.partition("Provenance")[0]
     headings = ["The question", "The design", "Scenarios", "Error of the", "Example trials", "Limits of this study"]
     assert sorted(headings, key=document.index) == headings

@@ -32,24 +32,25 @@ def test_listed_arms_keep_their_proportions_and_stage_2_can_keep_its_size():
     result = simulate_here(stage1=pilot, grid=grid, replicates=50)
     assert sizes(result) == [(20, 270), (40, 270)]
     assert [arm["n"] for arm in result["scenarios"][1]["stage1"]] == [20, 10, 10]
-    assert "favours the larger totals" in study_page(None, json.dumps(result).encode()).decode()
+    assert "favours the larger totals" in study_page(json.dumps(result).encode()).decode()
 
 
 def test_with_little_noise_and_a_poor_guess_the_smallest_pilot_wins_by_what_theory_says():
     grid = {"truth": [TRUTH], "guess": [{"ed50": 150}], "sigma": [0.005, 0.01], "n1": [27, 150]}
     result = simulate_here(grid=grid, replicates=40_000)
     best, second, *_ = sweep(SimulationResult.model_validate(result), "log_ed50").options
-    pilot, optimal = emax_gradient([0, 50, 150]), emax_gradient([0, 18.75, 150])
+    pilot = emax_gradient([0, 50, 150])
+    optimal = emax_gradient([0, 18.75, 150])
     small, large = (np.linalg.inv(n * pilot.T @ pilot + (297 - n) * optimal.T @ optimal)[2, 2] for n in (27, 150))
     assert [(each.n1, each.rule) for each in (best, second)] == [(27, "local"), (150, "local")]
     assert second.over(best).value == pytest.approx(large / small, abs=4 * second.over(best).se)
-    assert "the local rule with a pilot of 27. The next best" in study_page(None, json.dumps(result).encode()).decode()
+    assert "the local rule with a pilot of 27. The next best" in study_page(json.dumps(result).encode()).decode()
 
 
 def test_differences_within_monte_carlo_error_are_called_so():
     # Without adaptation the pilot's size changes nothing at all.
     result = simulate_here(grid={"truth": [TRUTH], "guess": [{"ed50": 25}], "sigma": [0.1], "n1": [27, 60]}, rules=[])
-    assert "the difference is within Monte Carlo error" in study_page(None, json.dumps(result).encode()).decode()
+    assert "the difference is within Monte Carlo error" in study_page(json.dumps(result).encode()).decode()
 
 
 @pytest.mark.parametrize(

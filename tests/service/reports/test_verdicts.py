@@ -19,7 +19,7 @@ def study(pilot, plan, scenario, **more):
         "plan": plan | {"include_stage1": True},
     }
     result = simulate_here(**request, scenarios=[scenario | {"sigma": 1}], replicates=1000, **more)
-    return result, study_page(None, json.dumps(result).encode()).decode()
+    return result, study_page(json.dumps(result).encode()).decode()
 
 
 def test_a_rule_that_leaves_stage_2_untestable_is_not_said_to_pay():

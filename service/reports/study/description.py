@@ -1,0 +1,194 @@
+"""A study in words: its question, its design, its limits and its method."""
+
+from collections.abc import Iterator
+
+from service.reports import wording
+from service.reports.digits import number
+from service.reports.study.names import capitalised, number_list, the_rule, which_scenarios
+from service.reports.study.settings import (
+    analysed_endpoint,
+    conduct_of,
+    effect_test_of,
+    first_figures,
+    has_interim,
+    has_two_stages,
+    plan_of,
+    sds_differ,
+    simulated_rules,
+    stage1_size,
+    true_endpoint,
+)
+from service.reports.testing import about_test
+from service.schemas.simulation import PilotArm, SimulationResult
+from service.stats.rules import BENCHMARK, RULES
+
+
+def question(result: SimulationResult) -> str:
+    sentences = []
+    if effect_test_of(result):
+        sentences.append("Does the test keep its level, and how often does it show a real effect?")
+    count = len(result.scenarios)
+    where = f"each of {count:,} scenarios" if count > 1 else "one scenario"
+    simulated = f"To find out, {result.replicates:,} trials were simulated in {where}"
+    if len(simulated_rules(result)) > 1:
+        sentences.append(
+            "Does allocating the later patients on the pilot's results estimate the dose-response better than a "
+            "fixed design does?"
+        )
+        sentences.append(f"{simulated}, under each way of allocating them.")
+    else:
+        sentences.append("How well does this design estimate the dose-response?")
+        sentences.append(f"{simulated}.")
+    sentences.append("Every ± in a table is one Monte Carlo standard error.")
+    return " ".join(sentences)
+
+
+def design(result: SimulationResult) -> Iterator[str]:
+    yield _about_patients(result)
+    if has_interim(result):
+        yield from _about_interim(result)
+    if effect_test_of(result):
+        yield _about_test(result)
+    yield from _about_analysis(result)
+    yield from _about_conduct(result)
+
+
+def _about_patients(result: SimulationResult) -> str:
+    first = result.scenarios[0]
+    patients = f"{stage1_size(first):,} patients: {_arms_in_words(first.stage1)}"
+    if has_two_stages(first):
+        text = f"a pilot has {patients}. Stage 2 has {number(first.stage2_n, 1)} more{_stage2_doses(result)}."
+    else:
+        text = f"the trial has one stage, of {patients}."
+    if any(each.stage1 != first.stage1 or each.stage2_n != first.stage2_n for each in result.scenarios):
+        return f"In the first scenario, {text}"
+    return capitalised(text)
+
+
+def _arms_in_words(arms: list[PilotArm]) -> str:
+    if len({arm.n for arm in arms}) == 1 and len(arms) <= 12:
+        return f"{arms[0].n:,} on each of the doses {number_list(arm.dose for arm in arms)}"
+    return wording.arms_in_words(arms)
+
+
+def _stage2_doses(result: SimulationResult) -> str:
+    plan = plan_of(result)
+    if "doses" in plan:
+        return f", on the doses {number_list(plan['doses'])}"
+    if "dose_range" in plan:
+        low, high = plan["dose_range"]
+        return f", anywhere among the doses {number(low)} to {number(high)}"
+    return ""
+
+
+def _about_interim(result: SimulationResult) -> Iterator[str]:
+    rules = [rule for rule in simulated_rules(result) if rule != BENCHMARK.name]
+    descriptions = [f"{capitalised(the_rule(rule))} {RULES[rule].description}." for rule in rules]
+    benchmark = "The benchmark is the fixed design, whose stage 2 repeats the pilot's doses and proportions."
+    yield " ".join([benchmark, *descriptions])
+    if futility := plan_of(result).get("futility"):
+        yield f"A trial stops at the interim if its predictive power is under {100 * futility['predictive_power']:g}%."
+
+
+def _about_test(result: SimulationResult) -> str:
+    test = effect_test_of(result)
+    change = "a rise" if test["direction"] == "increasing" else "a fall"
+    aim = f"is for {change} in response with dose, at a one-sided level of {test['alpha']:g}."
+    if not has_interim(result):
+        return f"The test {aim}"
+    weights = dict.fromkeys(number(each.stage1_weight) for each in result.scenarios if has_two_stages(each))
+    return f"The final test {aim} It combines the stages, with a weight of {' or '.join(weights)} on the pilot."
+
+
+def _about_analysis(result: SimulationResult) -> Iterator[str]:
+    sentences = []
+    if analysed_endpoint(result).weighs_by_arm:
+        sentences.append("The analysis weights each arm by its own estimated variance.")
+    elif true_endpoint(result).has_sigma and result.request.get("sigma_known"):
+        sentences.append("The analysis is told the true σ.")
+    elif true_endpoint(result).has_sigma and result.request:
+        sentences.append("The analysis estimates one variance for all arms.")
+    if has_interim(result) and result.request.get("stage_effect"):
+        sentences.append("The final estimates allow for a shift in response between the stages.")
+    elif has_interim(result):
+        sentences.append("The final estimates pool the stages, and allow for no shift in response between them.")
+    if sentences:
+        yield " ".join(sentences)
+
+
+def _about_conduct(result: SimulationResult) -> Iterator[str]:
+    conduct = conduct_of(result)
+    if rate := conduct.get("patients_per_week"):
+        waits = " or ".join(map(number, sorted({each.weeks_to_response or 0 for each in result.scenarios})))
+        pace = f"{number(rate)} patients enrol a week, and a response takes {waits} weeks."
+        if not has_interim(result):
+            yield pace
+        elif conduct["pause"]:
+            yield (
+                f"{pace} Enrolment pauses for the interim, under every rule. A trial with no interim would be shorter "
+                "by one wait."
+            )
+        else:
+            yield f"{pace} Until the pilot's last response is in, enrolment goes on under its allocation."
+    if dropout := conduct.get("dropout"):
+        yield f"{100 * dropout:g}% of the patients drop out."
+    if drift := conduct.get("drift"):
+        amount = number(drift) if true_endpoint(result).has_sigma else f"{number(drift)} in log odds"
+        yield f"Responses drift with time in every arm, by {amount} from the first patient to the last."
+
+
+def limits(result: SimulationResult) -> str:
+    sentences = [
+        "The figures hold for these scenarios, and for trials that follow the protocol to the letter.",
+        "Patients are independent, with no covariates.",
+        *_limits_of_truths(result),
+    ]
+    if conduct_of(result).get("dropout"):
+        sentences.append("Dropout is unrelated to dose and response.")
+    else:
+        sentences.append("Nobody drops out.")
+    if has_interim(result):
+        if any(each.weeks_to_response for each in result.scenarios):
+            sentences.append("Enrolment is steady, and the interim takes no time.")
+        else:
+            sentences.append("Every response arrives at once, which flatters adapting.")
+        sentences.append("The benchmark is the pilot's own design. Another fixed design may do better than it.")
+    return " ".join(sentences)
+
+
+def _limits_of_truths(result: SimulationResult) -> Iterator[str]:
+    scenarios = result.scenarios
+    if unequal := [index for index, each in enumerate(scenarios) if sds_differ(each)]:
+        spread = f"Responses are normal, and in {which_scenarios(result, unequal)} their SD differs between doses."
+        if analysed_endpoint(result).weighs_by_arm:
+            yield spread
+        else:
+            yield (
+                f"{spread} The analysis assumes that it does not, so a test may miss its level and an interval its "
+                "coverage. `variance` set to `by_arm` allows for it."
+            )
+    elif true_endpoint(result).has_sigma:
+        yield "Responses are normal, with one variance."
+    if any(each.arms for each in scenarios):
+        yield "A truth given arm by arm says nothing of other doses, so it has no true parameters or target dose."
+    elif not any(each.curve for each in scenarios):
+        yield "The curve that is fitted is the true one."
+
+
+def method(result: SimulationResult) -> Iterator[str]:
+    endpoint = analysed_endpoint(result)
+    figures = first_figures(result)
+    model, *candidates = wording.about_curves([result.model] if result.model else result.candidates or [], endpoint)
+    yield f"Whatever the truth, the analysis takes this model. {model}"
+    yield from candidates
+    if figures.reject:
+        yield from about_test(endpoint, combined=has_interim(result))
+    yield from wording.about_intervals(figures.coverage)
+    sentences = ["Each simulated trial is analysed by the code that analyses a real one, on coarser grids."]
+    if len(simulated_rules(result)) > 1:
+        sentences.append("Every rule meets the same pilots.")
+    doses = "21 even doses of the range" if "dose_range" in plan_of(result) else "the planned doses"
+    sentences.append(f"The curve's error is the mean squared error of the effect over dose 0, averaged over {doses}.")
+    if draws := result.bootstrap_draws or result.mixture_draws:
+        sentences.append(f"An interval that simulates has {draws:,} draws in each trial.")
+    yield " ".join(sentences)

@@ -13,8 +13,9 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
 from service.api.errors import BodyTooLargeError, IncompleteBodyError, UnsupportedMediaTypeError
+from service.api.gates import SharedGate, sharer_of
 from service.api.parsing import parse_at_once, parse_in_steps
-from service.api.scheduler import Gate, Scheduler
+from service.api.scheduler import Scheduler
 from service.errors import InvalidInputError
 
 MOST_BYTES = 32 * 2**20
@@ -35,8 +36,8 @@ class BodyGates:
     """Of one application. A 32 MB body takes about 400 MB while it is worked on."""
 
     def __init__(self) -> None:
-        self.large = Gate(width=2)
-        self.parsing = Gate(width=4)
+        self.large = SharedGate(width=2)
+        self.parsing = SharedGate(width=4)
 
 
 def guard_bodies(router: APIRouter) -> APIRouter:
@@ -88,7 +89,7 @@ async def _read(request: Request, places: AsyncExitStack, cure: str) -> bytes:
     chunks = request.stream()
     if await _overflows(body, chunks, _LARGE_BYTES):
         # Meanwhile the rest is not read, so it stays with the sender and takes no memory here.
-        await places.enter_async_context(request.app.state.body_gates.large)
+        await places.enter_async_context(request.app.state.body_gates.large.place(sharer_of(request)))
         if await _overflows(body, chunks, MOST_BYTES):
             raise _too_large(cure)
     return bytes(body)
@@ -115,7 +116,7 @@ async def _parse(request: Request, body: bytes, schema: type[BaseModel]) -> Base
     if len(body) <= _SMALL_BYTES and (parsed := parse_at_once(body, schema)) is not None:
         return parsed
     scheduler: Scheduler = request.app.state.scheduler
-    async with request.app.state.body_gates.parsing:
+    async with request.app.state.body_gates.parsing.place(sharer_of(request)):
         return await scheduler.aside(partial(parse_in_steps, body, schema))
 
 

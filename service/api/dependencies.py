@@ -4,6 +4,7 @@ from typing import Annotated, cast
 
 from fastapi import Depends, Request
 
+from service.api.gates import sharer_of
 from service.api.scheduler import CallersRunner
 from service.jobs.store import JobStore
 from service.jobs.wake_ups import Waker
@@ -18,7 +19,7 @@ async def _waker(request: Request) -> Waker:
 
 
 async def _runner(request: Request) -> CallersRunner:
-    return CallersRunner(request.app.state.scheduler, request.receive)
+    return CallersRunner(request.app.state.scheduler, request.receive, sharer_of(request))
 
 
 async def _root_path(request: Request) -> str:

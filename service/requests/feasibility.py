@@ -26,19 +26,38 @@ _MOST_PILOTS_ALLOCATED = 16
 def check_study(study: Study) -> float:
     """Refuse what a worker could not run. Returns the estimated seconds a replicate of the slowest scenario."""
     _check_trials(study, nested={})
-    _check_scenarios(study)
+    _check_trials(study, _nested_draws(study))
+    # Allocating a pilot can take a second, so the work is judged on one or two cases before the others are prepared.
+    groups = _by_waiting(study)
+    judged = [max(alike, key=lambda case: case.design.n1) for alike in groups]
+    _check_scenarios(study, judged)
     _check_pilot_sizes(study)
-    first = study.experiment(study.cases[0])
+    experiments = [study.experiment(case) for case in judged]
     if study.plan.n:
-        _check_stage2_sizes(study, first)
-    kinds = _kinds_of_case(study)
-    experiments = [first, *(study.experiment(alike[0]) for alike in kinds[1:])]
-    for experiment, alike in zip(experiments, kinds, strict=True):
-        _check_adjustable(experiment, alike[0])
+        _check_stage2_sizes(study, experiments[0])
     seconds = [each.seconds for each in experiments]
-    mean = float(np.average(seconds, weights=[len(alike) for alike in kinds]))
-    _check_work(study, experiments[np.argmax(seconds)], mean)
+    mean = float(np.average(seconds, weights=[len(alike) for alike in groups]))
+    _check_work(study, slowest_seconds=max(seconds), mean_seconds=mean)
+
+    _check_scenarios(study, study.cases)
+    prepared = {id(case): experiment for case, experiment in zip(judged, experiments, strict=True)}
+    for case, *_ in _kinds_of_case(study):
+        experiment = prepared.get(id(case)) or study.experiment(case)
+        _check_adjustable(experiment, case)
+        seconds.append(experiment.seconds)
     return max(seconds)
+
+
+def _waits(case: Case) -> bool:
+    """Whether patients are pending at the interim."""
+    return case.conduct is not None and case.conduct.pending(case.design.n2) > 0
+
+
+def _by_waiting(study: Study) -> list[list[Case]]:
+    groups: dict[bool, list[Case]] = {}
+    for case in study.cases:
+        groups.setdefault(_waits(case), []).append(case)
+    return list(groups.values())
 
 
 def _kinds_of_case(study: Study) -> list[list[Case]]:
@@ -52,14 +71,13 @@ def _kinds_of_case(study: Study) -> list[list[Case]]:
     for case in study.cases:
         design = case.design
         pilot = design.n1.bit_length() if many_pilots else (design.guess, design.n1)
-        waits = case.conduct is not None and case.conduct.pending(design.n2) > 0
-        kinds.setdefault((None if study.given_pilot else pilot, waits), []).append(case)
+        kinds.setdefault((None if study.given_pilot else pilot, _waits(case)), []).append(case)
     return list(kinds.values())
 
 
-def _check_scenarios(study: Study) -> None:
+def _check_scenarios(study: Study, cases: list[Case]) -> None:
     checked_guesses = set()
-    for case in study.cases:
+    for case in cases:
         scenario = study.scenario(case)
         endpoint = study.endpoint(scenario)
         if case.design.guess not in checked_guesses:
@@ -151,15 +169,18 @@ def _check_trials(study: Study, nested: dict[str, int]) -> None:
     )
 
 
-def _check_work(study: Study, slowest: Experiment, mean_seconds: float) -> None:
-    nested = {method.name: sum(map(method.nested_draws, study.rules)) for method in study.methods}
-    if slowest.seconds > _SLOWEST_REPLICATE:
+def _nested_draws(study: Study) -> dict[str, int]:
+    return {method.name: sum(map(method.nested_draws, study.rules)) for method in study.methods}
+
+
+def _check_work(study: Study, *, slowest_seconds: float, mean_seconds: float) -> None:
+    nested = _nested_draws(study)
+    if slowest_seconds > _SLOWEST_REPLICATE:
         raise LimitExceededError(
             f"/{max(nested, key=nested.__getitem__)}_draws" if any(nested.values()) else "/intervals",
-            f"One replicate would take about {slowest.seconds:.2g} s, and the limit is {_SLOWEST_REPLICATE:g} s. "
+            f"One replicate would take about {slowest_seconds:.2g} s, and the limit is {_SLOWEST_REPLICATE:g} s. "
             "Ask for fewer draws, rules, intervals or targets.",
         )
-    _check_trials(study, nested)
     most = int(float(f"{_LONGEST_JOB / mean_seconds:.1g}"))
     if study.request.replicates * len(study.cases) > most:
         raise LimitExceededError(

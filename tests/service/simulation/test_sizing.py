@@ -5,7 +5,7 @@ import pytest
 from service.analyses.simulate import accept
 from service.errors import LimitExceededError
 from service.requests import feasibility
-from service.requests.study import read_study
+from service.requests.study import Study, read_study
 from service.schemas.simulation import SimulationRequest
 from tests.support.simulations import study
 
@@ -46,3 +46,29 @@ def test_a_replicate_that_is_too_slow_is_refused_in_any_scenario(monkeypatch):
 
     with pytest.raises(LimitExceededError, match="One replicate"):
         accept(request(QUICK, SLOW))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message", "pilots"),
+    [
+        ({"replicates": 10**9}, "1,000,000,000 simulated trials", 0),
+        ({"replicates": 10**6, "intervals": ["bootstrap"]}, "nested draws", 0),
+        ({"replicates": 6 * 10**7}, "With these curves", 1),
+        ({"intervals": ["bootstrap"], "bootstrap_draws": 200_000, "replicates": 2}, "One replicate", 1),
+    ],
+)
+def test_too_much_work_is_refused_before_the_pilots_of_a_grid_are_allocated(monkeypatch, changes, message, pilots):
+    allocated = []
+    prepare = Study.experiment
+    monkeypatch.setattr(Study, "experiment", lambda self, case: allocated.append(case) or prepare(self, case))
+    grid = {
+        "curve": {"name": "emax"},
+        "truth": [{"e0": 0, "emax": 1, "ed50": 20}],
+        "sigma": [1],
+        "n1": list(range(30, 46)),
+    }
+    body = {"candidates": "standard", "stage1": {"n": 60}, "plan": {"n": 120, "dose_range": [0, 100]}, "grid": grid}
+
+    with pytest.raises(LimitExceededError, match=message):
+        accept(SimulationRequest.model_validate(body | changes))
+    assert len(allocated) == pilots

@@ -11,6 +11,7 @@ from http.client import HTTPConnection, HTTPException
 from typing import NoReturn
 
 from service.local.children import Child, python_module, stop
+from service.local.disk import lack_of_room
 from service.local.folder import locked_folder
 from service.local.keeper import Keeper
 from service.local.listener import address_of, listen
@@ -31,7 +32,7 @@ def serve(settings: Settings, *, host: str, port: int, workers: int) -> None:
             folder = stack.enter_context(locked_folder(settings.data_dir))
             valkey = stack.enter_context(embedded_valkey(folder))
             print(f"Starting midcourse. Simulation jobs are kept in {folder}", flush=True)
-            servers.append(Keeper(valkey.child, valkey.start_again))
+            servers.append(Keeper(valkey.child, valkey.start_again, partial(lack_of_room, folder)))
             url = valkey.url
 
         # Registered after Valkey, so stopped before it: the workers commit what they hold first.
@@ -61,7 +62,9 @@ def _watch(keepers: Sequence[Keeper], starting: threading.Thread) -> NoReturn:
         for keeper in keepers:
             # What cannot start once will not start the next time either.
             if starting.is_alive() and keeper.child.gave_up():
-                raise CommandError(f"{keeper.child.name} {keeper.child.ending()} while starting.")
+                ending = f"{keeper.child.name} {keeper.child.ending()} while starting."
+                obstacle = keeper.obstacle()
+                raise CommandError(f"{ending} {obstacle}" if obstacle else ending)
             keeper.tend()
         pause(0.05)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from celery import bootsteps, signals
 from celery.exceptions import SecurityWarning
 
+from service import __version__
 from service.jobs.connection import Connection
 from service.jobs.wake_ups import WAKE_TASK, celery_app
 from service.jobs.work import WorkQueue
@@ -23,17 +24,24 @@ def main() -> None:
 
     from service.analyses.simulate import Simulation
     from service.kernels import load_kernels
+    from service.responses.parts import libraries
     from service.stats.simulation.tally import TALLY_VERSION
 
     load_kernels()
-    sys.exit(run_worker(load_settings(), Simulation, tally_version=TALLY_VERSION))
+    versions = {"midcourse": __version__, **libraries()}
+    named = ", ".join(f"{name} {version}" for name, version in versions.items())
+    sys.exit(run_worker(load_settings(), Simulation, tally_version=TALLY_VERSION, libraries=named))
 
 
-def run_worker(settings: Settings, build: Callable[[bytes], Workload], *, tally_version: int) -> int:
+def run_worker(
+    settings: Settings, build: Callable[[bytes], Workload], *, tally_version: int, libraries: str = ""
+) -> int:
     """Run jobs until SIGINT or SIGTERM, and return the exit code. `build` makes a workload from a spec."""
     url = settings.required_redis_url()
     with Connection(url) as connection, celery_app(url) as app:
-        queue = WorkQueue(connection, tally_version=tally_version, lease_seconds=settings.lease_seconds)
+        queue = WorkQueue(
+            connection, tally_version=tally_version, libraries=libraries, lease_seconds=settings.lease_seconds
+        )
         runner = Runner(queue, build)
         reconciler = Reconciler(queue, connection, runner, settings)
 

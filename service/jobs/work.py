@@ -69,18 +69,23 @@ Claim = ChunkClaim | FoldClaim
 
 
 class WorkQueue:
-    """One worker's access to the jobs. Committing is safe however late or often it is done."""
+    """One worker's access to the jobs. Committing is safe however late or often it is done.
 
-    def __init__(self, connection: Connection, *, tally_version: int, lease_seconds: float) -> None:
+    `libraries` names the versions that compute the work. Work done under different ones is never merged.
+    """
+
+    def __init__(
+        self, connection: Connection, *, tally_version: int, lease_seconds: float, libraries: str = ""
+    ) -> None:
         self._connection = connection
-        self._tally_version = tally_version
+        self._versions = (tally_version, libraries)
         self._lease_ms = math.ceil(1000 * lease_seconds)
         self._worker_id = secrets.token_hex(8)
 
     def claim(self, *, committing: Outcome | None = None) -> Claim | None:
         """Lease the next due work, if any, having first committed an outcome in the same round trip."""
         outcome = committing.arguments if committing else ()
-        match self._connection.run("exchange", self._tally_version, self._lease_ms, *outcome):
+        match self._connection.run("exchange", *self._versions, self._lease_ms, *outcome):
             case [b"chunks", job_id, first, count]:
                 return ChunkClaim(job_id.decode(), range(first, first + count))
             case [b"fold", job_id, first, state, tallies, pieces]:
@@ -89,7 +94,7 @@ class WorkQueue:
 
     def commit(self, outcome: Outcome) -> None:
         no_lease = 0  # so that nothing is claimed
-        self._connection.run("exchange", self._tally_version, no_lease, *outcome.arguments)
+        self._connection.run("exchange", *self._versions, no_lease, *outcome.arguments)
 
     def renew(self, claim: Claim) -> None:
         """Start the claim's lease afresh, so that slow work is not taken for lost."""
@@ -103,8 +108,8 @@ class WorkQueue:
 
     def check_in(self) -> bool:
         """Count this worker as alive, and tell whether any work is due for it."""
-        return bool(self._connection.run("check_in", self._worker_id, 1000 * ALIVE_SECONDS, self._tally_version))
+        return bool(self._connection.run("check_in", self._worker_id, 1000 * ALIVE_SECONDS, *self._versions))
 
     def check_out(self) -> None:
         alive_ms = -1  # already over
-        self._connection.run("check_in", self._worker_id, alive_ms, self._tally_version)
+        self._connection.run("check_in", self._worker_id, alive_ms, *self._versions)

@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- Commit what a worker has done and lease it the next work, in one round trip and one write to disk.
--- ARGV: tally version, lease in ms (0 claims nothing), then optionally an outcome: kind, job id, its values.
+-- ARGV: tally version, libraries, lease in ms (0 claims nothing), then optionally an outcome: kind, job id, its values.
 
 local MOST_ERRORS = 5
 local MOST_LOSSES = 20     -- a lost lease is seldom the unit's fault, so it takes many to convict it
@@ -9,7 +9,8 @@ local MOST_IN_A_TURN = 64
 local MOST_IN_A_FOLD = 128
 local RATE_WINDOW_MS = 10000
 
-local tally_version, lease_ms = tonumber(ARGV[1]), tonumber(ARGV[2])
+local worker = {tally_version = tonumber(ARGV[1]), libraries = ARGV[2]}
+local lease_ms = tonumber(ARGV[3])
 
 local function release(job, unit)
   redis.call('ZREM', key('leases', job.id), unit)
@@ -105,11 +106,12 @@ function claim.chunks(job)
   return lease_chunks(job, first, count)
 end
 
--- Begin a queued job, or begin again one whose partial work is of an older tally version.
+-- Begin a queued job, or begin again one whose partial work is of an older tally version or other libraries.
 function claim.start(job)
   discard_partial_work(job.id)
   update(job, {
-    status = 'running', started_at = job.started_at or now, tally_version = tally_version,
+    status = 'running', started_at = job.started_at or now,
+    tally_version = worker.tally_version, libraries = worker.libraries,
     claimed = 0, committed = 0, folded = 0, done = 0, chunk_ms = TURN_MS,
     rate_at = now, rate_done = 0, mark_at = now, mark_done = 0,
   })
@@ -174,13 +176,13 @@ end
 
 --------------------------------------------------------------------------------------------------------------
 
-local reported = ARGV[3] and open_job(ARGV[4])
-if reported and reported.tally_version == tally_version then
-  commit[ARGV[3]](reported, {unpack(ARGV, 5)})
+local reported = ARGV[4] and open_job(ARGV[5])
+if reported and reported.tally_version == worker.tally_version and has_same_libraries(reported, worker) then
+  commit[ARGV[4]](reported, {unpack(ARGV, 6)})
 end
 
 while lease_ms > 0 do
-  local job, work = next_due(tally_version)
+  local job, work = next_due(worker)
   if not job then
     break
   end

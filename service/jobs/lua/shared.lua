@@ -109,12 +109,29 @@ local function has_lost_work(job)
   return leased + redis.call('HLEN', key('tallies', job.id)) < job.claimed - job.folded
 end
 
--- What a worker with this tally version could do for the job now: 'start', 'fail', 'retry', 'fold', 'chunks' or nil.
-local function due(job, tally_version)
-  if job.tally_version > tally_version then
+-- A worker's name in WORKERS is its id, a space, and the versions of its libraries.
+local function has_live_worker(libraries)
+  for _, name in ipairs(redis.call('ZRANGE', WORKERS, now, '+inf', 'BYSCORE')) do
+    if string.match(name, ' (.*)') == libraries then
+      return true
+    end
+  end
+  return false
+end
+
+local function has_same_libraries(job, worker)
+  return (job.libraries or '') == worker.libraries
+end
+
+-- What this worker could do for the job now: 'start', 'fail', 'retry', 'fold', 'chunks' or nil.
+local function due(job, worker)
+  if job.tally_version > worker.tally_version then
     return nil
-  elseif job.tally_version < tally_version then
+  elseif job.tally_version < worker.tally_version then
     return 'start'
+  elseif not has_same_libraries(job, worker) then
+    -- It stays with the workers that began it while one is alive, or two sorts would restart it by turns for ever.
+    return not has_live_worker(job.libraries or '') and 'start' or nil
   elseif has_lost_work(job) then
     return 'fail'
   elseif redis.call('ZCOUNT', key('leases', job.id), '-inf', now) > 0 then
@@ -129,10 +146,10 @@ local function due(job, tally_version)
 end
 
 -- The first job in the rotation that has something due, and what that is.
-local function next_due(tally_version)
+local function next_due(worker)
   for position = 0, redis.call('LLEN', ACTIVE_JOBS) - 1 do
     local job = open_job(redis.call('LINDEX', ACTIVE_JOBS, position))
-    local work = job and due(job, tally_version)
+    local work = job and due(job, worker)
     if work then
       return job, work
     end

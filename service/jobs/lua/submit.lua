@@ -3,10 +3,23 @@
 
 local owner, id, spec, seed, chunks, trials, most_active, title, idempotency, fingerprint = unpack(ARGV)
 
+-- An owner with no job queued or running is let in beyond the limit, so that one owner cannot shut the others out.
+local function is_full()
+  if most_active == '' or redis.call('LLEN', ACTIVE_JOBS) < tonumber(most_active) then
+    return false
+  end
+  for _, active in ipairs(redis.call('LRANGE', ACTIVE_JOBS, 0, -1)) do
+    if owns(owner, active) then
+      return true
+    end
+  end
+  return false
+end
+
 local earlier = idempotency and earlier_submission(owner, idempotency, fingerprint)
 if earlier then
   return earlier
-elseif most_active ~= '' and redis.call('LLEN', ACTIVE_JOBS) >= tonumber(most_active) then
+elseif is_full() then
   return 'queue full'
 end
 

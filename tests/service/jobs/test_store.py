@@ -140,6 +140,16 @@ def test_the_cap_counts_jobs_that_have_not_ended_and_lets_a_repeat_through(store
     assert submit_toy(store, 3, most_active=1) != job_id
 
 
+def test_an_owner_who_fills_the_queue_leaves_each_other_owner_one_job(store):
+    for _ in range(2):
+        submit_toy(store, 3, owner="ann", most_active=2)
+    submit_toy(store, 3, owner="bob", most_active=2)
+
+    for owner in ("ann", "bob"):
+        with pytest.raises(QueueFullError):
+            submit_toy(store, 3, owner=owner, most_active=2)
+
+
 def test_pages_run_newest_first_whatever_is_added_or_deleted_between_them(store):
     newest_first = [submit_toy(store, 1) for _ in range(6)][::-1]
     submit_toy(store, 1, owner="ann")

@@ -237,3 +237,43 @@ def test_workers_are_counted_from_checking_in_to_checking_out(store, queue, flee
 
     queue.check_out()
     assert store.live_workers() == 1
+
+
+def worker_with(connection, libraries):
+    return WorkQueue(connection, tally_version=1, libraries=libraries, lease_seconds=600)
+
+
+def test_work_done_under_other_libraries_is_done_again_and_never_merged(store, connection):
+    job_id = submit_toy(store, 50)
+    before = worker_with(connection, "numpy 2.4.6")
+    claim = before.claim()
+    for _ in range(40):  # beyond the first fold
+        foreign = [Tally(index, TRIALS_A_CHUNK, b"old") for index in getattr(claim, "chunks", ())]
+        outcome = claim.computed(foreign, seconds=1) if foreign else outcome_of(before, claim)
+        claim = before.claim(committing=outcome)
+    after = worker_with(connection, "numpy 2.5.0")
+
+    assert after.check_in()
+    restart = after.claim()
+    late = claim.computed([Tally(restart.chunks[0], TRIALS_A_CHUNK, b"old")], seconds=1)
+    assert before.claim(committing=late) is None
+    assert store.get(job_id).done == 0
+
+    after.commit(outcome_of(after, restart))
+    drain(after)
+    assert store.result(job_id) == toy_result(50)
+
+
+def test_a_job_stays_with_the_libraries_that_began_it_while_a_worker_has_them(store, connection):
+    job_id = submit_toy(store, 5)
+    first = worker_with(connection, "numpy 2.4.6")
+    other = worker_with(connection, "numpy 2.5.0")
+    first.check_in()
+    first.commit(outcome_of(first, first.claim()))
+
+    assert not other.check_in()
+    assert other.claim() is None
+    assert store.get(job_id).done == TRIALS_A_CHUNK
+
+    first.check_out()
+    assert other.claim().chunks[0] == 0

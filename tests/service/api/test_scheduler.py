@@ -16,7 +16,8 @@ MANY_KINDS = [f"kind {k}" for k in range(40)]
 
 
 def test_a_flood_of_one_kind_runs_two_at_a_time_is_capped_and_lets_another_kind_by():
-    go_on, started = threading.Event(), []
+    go_on = threading.Event()
+    started = []
 
     def stuck(request):
         started.append(request)
@@ -42,7 +43,9 @@ def test_a_flood_of_one_kind_runs_two_at_a_time_is_capped_and_lets_another_kind_
 
 
 def test_work_whose_caller_has_left_stops_or_never_starts_and_keeps_its_place_until_it_has_stopped():
-    go_on, started, stopped = threading.Event(), [], []
+    go_on = threading.Event()
+    started = []
+    stopped = []
 
     def endless(request):
         started.append(request)
@@ -52,7 +55,8 @@ def test_work_whose_caller_has_left_stops_or_never_starts_and_keeps_its_place_un
         stopped.append(request)
 
     async def leave():
-        scheduler, left = Scheduler(limit_seconds=60), asyncio.Event()
+        scheduler = Scheduler(limit_seconds=60)
+        left = asyncio.Event()
         calls = asyncio.gather(*(scheduler.run(endless, b"", left.wait) for _ in range(3)), return_exceptions=True)
         while len(started) < 2:
             await asyncio.sleep(0)
@@ -97,7 +101,8 @@ def never():
 
 @pytest.mark.parametrize(("foreseen_seconds", "share"), [(0, 4), (30, 2)], ids=["untried", "foreseen to be slow"])
 def test_one_key_gets_half_of_a_lane_however_many_kinds_it_sends_and_another_key_is_served(foreseen_seconds, share):
-    go_on, started = threading.Event(), []
+    go_on = threading.Event()
+    started = []
 
     def work(request):
         foresee(foreseen_seconds)
@@ -121,7 +126,8 @@ def test_one_key_gets_half_of_a_lane_however_many_kinds_it_sends_and_another_key
 
 
 def test_work_foreseen_to_be_slow_leaves_its_own_key_room_for_new_kinds():
-    go_on, started = threading.Event(), []
+    go_on = threading.Event()
+    started = []
 
     def slow(request):
         foresee(30)

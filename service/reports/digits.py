@@ -1,11 +1,17 @@
 """Numbers and users' text as a reader should see them."""
 
+import json
 import math
+import re
+import unicodedata
 
 from service.schemas.outputs import Interval
 from service.schemas.simulation import Figure
 
 MISSING = "–"
+
+_BEYOND_PLAIN_ASCII = re.compile(r"[^ -~]")
+_JOINERS = "\u200c\u200d"  # Persian and the Indic scripts are spelt with them
 
 
 def number(value: float | None, error: float | None = None) -> str:
@@ -57,8 +63,23 @@ def values(named: dict[str, float]) -> str:
 
 
 def printable(text: str | None) -> str:
-    """XML cannot hold control characters at all."""
-    return "".join(letter if letter.isprintable() else " " for letter in text or "").strip()
+    """A user's text as a name or a heading."""
+    return without_controls(text or "").strip()
+
+
+def without_controls(text: str) -> str:
+    """With a space for each control character, which XML cannot hold, and for each that would reorder what follows."""
+    return _BEYOND_PLAIN_ASCII.sub(lambda found: found[0] if _is_shown(found[0]) else " ", text)
+
+
+def printable_json(value: object) -> str:
+    """JSON that escapes those characters, so that it can be shown and still holds the same value."""
+    text = json.dumps(value, ensure_ascii=False)
+    return _BEYOND_PLAIN_ASCII.sub(lambda found: found[0] if _is_shown(found[0]) else json.dumps(found[0])[1:-1], text)
+
+
+def _is_shown(character: str) -> bool:
+    return character.isprintable() or character in _JOINERS or unicodedata.category(character) == "Zs"
 
 
 def as_percent(figure: Figure) -> str:

@@ -1,6 +1,5 @@
 """A report as one self-contained, printable HTML page."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
 from service.reports.canvas import Plot, render
-from service.reports.digits import printable
+from service.reports.digits import printable, printable_json, without_controls
 from service.schemas.outputs import Provenance, ResultWarning
 
 
@@ -36,8 +35,9 @@ class Report:
     request: dict[str, Any]  # without the patients' data
 
     def html(self) -> bytes:
-        request = json.dumps(self.request, ensure_ascii=False)
-        return _template().render(report=self, title=printable(self.title), request=request).encode()
+        """Users' text may be in any block, a warning too, so the page is made printable as a whole."""
+        page = _template().render(report=self, title=printable(self.title), request=printable_json(self.request))
+        return "\n".join(map(without_controls, page.split("\n"))).encode()
 
 
 def _inline(plot: Plot) -> Markup:

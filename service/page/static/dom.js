@@ -1,5 +1,11 @@
 /** Finding and making elements. Text always goes in as text, never as markup. */
 
+/** Characters that control, reorder or break the text around them. Some scripts are spelt with the two joiners. */
+export const UNPRINTABLE = /(?!\u200c|\u200d)[\p{C}\p{Zl}\p{Zp}]/gu;
+
+/** Text with a space for each of those. @param {string} text */
+export const printable = (text) => text.replace(UNPRINTABLE, " ");
+
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
@@ -10,7 +16,7 @@
 export function make(tag, properties = {}, ...children) {
   const element = document.createElement(tag);
   Object.assign(element, properties);
-  element.append(...children);
+  element.append(...children.map((child) => (typeof child === "string" ? printable(child) : child)));
   return element;
 }
 
@@ -44,12 +50,6 @@ export function select(options, value) {
   element.value = value;
   return element;
 }
-
-/** Characters that control, reorder or break the text around them, and do not show. */
-export const UNPRINTABLE = /[\p{C}\p{Zl}\p{Zp}]/gu;
-
-/** A user's text, with a space for each of those. @param {string} text */
-export const printable = (text) => text.replace(UNPRINTABLE, " ").trim();
 
 /** A message of the service's, whose backticks mark code. @param {string} text @param {string} className */
 export const message = (text, className) =>

@@ -73,7 +73,7 @@ function row(first) {
     item: make("li", {}, words, bar, cancel, report, table, remove),
     /** @param {Json} job */
     update(job) {
-      const name = printable(job.title ?? "") || descriptions.get(job.id) || `Seed ${job.seed}`;
+      const name = printable(job.title ?? "").trim() || descriptions.get(job.id) || `Seed ${job.seed}`;
       words.textContent = `${name}. ${started}, ${job.progress.total.toLocaleString()} trials: ${state(job)}`;
       Object.assign(bar, { max: job.progress.total, value: job.progress.done, hidden: !isActive(job) });
       cancel.hidden = !isActive(job);

@@ -91,11 +91,12 @@ def test_the_unreliable_errors_are_flagged():
 @pytest.mark.parametrize("name", ["=1+1", "+a", "-a", "@a", "\t=a"])
 def test_a_name_is_never_a_formula_and_a_negative_number_stays_a_number(name):
     (row,) = table_of({"bias": {name: {"value": -0.5, "se": None}}}, truth={name: -1})
+    shown = name.replace("\t", " ")
 
-    assert (row["quantity"], row["value"], row[f"truth_{name}"]) == (f"'{name}", "-0.5", "-1")
+    assert (row["quantity"], row["value"], row[f"truth_{shown}"]) == (f"'{shown}", "-0.5", "-1")
 
 
-@pytest.mark.parametrize("name", ["value", "se", "θ", 'a,"b"\nc'])
+@pytest.mark.parametrize("name", ["value", "se", "θ", 'a,"b" c'])
 def test_any_other_name_comes_back_as_it_is(name):
     (row,) = table_of({"bias": {name: {"value": 1, "se": 2}}}, truth={name: 1})
 

@@ -155,7 +155,7 @@ def test_nothing_of_an_example_or_an_earlier_file_is_analysed_unseen(app):
         app.click("Run the analysis")
     app.field("An effective drug").select_option("lowers it")
     held[0].continue_()
-    expect(app.report).to_contain_text("places the 120 patients")
+    expect(app.report).to_contain_text("allocates the 120 patients")
     expect(app.report).to_contain_text("Left out: 1 row")
     expect(app.page.locator("#notice")).to_contain_text("have changed since")
     app.field("a whole trial").check()
@@ -207,7 +207,7 @@ def test_a_trial_is_sized_designed_and_simulated_with_a_key(kernels, page, proce
         app.click("Get the size")
         expect(app.field("Patients in the pilot")).to_have_value(pilot)
     app.click("Get the best one-stage design")
-    expect(app.report).to_contain_text("places the 312 patients")
+    expect(app.report).to_contain_text("allocates the 312 patients")
 
     app.field("Trials in each").fill("10000000")
     app.click("Start the simulation")

@@ -32,6 +32,9 @@ class ImportOptions(RequestPart):
     mean: Text | None = Field(None, description="In a table of arms, the column of means.")
     sd: Text | None = Field(None, description="In a table of arms, the column of standard deviations, or `none`.")
     se: Text | None = Field(None, description="In a table of arms, the column of standard errors, or `none`.")
+    weights: Text | None = Field(
+        None, description="The column that counts the patients who share a row, or `none` to ignore SPSS's weights."
+    )
     filter: list[Text] = Field(
         [],
         max_length=MOST_FILTERS,
@@ -47,6 +50,9 @@ class ImportOptions(RequestPart):
         None, description="Convert the doses to this unit."
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark of numbers held as text.")
+    decimal_columns: list[Text] = Field(
+        [], max_length=MOST_ENTRIES, description="The columns whose decimal commas split them in a file with commas."
+    )
     sheet: Text | None = Field(None, description="The name of a workbook's sheet.")
     hidden_rows: Literal["include", "exclude"] | None = Field(None, description="What to do with hidden rows.")
     header_row: int | None = Field(None, ge=1, description="The row of the headers, counted from 1.")

@@ -6,18 +6,45 @@ from dataclasses import replace
 from service.schemas.problems import Question
 from service.schemas.tables import MOST_ENTRIES, ImportOptions
 from service.tables.dose_column import has_one_row_a_dose
-from service.tables.errors import AmbiguousTableError, choice, question, quoted
+from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question, quoted
 from service.tables.grid import Grid
-from service.tables.headers import suggests, words_of
-from service.tables.measures import belonging, is_baseline, measure_of, names_change, other_measures, stated_spread
+from service.tables.headers import statistic_of, suggests, words_of
+from service.tables.measures import (
+    belonging,
+    is_baseline,
+    is_geometric,
+    measure_of,
+    names_change,
+    other_measures,
+    stated_spread,
+)
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
 
 _SPREADS = ("sd", "se")
+_NO_SIZES = ("degrees_of_freedom", "statistic", "limit", "time")
 
 
 def choose_arm_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
-    table = _with_sizes(grid, _with_mean(grid, table), options)
+    table = _with_mean(grid, table)
+    _refuse_geometric(table)
+    table = _with_sizes(grid, table, options)
+    table = _with_spread(grid, table, options)
+    _refuse_geometric(table)
+    return table
+
+
+def _refuse_geometric(table: Table) -> None:
+    places = sorted({table.places[role] for role in ("mean", *_SPREADS) if role in table.places})
+    if geometric := [place for place in places if is_geometric(table.headers[place])]:
+        raise UnreadableTableError(
+            f"Geometric statistics, as in {table.names(geometric)}, summarise the responses' logarithms, and are no "
+            "plain mean and spread. Add the logarithms of the geometric mean and SD as columns headed `mean` and `sd`, "
+            "and analyse on that scale. From a geometric CV, the SD is √ln(1 + CV²)."
+        )
+
+
+def _with_spread(grid: Grid, table: Table, options: ImportOptions) -> Table:
     mean = table.places["mean"]
     if given := [table.places[role] for role in _SPREADS if role in table.places]:
         verdicts = belonging(table, [place for place in given if place != mean], mean)
@@ -33,7 +60,19 @@ def choose_arm_columns(grid: Grid, table: Table, options: ImportOptions) -> Tabl
 def count_candidates(table: Table) -> list[int]:
     """Columns of whole numbers under less usual words for a count, such as `Number of Participants Analyzed`."""
     places = [place for place in table.free(None, "response", "label") if table[place].holds_counts]
+    places = [place for place in places if not table[place].counts_rows]
     return [place for place in places if suggests(table.headers[place], "headcount", "count")]
+
+
+def possible_sizes(table: Table) -> list[int]:
+    """The columns of whole numbers, bar those that number the rows or are headed as something else."""
+    return [
+        place
+        for place in table.free()
+        if table[place].holds_counts
+        and not table[place].counts_rows
+        and (place in count_candidates(table) or not suggests(table.headers[place], *_NO_SIZES))
+    ]
 
 
 def _with_mean(grid: Grid, table: Table) -> Table:
@@ -45,9 +84,13 @@ def _with_mean(grid: Grid, table: Table) -> Table:
     named = [place for place in table.free("mean", "response") if place not in counts]
     named = sorted(named + [place for place in table.free(*_SPREADS) if table[place].holds_pairs])
     named = [place for place in named if not suggests(table.headers[place], "limit")] or named
+    named = [place for place in named if not is_geometric(table.headers[place])] or named
+    if table.sources and not (table.free("mean", *_SPREADS) or any(table[place].holds_pairs for place in table.free())):
+        raise _unnamed_statistic(table)
     baselines = [place for place in named if is_baseline(table.headers[place])]
     outcomes = [place for place in named if place not in baselines]
     others = [place for place in other_measures(table) if place not in named and not is_baseline(table.headers[place])]
+    others = [place for place in others if not is_geometric(table.headers[place])]
     if len(outcomes) > 1:
         raise table.several(outcomes + [place for place in others if _has_spread(table, place)], "mean")
     if outcomes and not (baselines and others):
@@ -65,6 +108,13 @@ def _with_mean(grid: Grid, table: Table) -> Table:
         f"Choose the outcome's mean with `mean`, from {table.names(candidates, most=60)}." if candidates else "Add one."
     )
     raise AmbiguousTableError(f"{cause} {cure}", table.which("mean", candidates))
+
+
+def _unnamed_statistic(table: Table) -> AmbiguousTableError:
+    """Under a row of sizes, a row with no spread may as well count responders."""
+    rows = [place for place in table.free() if table[place].holds_numbers and statistic_of(table.headers[place]) != "n"]
+    cure = f"Choose it with `mean`, from {table.names(rows)}." if rows else "Add one, or a row of responders."
+    return AmbiguousTableError(f"No row is plainly the mean. {cure}", table.which("mean", rows))
 
 
 def _has_spread(table: Table, place: int) -> bool:
@@ -114,7 +164,7 @@ def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
                 f"{quoted(header)} was read as n. Check that it counts just the patients who have a response.",
             )
         return table
-    counts = [place for place in table.free() if table[place].holds_counts]
+    counts = possible_sizes(table)
     cure = f"Choose it with `n`, from {table.names(counts, most=60)}, or add one." if counts else "Add one, headed `n`."
     choices = table.which("n", counts).choices
     if not (options.mean or table.reshaped or table[mean].holds_pairs or has_one_row_a_dose(table, options)):
@@ -147,6 +197,7 @@ def _with_paired_spread(table: Table, roles: list[str]) -> Table:
 def _with_spreads(grid: Grid, table: Table, roles: list[str]) -> Table:
     mean = table.places["mean"]
     places = [place for place in table.free(*roles) if not table[place].holds_pairs][:MOST_ENTRIES] if roles else []
+    places = [place for place in places if not is_geometric(table.headers[place])] or places
     verdicts = belonging(table, places, mean)
     best = "yes" if "yes" in verdicts.values() else "unsure"
     for role in roles:

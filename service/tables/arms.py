@@ -19,6 +19,7 @@ from service.schemas.tables import (
 from service.tables.binary.answers import read_answers, warn_of_binary
 from service.tables.binary.counts import Column, Count, read_counts
 from service.tables.covariates import read_covariates
+from service.tables.dose_column import is_empty_for_placebo
 from service.tables.doses import read_doses
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question
 from service.tables.grid import Cell, Grid, Merged, text_of
@@ -27,6 +28,7 @@ from service.tables.numbers import Numbers, share_marks
 from service.tables.selection import Selection
 from service.tables.table import Table
 from service.tables.values import cells_of, check_for_codes, read_values
+from service.tables.weights import read_weights
 from service.warnings.catalogue import Code
 
 # How far an SE may be from SD/√n, beyond the rounding of both.
@@ -55,7 +57,14 @@ class Measurements:
         }
         share_marks(list(numbers.values()))
         labels = {unmerged[cell]: row for cell, row in first_rows.items()}
-        doses, self.dose_unit = read_doses(grid, labels, numbers["dose"], options)
+        doses, self.dose_unit = read_doses(
+            grid,
+            labels,
+            numbers["dose"],
+            options,
+            user_format=grid.user_formats.get(table.places["dose"]),
+            is_empty_for_placebo=is_empty_for_placebo(table, rows),
+        )
         if len(set(doses.values())) > MOST_DISTINCT_DOSES:
             raise LimitExceededError("", f"The limit is {MOST_DISTINCT_DOSES:,} distinct doses. Round the doses.")
         dose_of = {cell: doses[label] for cell, label in unmerged.items()}
@@ -70,6 +79,9 @@ class Measurements:
             self.patients = sum(count.n for count in self._counts)
         else:
             self.patients = int(sum(self._values["n"])) if "n" in cells else len(rows)
+        self._weights = read_weights(grid, table, rows, options)
+        if self._weights:
+            self.patients = sum(self._weights)
         _check_patients(self.patients)
         if cells and not options.missing:
             check_for_codes(self._values[table.outcome])
@@ -97,6 +109,8 @@ class Measurements:
         ]
 
     def stage(self, indices: Sequence[int]) -> AnyImportedStage:
+        if self._weights:
+            indices = [index for index in indices for _ in range(self._weights[index])]
         if self._table.endpoint == "binary":
             return ImportedBinaryStage(arms=self._binary_arms(indices))
         if self.covariates:

@@ -13,6 +13,7 @@ from service.tables.grid import Grid
 from service.tables.headers import ARM_ROLES, ROLES, suggests, words_of
 from service.tables.layouts.replicates import are_alike
 from service.tables.measures import is_baseline, other_measures
+from service.tables.model_output import refuse_model_output
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
 
@@ -43,6 +44,7 @@ def choose_columns(grid: Grid, table: Table, options: ImportOptions) -> Table:
 def _with_normal_outcome(grid: Grid, table: Table, options: ImportOptions) -> Table:
     if "response" in table.places and "n" in table.places:
         raise UnreadableTableError(_NOT_FOR_ARMS)
+    refuse_model_output(table)
     if _is_of_arms(table, options):
         refuse_covariates(table, is_binary=False)
         return choose_arm_columns(grid, table, options)
@@ -96,17 +98,24 @@ def _is_of_arms(table: Table, options: ImportOptions) -> bool:
         signs = headcounts or (spreads if _sizes(table) else [])
         counts = signs if signs and has_one_row_a_dose(table, options) else []
     if counts and responses:
-        raise _patients_or_arms(table, counts, responses)
+        raise _patients_or_arms(table, counts, responses, options)
     return False
 
 
-def _patients_or_arms(table: Table, signs: list[int], responses: list[int]) -> AmbiguousTableError:
-    return AmbiguousTableError(
+def _patients_or_arms(
+    table: Table, signs: list[int], responses: list[int], options: ImportOptions
+) -> AmbiguousTableError:
+    detail = (
         f"With the column {quoted(table.name(signs[0]))}, a row may be an arm and not a patient. "
         f"Name the column of means with `mean`, such as `mean={table.reference(responses[0])}`. "
-        "Only if each row is one patient, name it with `response`.",
-        question("Is each row an arm or a patient?", _as_means(table, responses) + _as_responses(table, responses)),
+        "Only if each row is one patient, name it with `response`."
     )
+    choices = _as_means(table, responses) + _as_responses(table, responses)
+    if not options.weights and not has_one_row_a_dose(table, options):
+        counts = table.reference(signs[0])
+        detail += f" If it counts the patients who have the row's response, give `weights={counts}`."
+        choices.append(choice(f"{table.label(signs[0])} counts the patients with that response", weights=counts))
+    return AmbiguousTableError(detail, question("Is each row an arm or a patient?", choices))
 
 
 def _with_response(grid: Grid, table: Table, options: ImportOptions) -> Table:

@@ -208,7 +208,8 @@ def _kind(grid: Grid, table: Table, place: int, cells: list[Cell], options: Impo
         )
     # With two values, a number and a label give the same fit.
     if len(distinct) > 2 and all(value.is_integer() for value in profile.values):
-        if suggests(header, "category") or any(re.fullmatch("0[0-9]+", text_of(cell)) for cell in profile.cells):
+        is_coded = place in grid.user_formats or suggests(header, "category")
+        if is_coded or any(re.fullmatch("0[0-9]+", text_of(cell)) for cell in profile.cells):
             raise _ask_of_kind(table, place, "holds numbers that may be codes", may_be_numbers=True)
         if len(distinct) <= min(_MOST_CODES, len(cells) / 2):
             grid.warn(

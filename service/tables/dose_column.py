@@ -5,6 +5,7 @@ from collections import Counter
 
 from service.schemas.numbers import MOST_DISTINCT_DOSES
 from service.schemas.tables import MOST_ENTRIES, ImportOptions
+from service.tables.doses import dose_map, meaning_key
 from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.filters import Filters
 from service.tables.grid import Cell, Rows, key_of, text_of
@@ -21,6 +22,8 @@ def with_dose(table: Table, options: ImportOptions) -> Table:
     given = table.given(options)
     free = [place for place in table.free() if place not in given.values()]
     places = [given["dose"]] if "dose" in given else dose_candidates(table, free)
+    if "dose" not in given and not _is_settled(table, places, options):
+        places = _adam_doses(table, free) or places
     if len(places) != 1:
         raise _which_dose(table, places, [place for place in free if table[place].cells])
     return table.taking("dose", places)
@@ -38,6 +41,35 @@ def dose_candidates(table: Table, places: list[int]) -> list[int]:
         or [place for place in unknown if _has_placebo_and_doses(table[place].cells)]
         or [place for place in unknown if may_be_assay and _is_concentration(table.headers[place])]
         or [place for place in labels if table[place].holds_numbers and _is_amount_of_drug(table.headers[place])]
+    )
+
+
+def _is_settled(table: Table, candidates: list[int], options: ImportOptions) -> bool:
+    """Whether these are headed as doses, or are one column of treatments whose doses it or `dose_map` gives."""
+    if any(table.roles[place] == "dose" for place in candidates):
+        return True
+    if len(candidates) != 1:
+        return False
+    cells = table.rows.distinct(candidates[0])
+    meanings = dose_map(options)
+    is_mapped = any(meaning_key(cell, meanings) in meanings for cell in cells if cell != "")
+    return is_mapped or all(map(states_dose, cells))
+
+
+def _adam_doses(table: Table, places: list[int]) -> list[int]:
+    """ADaM's planned dose, `DOSEP` or `DOSE01P`, and else its actual one."""
+    numeric = [place for place in places if table.headers[place][:4].upper() == "DOSE" and table[place].holds_numbers]
+    planned = [place for place in numeric if re.fullmatch("DOSE(?:[0-9]{2})?P", table.headers[place], re.I)]
+    actual = [place for place in numeric if re.fullmatch("DOSE(?:[0-9]{2})?A", table.headers[place], re.I)]
+    return planned or actual
+
+
+def is_empty_for_placebo(table: Table, rows: Rows) -> bool:
+    """Whether a treatment column says placebo in every row that has no dose."""
+    empty = rows.where(table.places["dose"], {""}.intersection(rows.distinct(table.places["dose"])))
+    return bool(empty) and any(
+        all(is_placebo(text_of(cell)) for cell in {rows.column(place)[index] for index in empty})
+        for place in table.free("label")
     )
 
 

@@ -22,7 +22,7 @@ from service.tables.errors import (
 from service.tables.grid import MISSING, Cell, Coded, Grid, Unusable, text_of, tidy
 from service.tables.headers import unit_of
 from service.tables.labels import COMPARATOR, is_placebo, names_schedule, parse_label
-from service.tables.numbers import Numbers
+from service.tables.numbers import Numbers, rough_value
 from service.tables.units import FAMILIES, is_dose_unit, shared_family, split_unit
 from service.warnings.catalogue import Code
 
@@ -48,15 +48,21 @@ def dose_map(options: ImportOptions) -> dict[str, float | None]:
 
 
 def meaning_key(cell: Cell, meanings: Collection[str]) -> str:
-    """What `dose_map` calls the cell. A labelled number answers to its label, and else to its code."""
+    """What `dose_map` calls the cell. A labelled cell answers to its label, and else to its code."""
     label = text_of(cell).casefold()
-    return text_of(cell.code) if isinstance(cell, Coded) and label not in meanings else label
+    return text_of(cell.code).casefold() if isinstance(cell, Coded) and label not in meanings else label
 
 
 def read_doses(
-    grid: Grid, first_rows: dict[Cell, int], numbers: Numbers, options: ImportOptions
+    grid: Grid,
+    first_rows: dict[Cell, int],
+    numbers: Numbers,
+    options: ImportOptions,
+    *,
+    user_format: str | None,
+    is_empty_for_placebo: bool,
 ) -> tuple[dict[Cell, float], str | None]:
-    """The dose of each distinct cell, and their unit."""
+    """The dose of each distinct cell, and their unit. `user_format` is the column's, if SAS shows it by one."""
     meanings = dose_map(options)
     settled: dict[Cell, float] = {}
     written: dict[Cell, _Dose] = {}
@@ -78,12 +84,22 @@ def read_doses(
         raise _unknown(
             f"`dose_map` translates some codes, but not {_listed_labels(codes + unknown)}. Add them.", codes + unknown
         )
+    # Where `dose_map` has translated codes, a 0 that it leaves alone is dose 0.
+    bare = [cell for cell, dose in written.items() if _is_bare(cell) and (dose.value or not translates_codes)]
+    if bare and _labels_translate(settled | {cell: dose.value for cell, dose in written.items()}):
+        raise _unknown(
+            f"The value labels of {quoted(numbers.header)} show that it holds codes, and {_listed_labels(bare)} "
+            f"has no label. {_cure(bare + unknown)}",
+            bare + unknown,
+        )
+    if bare and user_format:
+        _check_formatted(grid, f"{quoted(numbers.header)} has the SAS format {quoted(user_format)}", bare, unknown)
     if unknown:
         raise _unknown(
             f"{quoted(numbers.header)} holds {_listed_labels(unknown)}, from row {first_rows[unknown[0]]:,} on, "
-            "where a dose belongs. Say what each means with `dose_map`: its dose, as in `dose_map=Vehicle=0`, "
-            "or `dose_map=Active comparator=omit`. For empty cells, fill them in, or give `dose_map==omit`.",
+            f"where a dose belongs. {_cure(unknown)}",
             unknown,
+            is_empty_for_placebo=is_empty_for_placebo,
         )
     _check_one_drug(written, numbers.header)
     converted, common = _in_one_unit(grid, written, numbers.header, options.dose_unit)
@@ -92,6 +108,37 @@ def read_doses(
 
 def _is_code(cell: Cell) -> bool:
     return re.fullmatch("[0-9]{1,9}", text_of(cell)) is not None
+
+
+def _is_bare(cell: Cell) -> bool:
+    """A whole number with no unit and no value label."""
+    return _is_code(cell) and not isinstance(cell, Coded)
+
+
+def _labels_translate(doses: dict[Cell, float]) -> bool:
+    """Whether a value label gives another dose than its code, as 1 = `Placebo` does and 0 = `Placebo` does not."""
+    return any(isinstance(cell, Coded) and rough_value(cell.code) != dose for cell, dose in doses.items())
+
+
+def _check_formatted(grid: Grid, cause: str, bare: list[Cell], unknown: list[Cell]) -> None:
+    """Under a format, 1, 2 and 3 are codes. 0, 10 and 50 are more often doses that it only prints with a unit."""
+    cause += ", whose labels are not in the file"
+    values = {int(text_of(cell)) for cell in bare}
+    if 0 not in values or 1 in values:
+        cells = bare + unknown
+        raise _unknown(f"{cause}, so {_listed_labels(bare)} may be codes. {_cure(cells)}", cells)
+    grid.warn(
+        Code.DOSE_MAY_BE_CODE,
+        f"{cause}. {_listed_labels(bare)} were read as doses. If they are codes, translate them by `dose_map`.",
+    )
+
+
+def _cure(cells: list[Cell]) -> str:
+    label = text_of(cells[0])[:60]
+    return (
+        f"Give the amount with `dose_map`, as in `dose_map={label}=AMOUNT`, "
+        f"or leave the rows out with `dose_map={label}=omit`."
+    )
 
 
 def _labels(cells: Collection[Cell]) -> list[str]:
@@ -107,18 +154,17 @@ def _listed_labels(cells: Collection[Cell]) -> str:
     return " and ".join(filter(None, parts))
 
 
-def _unknown(detail: str, cells: list[Cell]) -> AmbiguousTableError:
-    distinct = {text_of(cell).casefold(): cell for cell in cells}
-    return AmbiguousTableError(detail, *map(_meaning_question, list(distinct.values())[:MOST_ENTRIES]))
+def _unknown(detail: str, cells: list[Cell], *, is_empty_for_placebo: bool = False) -> AmbiguousTableError:
+    labels = _labels(cells)[:MOST_ENTRIES]
+    return AmbiguousTableError(detail, *(_meaning_question(label, is_empty_for_placebo) for label in labels))
 
 
-def _meaning_question(cell: Cell) -> Question:
-    label = text_of(cell)
+def _meaning_question(label: str, is_empty_for_placebo: bool) -> Question:
     numbers = re.findall(r"[0-9]+(?:\.[0-9]+)?", label)
     if len(numbers) == 1 and re.fullmatch(r"(?:dose|conc)[ _.]?[0-9.]+", label, re.I):
         doses = numbers
-    elif isinstance(cell, Coded) and cell.code >= 0:
-        doses = [_positional(cell.code)]
+    elif label == "0" or (not label and is_empty_for_placebo):
+        doses = ["0"]
     else:
         # No choice makes placebo of what is unrecorded or plainly active. A dose can still be typed.
         is_active = numbers or COMPARATOR.search(label) or re.search("low|mid|med|high", label, re.I)
@@ -129,10 +175,6 @@ def _meaning_question(cell: Cell) -> Question:
         [*choices, choice("Leave these rows out", dose_map=f"{label}=omit")],
         typed=TypedAnswer(parameter="dose_map", prefix=f"{label}="),
     )
-
-
-def _positional(value: float) -> str:
-    return f"{Decimal(repr(value)).normalize():f}"
 
 
 def _check_one_drug(written: dict[Cell, _Dose], header: str) -> None:

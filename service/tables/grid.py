@@ -41,10 +41,10 @@ class Merged(NamedTuple):
 
 
 class Coded(NamedTuple):
-    """A number with a value label, as in SPSS and Stata. The dose is the label, and a response is the number."""
+    """A code with a value label, as in SPSS and Stata. The dose is the label, and a response is the code."""
 
     label: str
-    code: float
+    code: float | str
 
 
 Cell = str | float | Unusable | Merged | Coded
@@ -148,6 +148,9 @@ class Grid:
     sheet: str | None = None
     sheets_unused: list[str] = field(default_factory=list)
     hidden: Collection[int] = ()  # the numbers of a sheet's hidden rows
+    hidden_columns: Collection[int] = ()  # the places of its hidden columns
+    user_formats: dict[int, str] = field(default_factory=dict)  # by place, the SAS formats whose labels are elsewhere
+    weights: int | None = None  # the place of the column by which SPSS weights the cases
     quotes_first_cell: bool = False  # whether the last row starts in quotes but has a bare cell, as R writes it
     warnings: list[ResultWarning] = field(default_factory=list)
 
@@ -187,7 +190,7 @@ def key_of(cell: Cell) -> str:
 
 
 def is_among(cell: Cell, keys: Collection[str]) -> bool:
-    """A labelled number answers to its label and to its code."""
+    """A labelled cell answers to its label and to its code."""
     return key_of(cell) in keys or (isinstance(cell, Coded) and key_of(cell.code) in keys)
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from service.errors import InvalidInputError
 from service.schemas.tables import ImportOptions
 from service.tables.binary.cells import are_worded_answers, is_fraction
+from service.tables.decimal_commas import rejoined_rows
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, listed, question
 from service.tables.grid import MISSING, Cell, Grid, Merged, Row, key_of, text_of
 from service.tables.headers import ROLES, named, role_of
@@ -13,6 +14,7 @@ from service.tables.labels import amount_in, arm_size, is_placebo, states_dose
 from service.tables.numbers import looks_numeric, rough_value, split_pair, unit_in
 from service.tables.profiles import Profiles
 from service.tables.row_widths import with_row_names
+from service.tables.selection import is_description
 from service.tables.table import Table
 from service.tables.units import DOSE_UNIT, unit_key
 from service.warnings.catalogue import Code
@@ -37,6 +39,7 @@ def find_table(grid: Grid, options: ImportOptions) -> Table:
         units = [text_of(rows[0].at(place)).strip("()[]") for place in range(len(names))]
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
         rows = rows.part(1)
+    rows = rejoined_rows(grid, Table(header=header, headers=names, profiles=Profiles(rows)), options)
     unheaded = max(rows.widths, default=0) - len(names)
     return Table(header=header, headers=names + [""] * unheaded, profiles=Profiles(rows))
 
@@ -147,6 +150,7 @@ def _score_of_doses(cells: Sequence[Cell], below: Sequence[Row], options: Import
     if not (stated or is_beside_dose or options.dose_columns):
         return 0
     below = [row for row in below if sum(cell != "" for cell in row.cells) > 1]  # and no title of a block
+    below = [row for row in below if not is_description(row)]
     if below and _gives_sizes(below[0]):
         below = below[1:]
     if len(set(stated.values())) > 1 and are_worded_answers(row.at(place) for row in below for place in stated):

@@ -18,7 +18,7 @@ _NAMES = {
     "stage": r"(?:(?:trial|study) )?a?stagen?(?: no| number| id)?",
     "subject": r"id|u?subjid|pid|ptid|(?:subject|subj|patient|participant|pat|pt|animal) ?(?:id|no|nr|number)?",
     "n": r"n|nobs|count|size|sample size|(?:(?:n|no|num|number)(?: of)? )?(?:patients|subjects|participants|obs)",
-    "mean": r"(?:.* )?(?:mean|average|avg|lsmean)(?: .*)?",
+    "mean": r"(?:.* )?(?:mean|average|avg|lsmean|geomean|gmean)(?: .*)?",
     "sd": rf"(?:.* )?(?:{_SD})(?: .*)?",
     "se": rf"(?:.* )?(?:{_SE})(?: .*)?",
     "label": r"(?:.* )?(?:dose|treatment|arm|group|drug|trt|trt(?:[0-9]{2})?[pa])(?: .*)?",
@@ -49,8 +49,9 @@ _HINTS = {
     "category": r"(?:.* )?(?:site|cent(?:re|er)|country|region|hospital|clinic|investigator|strat(?:um|a)|race|sex"
     r"|gender|ethnic(?:ity)?|group|agegr|batch|block|cohort|code|category|type|id)"
     r"(?: ?(?:id|n|no|nr|number|gr)|[0-9]n?)*",
-    "population": r"(?:anl[0-9]{2}|m?itt|fas|eff|saf|pprot|compl?[0-9]*)[rp]?f[ln]",
+    "population": r"(?:anl[0-9]{2}|m?itt|fas|eff|saf|rand|enrl|pprot|compl?[0-9]*)[rp]?f[ln]",
     "responders": rf"(?:.* )?responders?(?: .*)?|{_NUMBER_OF}(?:success(?:es)?|events?|responding|responded){_AS_COUNT}"
+    r"|(?:percent(?:age)?|proportion) of (?:participants|patients|subjects)(?: .*)?"
     rf"|(?:n|no of|num|number(?: of)?) ?resp(?:onses?)?|responses{_AS_COUNT}|resp(?:onse)? (?:n|n n|count)"
     r"|r|r n|n n|yes|(?:.* )?(?:with (?:an? )?response|(?:response|success|event) rate|orr)(?: .*)?",
     "non_responders": r"(?:.* )?(?:(?:non ?|not |without )resp(?:onders?|onses?|onding|onded)?|no response)(?: .*)?"
@@ -60,6 +61,15 @@ _HINTS = {
     r"|event|avalc|crit[0-9]+f[ln]",
     "share": r"(?:.* )?(?:rate|proportion|prop|fraction|orr)(?: .*)?",
     "denominator": r"total(?: n)?|n total|trials|tested|at risk|denominator|out of|(?:.* )?analy[sz]ed",
+    "analysed": r"(?:(?:overall|total) )?(?:(?:n|no|num|number)(?: of)? )?(?:(?:participants|patients|subjects) )?"
+    r"(?:analy[sz]ed|evaluable|evaluated|assessed)"
+    r"|(?:overall|total) (?:n|number of (?:participants|patients|subjects))",
+    "enrolled": r"(?:(?:n|no|num|number)(?: of)? )?(?:(?:participants|patients|subjects) )?"
+    r"(?:randomi[sz]ed|enrolled|treated)",
+    "estimate": r"(?:.* )?(?:emmeans?|ls ?means?|least squares? means?|(?:adjusted|marginal) means?|estimate|margin)"
+    r"(?: .*)?",
+    "degrees_of_freedom": r"(?:den ?|d)?d ?f|degrees of freedom",
+    "censoring": r"cnsr|cens|censor(?:ed|ing)?(?: (?:flag|indicator|status))?",
     # These two stand beside a mean, and are no measure of their own.
     "limit": r"(?:.* )?(?:min|max|minimum|maximum|median|range|iqr|q[13]|lower|upper|ci|[lu]clm?)(?: .*)?",
     "statistic": r"(?:.* )?(?:p[0-9]{1,2}|quartile|cl|cv|var|variance|sum|nmiss|missing|p|pvalue|t|df|type|skewness"
@@ -145,6 +155,8 @@ def statistic_of(label: str) -> str | None:
     role = None if suggests(label, "limit") else role_of(label)
     if role in ARM_ROLES:
         return role
+    if suggests(label, "analysed", "enrolled"):
+        return "n"
     if suggests(label, *COUNT_ROLES):
         return "responders" if counts_responders(label) else "non_responders"
     return "other" if suggests(label, "limit", "statistic") else None

@@ -13,6 +13,7 @@ from service.tables.layouts import reshape
 from service.tables.readers import read_grid
 from service.tables.selection import Selection, select_rows
 from service.tables.stages import split_stages
+from service.tables.weights import with_weights
 from service.warnings.catalogue import Code
 
 
@@ -21,6 +22,7 @@ def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
     table = find_table(grid, options)
     table = with_covariates(table, options)
     table = reshape(grid, table, options)
+    table = with_weights(grid, table, options)
     table = choose_columns(grid, table, options)
     filters = Filters(table, options.filter)
     selection = select_rows(grid, table, filters, options)
@@ -30,6 +32,9 @@ def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
     measurements = Measurements(grid, table, selection, options)
     members = split_stages(grid, table, selection.rows)
     stages = list(map(measurements.stage, members.values()))
+    columns = {role: table.name(place) for role, place in table.places.items()}
+    if table.weights is not None:
+        columns["weights"] = table.name(table.weights)
     read = Reading(
         format=grid.format,
         encoding=grid.encoding,
@@ -41,7 +46,7 @@ def import_table(file: bytes, *, options: ImportOptions) -> ImportResponse:
         layout="arms" if table.is_of_arms else "patients",
         endpoint=table.endpoint,
         reshaped=list(table.reshaped),
-        columns={role: table.name(place) for role, place in table.places.items()},
+        columns=columns,
         covariates={name: covariate.kind for name, covariate in measurements.covariates.items()},
         responder_values=measurements.responder_values,
         columns_unused=[

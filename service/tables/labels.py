@@ -23,9 +23,10 @@ _ARM_SIZE = re.compile(r" ?[(\[] ?n ?= ?([0-9]{1,9}) ?[)\]]$", re.I)
 _AMOUNT = re.compile(
     r"(?:^|(?<=[ (_:]))((?:0(?![0-9])|[1-9][0-9]*)(?:[.,][0-9]+)* ?[^\W\d_]*%?(?:/[^\W_]+)*)(?=$|[ )_,])"
 )
-# Around an amount, these make it a range, a limit, a titration, a combination or a dummy, and not one dose.
+# Around an amount, these make it a range, a limit, a titration, a combination, a dummy or a confidence level.
 _NOT_ONE_DOSE = re.compile(
     r"[<>≤≥+&/×→]|placebo|\bpbo\b|\b(?:to|or|and|then|plus|with)\b|\b[0-9]+ ?x\b|\bx ?[0-9]|^[0-9]+\b| [0-9.,]+ ?-$"
+    r"|^(?:confidence|credible|ci)\b"
 )
 # Words that tell a drug's arms apart, and name no other drug.
 _RANK = re.compile(

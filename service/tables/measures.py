@@ -12,6 +12,13 @@ _BASELINE = re.compile(
     r"\b(?:baseline|base|basal|bl|bsl|screening|pre|predose|pretreatment|initial|age|(?:week|wk|day|visit) ?0)\b"
 )
 _CHANGE = re.compile(r"\b(?:change|chg|pchg|cfb|diff|difference|delta|reduction|from|vs|adjusted|post|ratio|minus)\b|δ")
+_GEOMETRIC = re.compile(r"\b(?:geometric|geom|geo ?(?:ls ?)?(?:mean|sd|cv|se)|g ?(?:ls)?mean|gsd|gcv|gm[tcr])\b")
+_DIFFERENCE = re.compile(r"\b(?:diff|differences?|contrast)\b")
+_BETWEEN_ARMS = re.compile(
+    r"\b(?:(?:vs|versus|from|to|minus|over|with) (?:placebo|pbo|control|vehicle)"
+    r"|(?:placebo|pbo) (?:adjusted|corrected|subtracted)|treatment (?:difference|effect)"
+    r"|(?:odds|hazard|risk|rate) ratio)\b"
+)
 _OF_STATISTIC = re.compile(
     r"\b(?:ls|least squares?|lsmean|mean|average|avg|arithmetic|s ?d|sdev|std?|stdev|stddev|standard|dev|deviation"
     r"|s ?e ?m?|stderr|err|error|of|the|in|at|for|pooled|sample|value|response|resp|outcome|result)\b"
@@ -30,6 +37,18 @@ def is_baseline(header: str) -> bool:
 
 def names_change(header: str) -> bool:
     return bool(_CHANGE.search(_words(header)) or re.search(r"(?:%|percent) ?(?:of )?baseline", header[:200], re.I))
+
+
+def is_geometric(header: str) -> bool:
+    """`ln geometric mean` is a plain mean again, that of the logarithms."""
+    words = _words(header)
+    return bool(_GEOMETRIC.search(words)) and not words.startswith(("log", "ln "))
+
+
+def names_comparison(header: str) -> bool:
+    """A difference or a ratio between arms, and not one between a patient's baseline and outcome."""
+    words = _words(header)
+    return bool(_BETWEEN_ARMS.search(words) or (_DIFFERENCE.search(words) and not _BASELINE.search(words)))
 
 
 def measure_of(header: str) -> set[str]:

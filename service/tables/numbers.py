@@ -83,7 +83,9 @@ def mean_in(cell: Cell) -> Cell:
 
 
 def looks_numeric(cell: Cell) -> bool:
-    return isinstance(cell, float | Coded) or (isinstance(cell, str) and _parse(cell) is not None)
+    if isinstance(cell, Coded):
+        return looks_numeric(cell.code)
+    return isinstance(cell, float) or (isinstance(cell, str) and _parse(cell) is not None)
 
 
 def unit_in(cell: Cell) -> str:
@@ -151,7 +153,7 @@ class Numbers:
 
     def read(self, cell: Cell, row: int) -> Quantity:
         if isinstance(cell, Coded):
-            quantity = Quantity(cell.code, "")
+            quantity = self.read(cell.code, row)
         elif isinstance(cell, float):
             quantity = Quantity(cell, "")
         elif isinstance(cell, Unusable):

@@ -1,9 +1,11 @@
 """Rows of text with more cells than their header: R's row names, replicates, or a delimiter within a value."""
 
 from service.schemas.tables import ImportOptions
-from service.tables.errors import AmbiguousTableError, choice, question
+from service.tables.decimal_commas import decimal_choices
+from service.tables.dose_column import has_one_row_a_dose
+from service.tables.errors import AmbiguousTableError, as_query, choice, question
 from service.tables.grid import Grid, Row, Rows, key_of, text_of
-from service.tables.headers import role_of
+from service.tables.headers import ARM_ROLES, role_of
 from service.tables.table import Table
 from service.warnings.catalogue import Code
 
@@ -63,21 +65,24 @@ def check_widths(grid: Grid, table: Table, rows: Rows, options: ImportOptions) -
             any(row.cells[width:]) or (grid.delimiter == "," and len(rows.widths) > 1)
         )
         if is_long or (grid.delimiter == " " and len(row.cells) != width):
-            raise _too_long(table, rows, row, options)
+            raise _too_long(grid, table, rows, row, options)
 
 
-def _too_long(table: Table, rows: Rows, row: Row, options: ImportOptions) -> AmbiguousTableError:
+def _too_long(grid: Grid, table: Table, rows: Rows, row: Row, options: ImportOptions) -> AmbiguousTableError:
     width = len(table.header.cells)
     detail = (
         f"Row {row.number:,} has {len(row.cells)} cells, but the header has {width}. "
         "Put quotation marks around a value that holds the delimiter, such as a decimal comma, or give `header_row`."
     )
-    choices = []
+    choices = decimal_choices(table, rows) if grid.delimiter == "," and not options.decimal_columns else []
+    if choices:
+        detail += f" If decimal commas have split the numbers, name their columns, as with `{as_query(choices[0])}`."
     if options.row_names is None and _named_records(table.header, rows):
         detail += " If each row starts with a row name, as R writes it, give `row_names=true`."
         choices.append(choice("A row name comes first", row_names="true"))
     last = range(width - 1, len(table.headers))
-    if min(rows.widths) > width and all(table[place].holds_numbers for place in last):
+    is_across = min(rows.widths) > width and "dose" in table.places and has_one_row_a_dose(table, options)
+    if is_across and table.roles[width - 1] not in ARM_ROLES and all(table[place].holds_numbers for place in last):
         detail += f" If the columns from #{width} on are replicates, list them in `replicates`."
         choices.append(choice("Replicates come last", replicates=map(table.reference, last)))
     return AmbiguousTableError(detail, question("Why are the rows longer than the header?", choices))

@@ -11,6 +11,7 @@ from service.tables.doses import dose_map, meaning_key
 from service.tables.errors import AmbiguousTableError, choice, question
 from service.tables.filters import Filters
 from service.tables.grid import MISSING, Cell, Grid, Row, Rows, is_among, key_of, text_of, tidy
+from service.tables.headers import statistic_of
 from service.tables.labels import is_placebo, states_dose
 from service.tables.numbers import looks_numeric, split_pair
 from service.tables.row_widths import check_widths
@@ -50,6 +51,9 @@ def select_rows(grid: Grid, table: Table, filters: Filters, options: ImportOptio
         left_out[reason] += table.rows_behind([table.rows.numbers[index]], table.places.values())
     check_widths(grid, table, rows, options)
     rows = drop(rows, filters.failing(rows), "filtered")
+    if table.weights is not None:  # as in SPSS, a case with a weight of 0 or none is no case
+        weightless = [cell for cell in rows.distinct(table.weights) if is_among(cell, MISSING | {"0"})]
+        rows = drop(rows, rows.where(table.weights, weightless), "filtered")
     omitted = [cell for cell in rows.distinct(dose) if meanings.get(meaning_key(cell, meanings), 0) is None]
     rows = drop(rows, rows.where(dose, omitted), "dose_omitted")
     records = drop(rows, _hidden(grid, rows, options), "hidden")
@@ -89,6 +93,8 @@ def _strays(table: Table, filters: Filters, meanings: Collection[str]) -> dict[i
     dose = table.places["dose"]
     labels = {0, table.places.get("subject", 0), table.places.get("stage", 0)} - {dose, *filters.kept, *table.absorbed}
     summaries = {index for place in labels for index in rows.where(place, _summary_labels(rows.words(place)))}
+    if "dose_columns" in table.reshaped and 0 in labels:
+        summaries.update(rows.where(0, _size_labels(rows.words(0))))
     cells = [cell for cell in rows.distinct(dose) if cell == "" or meaning_key(cell, meanings) not in meanings]
     words = [cell for cell in cells if not _is_dose(cell)]
     # A label such as `Drug X 10 mg` is a treatment if it comes again, and may else be a note that names a dose.
@@ -106,6 +112,12 @@ def _summary_labels(cells: list[Cell]) -> list[Cell]:
     totals = [cell for cell in cells if _SUMMARY.fullmatch(text_of(cell))]
     has_mean = any(key_of(cell).startswith(("mean", "average")) for cell in totals)
     return totals + [cell for cell in cells if has_mean and _STATISTIC.fullmatch(text_of(cell))]
+
+
+def _size_labels(cells: list[Cell]) -> list[Cell]:
+    """Under a column for each dose, a row of sizes is no patient. Among the letters A to Z, `N` is one."""
+    is_lettered = "m" in map(key_of, cells)
+    return [] if is_lettered else [cell for cell in cells if statistic_of(text_of(cell)) == "n"]
 
 
 def _is_dose(cell: Cell) -> bool:
@@ -143,6 +155,11 @@ def _is_remark(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell != ""]
     is_marked = text_of(row.at(0)).casefold().startswith(("#", "*", "note", "source"))
     return bool(filled) and isinstance(filled[0], str) and (len(filled) == 1 or is_marked)
+
+
+def is_description(row: Row) -> bool:
+    """A registry's `Arm/Group Description`, which has a sentence under each treatment."""
+    return key_of(row.at(0)).endswith("description") and not any(map(looks_numeric, row.cells))
 
 
 def is_note(row: Row) -> bool:

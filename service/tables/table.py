@@ -29,6 +29,7 @@ class Table:
     # Where several rows of the file became one: by its number, the row that each of the added columns came from.
     sources: dict[int, dict[int, int]] = field(default_factory=dict)
     covariates: tuple[int, ...] = ()
+    weights: int | None = None  # the column that counts the patients of each row
     endpoint: Endpoint = "normal"
 
     @property
@@ -51,7 +52,7 @@ class Table:
 
     def free(self, *roles: str | None) -> list[int]:
         """The columns that are not yet read: all of them, or those whose headers suggest one of these roles."""
-        taken = self.absorbed.union(self.places.values(), self.covariates)
+        taken = {*self.absorbed, *self.places.values(), *self.covariates, self.weights}
         return [place for place, role in enumerate(self.roles) if place not in taken and (not roles or role in roles)]
 
     def leaving_out(self, indices: list[int], reason: Reason) -> "Table":

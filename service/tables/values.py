@@ -99,11 +99,12 @@ def _warn_of_conventions(grid: Grid, values: dict[Cell, float], header: str) -> 
             f"In {quoted(header)}, numbers in brackets were read as negative, as accounts write them: "
             f"{quoted(text_of(bracketed))} is {values[bracketed]:g}. If brackets mean something else, remove them.",
         )
-    if labelled := [f"{cell.code:g} = {cell.label}" for cell in values if isinstance(cell, Coded)]:
+    if labelled := [f"{text_of(cell.code)} = {cell.label}" for cell in values if isinstance(cell, Coded)]:
         grid.warn(
             Code.RESPONSES_LABELLED,
             f"In {quoted(header)}, labelled values were read as their numbers: {listed(labelled)}. "
-            "If one means that there is no response, list it in `missing`.",
+            "If one means that there is no response, list it in `missing`. "
+            "If they are categories, and some of them are responders, give `endpoint=binary`.",
         )
 
 

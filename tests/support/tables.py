@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+from pathlib import Path
 from urllib.parse import urlencode
 
 import openpyxl
@@ -53,3 +55,25 @@ def questions_of(response):
         {choice["label"]: urlencode(choice["parameters"], doseq=True) for choice in question["choices"]}
         for question in response.json()["questions"]
     ]
+
+
+def sample(name):
+    return (Path(__file__).parents[1] / "service" / "tables" / "samples" / name).read_bytes()
+
+
+def refusal_of(response):
+    assert response.json().get("code") == "unreadable_table", response.json()
+    return response.json()["detail"]
+
+
+def advice_of(response, code):
+    """The `filter` that a warning advises, as a query string."""
+    (message,) = [warning["message"] for warning in response.json()["warnings"] if warning["code"] == code]
+    (advice,) = re.findall("`(filter=[^`]*)`", message)
+    return urlencode([tuple(part.split("=", 1)) for part in advice.split("&")])
+
+
+def typed_answers(response, answers):
+    """The query string that answers each question in turn with what is typed."""
+    typed = [question["typed"] for question in response.json()["questions"]]
+    return urlencode([(each["parameter"], f"{each['prefix']}{a}") for each, a in zip(typed, answers, strict=True)])

@@ -102,6 +102,8 @@ def _ask(header: str, values: list[str], *, is_pair: bool) -> AmbiguousTableErro
         "List the values that do in `responder_value`, the others in `non_responder_value`, "
         "and any that mean no assessment in `missing`."
     )
+    if header.casefold() == "avalc":
+        detail += " If their codes in `AVAL` are a score to be averaged, give `response=AVAL`."
     if is_pair:
         choices = [choice(yes, responder_value=yes, non_responder_value=no) for yes, no in (values, values[::-1])]
         return AmbiguousTableError(detail, question(f"Which value of {quoted(header)} is the response?", choices))

@@ -1,18 +1,21 @@
 """Which columns could hold responders, by their headers and their cells."""
 
 import re
+from itertools import permutations
 
 from service.schemas.problems import Choice
 from service.tables.arm_columns import count_candidates
 from service.tables.binary.cells import answer_of, fits_percent, is_date, is_fraction, tally_of
 from service.tables.errors import choice
-from service.tables.grid import key_of, text_of
+from service.tables.grid import MISSING, Coded, Rows, key_of, text_of
 from service.tables.headers import COUNT_ROLES, counts_responders, suggests, words_of
 from service.tables.measures import stated_spread
 from service.tables.numbers import looks_numeric, rough_value, split_pair, unit_in
 from service.tables.table import Table
 
 MOST_LABELS = 12
+
+_MOST_PAIRED = 4
 
 
 def holds_fractions(table: Table, place: int) -> bool:
@@ -33,7 +36,7 @@ def holds_words(table: Table, place: int) -> bool:
     if table[place].holds_numbers:
         return False
     cells = set(table[place].cells)
-    are_labels = all(isinstance(cell, str) and not re.search("^#|[0-9]", cell) for cell in cells)
+    are_labels = all(isinstance(cell, str | Coded) and not re.search("^#|[0-9]", text_of(cell)) for cell in cells)
     return holds_answers(table, place) or (are_labels and 0 < len(set(map(key_of, cells))) <= MOST_LABELS)
 
 
@@ -137,13 +140,13 @@ def _is_within_sizes(table: Table, place: int) -> bool:
         return False
     if holds_shares(table, place):
         return all(0 <= value <= 100 for value in table[place].values)
+    return holds_whole_numbers(table, place) and any(_are_at_most(table, place, size) for size in sizes)
+
+
+def _are_at_most(table: Table, counts: int, sizes: int) -> bool:
     rows = table.rows.part(0, 100)
-
-    def are_at_most(size_place: int) -> bool:
-        pairs = zip(rows.column(place), rows.column(size_place), strict=True)
-        return all((rough_value(count) or 0) <= (rough_value(size) or 0) for count, size in pairs)
-
-    return holds_whole_numbers(table, place) and any(map(are_at_most, sizes))
+    pairs = zip(rows.column(counts), rows.column(sizes), strict=True)
+    return all((rough_value(count) or 0) <= (rough_value(size) or 0) for count, size in pairs)
 
 
 def named_answers(table: Table) -> list[int]:
@@ -153,6 +156,41 @@ def named_answers(table: Table) -> list[int]:
         for place in table.free()
         if (table.roles[place] == "response" or suggests(table.headers[place], "responder")) and table[place].cells
     ]
+
+
+def category_column(table: Table, rows: Rows, codes: int) -> int | None:
+    """ADaM's `AVALC`, if it holds the categories whose codes are in `AVAL`. A 0 and a 1 speak for themselves."""
+    labels = [place for place in table.free() if words_of(table.headers[place]) == "avalc"]
+    if words_of(table.headers[codes]) != "aval" or not labels or len(rows.distinct(codes)) > MOST_LABELS + 1:
+        return None
+    cells = set(zip(rows.column(codes), rows.column(labels[0]), strict=True))
+    pairs = {(key_of(code), key_of(label)) for code, label in cells if key_of(code) not in MISSING}
+    numbers = {code for code, _ in pairs}
+    names = {label for _, label in pairs}
+    are_words = "" not in names and not any(map(looks_numeric, names))
+    return labels[0] if are_words and len(names) == len(pairs) and not numbers <= {"0", "1"} else None
+
+
+def count_pair_choices(table: Table) -> list[Choice]:
+    """For a row an arm, where no header says which whole numbers are the sizes: each way to read two of them."""
+    if "n" in table.places or size_candidates(table):
+        return []
+    places = [
+        place
+        for place in table.free(None, "response", "label")
+        if holds_whole_numbers(table, place) and not suggests(table.headers[place], "covariate", "time", "statistic")
+    ]
+    choices = []
+    for first, second in permutations(places if len(places) <= _MOST_PAIRED else [], 2):
+        label = f"{table.label(first)} counts the responders"
+        responders = table.reference(first)
+        other = table.reference(second)
+        if table[second].holds_counts and _are_at_most(table, first, second):
+            choices.append(choice(f"{label}, out of {table.label(second)}", responders=responders, n=other))
+        if len(places) == 2:
+            label += f", and {table.label(second)} the non-responders"
+            choices.append(choice(label, responders=responders, non_responders=other))
+    return choices
 
 
 def binary_choices(table: Table, counts: list[int], answers: list[int]) -> list[Choice]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from service.tables.grid import MISSING, Cell, Unusable, key_of
+from service.tables.grid import MISSING, Cell, Coded, Unusable, key_of
 
 # Not `positive`, `alive` or `NR`: which of such a pair is the response depends on the trial.
 _YES = re.compile(r"1|y|yes|t|true|ja|oui|s[ií]|respon(?:der|ded|se)|success")
@@ -45,6 +45,8 @@ def answer_of(cell: Cell) -> bool | None:
         return True
     if _NO.fullmatch(key):
         return False
+    if isinstance(cell, Coded) and isinstance(cell.code, str) and cell.code.isalpha():
+        return answer_of(cell.code)
     return None
 
 

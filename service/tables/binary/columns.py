@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from service.schemas.problems import Choice
 from service.schemas.tables import ImportOptions
 from service.tables.binary import candidates
 from service.tables.binary.cells import are_worded_answers, is_date
@@ -14,6 +15,8 @@ from service.tables.measures import is_baseline
 from service.tables.profiles import Profiles
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
+
+_OUTCOME_PARAMETERS = {"mean", "response", "replicates", "weights"}
 
 
 def choose_binary_columns(grid: Grid, table: Table, options: ImportOptions) -> Table | None:
@@ -42,7 +45,7 @@ def choose_binary_columns(grid: Grid, table: Table, options: ImportOptions) -> T
 def offering_responders(error: AmbiguousTableError, table: Table, options: ImportOptions) -> AmbiguousTableError:
     """A question about a normal outcome, with the choices that would make it binary."""
     asked = error.questions[0] if error.questions else question("Which column is the response?", [])
-    is_of_outcome = all(each.parameters.keys() & {"mean", "response", "replicates"} for each in asked.choices)
+    is_of_outcome = all(each.parameters.keys() & _OUTCOME_PARAMETERS for each in asked.choices)
     if options.endpoint or options.mean or options.response or table.covariates or not is_of_outcome:
         return error
     view = _filtered(table, options)
@@ -58,14 +61,23 @@ def offering_responders(error: AmbiguousTableError, table: Table, options: Impor
         counts = [place for place in candidates.possible_counts(view) if place not in answers]
     if view.free("mean", "sd"):  # its other counts are seldom responders
         counts = [place for place in counts if place in candidates.named_counts(view)]
-    if not (choices := candidates.binary_choices(view, counts, answers)):
+    pairs = _pair_choices(view, options)
+    if not (choices := pairs + candidates.binary_choices(view, counts, answers)):
         return error
     detail = error.detail
-    if counts:
+    if pairs:
+        detail += " If a column counts each arm's responders, name it with `responders`, and the arms' sizes with `n`."
+    elif counts:
         detail += " If a column counts each arm's responders, name it with `responders`."
     if answers:
         detail += " If one says whether a patient responded, name it with `response` and `endpoint=binary`."
     return AmbiguousTableError(detail, question(asked.text, asked.choices + choices), *error.questions[1:])
+
+
+def _pair_choices(table: Table, options: ImportOptions) -> list[Choice]:
+    if table.free("subject", "mean", "sd", "se") or not has_one_row_a_dose(table, options):
+        return []
+    return candidates.count_pair_choices(table)
 
 
 def _filtered(table: Table, options: ImportOptions) -> Table:
@@ -117,6 +129,8 @@ def _has_subjects(table: Table, options: ImportOptions) -> bool:
 
 
 def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | None:
+    if (categories := _categories(table, options)) is not None:
+        return table.taking("response", [categories])
     has_subjects = _has_subjects(table, options)
     counts = []
     if not has_subjects:
@@ -147,6 +161,15 @@ def _with_found(grid: Grid, table: Table, options: ImportOptions) -> Table | Non
     if answers and (options.asks_for_binary or not _has_lone_measure(table, answers)):
         return table.taking("response", answers)
     return _with_unnamed(grid, table, options)
+
+
+def _categories(table: Table, options: ImportOptions) -> int | None:
+    """`AVALC`, where the only other outcome is its codes. Their mean is no response unless the sender says so."""
+    outcomes = [place for place in table.free("response") if table[place].holds_numbers]
+    has_criteria = options.asks_for_binary and len(candidates.named_answers(table)) > 2
+    if len(outcomes) != 1 or has_criteria:
+        return None
+    return candidates.category_column(table, table.rows, outcomes[0])
 
 
 def _has_normal_outcome(table: Table, counts: list[int]) -> bool:
@@ -220,7 +243,10 @@ def _with_unnamed(grid: Grid, table: Table, options: ImportOptions) -> Table | N
             "No column plainly holds the responders. "
             "Name each arm's count with `responders`, or each patient's yes or no with `response`. "
             "A measurement must first be turned into a yes or a no, in a column of its own.",
-            question("Which column holds the responders?", candidates.binary_choices(table, counts, answers)),
+            question(
+                "Which column holds the responders?",
+                _pair_choices(table, options) + candidates.binary_choices(table, counts, answers),
+            ),
         )
     grid.warn(
         Code.RESPONSE_ASSUMED,
@@ -287,6 +313,8 @@ def _with_sizes(grid: Grid, table: Table, options: ImportOptions) -> Table:
 def _with_frequencies(table: Table, options: ImportOptions) -> Table:
     """A row for the yeses of a dose and another for its noes, as PROC FREQ and R's `table` give, has their count."""
     if table.places.keys() & {"n", "subject"} or is_declined(options.n) or table.free("subject") or table.reshaped:
+        return table
+    if table.weights is not None:
         return table
     sizes = candidates.size_candidates(table)
     sizes += [

@@ -5,7 +5,7 @@ and any other is a warning, so that an ordinary table is never refused. A new do
 """
 
 from service.schemas.tables import ImportOptions
-from service.tables.doubts import adam, mixtures, repeats, splits, treatments, unread
+from service.tables.doubts import adam, mixtures, repeats, scales, splits, treatments, unread
 from service.tables.doubts.evidence import Evidence
 from service.tables.filters import Filters
 from service.tables.grid import Grid
@@ -15,17 +15,22 @@ from service.tables.table import Table
 _CHECKS = (
     repeats.check_subjects,
     mixtures.check_measures,
+    scales.check_censoring,
+    scales.check_comparisons,
     mixtures.check_arms,
     mixtures.check_units,
     repeats.check_unnamed_subjects,
     treatments.check_treatments,
     mixtures.warn_of_baseline,
+    scales.warn_of_codes,
+    scales.warn_of_median,
+    adam.warn_of_flags,
     splits.warn_of_stages,
     splits.warn_of_splits,
     unread.warn_of_arms,
     unread.warn_of_unheaded,
+    unread.warn_of_hidden,
     adam.warn_of_imputation,
-    adam.warn_of_flags,
     adam.warn_of_raw_visit,
 )
 

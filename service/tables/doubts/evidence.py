@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.schemas.tables import ImportOptions
+from service.tables.binary.cells import is_date
 from service.tables.filters import Filters
-from service.tables.grid import MOST_CELLS, Grid, key_of
+from service.tables.grid import MOST_CELLS, Grid, key_of, text_of
 from service.tables.headers import suggests, words_of
+from service.tables.measures import is_baseline
 from service.tables.selection import Selection
 from service.tables.table import Table
 
 Codes = NDArray[np.int64]
 
 _MOST_COLUMNS = 1000
+_MOST_VISITS = 100
 _SEXES = {"m", "f", "male", "female", "man", "woman", "w"}
 _RAW_VISITS = ("visit", "visitnum", "visitdy")
 
@@ -70,6 +73,29 @@ class Evidence:
             return True
         keys = set(map(key_of, self.table[place].cells))
         return bool(keys) and (keys <= _SEXES or all(suggests(key, "replicate") for key in keys))
+
+    @cached_property
+    def has_one_row_a_patient(self) -> bool:
+        """Whether every row has its own id, and no other column that is headed as an id repeats."""
+        if (subject := self.table.places.get("subject")) is None:
+            return False
+        ids = [place for place in self.unread if suggests(self.table.headers[place], "id")]
+        if any(self.repeats(place) and not self.is_harmless(place) for place in ids):
+            return False
+        return len(set(self.records.distinct(subject)) - {""}) == len(self.records)
+
+    def may_be_visits(self, place: int) -> bool:
+        """Whether a column that is headed as a time could hold visits to choose among.
+
+        With one row a patient it only tells when each was seen, unless some were seen before treatment. A date or
+        another outcome has about as many values as there are rows, where visits are the same at every dose.
+        """
+        cells = self.rows.distinct(place)
+        if self.has_one_row_a_patient:
+            return any(is_baseline(text_of(cell)) for cell in cells[:_MOST_VISITS])
+        if self.table.roles[place] in ("mean", "sd", "se", "response") or any(map(is_date, self.table[place].cells)):
+            return False
+        return bool(len(cells) < 2 * np.bincount(self.arms).max())
 
     def codes(self, place: int) -> Codes:
         """Each row's value as a number from 0, in the order of first appearance."""

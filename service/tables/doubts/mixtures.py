@@ -13,15 +13,17 @@ _VARIABLES = ("variable", "measure")
 
 
 def check_measures(evidence: Evidence) -> None:
-    for name in ("paramcd", "param", "parameter", "avisit", "visit"):
-        for place in evidence.named(name):
-            if place in evidence.unsettled:
-                _check_one_value(evidence, evidence.rows, place, always=[])
+    parameters = [place for name in ("paramcd", "param", "parameter") for place in evidence.named(name)]
+    visits = evidence.named("avisit") + evidence.named("visit")
     # A numbered analysis visit stands in for `VISIT`, which it outranks.
-    if evidence.raw_visits and not evidence.named("avisit"):
-        for place in evidence.named("avisitn"):
-            if place in evidence.unsettled and len(values_of(evidence.rows, evidence.raw_visits[0])) > 1:
-                _check_one_value(evidence, evidence.rows, place, always=[])
+    has_raw_visits = any(len(values_of(evidence.rows, place)) > 1 for place in evidence.raw_visits[:1])
+    if has_raw_visits and not evidence.named("avisit"):
+        visits += evidence.named("avisitn")
+    if evidence.has_one_row_a_patient:
+        visits = list(filter(evidence.may_be_visits, visits))
+    for place in parameters + visits:
+        if place in evidence.unsettled:
+            _check_one_value(evidence, evidence.rows, place, always=[])
 
 
 def check_arms(evidence: Evidence) -> None:
@@ -30,8 +32,8 @@ def check_arms(evidence: Evidence) -> None:
         return
     for place in evidence.unsettled:
         header = evidence.table.headers[place]
-        is_named = words_of(header) in _VARIABLES or (suggests(header, "time") and " " not in header)
-        if is_named and evidence.divides_an_arm(place):
+        is_visit = suggests(header, "time") and " " not in header and evidence.may_be_visits(place)
+        if (is_visit or words_of(header) in _VARIABLES) and evidence.divides_an_arm(place):
             _check_one_value(evidence, evidence.rows, place, always=[])
 
 

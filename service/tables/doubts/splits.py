@@ -4,9 +4,11 @@ import numpy as np
 
 from service.tables.doubts.adam import is_bookkeeping
 from service.tables.doubts.evidence import Codes, Crossing, Evidence
-from service.tables.errors import listed, quoted
-from service.tables.filters import values_of
-from service.tables.headers import suggests
+from service.tables.errors import as_query, listed, quoted
+from service.tables.filters import keeping, values_of
+from service.tables.grid import key_of
+from service.tables.headers import ARM_ROLES, suggests
+from service.tables.labels import is_zero
 from service.tables.table import is_declined
 from service.warnings.catalogue import Code
 
@@ -37,12 +39,26 @@ def warn_of_splits(evidence: Evidence) -> None:
     places = [place for place in evidence.unsettled if place not in evidence.reported and _splits(evidence, place)]
     for place in places[:_MOST_NAMED]:
         values = values_of(evidence.rows, place)
+        kept = keeping("", table, place, _example_to_keep(evidence, place))
         evidence.grid.warn(
             Code.ROWS_POOLED,
             f"The rows of a dose were pooled over {quoted(table.name(place))}, which holds {listed(values, most=10)}. "
             "If these are visits, measures, drugs or regimens, keep one with `filter`, "
-            f"as in `filter={table.reference(place)}={values[-1]}`.",
+            f"as in `{as_query(kept)}`.",
         )
+
+
+def _example_to_keep(evidence: Evidence, place: int) -> list[str]:
+    """The last value that treated patients have. A placebo that they all share must survive the filter too."""
+    rows = evidence.rows
+    dose = evidence.table.places["dose"]
+    on_placebo = rows.where(dose, filter(is_zero, rows.distinct(dose)))
+    of_treated = values_of(rows.without(on_placebo), place) or values_of(rows, place)
+    example = of_treated[-1]
+    if any(key_of(rows.column(place)[index]) == key_of(example) for index in on_placebo):
+        return [example]
+    keys = set(map(key_of, of_treated))
+    return [example, *(value for value in values_of(rows, place) if key_of(value) not in keys)]
 
 
 def _splits(evidence: Evidence, place: int) -> bool:
@@ -50,8 +66,13 @@ def _splits(evidence: Evidence, place: int) -> bool:
     values = len(evidence.rows.distinct(place))
     if values < 2 or evidence.is_harmless(place) or is_bookkeeping(header):
         return False
-    if suggests(header, "time", "regimen", "treatment"):
+    is_time = suggests(header, "time")
+    if is_time and not evidence.may_be_visits(place):
+        return False
+    if suggests(header, "regimen", "treatment") or (is_time and 2 * values <= len(evidence.rows)):
         return evidence.repeats(place) and evidence.divides_an_arm(place)
+    if _tells_arms_apart(evidence, place):
+        return True
     if values > _MOST_LEVELS or (evidence.table.is_of_arms and suggests(header, "limit", "statistic", "count")):
         return False
     arms = evidence.arms
@@ -69,6 +90,15 @@ def _splits(evidence: Evidence, place: int) -> bool:
         or _has_gaps(counts)
         or _is_ordered(arms[within], levels[within], counts[is_split])
     )
+
+
+def _tells_arms_apart(evidence: Evidence, place: int) -> bool:
+    """In a table with several arms on a dose, a column of a few values that no two of those arms share."""
+    table = evidence.table
+    if table.outcome == "response" or table.roles[place] in ARM_ROLES or not evidence.divides_an_arm(place):
+        return False
+    crossing = Crossing.of(evidence.arms, evidence.codes(place))
+    return bool(crossing.counts.max() == 1) and 2 * len(evidence.rows.distinct(place)) <= len(evidence.rows) + 1
 
 
 def _is_balanced(counts: np.ndarray) -> bool:

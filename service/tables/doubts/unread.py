@@ -1,4 +1,4 @@
-"""Numbers that were not read, and may be the rest of the data."""
+"""Numbers that were not read and may be the rest of the data, and those that were read though they are hidden."""
 
 from service.tables.dose_column import has_one_row_a_dose
 from service.tables.doubts.evidence import Evidence
@@ -42,6 +42,22 @@ def warn_of_unheaded(evidence: Evidence) -> None:
             f"Columns with numbers but no header were not read: {table.names(places)}. If they hold more responses, "
             "list them in `replicates`, with the first column of responses.",
         )
+
+
+def warn_of_hidden(evidence: Evidence) -> None:
+    """Whoever looks at the sheet sees other numbers than were read. A column that the sender named is meant."""
+    table = evidence.table
+    hidden = evidence.grid.hidden_columns
+    named = table.given(evidence.options).values() if hidden else ()
+    used = sorted({*table.places.values(), *table.absorbed} - {*named, table.places.get("subject", -1)})
+    width = len(table.header.cells)
+    if places := [place for place in used if place in hidden and (place < width or not table.reshaped)]:
+        shown = [place for place in evidence.unread if place not in hidden and table[place].holds_numbers]
+        message = f"The sheet hides {table.names(places)}, which was read all the same. Check that it is current."
+        roles = [role for role, place in table.places.items() if place in places]
+        if shown and roles:
+            message += f" To read one of {table.names(shown)} in its place, name it with `{roles[-1]}`."
+        evidence.grid.warn(Code.HIDDEN_COLUMN, message)
 
 
 def _names_rows(evidence: Evidence, place: int) -> bool:

@@ -1,6 +1,8 @@
 """SAS, SPSS and Stata files through ReadStat, which is written in C."""
 
 import io
+import math
+import struct
 from functools import partial
 from typing import Any
 
@@ -17,6 +19,12 @@ _READERS: dict[str, Any] = {
 }
 # Each byte becomes one character, so that the caller can get the bytes back.
 _UNDECODED = "ISO-8859-1"
+# In an SPSS file, as PSPP's manual describes it: offsets in the header, and the records that follow it.
+_LAYOUT_CODE = 64
+_WEIGHT_INDEX = 76
+_HEADER_BYTES = 176
+_VARIABLE_RECORD = 2
+_VARIABLE_BYTES = 32
 
 
 def read(file: bytes, limits: dict[str, int], kind: str, text: str) -> tuple[Size, object]:
@@ -49,9 +57,37 @@ def _read(file: bytes, limits: dict[str, int], kind: str, *, encoding: str | Non
     return size, {
         "columns": columns,
         "rows": rows,
+        "weights": _weight_place(file, about) if kind == "sav" else None,
         "row_bytes": sum(about.variable_storage_width.values()),
         "encoding": None if encoding else (about.file_encoding or "utf-8").lower(),
     }
+
+
+def _weight_place(file: bytes, about: Any) -> int | None:
+    """The column that SPSS's WEIGHT BY names, which pyreadstat does not pass on.
+
+    The header counts variable records from 1. A text variable has several, and a numeric one has exactly one.
+    """
+    order = "<" if struct.unpack_from("<i", file, _LAYOUT_CODE)[0] in (2, 3) else ">"
+    (weight_index,) = struct.unpack_from(f"{order}i", file, _WEIGHT_INDEX)
+    if weight_index <= 0:
+        return None
+    numeric = (
+        place for place, name in enumerate(about.column_names) if about.readstat_variable_types[name] != "string"
+    )
+    offset = _HEADER_BYTES
+    place = None
+    for _ in range(weight_index):
+        record, text_width, has_label, missing_values = struct.unpack_from(f"{order}4i", file, offset)
+        if record != _VARIABLE_RECORD:
+            return None
+        place = None if text_width else next(numeric)
+        offset += _VARIABLE_BYTES
+        if has_label:
+            (length,) = struct.unpack_from(f"{order}i", file, offset)
+            offset += 4 + 4 * math.ceil(length / 4)
+        offset += 8 * abs(missing_values)
+    return place
 
 
 def _as_typed(column: list[Any]) -> list[Any]:

@@ -11,6 +11,8 @@ from service.tables.grid import Grid
 from service.tables.headers import ARM_ROLES, suggests, words_of
 from service.tables.layouts.stacking import stack
 from service.tables.measures import is_baseline
+from service.tables.model_output import is_covariance
+from service.tables.numbers import rough_value
 from service.tables.table import Table, is_declined
 from service.warnings.catalogue import Code
 
@@ -52,6 +54,9 @@ def _evident(table: Table, given: dict[str, int], options: ImportOptions) -> lis
     if "response" not in given and (numbered := _numbered(table, numeric)):
         if all(suggests(table.headers[place], "replicate") for place in numbered):
             return numbered
+        means = [place for place in table.free() if table.roles[place] == "mean" or _is_estimate(table, place)]
+        if is_covariance(table.headers[numbered[0]]) or not all(_is_mean_of(table, mean, numbered) for mean in means):
+            return []
         places = numbered
     else:
         # One header over several columns.
@@ -77,6 +82,20 @@ def _numbered(table: Table, places: list[int]) -> list[int]:
     )
     has_rival = any(place not in counted for place in table.free("response"))
     return list(counted) if is_series and len(counted) > 1 and not is_timed and not has_rival else []
+
+
+def _is_estimate(table: Table, place: int) -> bool:
+    return suggests(table.headers[place], "estimate")
+
+
+def _is_mean_of(table: Table, mean: int, places: list[int]) -> bool:
+    """A mean lies among its own replicates in every row, and seldom among its covariances."""
+    for row in table.rows.part(0, 100):
+        value = rough_value(row.at(mean))
+        values = [each for place in places if (each := rough_value(row.at(place))) is not None]
+        if value is not None and values and not min(values) <= value <= max(values):
+            return False
+    return True
 
 
 def are_alike(table: Table, places: list[int]) -> bool:

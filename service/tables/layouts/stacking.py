@@ -9,7 +9,7 @@ from service.tables.labels import states_dose
 from service.tables.numbers import looks_numeric
 from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
-from service.tables.selection import is_note, refuse_stage_title
+from service.tables.selection import is_description, is_note, refuse_stage_title
 from service.tables.table import Table
 
 _SHORT = range(1, 8)
@@ -30,7 +30,7 @@ def stack(grid: Grid, table: Table, options: ImportOptions, places: list[int], h
     notes = [
         index
         for index, row in enumerate(table.rows)
-        if is_note(row) and all(len(text_of(row.at(place))) not in _SHORT for place in places)
+        if is_description(row) or (is_note(row) and all(len(text_of(row.at(place))) not in _SHORT for place in places))
     ]
     table = table.leaving_out(notes, "note")
     check_widths(grid, table, table.rows, options)

@@ -15,15 +15,16 @@ from service.tables.filters import Filters
 from service.tables.grid import Cell, Grid, Row, Rows, check_size, key_of, text_of
 from service.tables.headers import statistic_of, suggests
 from service.tables.measures import is_baseline, stated_spread
-from service.tables.numbers import rough_value
+from service.tables.numbers import looks_numeric, rough_value
 from service.tables.profiles import Profiles
 from service.tables.row_widths import check_widths
-from service.tables.selection import is_note
+from service.tables.selection import is_description, is_note
 from service.tables.table import Table
 from service.warnings.catalogue import Code
 
 _KNOWN_SHARE = 0.75
 _BESIDE_RESPONDERS = ("no", "total", "%", "percent", "percentage")
+_MOST_STATISTICS = 10
 _OUTCOMES = ("mean", "responders")
 
 
@@ -70,11 +71,22 @@ def _names_statistics(table: Table, place: int) -> bool:
     means = [text_of(cell) for cell, kind in kinds.items() if kind == "mean"]
     has_means = means and ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means)))
     has_responders = _has_responders(table, place, kinds)
+    if _has_row_of_sizes(table, place, kinds):
+        return True
     if not (has_means or has_responders):
         return False
     known = {cell for cell, kind in kinds.items() if kind or (has_responders and key_of(cell) in _BESIDE_RESPONDERS)}
     labels = [row.at(place) for row in table.rows.part(0, 100) if not is_note(row)]
     return sum(label in known for label in labels) >= _KNOWN_SHARE * len(labels)
+
+
+def _has_row_of_sizes(table: Table, place: int, kinds: dict[Cell, str | None]) -> bool:
+    """Under a column for each dose, a few named rows of which one has the sizes. The others are then no patients."""
+    sizes = [cell for cell, kind in kinds.items() if kind == "n"]
+    if not table.reshaped or not sizes or not 1 < len(kinds) <= _MOST_STATISTICS:
+        return False
+    are_named = not any(cell == "" or looks_numeric(cell) for cell in table.rows.distinct(place))
+    return are_named and len(set(table.rows.numbers)) == len(kinds)
 
 
 def _has_responders(table: Table, place: int, kinds: dict[Cell, str | None]) -> bool:
@@ -120,7 +132,8 @@ def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_
     titles = [""]  # of the rows above the first note
     for number in notes:
         note = grid.rows[bisect(grid.rows.numbers, number) - 1]
-        titles.append(" ".join(map(text_of, note.cells)).strip())
+        title = "" if is_description(note) else " ".join(map(text_of, note.cells))
+        titles.append(title.strip())
     arms: dict[tuple[str, ...], dict[_Statistic, Row]] = defaultdict(dict)
     repeats: dict[tuple[tuple[str, ...], str, str], int] = defaultdict(int)
     for row in table.rows:
@@ -132,8 +145,9 @@ def _arms(grid: Grid, table: Table, labels: int, keys: list[int]) -> list[dict[_
     # A title that heads one arm alone names no measure.
     if all(len({each.title for each in arm}) == 1 for arm in arms.values()) and len(titles) > 2:
         arms = {key: {each._replace(title=""): row for each, row in arm.items()} for key, arm in arms.items()}
+    has_outcomes = any(statistic_of(each.label) in _OUTCOMES for arm in arms.values() for each in arm)
     for arm in arms.values():
-        if not any(statistic_of(each.label) in _OUTCOMES for each in arm):
+        if has_outcomes and not any(statistic_of(each.label) in _OUTCOMES for each in arm):
             raise AmbiguousTableError(
                 f"Row {min(row.number for row in arm.values()):,} belongs to no outcome. "
                 f"The rows of an arm must agree in {table.names(keys)}: fill these in."
@@ -148,7 +162,8 @@ def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, vari
     rows = []
     sources = {}
     for arm in arms:
-        first = next(row for kind in _OUTCOMES for each, row in arm.items() if statistic_of(each.label) == kind)
+        outcomes = [row for kind in _OUTCOMES for each, row in arm.items() if statistic_of(each.label) == kind]
+        first = (outcomes or list(arm.values()))[0]
         values = (arm[each].at(variable) if each in arm else "" for each in statistics)
         rows.append(Row(first.number, (*map(first.at, range(width)), *values)))
         sources[first.number] = {place: arm[each].number for place, each in enumerate(statistics, width) if each in arm}
@@ -156,7 +171,7 @@ def _gathered(table: Table, arms: list[dict[_Statistic, Row]], labels: int, vari
     headers = [": ".join(filter(None, (name, each.title, label))) for each, label in statistics.items()]
     sizes = [place for place, each in enumerate(statistics, width) if statistic_of(each.label) == "n"]
     places = {"dose": table.places["dose"]}
-    if len(sizes) == 1:
+    if len(sizes) == 1 and not suggests(headers[sizes[0] - width], "enrolled"):
         places["n"] = sizes[0]
     return replace(
         table,

@@ -10,7 +10,10 @@ from service.tables.errors import UnreadableTableError
 from service.tables.grid import MOST_COLUMNS, Cell, Grid, check_size, data_set_rows, tidy
 from service.tables.readers.encodings import decode_file
 
+# The standard fixes the point as the decimal mark of a number that is sent as text, and the comma for its thousands.
 _DECIMAL = re.compile(r"[+-]?[0-9]*\.[0-9]+")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?")
+_NUMERIC_TYPES = ("decimal", "float", "double", "integer")
 
 
 def read_dataset_json(file: bytes, options: ImportOptions) -> Grid:
@@ -25,9 +28,12 @@ def read_dataset_json(file: bytes, options: ImportOptions) -> Grid:
             raise UnreadableTableError(
                 f"The data set has {len(records):,} rows, which is not the number in its `records`. Write it again."
             )
-        is_decimal = [column.get("dataType", column.get("type")) == "decimal" for column in columns]
+        is_decimal = [
+            options.decimal != "comma" and _is_standard_number(column, records, place)
+            for place, column in enumerate(columns)
+        ]
         grid.rows = data_set_rows([column["name"] for column in columns], (_row(each, is_decimal) for each in records))
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise UnreadableTableError(
             "The JSON is damaged or cut short. Dataset-JSON needs a `name` for each of its `columns`, "
             "and in each row a number, text or null for each column. Write it again."
@@ -56,6 +62,14 @@ def _parts(text: str) -> tuple[list[Any], list[Any], object]:
     return groups[0]["items"], groups[0]["itemData"], groups[0].get("records")
 
 
+def _is_standard_number(column: Any, records: list[Any], place: int) -> bool:
+    """Whether the column is declared a number, and keeps to the standard. Beside `2,15`, `2,100` is no thousands."""
+    if column.get("dataType", column.get("type")) not in _NUMERIC_TYPES:
+        return False
+    values = (record[place] for record in records)
+    return all(_GROUPED.fullmatch(value) for value in values if isinstance(value, str) and "," in value)
+
+
 def _row(record: object, is_decimal: list[bool]) -> tuple[Cell, ...]:
     if not isinstance(record, list):
         raise TypeError
@@ -66,6 +80,7 @@ def _cell(value: Any, is_decimal: bool) -> Cell:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, str | bool):
-        # The type `decimal` is a number sent as text, and its point is never a thousands separator.
-        return float(value) if is_decimal and _DECIMAL.fullmatch(str(value)) else tidy(str(value))
+        text = tidy(str(value))
+        is_number = is_decimal and (_DECIMAL.fullmatch(text) or _GROUPED.fullmatch(text))
+        return float(text.replace(",", "")) if is_number else text
     return float(value)

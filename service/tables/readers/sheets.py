@@ -39,6 +39,7 @@ class Sheet:
         self._rows: list[_SheetRow] = []
         self._hidden: set[int] = set()
         self._is_scaled = False
+        self.hidden_columns: set[int] = set()
 
     def __bool__(self) -> bool:
         return bool(self._rows)
@@ -90,6 +91,7 @@ class Sheet:
     def grid(self, kind: Format, title: str, titles: list[str]) -> Grid:
         rows = Rows([number for number, _ in self._rows], [cells for _, cells in self._rows])
         grid = Grid(kind, rows, sheet=title, sheets_unused=[t for t in titles if t != title], hidden=self._hidden)
+        grid.hidden_columns = self.hidden_columns
         if self._is_scaled:
             grid.warn(
                 Code.VALUES_SCALED,

@@ -22,6 +22,12 @@ _DATE_FORMAT = re.compile(
     r"(?:[AEJS]?DATE|WEEKDATE|WORDDATE|D?TIME|(?:MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|MONYY|DATETIME|YMDHMS|HHMM|TOD"
     r"|(?:DATE|MDY|TIME)AMPM|(?:[BE]|IS)8601[A-Z]{2})[0-9.]*|%-?(?:t[cCdwmqh]|d).*"
 )
+# SAS's own formats for numbers and text. Any other was made by PROC FORMAT, and its labels are in a catalog.
+_SAS_FORMAT = re.compile(
+    r"\$?(?:|[DEFZ]|BEST[DX]?|(?:COMMA|DOLLAR|EURO)X?|PERCENTN?|NUMX|NEGPAREN|NL(?:NUM|PCT|MNY|BEST)[A-Z]?|PVALUE|ODDSR"
+    r"|FRACT|ROMAN|WORD[FS]|FLOAT|CHAR|UPCASE|VARYING|QUOTE|ASCII)[0-9.]*",
+    re.I,
+)
 _NAMES = {"xpt": "SAS transport file", "sas7bdat": ".sas7bdat data set", "sav": "SPSS file", "dta": "Stata file"}
 
 
@@ -57,8 +63,14 @@ def _read(kind: Format, file: bytes, options: ImportOptions) -> Any:
 
 
 def _grid(kind: Format, found: Any, options: ImportOptions) -> Grid:
-    grid = Grid(kind, encoding=found["encoding"])
+    grid = Grid(kind, encoding=found["encoding"], weights=found["weights"])
     columns = found["columns"]
+    if kind in ("xpt", "sas7bdat"):
+        grid.user_formats = {
+            place: tidy(name)
+            for place, column in enumerate(columns)
+            if (name := column["format"]) and not _SAS_FORMAT.fullmatch(name) and not _DATE_FORMAT.fullmatch(name)
+        }
     texts = {
         text: text
         for column in columns
@@ -85,7 +97,7 @@ def _cells(column: Any, texts: dict[str, str]) -> list[Cell]:
 
     def cell(value: str | float | None) -> Cell:
         if isinstance(value, str):
-            return texts[value]
+            return Coded(labels[value], texts[value]) if labels.get(value) else texts[value]
         if value is None or math.isnan(value):
             return ""
         if is_date:

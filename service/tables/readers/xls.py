@@ -6,7 +6,7 @@ from typing import Any
 from service.schemas.tables import ImportOptions
 from service.tables.grid import Cell, Grid, tidy
 from service.tables.readers.isolation import read_isolated
-from service.tables.readers.sheets import DATE, CellCount, Sheet, choose_sheet
+from service.tables.readers.sheets import DATE, UNCALCULATED, CellCount, Sheet, choose_sheet
 
 _DAMAGED = "The file is a damaged .xls workbook, or a workbook with a password. Save it with no password, or as CSV."
 
@@ -20,8 +20,14 @@ def read_xls(file: bytes, options: ImportOptions) -> Grid:
 def _sheet(found: Any, count: CellCount) -> Sheet:
     sheet = Sheet(count)
     hidden = set(found["hidden"])
+    uncalculated = set(map(tuple, found["uncalculated"]))
+    sheet.hidden_columns.update(found["hidden_columns"])
     for number, values in enumerate(found["rows"], 1):
-        sheet.add(number, {place: _cell(sheet, value) for place, value in enumerate(values)}, hidden=number in hidden)
+        cells = {
+            place: UNCALCULATED if (number, place) in uncalculated else _cell(sheet, value)
+            for place, value in enumerate(values)
+        }
+        sheet.add(number, cells, hidden=number in hidden)
     for column, top, bottom in found["merged"]:
         sheet.merge(column=column, top=top, bottom=bottom)
     return sheet

@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 from xml.sax.saxutils import quoteattr
@@ -21,7 +22,7 @@ from openpyxl.xml.constants import ARC_CONTENT_TYPES, ARC_ROOT_RELS, ARC_WORKBOO
 from service.errors import MidcourseError
 from service.schemas.tables import ImportOptions
 from service.tables.errors import UnreadableTableError
-from service.tables.grid import Cell, Grid, check_unpacked, tidy
+from service.tables.grid import MOST_COLUMNS, Cell, Grid, check_unpacked, tidy
 from service.tables.readers.sheets import DATE, UNCALCULATED, CellCount, Sheet, choose_sheet
 
 # Strict Open XML has the same elements as the usual, transitional form, under other namespaces.
@@ -76,6 +77,7 @@ class _Workbook:
                 cells = {each["column"] - 1: self._cell(sheet, stored, each) for each in found}
                 sheet.add(number, cells, hidden=height.get("hidden") in ("1", "true") or height.get("ht") == "0")
         sheet.sort()
+        sheet.hidden_columns.update(_hidden_columns(parser.column_dimensions.values()))
         for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
             sheet.merge(column=merged.min_col - 1, top=merged.min_row, bottom=merged.max_row)
         return sheet
@@ -94,6 +96,16 @@ class _Workbook:
             return float(value)
         styled = ReadOnlyCell(stored, row=1, column=1, value=value, style_id=found["style_id"])
         return sheet.number(value, styled.number_format or "")
+
+
+def _hidden_columns(spans: Iterable[dict[str, str]]) -> Iterator[int]:
+    """Each of a sheet's `col` elements describes a span of columns, counted from 1. The spans do not overlap."""
+    end = 0
+    for span in sorted(spans, key=lambda span: int(span["min"])):
+        start = max(int(span["min"]) - 1, end)
+        end = max(min(int(span.get("max", span["min"])), MOST_COLUMNS), end)
+        if span.get("hidden") in ("1", "true") or span.get("width") == "0":
+            yield from range(start, end)
 
 
 class _Package(NamedTuple):

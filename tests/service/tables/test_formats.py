@@ -22,12 +22,8 @@ ROWS = [["dose", "response"], [0, 1], [0, 3], [10, 4.5]]
 
 
 @pytest.fixture
-def written(tmp_path):
-    def write(writer, frame=FRAME, **options):
-        writer(frame, tmp_path / "data", **options)
-        return (tmp_path / "data").read_bytes()
-
-    return write
+def written(saved):
+    return lambda writer, frame=FRAME, **options: saved(writer, frame, **options)
 
 
 @pytest.mark.parametrize(

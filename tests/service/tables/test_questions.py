@@ -79,12 +79,26 @@ ASKED = {
             "All are replicates": [(0, 2, 2), (10, 2, 6)],
             "A is one patient's response": [(0, 1, 1), (10, 1, 4)],
             "B is one patient's response": [(0, 1, 3), (10, 1, 8)],
+            "A counts the responders, out of B": [(0, 3, 1), (10, 8, 4)],
+            "A counts the responders, and B the non-responders": [(0, 4, 1), (10, 12, 4)],
+            "B counts the responders, and A the non-responders": [(0, 4, 3), (10, 12, 8)],
         },
     ),
-    "rows longer than the header": ("dose,y\n" + ACROSS, {"Replicates come last": [(0, 3, 2), (10, 3, 6)]}),
+    "rows longer than the header": (
+        "dose,y\n" + ACROSS,
+        {
+            "Replicates come last": [(0, 3, 2), (10, 3, 6)],
+            "Decimal commas: dose is 0.1, y is 2.3": [(0.1, 1, 2.3), (10.4, 1, 6.8)],
+        },
+    ),
     "row names or replicates": (
         "dose,y\n1,0,2\n2,10,4\n",
-        {"A row name comes first": [(0, 1, 2), (10, 1, 4)], "Replicates come last": [(1, 2, 1), (2, 2, 7)]},
+        {
+            "A row name comes first": [(0, 1, 2), (10, 1, 4)],
+            "Replicates come last": [(1, 2, 1), (2, 2, 7)],
+            "Decimal commas: y is 0.2": [(1, 1, 0.2), (2, 1, 10.4)],
+            "Decimal commas: dose is 1.0": [(1, 1, 2), (2.1, 1, 4)],
+        },
     ),
     "row names after a spreadsheet": (
         "dose,y,\n1,0,2\n2,0,4\n3,10,50\n",

@@ -241,7 +241,7 @@ def test_censored_times_are_refused(send, query):
 
 
 def test_censoring_is_no_bar_where_nobody_is_censored_but_filtering_it_away_warns(send):
-    assert warnings_of(send("USUBJID,dose,AVAL,CNSR\n1,0,5,0\n2,10,7,0\n")) == set()
+    assert warnings_of(send("USUBJID,dose,AVAL,CNSR\n1,0,5,0\n2,10,7,0\n3,10,8,0\n")) == set()
     assert warnings_of(send(sample("censored.xpt"), "filter=CNSR=0")) == {"measure_uncertain"}
 
 

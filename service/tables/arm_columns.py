@@ -66,12 +66,13 @@ def count_candidates(table: Table) -> list[int]:
 
 def possible_sizes(table: Table) -> list[int]:
     """The columns of whole numbers, bar those that number the rows or are headed as something else."""
+    named = set(count_candidates(table))
     return [
         place
         for place in table.free()
         if table[place].holds_counts
         and not table[place].counts_rows
-        and (place in count_candidates(table) or not suggests(table.headers[place], *_NO_SIZES))
+        and (place in named or not suggests(table.headers[place], *_NO_SIZES))
     ]
 
 

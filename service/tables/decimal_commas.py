@@ -14,9 +14,12 @@ _WHOLE_PART = re.compile(r"[+-]?(?:0|[1-9][0-9]*)")
 _FRACTION = re.compile(r"[0-9]+")
 _LEADING_ZERO = re.compile(r"0[0-9]+")
 _WHOLE_ROLES = ("n", "subject", "stage")
+_WIDEST_TRIED = 100
 _MOST_ROWS_TRIED = 200
 _MOST_WAYS_TRIED = 200
 _MOST_WAYS_OFFERED = 6
+# With more columns than this, a row that lacks some of their commas has too many readings to try.
+_MOST_OPTIONAL = 6
 
 
 def rejoined_rows(grid: Grid, table: Table, options: ImportOptions) -> Rows:
@@ -39,7 +42,7 @@ def decimal_choices(table: Table, rows: Rows) -> list[Choice]:
     width = len(table.header.cells)
     longest = max(rows.cells, key=len)
     choices = []
-    for places in _ways(table, rows)[:_MOST_WAYS_OFFERED]:
+    for places in _ways(table, rows):
         example = _rejoined(longest, width, places) or longest
         shown = ", ".join(f"{table.label(place)} is {text_of(example[place]).replace(',', '.')}" for place in places)
         columns = map(table.reference, places)
@@ -49,6 +52,8 @@ def decimal_choices(table: Table, rows: Rows) -> list[Choice]:
 
 def _ways(table: Table, rows: Rows) -> list[tuple[int, ...]]:
     """The sets of columns whose decimal commas would explain every long row, those furthest right first."""
+    if max(rows.widths) > _WIDEST_TRIED:
+        return []
     width = len(table.header.cells)
     long = (cells for cells in rows.cells if len(cells) > width)
     with_numbers = (cells for cells in long if any(_FRACTION.fullmatch(text_of(cell)) for cell in cells))
@@ -58,7 +63,8 @@ def _ways(table: Table, rows: Rows) -> list[tuple[int, ...]]:
     columns = [place for place in reversed(range(width)) if table.roles[place] not in _WHOLE_ROLES]
     sets = islice(combinations(columns, max(map(len, sample)) - width), _MOST_WAYS_TRIED)
     ways = (tuple(sorted(places)) for places in sets)
-    return [places for places in ways if all(_is_explained(table, cells, places) for cells in sample)]
+    explaining = (places for places in ways if all(_is_explained(table, cells, places) for cells in sample))
+    return list(islice(explaining, _MOST_WAYS_OFFERED))
 
 
 def _is_explained(table: Table, cells: Sequence[Cell], places: tuple[int, ...]) -> bool:
@@ -75,7 +81,7 @@ def _rejoined(cells: Sequence[Cell], width: int, places: tuple[int, ...]) -> Seq
     extra = len(cells) - width
     if extra <= 0:
         return cells
-    if extra < len(places) and len(places) > _MOST_WAYS_OFFERED:
+    if extra < len(places) and len(places) > _MOST_OPTIONAL:
         return None
     found = [joined for split in combinations(places, extra) if (joined := _joined_at(cells, split))]
     return found[0] if len(found) == 1 else None

@@ -21,11 +21,10 @@ def refuse_model_output(table: Table) -> None:
         )
     if "n" in table.places or "response" in table.places or table.free("n", "subject"):
         return
-    numeric = [place for place in table.free() if table[place].holds_numbers or table[place].holds_pairs]
-    numeric += [table.places[role] for role in ("mean", "se") if role in table.places]
-    estimates = [place for place in numeric if suggests(table.headers[place], "estimate")]
-    errors = [place for place in numeric if table.roles[place] == "se" or is_covariance(table.headers[place])]
-    degrees_of_freedom = [place for place in table.free() if suggests(table.headers[place], "degrees_of_freedom")]
+    places = table.free() + [table.places[role] for role in ("mean", "se") if role in table.places]
+    estimates = [place for place in places if suggests(table.headers[place], "estimate")]
+    errors = [place for place in places if table.roles[place] == "se" or is_covariance(table.headers[place])]
+    degrees_of_freedom = [place for place in places if suggests(table.headers[place], "degrees_of_freedom")]
     if not (estimates or degrees_of_freedom) or not errors or set(possible_sizes(table)) - {*estimates, *errors}:
         return
     raise UnreadableTableError(

@@ -13,9 +13,9 @@ from service.warnings.catalogue import Code
 
 def with_weights(grid: Grid, table: Table, options: ImportOptions) -> Table:
     """Before the outcome's columns are chosen, so that the weights are taken for no response and no arm's size."""
-    if is_declined(options.weights):
+    if is_declined(options.weights) or (not options.weights and grid.weights is None):
         return table
-    free = [place for place in table.free() if place not in table.given(options).values()]
+    free = set(table.free()) - set(table.given(options).values())
     if options.weights:
         place = table.find(options.weights, "weights")
         if place not in free:

@@ -11,7 +11,8 @@ import pytest
 
 
 def workbook(rows, change=lambda sheet: None):
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for row in rows:
         book.active.append(row)
     change(book.active)

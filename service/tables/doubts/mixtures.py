@@ -19,7 +19,7 @@ def check_measures(evidence: Evidence) -> None:
     has_raw_visits = any(len(values_of(evidence.rows, place)) > 1 for place in evidence.raw_visits[:1])
     if has_raw_visits and not evidence.named("avisit"):
         visits += evidence.named("avisitn")
-    if evidence.has_one_row_a_patient:
+    if visits and evidence.has_one_row_a_patient:
         visits = list(filter(evidence.may_be_visits, visits))
     for place in parameters + visits:
         if place in evidence.unsettled:

@@ -120,8 +120,10 @@ def test_other_json_is_refused_with_its_cause(send, file, cause):
 
 
 def test_an_xls_workbook_has_its_formats_merged_cells_and_hidden_rows(send):
-    book, file = xlwt.Workbook(), io.BytesIO()
-    sheet, percent = book.add_sheet("Data"), xlwt.easyxf(num_format_str="0.0%")
+    book = xlwt.Workbook()
+    file = io.BytesIO()
+    sheet = book.add_sheet("Data")
+    percent = xlwt.easyxf(num_format_str="0.0%")
     sheet.write(0, 0, "dose")
     sheet.write(0, 1, "response")
     sheet.write_merge(1, 2, 0, 0, 0)
@@ -162,7 +164,8 @@ def repacked(replacements):
         for name in old.namelist():
             content = old.read(name).decode()
             for usual, other in replacements.items():
-                name, content = name.replace(usual, other), content.replace(usual, other)
+                name = name.replace(usual, other)
+                content = content.replace(usual, other)
             new.writestr(name, content)
     return file.getvalue()
 
@@ -172,7 +175,8 @@ def test_a_workbooks_main_part_may_have_any_name(send):
 
 
 def test_strict_open_xml_is_read(send):
-    usual, strict = "http://schemas.openxmlformats.org", "http://purl.oclc.org/ooxml"
+    usual = "http://schemas.openxmlformats.org"
+    strict = "http://purl.oclc.org/ooxml"
     namespaces = {
         f"{usual}/spreadsheetml/2006/main": f"{strict}/spreadsheetml/main",
         f"{usual}/officeDocument/2006/relationships": f"{strict}/officeDocument/relationships",

@@ -223,7 +223,8 @@ def test_adam_is_narrowed_by_parameter_analysis_visit_and_flag_and_never_by_visi
         (2, "X 10 mg", "Week 24", "WEEK 8", "Y", "LOCF", 2),
     ]
     records = [(*row[:-1], row[-1] * scale, name) for name, scale in (("ADAS", 1), ("NPI", 10)) for row in rows]
-    file, query = text("USUBJID,TRTP,AVISIT,VISIT,ANL01FL,DTYPE,CHG,PARAMCD", records), ""
+    file = text("USUBJID,TRTP,AVISIT,VISIT,ANL01FL,DTYPE,CHG,PARAMCD", records)
+    query = ""
     for answer in ("ADAS", "Week 24", "Y"):
         (choices,) = questions_of(send(file, query))
         assert "=VISIT" not in "".join(choices.values())

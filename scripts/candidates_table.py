@@ -1,5 +1,9 @@
-"""Write the tables of docs/choosing.md on the reference trial. It takes about twenty minutes."""
+"""Write the tables of docs/choosing.md on the reference trial.
 
+All of them take about twenty minutes. To write some alone, name their functions, as in `target_doses`.
+"""
+
+import math
 import sys
 from typing import Any
 
@@ -9,11 +13,23 @@ from tests.support.trials import simulate_reference
 
 TRUTHS = list(REFERENCE_SCENARIOS)
 EFFECTS = [{"kind": "effect", "dose": dose} for dose in REFERENCE_DOSES[1:]]
+TARGET_DOSES = {
+    "Effect of 1": {"kind": "td", "effect": 1.0},
+    "Effect of 1.3": {"kind": "td", "effect": 1.3},
+    "50% of the largest effect": {"kind": "ed", "fraction": 0.5},
+    "90% of the largest effect": {"kind": "ed", "fraction": 0.9},
+}
 EMAX_ALONE = {"candidates": None, "model": {"name": "emax"}}
 
 
 def with_error(figure: dict[str, float], digits: int) -> str:
     return f"{figure['value']:.{digits}f} ± {figure['se']:.{digits}f}"
+
+
+def ratio(above: dict[str, float], below: dict[str, float]) -> dict[str, float]:
+    """Of independent figures, with its error by the delta method."""
+    value = above["value"] / below["value"]
+    return {"value": value, "se": value * math.hypot(above["se"] / above["value"], below["se"] / below["value"])}
 
 
 def coverages(rule: dict[str, Any], method: str) -> list[float | None]:
@@ -82,6 +98,23 @@ def adapting() -> None:
     )
 
 
+def target_doses() -> None:
+    study = {"test": None, "targets": list(TARGET_DOSES.values()), "replicates": 10_000}
+    adaptive = simulate_reference(TRUTHS[1:], **study, rules=["posterior"])
+    # Its own seed makes it independent of the equal arms, as `ratio` assumes.
+    one_stage = simulate_reference(
+        TRUTHS[1:], **study, stage1={"n": 252}, plan={"n": 0, "doses": REFERENCE_DOSES}, seed=2
+    )
+    rows = []
+    for truth, two, one in zip(TRUTHS[1:], adaptive, one_stage, strict=True):
+        efficiencies = [target["efficiency"] for target in two["rules"]["posterior"]["targets"]]
+        rows.append([truth, "`posterior`", *(with_error(each, 3) for each in efficiencies)])
+        pairs = zip(two["rules"]["fixed"]["targets"], one["rules"]["fixed"]["targets"], strict=True)
+        efficiencies = [ratio(equal["mse"], chosen["mse"]) for equal, chosen in pairs]
+        rows.append([truth, "Best one-stage", *(with_error(each, 3) for each in efficiencies)])
+    put_table("choosing.md", "target doses", ["Truth", "Design", *TARGET_DOSES], rows)
+
+
 def waiting() -> None:
     rows = []
     for weeks in (0, 4, 8, 12, 20, 28):
@@ -92,6 +125,7 @@ def waiting() -> None:
     put_table("choosing.md", "waiting", ["Weeks to a response", "Pending, of 168", *TRUTHS[1:]], rows)
 
 
-for table in (level, adapting, waiting, one_curve, coverage):
-    if table.__name__ in sys.argv or len(sys.argv) == 1:
-        table()
+if __name__ == "__main__":
+    for table in (level, adapting, target_doses, waiting, one_curve, coverage):
+        if table.__name__ in sys.argv or len(sys.argv) == 1:
+            table()

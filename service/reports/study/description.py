@@ -19,6 +19,7 @@ from service.reports.study.settings import (
     true_endpoint,
 )
 from service.reports.testing import about_test
+from service.schemas.outputs import TargetEcho
 from service.schemas.simulation import PilotArm, SimulationResult
 from service.stats.rules import BENCHMARK, RULES
 
@@ -86,8 +87,41 @@ def _about_interim(result: SimulationResult) -> Iterator[str]:
     descriptions = [f"{capitalised(the_rule(rule))} {RULES[rule].description}." for rule in rules]
     benchmark = "The benchmark is the fixed design, whose stage 2 repeats the pilot's doses and proportions."
     yield " ".join([benchmark, *descriptions])
+    if rules and plan_of(result):
+        yield f"{_about_criterion(result)} {_about_shares(result)}"
     if futility := plan_of(result).get("futility"):
         yield f"A trial stops at the interim if its predictive power is under {100 * futility['predictive_power']:g}%."
+
+
+def _about_criterion(result: SimulationResult) -> str:
+    plan = plan_of(result)
+    criterion = plan.get("criterion") or {"kind": "D"}
+    if criterion["kind"] == "D":
+        best = "“Best” is D-optimal: the most information on all of a curve's parameters together."
+    else:
+        target = wording.target_name(TargetEcho.model_validate(criterion)).lower()
+        best = f"“Best” is the least variance for the {target}."
+    if plan.get("include_stage1"):
+        return f"{best} The pilot's patients count towards that, so stage 2 makes up for what the pilot lacks."
+    return f"{best} The pilot's patients do not count towards that: stage 2 is the best by itself."
+
+
+def _about_shares(result: SimulationResult) -> str:
+    limits = []
+    for share in plan_of(result).get("shares", ()):
+        bounds = []
+        if share["min"] > 0:
+            bounds.append(f"at least {100 * share['min']:g}%")
+        if share["max"] < 1:
+            bounds.append(f"at most {100 * share['max']:g}%")
+        if bounds:
+            limits.append(f"{' and '.join(bounds)} to dose {number(share['dose'])}")
+    if not limits:
+        return "No dose has a least or a largest share of stage 2."
+    text = f"A rule allocates, of stage 2, {'; '.join(limits)}. The fixed design is not held to that."
+    if any(each.pending for each in result.scenarios):
+        return f"{text} Pending patients count towards the shares, which are met as far as they still can be."
+    return text
 
 
 def _about_test(result: SimulationResult) -> str:
@@ -97,7 +131,16 @@ def _about_test(result: SimulationResult) -> str:
     if not has_interim(result):
         return f"The test {aim}"
     weights = dict.fromkeys(number(each.stage1_weight) for each in result.scenarios if has_two_stages(each))
-    return f"The final test {aim} It combines the stages, with a weight of {' or '.join(weights)} on the pilot."
+    combination = f"It combines the stages, with a weight of {' or '.join(weights)} on the pilot."
+    if "stage1_weight" in test:
+        return f"The final test {aim} {combination} The request set that weight."
+    default = "That is the default: the pilot's responses, over those plus the patients to be enrolled in stage 2."
+    if conduct_of(result).get("dropout"):
+        default += (
+            " So dropout lowers it, and a real pilot with other losses would have another. To run the test that was "
+            "simulated, give this weight as `test.stage1_weight`."
+        )
+    return f"The final test {aim} {combination} {default}"
 
 
 def _about_analysis(result: SimulationResult) -> Iterator[str]:

@@ -26,6 +26,11 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def in_prose(items: Sequence[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def number_list(amounts: Iterable[float | None]) -> str:
     """A long list loses its middle."""
     shown = [number(each) for each in amounts]

@@ -10,6 +10,7 @@ from service.reports.study.names import which_scenarios
 from service.reports.study.plots import study_plots
 from service.reports.study.settings import has_interim
 from service.reports.study.summary import summary
+from service.reports.study.verdict import comparison_tables
 from service.schemas.outputs import ResultWarning
 from service.schemas.simulation import SimulationResult
 from service.warnings.catalogue import Code
@@ -51,11 +52,13 @@ def study_report(result: SimulationResult, figure: str) -> Report:
         title=result.request.get("title"),
         sections={
             "Conclusion": list(summary(result, figure)),
+            "Against the fixed design": filled(comparison_tables(result, figure)),
             "The question": [description.question(result)],
             "The design": list(description.design(result)),
             "Scenarios": [*filled(tables.scenario_tables(result)), *scenario_plots(result).values()],
             "Type I error and power": [*filled(tables.rejection_tables(result)), *drawn("power")],
             "Size and duration": filled(tables.conduct_tables(result)),
+            "Allocation": filled(tables.allocation_tables(result)),
             "Error of the estimates": [
                 *drawn("sweep", "efficiency", "error"),
                 *filled(tables.error_tables(result, figure)),

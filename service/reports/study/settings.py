@@ -48,6 +48,16 @@ def has_interim(result: SimulationResult) -> bool:
     return any(map(has_two_stages, result.scenarios))
 
 
+def has_nobody_to_allocate(scenario: ScenarioResult) -> bool:
+    """Whether the patients who are pending at the interim fill stage 2."""
+    return bool(scenario.stage2_n) and scenario.pending == scenario.stage2_n
+
+
+def completed_trials(result: SimulationResult, figures: RuleResult) -> int:
+    """Those that did not stop for futility."""
+    return result.replicates - (figures.stopped_trials or 0)
+
+
 def stage1_size(scenario: ScenarioResult) -> int:
     return sum(arm.n for arm in scenario.stage1)
 

@@ -1,14 +1,22 @@
 """The findings of a simulation, in sentences."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 
 from service.reports.digits import as_percent, with_error
-from service.reports.page import Block
-from service.reports.study.names import Rejection, counted, covered_quantity, figure_name, rejection_kind, the_rule
-from service.reports.study.settings import adaptive_rules, first_figures, has_interim, simulated_rules
+from service.reports.study.comparisons import over_the_level
+from service.reports.study.names import (
+    Rejection,
+    counted,
+    covered_quantity,
+    figure_name,
+    rejection_kind,
+    the_rule,
+    which_scenarios,
+)
+from service.reports.study.settings import adaptive_rules, effect_test_of, first_figures, has_interim, simulated_rules
 from service.reports.study.sweep import Option, sweep
-from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
+from service.reports.study.verdict import verdict
+from service.schemas.simulation import Figure, SimulationResult
 from service.stats.rules import BENCHMARK
 
 _OPENINGS = {
@@ -19,11 +27,12 @@ _OPENINGS = {
 _MOST_TIES = 4  # that are named
 
 
-def summary(result: SimulationResult, figure: str) -> Iterator[Block]:
+def summary(result: SimulationResult, figure: str) -> Iterator[str]:
     yield from _about_rejections(result)
+    yield from _about_level(result)
     if has_interim(result):
         yield from _about_sweep(result, figure)
-        yield from _about_adapting(result, figure)
+        yield from verdict(result, figure)
     else:
         yield _about_error(result, figure)
     yield from _about_coverage(result, figure)
@@ -50,6 +59,15 @@ def _about_rejections(result: SimulationResult) -> Iterator[str]:
             share = _range([found for each in scenarios if (found := each.rules[rule].reject)], as_percent)
             shares.append(f"{share} under {the_rule(rule)}" if has_interim(result) else share)
         yield f"{opening} {kind} is {'; '.join(shares)}."
+
+
+def _about_level(result: SimulationResult) -> Iterator[str]:
+    for rule, indices in over_the_level(result).items():
+        test = f"Under {the_rule(rule)} the test" if has_interim(result) else "The test"
+        yield (
+            f"{test} does not keep its level of {effect_test_of(result)['alpha']:g} in "
+            f"{which_scenarios(result, indices)}: it makes more false claims than Monte Carlo error explains."
+        )
 
 
 def _about_error(result: SimulationResult, figure: str) -> str:
@@ -85,41 +103,6 @@ def _about_sweep(result: SimulationResult, figure: str) -> Iterator[str]:
         yield f"{opening}. The next best, {_option_name(others[0])}, has {ratio} times its mean squared error."
     if not found.same_total:
         yield "The pilot sizes differ in their total number of patients too, which favours the larger totals."
-
-
-def _about_adapting(result: SimulationResult, figure: str) -> Iterator[str]:
-    count = len(result.scenarios)
-    real = adaptive_rules(result)
-    verdicts = {}
-    for rule in real:
-        found = [each.rules[rule].efficiency[figure] for each in result.scenarios]
-        scores = [((each.value or 1) - 1) / (each.se or 1e-300) for each in found]
-        verdicts[rule] = sum(score > 2 for score in scores), sum(score < -2 for score in scores), _range(found)
-    weaker = {rule: sum(_loses_power(result, each, rule) for each in result.scenarios) for rule in real}
-    safe = [the_rule(rule) for rule, (wins, losses, _) in verdicts.items() if wins and not (losses or weaker[rule])]
-    if not real:
-        yield "No adaptive rule was simulated, so this says nothing on whether adapting pays."
-    elif safe:
-        yield f"Adapting pays with {' and with '.join(safe)}: it gains, and loses in no scenario."
-    elif any(wins for wins, _, _ in verdicts.values()):
-        yield "Whether adapting pays depends on the scenario and the aim: no rule gains without also losing somewhere."
-    else:
-        yield (
-            "Adapting does not pay here for estimation: no rule is clearly better at it than keeping the first design."
-        )
-    for rule, (wins, losses, spread) in verdicts.items():
-        text = (
-            f"For estimating {figure_name(result, figure)}, {the_rule(rule)} has efficiency {spread}. "
-            f"Of {counted(count, 'scenario')}: {wins} better than not adapting, {losses} worse."
-        )
-        yield f"{text} It has less power than the fixed design in {weaker[rule]}." if weaker[rule] else text
-
-
-def _loses_power(result: SimulationResult, scenario: ScenarioResult, rule: str) -> bool:
-    own, fixed = scenario.rules[rule].reject, scenario.rules[BENCHMARK.name].reject
-    if not (own and fixed and rejection_kind(result, scenario) is Rejection.POWER):
-        return False
-    return (fixed.value or 0) - (own.value or 0) > 2 * math.hypot(own.se or 0, fixed.se or 0)
 
 
 def _about_coverage(result: SimulationResult, figure: str) -> Iterator[str]:

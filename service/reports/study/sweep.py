@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from scipy import special
+
+from service.reports.study.comparisons import CONFIDENCE
 from service.reports.study.settings import has_two_stages, simulated_rules, stage1_size, true_arms
 from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
 from service.stats.rules import RULES
@@ -37,8 +40,9 @@ class Sweep:
         return self.options[0]
 
     def ties(self, option: Option) -> bool:
-        """Whether it is within Monte Carlo error of the best."""
-        return option.log_mse - self.best.log_mse <= 2 * math.hypot(option.se, self.best.se)
+        """Whether it is within Monte Carlo error of the best, allowing for the number of options (Bonferroni)."""
+        critical_value = -float(special.ndtri((1 - CONFIDENCE) / (2 * (len(self.options) - 1))))
+        return option.log_mse - self.best.log_mse <= critical_value * math.hypot(option.se, self.best.se)
 
 
 def sweep(result: SimulationResult, figure: str) -> Sweep | None:

@@ -5,6 +5,7 @@ side by side. Both leave out what no scenario has, and name no rule in a trial o
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
@@ -25,6 +26,7 @@ from service.reports.study.names import (
     truth_title,
 )
 from service.reports.study.settings import (
+    completed_trials,
     first_figures,
     has_interim,
     plan_of,
@@ -174,6 +176,43 @@ def conduct_tables(result: SimulationResult) -> Iterator[Table]:
     yield _by_rule(result, "Mean duration, in weeks", Column("Weeks", attrgetter("weeks")))
 
 
+def allocation_tables(result: SimulationResult) -> Iterator[Table]:
+    """Where the plan has more doses than fit on a page, those with the most patients have the columns."""
+    if not has_interim(result):
+        return
+    all_figures = [figures for scenario in result.scenarios for figures in scenario.rules.values()]
+    totals: dict[float, float] = defaultdict(float)
+    for figures in all_figures:
+        for dose, share in _stage2_shares(figures).items():
+            totals[dose] += share
+    doses = sorted(sorted(totals, key=totals.__getitem__, reverse=True)[:_MOST_DOSE_COLUMNS])
+
+    def on(dose: float) -> Column:
+        heading = f"Dose {number(dose)}"
+        return Column(heading, lambda each: Figure(value=_stage2_shares(each)[dose], se=None), shown=as_percent)
+
+    def on_others(figures: RuleResult) -> float:
+        shares = _stage2_shares(figures)
+        return max(1 - sum(shares[dose] for dose in doses), 0)
+
+    columns = list(map(on, doses))
+    if any(on_others(each) > 1e-9 for each in all_figures):
+        columns.append(Column("Other doses", lambda each: Figure(value=on_others(each), se=None), shown=as_percent))
+    if "dose_range" in plan_of(result):
+        median = Column("Median inner dose", lambda each: each.stage2_doses.interior_quantiles.get("50"), _to_its_error)
+        columns.append(median)
+    error = max((each.share.se or 0 for figures in all_figures for each in figures.stage2_doses.shares), default=0)
+    points = max(math.ceil(1000 * error), 1) / 10
+    notes = [f"Any pending patients are included. No share's Monte Carlo error is above {points:g} points."]
+    if plan_of(result).get("futility"):
+        notes.append("A trial that stopped counts with the allocation that it would have had.")
+    yield _by_figure(result, "The mean allocation of stage 2", columns, note=" ".join(notes))
+
+
+def _stage2_shares(figures: RuleResult) -> dict[float, float]:
+    return {each.dose: each.share.value or 0 for each in figures.stage2_doses.shares}
+
+
 def error_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
     name = figure_name(result, figure)
     if found := sweep(result, figure):
@@ -183,6 +222,7 @@ def error_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
         note = "The fixed design's mean squared error over the rule's: 1.2 is worth 20% more patients."
         yield _by_rule(result, f"Efficiency for {name}", efficiency, note=note)
     yield _by_rule(result, f"Mean squared error of {name}", Column("MSE", lambda each: each.mse_of(figure)))
+    yield _bias_table(result, figure)
     for row in range(len(first_figures(result).targets)):
         yield _target_table(result, row)
     if selected := first_figures(result).selected:
@@ -200,9 +240,20 @@ def _reaches_bound(scenario: ScenarioResult) -> bool:
     return any(each.final_at_bound.value for each in scenario.rules.values())
 
 
+def _bias_table(result: SimulationResult, figure: str) -> Table:
+    """It has no rows with candidates, which share no parameters. Each target has its bias in its own table."""
+
+    def column(key: str) -> Column:
+        return Column(figure_name(result, key), lambda each: each.bias.get(key))
+
+    keys = dict.fromkeys([*result.parameters, figure])
+    note = "The mean of the final estimates, less the truth."
+    return _by_figure(result, "Bias of the parameters", list(map(column, keys)), note=note)
+
+
 def _target_table(result: SimulationResult, row: int) -> Table:
     def missing(figures: RuleResult) -> Figure:
-        completed = max(result.replicates - (figures.stopped_trials or 0), 1)
+        completed = max(completed_trials(result, figures), 1)
         share = figures.targets[row].missing / completed
         return Figure(value=share, se=math.sqrt(share * (1 - share) / completed))
 
@@ -252,7 +303,7 @@ def _sweep_table(found: Sweep, figure: str) -> Table:
         f"Pilot sizes and rules, by the mean squared error of {figure}",
         ["Rule", "Pilot", "Error over the best", ""],
         rows,
-        note="Geometric means over the truths, guesses and σ. “Within error” is within Monte Carlo error of the best.",
+        note="Geometric means over the truths, guesses and σ. “Within error” allows for the number of options.",
     )
 
 

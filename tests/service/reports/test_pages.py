@@ -104,7 +104,7 @@ def test_a_simulations_conclusion_follows_its_figures():
     stored = json.dumps(simulate_here(scenarios=scenarios, rules=["local", "posterior"], intervals=["wald"])).encode()
     text = Page(study_page(stored).decode()).text
     assert "Adapting pays with the posterior rule:" in text
-    assert re.search(r"the local rule has efficiency .* 0 better than not adapting, 2 worse", text)
+    assert re.search(r"It is worse for log ED50 in “1\. [^”]*” and “2\. ", text.partition("With the local rule")[2])
     assert "Coverage" in study_picture(stored, form="svg").decode()
 
 

@@ -6,7 +6,6 @@ that foresees slow work gives up its place before it starts on that, and joins t
 """
 
 import asyncio
-import threading
 import time
 from asyncio import FIRST_COMPLETED
 from collections.abc import Awaitable, Callable
@@ -24,7 +23,7 @@ from service.analyses.analysis import Analysis
 from service.api.errors import CallerLeftError, TimeLimitError
 from service.api.gates import Gate, SharedGate
 from service.api.kinds import kind_of
-from service.stats.stopping import TooLongError, stopped_by
+from service.stats.stopping import StopSignal, TooLongError, stopped_by
 
 
 class _Pace(Enum):
@@ -110,8 +109,8 @@ class Scheduler:
     def _refuse_if_hopeless(self, foreseen_seconds: float) -> None:
         if foreseen_seconds > _BENEFIT_OF_DOUBT * self._limit_seconds:
             raise TimeLimitError(
-                f"This analysis would take roughly {foreseen_seconds:,.0f} s, and the limit is "
-                f"{self._limit_seconds:g} s. {_CURE}"
+                f"The limit is {self._limit_seconds:g} s an analysis, and this one would take roughly "
+                f"{foreseen_seconds:,.0f} s. {_CURE}"
             )
 
     async def _in_thread(
@@ -124,7 +123,7 @@ class Scheduler:
         allowed_seconds: float,
     ) -> Result:
         """Raises `TooLongError` if the work foresees that it will take far longer than is allowed."""
-        stop = threading.Event()
+        stop = StopSignal()
 
         def timed() -> Result:
             # The thread's own processor time: on a crowded machine a quick kind must not pass for slow.

@@ -14,6 +14,7 @@ from service.stats.intervals.method import Adaptation, Method
 from service.stats.intervals.mixture import Mixture, draw_seconds
 from service.stats.precision import fast
 from service.stats.protocol import Protocol
+from service.stats.stopping import foresee
 
 # The mixture's default is the first of these that takes an estimated second at most.
 _MIXTURE_DRAWS = (20_000, 10_000, 5_000, 2_000)
@@ -90,4 +91,5 @@ def _checked(draws: int, pointer: str, seconds_each: float = 0.0) -> int:
             raise LimitExceededError(
                 pointer, f"With these curves, data and plan the limit is {most:,} draws. Ask for fewer."
             )
+    foresee(draws * seconds_each)
     return draws

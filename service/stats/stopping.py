@@ -1,15 +1,33 @@
 """Stopping a long computation from outside, or before it starts.
 
-A thread cannot be killed, so it asks between kernels.
+A thread cannot be killed, so it asks after every kernel. A kernel that may run for long also watches `stop_flag`, and
+returns early with results that are then never used.
 """
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from threading import Event
 
-_signal: ContextVar[Event | None] = ContextVar("stop", default=None)
+import numpy as np
+from numpy.typing import NDArray
+
+
+class StopSignal:
+    """Set by one thread and read by another, in Python or in a kernel."""
+
+    def __init__(self) -> None:
+        self.flag = np.zeros(1, dtype=np.int64)
+
+    def set(self) -> None:
+        self.flag[0] = 1
+
+    def is_set(self) -> bool:
+        return bool(self.flag[0])
+
+
+_NEVER_SET = StopSignal()
+_signal: ContextVar[StopSignal | None] = ContextVar("stop", default=None)
 _most_seconds: ContextVar[float] = ContextVar("most_seconds", default=math.inf)
 
 
@@ -26,7 +44,7 @@ class TooLongError(Exception):
 
 
 @contextmanager
-def stopped_by(signal: Event, *, most_seconds: float = math.inf) -> Iterator[None]:
+def stopped_by(signal: StopSignal, *, most_seconds: float = math.inf) -> Iterator[None]:
     signal_token = _signal.set(signal)
     seconds_token = _most_seconds.set(most_seconds)
     try:
@@ -39,6 +57,11 @@ def stopped_by(signal: Event, *, most_seconds: float = math.inf) -> Iterator[Non
 def stop_if_asked() -> None:
     if (signal := _signal.get()) and signal.is_set():
         raise StoppedError
+
+
+def stop_flag() -> NDArray[np.int64]:
+    """One number, which turns from 0 to 1 when the computation is asked to stop."""
+    return (_signal.get() or _NEVER_SET).flag
 
 
 def foresee(seconds: float) -> None:

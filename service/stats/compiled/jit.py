@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 
 from service.stats.compiled.cache import cache_folder, is_writable
+from service.stats.stopping import stop_if_asked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,14 +20,21 @@ KERNELS: list[Any] = []
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk."""
+    """Compile a function that Python calls, and keep it on disk. Each call ends by asking whether to stop."""
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{SourceHashLocator.__name__}"
     dispatcher: Any = numba.njit(cache=cache_folder() is not None, **_OPTIONS)(function)
     KERNELS.append(dispatcher)
     if not is_writable():
         # numba has no read-only mode: it would raise on failing to save whatever the cache lacked.
         dispatcher._cache.save_overload = lambda signature, compiled: None
-    return cast(Function, dispatcher)
+
+    @wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        result = dispatcher(*arguments, **named)
+        stop_if_asked()
+        return result
+
+    return cast(Function, call)
 
 
 def routine(function: Function) -> Function:

@@ -17,6 +17,9 @@ _RANK = 1e-11
 # A singular design counts as estimating its target if no more of c than this is out of its reach. That allows for
 # doses written to four or five digits.
 _OUT_OF_REACH = 1e-3
+# Of a design's own doses, a witness may use this many. Any witness gives a true bound, and weighing k doses takes
+# time as k³ and memory as k².
+_MOST_OWN_DOSES = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +114,7 @@ def _proofs_by_witness(objective: Objective, dose: Floats, weight: Floats, setti
     space = objective.space
     value = criterion(objective, dose, weight)
     pins = [share.dose for share in space.shares]
-    tried = np.append(dose[weight > 0], _ladder(objective, settings.rungs))
+    tried = np.append(_thinned(dose[weight > 0], _MOST_OWN_DOSES), _ladder(objective, settings.rungs))
     for _ in range(settings.rounds):
         support = np.append(pins, np.setdiff1d(space.cleared(tried), pins))
         limits = space.limits(support.size - len(pins))
@@ -125,11 +128,15 @@ def _proofs_by_witness(objective: Objective, dose: Floats, weight: Floats, setti
         tried = np.append(tried, proof.doses[np.argmax(elsewhere)])
 
 
+def _thinned(doses: Floats, most: int) -> Floats:
+    return doses[:: math.ceil(doses.size / most)]
+
+
 def _ladder(objective: Objective, rungs: int) -> Floats:
     """At most this many doses, spread over those allowed."""
     space = objective.space
     if space.doses is not None:
-        return space.doses[:: math.ceil(space.doses.size / rungs)]
+        return _thinned(space.doses, rungs)
     path = trace(objective, space.nodes(1000))
     return path.dose_at(column(np.linspace(0, 1, rungs)))[:, 0]
 

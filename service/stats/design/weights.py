@@ -14,7 +14,7 @@ from service.stats.compiled.jit import kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, anywhere, least, load, most, spread, sqrt, store, where
 from service.stats.compiled.orthogonal import Factors, make_factors, orthogonalise
 from service.stats.design.objective import Objective, Terms, as_terms, select_atom, whitened_gradient
-from service.stats.stopping import stop_if_asked
+from service.stats.stopping import stop_flag
 
 _MOST_STEPS = 100
 # Its square is added to the whitened M. That keeps Newton's equations solvable near a singular optimum, and moves
@@ -37,11 +37,11 @@ class _Work(NamedTuple):
     hessian: Floats
     contrast: Floats
     treated_roots: Floats  # the square root of each treated dose's weight
+    stop: Integers  # see `stop_flag`
 
 
 def best_weights(objective: Objective, dose: Floats, limits: Floats, tolerance: float) -> Floats:
     """Weights [dose, member] within `limits` [least or most, dose], short of the best by `tolerance` at most."""
-    stop_if_asked()
     size = max(objective.size, dose.shape[1])
     treated = objective.treated
     terms = as_terms(objective)
@@ -71,6 +71,7 @@ def _make_work(objective: Objective, terms: Terms, *, k: int, treated: int) -> _
         hessian=scratch(k, k),
         contrast=scratch(p),
         treated_roots=scratch(treated),
+        stop=stop_flag(),
     )
 
 
@@ -105,6 +106,8 @@ def _optimise(
         for i in range(len(treated_weight)):
             store(work.treated_roots[i], sqrt(read(treated_weight[i], start)))
         _follow_path(work, limits, tolerance)
+        if work.stop[0]:
+            return
         for i in range(k):
             write(weight[i], start, load(state[_WEIGHT, i]))
 
@@ -122,7 +125,7 @@ def _follow_path(work: _Work, limits: Floats, tolerance: float) -> None:
     for _ in range(_MOST_STEPS):
         _differentiate(work)
         gap = _duality_gap(state, limits)
-        if not anywhere(gap > tolerance):
+        if work.stop[0] or not anywhere(gap > tolerance):
             break
         slope = _slope(state, limits, least(barrier, 1.0))
         overshot = where((gap > tolerance) & (slope < -promise - 1e-15), 1.0, 0.0)

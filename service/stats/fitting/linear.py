@@ -22,7 +22,7 @@ from service.stats.compiled.program import Machine, needs_log, output, run_with_
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.binomial import DOSE, LOG_DOSE, MEAN, ROOT_WEIGHT, ROWS, prepare, solve_binomial
-from service.stats.stopping import stop_if_asked
+from service.stats.stopping import stop_flag
 
 
 class Problem(NamedTuple):
@@ -36,13 +36,13 @@ class Problem(NamedTuple):
     whitening: Floats  # [arm, arm, data set]; empty for independent means
     start: Integers  # one number: where in the batch the block begins
     reweighting: Floats  # room for `solve_binomial`; empty for least squares
+    stop: Integers  # see `stop_flag`
 
 
 _NO_ROOM = np.empty((0, 0, WIDTH))
 
 
 def make_problem(curve: Curve, arms: Arms, *, extra_columns: int = 0) -> Problem:
-    stop_if_asked()
     pivots = curve.linear.size
     k = len(arms.dose)
     return Problem(
@@ -54,6 +54,7 @@ def make_problem(curve: Curve, arms: Arms, *, extra_columns: int = 0) -> Problem
         whitening=arms.whitening,
         start=np.zeros(1, dtype=np.int64),
         reweighting=_NO_ROOM if arms.likelihood.is_least_squares else scratch(ROWS + pivots + 1, k),
+        stop=stop_flag(),
     )
 
 
@@ -144,6 +145,8 @@ def _solve_each(
     _, upper, inverse_norm = problem.factors
     pivots = len(beta)
     for start in range(0, lack.size, WIDTH):
+        if problem.stop[0]:
+            return
         write(lack, start, _solve_at(problem, dose, n, mean, phi, start))
         back_substitute(upper, pivots, problem.beta)
         for j in range(pivots):
@@ -175,6 +178,8 @@ def _scan_each(problem: Problem, dose: Floats, n: Floats, mean: Floats, phi: Flo
     for start in range(0, table.shape[1], WIDTH):
         read_arms(problem, dose, n, mean, start)
         for node in range(len(table)):
+            if problem.stop[0]:
+                return
             for k in range(len(phi)):
                 set_parameter(problem.basis, problem.searched[k], read(phi[k, node], start))
             write(table[node], start, solve_block(problem))

@@ -246,6 +246,8 @@ def _descend(
         # No step can beat the rounding of the data.
         store(search.state[_ENOUGH], tolerance + 1e-30 * sum_of_squares)
         for _ in range(steps):
+            if problem.stop[0]:
+                return
             _iterate(problem, search)
             if not anywhere(load(search.state[_GAIN]) > load(search.state[_ENOUGH])):
                 break

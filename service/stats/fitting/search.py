@@ -14,7 +14,6 @@ from service.stats.fitting.newton import LocalFits, descend
 from service.stats.fitting.scan import scan
 from service.stats.fitting.starts import Starts, exact_start, find_starts, has_exact_start
 from service.stats.precision import Precision
-from service.stats.stopping import stop_if_asked
 
 # By the number of searched parameters.
 _NEWTON_EVALUATIONS = (2, 20, 200, 1000)
@@ -63,7 +62,6 @@ def fit(grid: Grid, arms: Arms, precision: Precision, *, held: Mapping[int, Floa
 
     `held` keeps some axes at a position for each data set.
     """
-    stop_if_asked()
     if held:
         return _fit_holding(grid, arms, precision, held)
     if not precision.is_full and has_exact_start(grid, arms):

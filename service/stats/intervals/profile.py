@@ -6,6 +6,7 @@ searched parameter at a time: find the accepted stretches of the first axis, and
 for the next. After the last axis, what remains is an ellipsoid, or for a logit curve a convex set near one.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,6 +27,7 @@ from service.stats.intervals.level_set import set_reach
 from service.stats.intervals.line_search import climb, last_inside
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method
 from service.stats.precision import Precision
+from service.stats.stopping import foresee
 
 
 class _Sweep(NamedTuple):
@@ -107,6 +109,7 @@ class Profile(Method):
         fits = fitted.fits
         room = floats(widen(fitted.variance * fitted.reference.critical**2, arms.size))
         if fitted.precision.is_full:
+            foresee(arms.size * full_seconds(estimands, len(arms.dose)))
             return Limits.side_by_side(
                 [
                     _every_order(estimands, grid, arms.take(slice(k, k + 1)), fits.of_member(k), room[k : k + 1])
@@ -135,6 +138,26 @@ class Profile(Method):
             points *= 200
         refits = max(q - 1, 0) * 3 * fitter.seconds(arms)
         return float(points * (evaluations * curve.evaluation_seconds + 6e-8) + refits)
+
+
+def full_seconds(estimands: Estimands, arms: int) -> float:
+    """Roughly, for one data set at full precision. The costs of a point were measured, and err on the low side."""
+    curve = estimands.curve
+    targets = estimands.targets
+    if not curve.link.is_identity:  # each target is refined alone, and each point solves along rays
+        return _full_points(estimands, together=0) * (3e-6 * arms + 3e-5 * len(targets))
+    evaluations_per_dose = 80 if curve.monotone else 1000
+    evaluations = 10 * arms + evaluations_per_dose * sum(each.is_dose for each in targets)
+    together = sum(not needs_search(curve, each) for each in targets)
+    return _full_points(estimands, together=together) * evaluations * curve.evaluation_seconds
+
+
+def _full_points(estimands: Estimands, *, together: int) -> int:
+    """The points of the region that are visited, where this many targets are refined beside the parameters."""
+    q = estimands.curve.searched.size
+    sweep = _FULL[q]
+    refined = [estimands.curve.size - held + together for held in range(1, q + 1)]
+    return max(q, 1) * math.prod(sweep.nodes + 2 * sweep.rounds * rows for rows in refined)
 
 
 def _every_order(estimands: Estimands, grid: Grid, arms: Arms, fits: Fits, room: Floats) -> Limits:

@@ -157,6 +157,6 @@ def test_work_foreseen_to_be_far_over_the_limit_is_refused_before_it_starts():
         foresee(1000)
         started.append(request)
 
-    with pytest.raises(TimeLimitError, match="roughly 1,000 s, and the limit is 60 s"):
+    with pytest.raises(TimeLimitError, match="60 s an analysis, and this one would take roughly 1,000 s"):
         asyncio.run(Scheduler(limit_seconds=60).run(hopeless, b"", never))
     assert started == []

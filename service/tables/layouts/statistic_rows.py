@@ -71,7 +71,7 @@ def _names_statistics(table: Table, place: int) -> bool:
     means = [text_of(cell) for cell, kind in kinds.items() if kind == "mean"]
     has_means = means and ({"n", "sd", "se"}.intersection(kinds.values()) or any(map(stated_spread, means)))
     has_responders = _has_responders(table, place, kinds)
-    if _has_row_of_sizes(table, place, kinds):
+    if _are_few_named_rows(table, place, kinds):
         return True
     if not (has_means or has_responders):
         return False
@@ -80,10 +80,13 @@ def _names_statistics(table: Table, place: int) -> bool:
     return sum(label in known for label in labels) >= _KNOWN_SHARE * len(labels)
 
 
-def _has_row_of_sizes(table: Table, place: int, kinds: dict[Cell, str | None]) -> bool:
-    """Under a column for each dose, a few named rows of which one has the sizes. The others are then no patients."""
-    sizes = [cell for cell, kind in kinds.items() if kind == "n"]
-    if not table.reshaped or not sizes or not 1 < len(kinds) <= _MOST_STATISTICS:
+def _are_few_named_rows(table: Table, place: int, kinds: dict[Cell, str | None]) -> bool:
+    """Under a column for each dose, where one is plainly no patient, and no mean of the others. Then none is one."""
+    is_known = any(
+        kind == "n" or (kind == "responders" and answer_of(cell) is None) or (kind == "mean" and len(kinds) == 2)
+        for cell, kind in kinds.items()
+    )
+    if not table.reshaped or not is_known or not 1 < len(kinds) <= _MOST_STATISTICS:
         return False
     are_named = not any(cell == "" or looks_numeric(cell) for cell in table.rows.distinct(place))
     return are_named and len(set(table.rows.numbers)) == len(kinds)

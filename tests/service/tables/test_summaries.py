@@ -93,6 +93,13 @@ def test_a_row_of_sizes_is_never_a_patient(send, sizes, label, cells):
     assert arms_of(send(file, choices[f"{label} gives each arm's responders"])) == [(0, 60, 12), (10, 58, 19)]
 
 
+def test_sizes_under_an_unknown_label_are_asked_for(send):
+    file = ",Placebo,10 mg\nAnzahl,60,58\nPercentage of participants,20.0,32.8\n"
+    (choices,) = questions_of(send(file))
+
+    assert arms_of(send(file, choices["Anzahl counts all the patients"])) == [(0, 60, 12), (10, 58, 19)]
+
+
 def test_a_row_of_sizes_under_patients_is_left_out(send):
     assert means_of(send(",Placebo,10 mg\n1,1,3\n2,3,5\nN,2,2\n")) == [(0, 2, 2), (10, 2, 4)]
 

@@ -121,7 +121,7 @@ def header_scores(rows: Sequence[Row], options: ImportOptions) -> list[int]:
 
 
 def _score_of_words(cells: Sequence[Cell], options: ImportOptions) -> int:
-    words = [cell for cell in cells if isinstance(cell, str) and cell and not _is_datum(cell)]
+    words = [cell for cell in cells if isinstance(cell, str) and cell.strip("-") and not _is_datum(cell)]
     if len(words) < 2 or are_worded_answers(words):
         return 0
     roles = _roles(words, options)

@@ -205,7 +205,7 @@ def _has_lone_measure(table: Table, answers: list[int]) -> bool:
 
 def _are_counts(table: Table, place: int, options: ImportOptions, *, is_named: bool = False) -> bool:
     """And not a patient's own number of events, or a patient's 0 or 1."""
-    if candidates.holds_tallies(table, place) or any(map(is_date, table[place].cells)):
+    if table.sources or candidates.holds_tallies(table, place) or any(map(is_date, table[place].cells)):
         return True
     if has_one_row_a_dose(table, options) and "responders" in words_of(table.headers[place]):
         return True

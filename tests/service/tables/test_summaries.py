@@ -100,6 +100,12 @@ def test_sizes_under_an_unknown_label_are_asked_for(send):
     assert arms_of(send(file, choices["Anzahl counts all the patients"])) == [(0, 60, 12), (10, 58, 19)]
 
 
+def test_a_rule_of_dashes_is_no_header(send):
+    file = "type,conc,total,responders\n-,-,-,-\n1,0,50,1\n1,100,50,14\n"
+
+    assert arms_of(send(file)) == [(0, 50, 1), (100, 50, 14)]
+
+
 def test_a_row_of_sizes_under_patients_is_left_out(send):
     assert means_of(send(",Placebo,10 mg\n1,1,3\n2,3,5\nN,2,2\n")) == [(0, 2, 2), (10, 2, 4)]
 

@@ -1,6 +1,6 @@
 """An analysis's response, with what a plot needs of the work behind it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -11,6 +11,7 @@ from service.stats.endpoints.endpoint import Endpoint
 from service.stats.intervals.inference import Inference
 from service.stats.rules.allocation import Allocation
 from service.stats.testing.contrasts import ContrastTest
+from service.stats.testing.outlook import Outlook
 
 Response = TypeVar("Response", bound=Answer, covariant=True)
 
@@ -24,5 +25,7 @@ class Analysis(Generic[Response]):
     stages: Mapping[str, Arms] = field(default_factory=dict)  # by the name that a reader sees
     inference: Inference | None = None
     pending: Arms | None = None  # at an interim
+    planned_doses: Sequence[float] = ()  # where the plan lists them
+    outlook: Outlook | None = None
     allocation: Allocation | None = None
     alternative: Allocation | None = None

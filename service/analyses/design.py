@@ -27,7 +27,7 @@ from service.stats.rules.rule import Rule
 from service.warnings.design import about_design, about_guess, about_unused_prior
 from service.warnings.endpoint import about_rates
 from service.warnings.shape import about_left_out, about_unchecked
-from service.warnings.testing import about_future_stage
+from service.warnings.testing import about_future_stage, about_untested_model
 
 
 @np.errstate(all="ignore")
@@ -61,6 +61,7 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
         target_standard_errors=errors.of_target if errors else None,
         warnings=[
             *(about_future_stage(contrasts, "this design") if contrasts else ()),
+            *about_untested_model(candidates, test),
             *about_left_out(candidates, curves, "the design is made"),
             *about_rates(request),
             *about_guess(candidates, guess),

@@ -32,7 +32,7 @@ def about_estimates(inference: Inference, trial: Trial) -> list[ResultWarning]:
         *about_left_out(trial.candidates, inference.candidate_fits.curves, "the estimates are made"),
         *about_fit(inference.candidate_fits),
         *about_intervals(inference, tested=trial.protocol.test is not None),
-        *about_shape(inference, trial.span),
+        *about_shape(inference, trial.candidates, trial.span),
     ]
 
 

@@ -15,14 +15,13 @@ from service.schemas.analyses import FinalRequest, FinalResponse
 from service.schemas.outputs import ResultWarning
 from service.stats.endpoints.arms import Arms
 from service.stats.fitting.averaging import fit_curves
-from service.stats.intervals.method import Adaptation
 from service.stats.precision import FULL
 from service.stats.protocol import Final
 from service.stats.rules.allocation import allocate
 from service.warnings.endpoint import about_pilot_size, about_stages
-from service.warnings.mixture import about_mixture, about_plan
-from service.warnings.stages import about_doses, about_later
-from service.warnings.testing import about_combination, about_shapes_assumed, about_shift
+from service.warnings.mixture import about_missing_mixture, about_mixture, about_plan
+from service.warnings.stages import about_doses, about_later, about_subjects
+from service.warnings.testing import about_combination, about_shapes_assumed, about_shift, about_untested_model
 
 
 @np.errstate(all="ignore")
@@ -30,12 +29,11 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
     trial = read_final(request)
     protocol = trial.protocol
     step = protocol.final(trial.data.stages, FULL, seeds=as_seeds(request.seed), pending=trial.pending)
-    adaptation = protocol.adaptation(trial.pending)
     response = FinalResponse(
         **estimates(step.inference, protocol),
-        mixture=mixture_summary(step.inference, adaptation.rule) if adaptation else None,
+        mixture=mixture_summary(step.inference, trial.adaptation.rule) if trial.adaptation else None,
         test=combination_result(step),
-        warnings=list(_warnings(request, trial, step, adaptation)),
+        warnings=list(_warnings(request, trial, step)),
         provenance=parts.provenance(request, request.seed),
     )
     return Analysis(
@@ -48,15 +46,14 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
     )
 
 
-def _warnings(
-    request: FinalRequest, trial: Trial, step: Final, adaptation: Adaptation | None
-) -> Iterator[ResultWarning]:
+def _warnings(request: FinalRequest, trial: Trial, step: Final) -> Iterator[ResultWarning]:
     data = trial.data
     pilot = data.stages.first
     stage2 = data.given[-1]
     if request.test:
         yield from about_combination(step, data)
         yield from about_shapes_assumed(request)
+        yield from about_untested_model(trial.candidates, trial.protocol.test)
         if not request.test.stage1_weight:
             yield from about_pilot_size(request.stage1, pilot)
     if data.has_second_test and not request.stage_effect:
@@ -64,11 +61,14 @@ def _warnings(
     if request.plan is None:
         yield from about_doses(pilot, float(stage2.dose.max()), "stage 2")
     yield from about_later(request.plan, pilot, data.given[1:])
-    yield from about_stages(request, [each for each in (request.stage1, request.pending_data, request.stage2) if each])
+    yield from about_stages(request, list(request.stages.values()))
+    yield from about_subjects(request.stages)
     yield from about_estimates(step.inference, trial)
     yield from about_mixture(step.inference)
-    if adaptation:
-        planned = allocate(adaptation.rule, fit_curves(trial.candidates, pilot, data.endpoint), FULL)
+    if trial.adaptation is None:
+        yield from about_missing_mixture(request, step.inference)
+    else:
+        planned = allocate(trial.adaptation.rule, fit_curves(trial.candidates, pilot, data.endpoint), FULL)
         yield from about_plan(planned, pilot, stage2, assumed=request.plan is None)
 
 

@@ -10,7 +10,8 @@ from service.responses.testing import contrast_result
 from service.schemas.analyses import FitRequest, FitResponse
 from service.stats.precision import FULL
 from service.warnings.endpoint import about_stages
-from service.warnings.testing import about_one_stage_test
+from service.warnings.stages import about_subjects
+from service.warnings.testing import about_one_stage_test, about_untested_model
 
 
 @np.errstate(all="ignore")
@@ -23,7 +24,9 @@ def fit(request: FitRequest) -> Analysis[FitResponse]:
         test=contrast_result(protocol.test, final.pooled_test) if protocol.test and final.pooled_test else None,
         warnings=[
             *about_one_stage_test(final),
+            *about_untested_model(trial.candidates, protocol.test),
             *about_stages(request, [request.data]),
+            *about_subjects({"/data": request.data}),
             *about_estimates(final.inference, trial),
         ],
         provenance=parts.provenance(request, seed_used(request.seed, protocol)),

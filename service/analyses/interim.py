@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -32,8 +33,8 @@ from service.warnings.endpoint import about_pilot_size, about_stage2, about_stag
 from service.warnings.fit import about_fit
 from service.warnings.intervals import about_intervals
 from service.warnings.shape import about_left_out, about_shape, about_unchecked
-from service.warnings.stages import about_doses
-from service.warnings.testing import about_outlook
+from service.warnings.stages import about_doses, about_pending, about_subjects
+from service.warnings.testing import about_outlook, about_untested_model
 
 
 @np.errstate(all="ignore")
@@ -66,6 +67,8 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
         stages={"Stage 1": pilot},
         inference=inference,
         pending=trial.pending,
+        planned_doses=request.plan.doses or (),
+        outlook=step.outlook,
         allocation=step.allocation,
         alternative=alternative,
     )
@@ -89,23 +92,31 @@ def _warnings(
     pilot = step.pilots.arms
     rule = step.plan.rule
     allocation = step.allocation
+    stage2 = reduce(pool, [block.design for block in (step.pending, allocation and allocation.unobserved) if block])
     yield from about_outlook(step)
+    yield from about_untested_model(trial.candidates, protocol.test)
     yield from about_stages(request, [request.stage1])
+    yield from about_subjects({"/stage1": request.stage1})
     yield from about_doses(pilot, rule.space.high, "the plan")
     yield from about_pilot_size(request.stage1, pilot)
-    yield from about_left_out(trial.candidates, step.fits.curves, "the pilot is analysed and stage 2 is allocated")
-    yield from about_left_out(step.fits.curves, rule.beliefs.candidates, "stage 2 is allocated")
+    if allocation:
+        yield from about_left_out(trial.candidates, step.fits.curves, "the pilot is analysed and stage 2 is allocated")
+        yield from about_left_out(step.fits.curves, rule.beliefs.candidates, "stage 2 is allocated")
+    else:
+        yield from about_left_out(trial.candidates, step.fits.curves, "the pilot is analysed")
     yield from about_fit(step.fits, cost_of_trust(allocation, step.fits) if allocation else "")
     yield from about_guess(trial.candidates, request.plan.guess)
     if allocation:
-        stage2 = pool(step.pending, allocation.unobserved) if step.pending else allocation.unobserved
         yield from about_rule(allocation.rule, trial.candidates, pilot, request.plan)
         yield from about_design(allocation, "stage 2")
-        yield from about_shares(allocation, request.plan)
-        yield from about_stage2(protocol.endpoint, pilot, stage2)
+    if step.pending:
+        yield from about_pending(request.plan, pilot, step.pending)
+        yield from about_shares(stage2, request.plan)
+    yield from about_stage2(protocol.endpoint, pilot, stage2)
+    if allocation:
         yield from about_unchecked(allocation, pilot, "stage 2")
     if alternative:
         yield from about_inefficiency(alternative, "the alternative")
     if protocol.targets:
         yield from about_intervals(inference, tested=protocol.test is not None)
-    yield from about_shape(inference, trial.span)
+    yield from about_shape(inference, trial.candidates, trial.span)

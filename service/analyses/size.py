@@ -26,7 +26,7 @@ from service.stats.testing.contrasts import ContrastTest
 from service.stats.testing.size import FixedTrial
 from service.warnings.design import about_guess
 from service.warnings.size import about_size
-from service.warnings.testing import about_future_stage
+from service.warnings.testing import about_future_stage, about_untested_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +124,7 @@ def size(request: schemas.SizeRequest) -> SizeAnalysis:
         test=planned_test(test, planned) if test and planned else None,
         warnings=[
             *(about_future_stage(planned, "a trial of this size") if planned else ()),
+            *about_untested_model(candidates, test),
             *about_guess(candidates, request.guess),
             *about_size(trial, candidates, n, power, precision=bool(target)),
         ],

@@ -99,7 +99,7 @@ def _check_defined(curve: Curve, low: float, top: float, pointer: str) -> None:
         if any(value == 0 for name, value in place.items() if name != "dose"):
             cure = "Keep that parameter's bounds to one side of 0, with a small number in place of 0."
         elif place["dose"] == 0:
-            cure = "It needs a limit there if any dose is 0, or if a target is asked for. Change it or its bounds."
+            cure = "It needs a limit there if any dose is 0, or for an `effect`, `td` or `ed`. Change it or its bounds."
         else:
             cure = "Keep the bounds and the doses away from there."
         raise InvalidInputError(pointer, f"The curve or its derivatives are undefined or overflow at {point}. {cure}")

@@ -27,6 +27,7 @@ from service.schemas.analyses import FinalRequest, FitRequest, InterimRequest
 from service.schemas.inputs import FinalPlan
 from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
+from service.stats.intervals.method import Adaptation
 from service.stats.protocol import Protocol, can_replay_interim
 
 
@@ -37,6 +38,7 @@ class Trial:
     candidates: CurveSet  # every curve of the request, with its guess
     span: Span
     pending: Arms | None = None
+    adaptation: Adaptation | None = None  # at the end, where the mixture can replay the interim
 
 
 def read_fit(request: FitRequest) -> Trial:
@@ -96,8 +98,7 @@ def read_interim(request: InterimRequest) -> Trial:
 
 
 def read_final(request: FinalRequest) -> Trial:
-    parts = {"/stage1": request.stage1, "/pending_data": request.pending_data, "/stage2": request.stage2}
-    data = read_data(request, {pointer: stage for pointer, stage in parts.items() if stage})
+    data = read_data(request, request.stages)
     pilot = data.stages.first
     pooled = data.stages.pooled
     pending = data.given[1].design if request.pending_data else None
@@ -106,10 +107,11 @@ def read_final(request: FinalRequest) -> Trial:
     if request.plan:  # the rule may have put a dose below a bound, and that must not move the bound
         span = span._replace(lowest_active=planned_span.lowest_active)
     candidates = read_curves(request, span, planned_span)
-    replays = can_replay_interim(data.endpoint, candidates)
+    # With no `stage2` the interim allocated nobody, so there is nothing to replay.
+    replays = request.stage2 is not None and can_replay_interim(data.endpoint, candidates)
     if replays:
         fittable(candidates, pilot.dose, "/stage1", "stage 1")
-    curves = candidates if replays else fittable(candidates, pooled.dose, "/stage2", "the trial")
+    curves = candidates if replays else fittable(candidates, pooled.dose, list(request.stages)[-1], "the trial")
 
     plan = request.plan or FinalPlan(dose_range=(float(pooled.dose.min()), span.top))
     n2 = plan.n or pooled.patients - pilot.patients
@@ -131,10 +133,15 @@ def read_final(request: FinalRequest) -> Trial:
         targets=targets,
         level=request.level,
     )
-    adaptation = protocol.adaptation(pending)
+    adaptation = protocol.adaptation(pending) if replays else None
     if adaptation:  # only then is the rule applied again
         designable(candidates, adaptation.rule.space)
     methods = read_methods(request, protocol, pooled, adaptation=adaptation, mixture_draws=request.draws)
     return Trial(
-        protocol=replace(protocol, methods=methods), data=data, candidates=candidates, span=span, pending=pending
+        protocol=replace(protocol, methods=methods),
+        data=data,
+        candidates=candidates,
+        span=span,
+        pending=pending,
+        adaptation=adaptation,
     )

@@ -13,7 +13,7 @@ from service.stats.arrays import column, floats
 from service.stats.curves import targets
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Truth
-from service.stats.curves.scaling import with_effect
+from service.stats.curves.scaling import guessed_shape, with_effect
 from service.stats.links import Link
 from service.stats.testing.contrasts import needed_for_shape
 from service.stats.testing.size import FixedTrial
@@ -40,7 +40,7 @@ def read_trial(request: SizeRequest, curves: CurveSet, span: Span) -> FixedTrial
     for index, each in enumerate(curves.candidates):
         # A curve with no intercept has the placebo response that its form gives it.
         placebo = 0.0 if request.placebo is None and each.curve.intercept is not None else request.placebo
-        guessed = Truth(each.curve, each.curve.completed(each.guess))
+        guessed = Truth(each.curve, guessed_shape(each.curve, each.guess, ends))
         truth = with_effect(guessed, ends, effect, placebo)
         if truth is None:
             raise InvalidInputError(

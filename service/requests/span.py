@@ -18,11 +18,11 @@ class Span(NamedTuple):
 
 
 def read_span(pointer: str, plan: FinalPlan | None, data: Arms | None, targets: Sequence[Target] = ()) -> Span:
-    """Over the plan and the data. Every target but a `mean` needs the curve from dose 0."""
+    """Over the plan and the data. A target that is measured from placebo needs the curve from dose 0."""
     planned = (plan.doses or plan.dose_range or ()) if plan else ()
     doses = np.append(planned, data.dose if data else ())
     if doses.max() < SMALLEST:
         raise InvalidInputError(pointer, "Every dose is 0, and a curve needs several distinct doses. Add some.")
-    needed = [target.amount if target.kind == "mean" else 0.0 for target in targets]
+    needed = [target.amount if target.kind == "mean" else 0.0 for target in targets if target.kind != "dose"]
     low = 0.0 if plan and plan.criterion.kind != "D" else min([float(doses.min()), *needed])
     return Span(low=low, top=float(doses.max()), lowest_active=float(doses[doses >= SMALLEST].min()))

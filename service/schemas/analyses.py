@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from service.schemas.base import RequestPart, ResponsePart, added, one_of, refuse
 from service.schemas.candidates import CandidateFit, Candidates
 from service.schemas.inputs import Allocations, FinalPlan, MethodNames, Model, Plan, Targets
-from service.schemas.numbers import Count, Level, Positive, Seed, Values
+from service.schemas.numbers import Count, Level, PlannedSigma, Positive, Seed, Values
 from service.schemas.outputs import ByName, Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
 from service.schemas.stages import Stage
 from service.schemas.testing import CombinationResult, ContrastResult, EffectTest, Outlook, PlannedTest
@@ -57,6 +57,13 @@ class DataRequest(ModelRequest):
     intervals: MethodNames | None = added("Methods to add to the usual ones: `bootstrap`, with one `model`.")
     bootstrap_draws: Count | None = added("100 to 200,000. By default 2,000.")
 
+    @field_validator("sigma", mode="before")
+    @classmethod
+    def _one_sigma(cls, given: object) -> object:
+        if isinstance(given, list | dict):
+            raise ValueError('Give one SD for all doses. If they differ, leave it out and add "variance": "by_arm".')
+        return given
+
 
 class Answer(ResponsePart):
     warnings: list[ResultWarning]
@@ -68,7 +75,7 @@ class DesignRequest(ModelRequest):
     plan: Plan
     allocated: Allocations = Field([], description="Patients already treated. Their information counts.")
     compare: Allocations = Field([], description="A design of your own, to score against the optimum.")
-    sigma: Positive | None = added("The SD of a response, for the expected standard errors.")
+    sigma: PlannedSigma | None = added("The SD of a response, for the expected standard errors.")
 
 
 class DesignResponse(Answer):
@@ -124,15 +131,27 @@ class InterimResponse(Answer):
 
 class FinalRequest(DataRequest):
     stage1: Stage
-    stage2: Stage
+    stage2: Stage | None = added("Those allocated at the interim. Leave it out only if all of stage 2 was pending.")
     plan: FinalPlan | None = Field(None, description="The plan that was sent to `/interim`.")
     draws: Count | None = Field(None, description="Redrawn pilots for the mixture: 100 to 200,000.")
     seed: Seed = 0
     pending_data: Stage | None = added("The responses of those who were `pending` at the interim. Not in `stage2` too.")
 
+    @model_validator(mode="after")
+    def _some_stage2(self) -> Self:
+        if self.stage2 is None and self.pending_data is None:
+            raise refuse("stage2", "This is required, unless `pending_data` holds all of stage 2. Add it.")
+        return self
+
+    @property
+    def stages(self) -> dict[str, Stage]:
+        """Those that were sent, in the order of their enrolment, by pointer."""
+        parts = {"/stage1": self.stage1, "/pending_data": self.pending_data, "/stage2": self.stage2}
+        return {pointer: stage for pointer, stage in parts.items() if stage}
+
 
 class FinalResponse(_Estimates):
-    mixture: Mixture | None = Field(description="Only for one `model` and normal errors of one variance.")
+    mixture: Mixture | None = Field(description="Only for one `model`, normal errors of one variance, and a `stage2`.")
     test: CombinationResult | None = added("Where one was asked for.")
 
 

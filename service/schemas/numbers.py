@@ -28,9 +28,19 @@ def _number_only(value: object) -> object:
     return value
 
 
+def _one_sd(value: object) -> object:
+    if isinstance(value, list | dict):
+        raise ValueError(
+            "One SD is taken for all doses, so give one number. For SDs that differ by dose, use `/simulate`, with an "
+            "`sd` in each of a scenario's `arms`."
+        )
+    return value
+
+
 Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
 NotNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
+PlannedSigma = Annotated[Positive, BeforeValidator(_one_sd)]
 Dose = NotNegative
 Count = Annotated[int, Field(ge=1), BeforeValidator(_number_only)]
 Events = Annotated[int, Field(ge=0), BeforeValidator(_number_only)]

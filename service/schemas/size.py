@@ -7,7 +7,17 @@ from pydantic import Field, model_validator
 from service.schemas.analyses import Answer, ModelRequest
 from service.schemas.base import RequestPart, ResponsePart, refuse
 from service.schemas.inputs import Target
-from service.schemas.numbers import MOST_CORRELATED_DOSES, Count, Dose, Dropout, Level, Number, Positive, Values
+from service.schemas.numbers import (
+    MOST_CORRELATED_DOSES,
+    Count,
+    Dose,
+    Dropout,
+    Level,
+    Number,
+    PlannedSigma,
+    Positive,
+    Values,
+)
 from service.schemas.outputs import ModelUsed
 from service.schemas.simulation import PilotArm
 from service.schemas.testing import PlannedTest
@@ -42,7 +52,7 @@ class SizeRequest(ModelRequest):
     effect: Number = Field(
         description="The size of each curve's largest effect. For a binary endpoint, in probability."
     )
-    sigma: Positive | None = Field(None, description="The SD of a response, which the trial will estimate.")
+    sigma: PlannedSigma | None = Field(None, description="The SD of a response, which the trial will estimate.")
     placebo: Number | None = Field(None, description="The response at dose 0: for a binary endpoint, its rate.")
     dropout: Dropout = 0.0
     level: Level = 0.95

@@ -32,12 +32,23 @@ _NUMBER_OR_LABEL = core_schema.union_schema(
 )
 Covariate = Annotated[float | str, GetPydanticSchema(lambda *_: _NUMBER_OR_LABEL)]
 
+_TEXT_OR_WHOLE_NUMBER = core_schema.union_schema(
+    [core_schema.str_schema(strict=True, min_length=1, max_length=200), core_schema.int_schema(strict=True)],
+    mode="left_to_right",
+    custom_error_type="subject",
+    custom_error_message="A subject is a text of 1 to 200 characters, or a whole number. It may be left out.",
+)
+Subject = Annotated[str | int, GetPydanticSchema(lambda *_: _TEXT_OR_WHOLE_NUMBER)]
+
 
 class Patient(RequestPart):
     dose: Dose
     response: Number = Field(description="For a binary endpoint, 0 or 1.")
     covariates: Annotated[dict[Name, Covariate], Field(max_length=MOST_COVARIATES)] | None = added(
         "Numbers or labels, by name. Every one is adjusted for, so every patient needs them all."
+    )
+    subject: Subject | None = added(
+        "The patient's identifier. It serves only to warn of one who is sent twice, and is never stored or echoed."
     )
 
 
@@ -74,7 +85,7 @@ class Estimates(RequestPart):
     values: _Numbers
     covariance: list[_Numbers] = Field(min_length=1, max_length=MOST_CORRELATED_DOSES, description="Of the `values`.")
     n: Annotated[list[Count], Field(max_length=MOST_CORRELATED_DOSES + 1)] | None = Field(
-        None, description="Patients by dose, with placebo's first if `over_placebo`. Only placing patients needs it."
+        None, description="Patients by dose, with placebo's first if `over_placebo`. Only an allocation needs it."
     )
     df: Annotated[float, Field(strict=True, ge=1, le=LARGEST)] | None = Field(
         None, description="The degrees of freedom for Student's t. Without them, the normal distribution is used."

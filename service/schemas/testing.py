@@ -10,12 +10,17 @@ Direction = Literal["increasing", "decreasing"]
 
 
 class EffectTest(RequestPart):
-    """MCP-Mod's contrast test, on the shapes of the `candidates`, or with one `model` on the standard ones."""
+    """MCP-Mod's contrast test, on the shapes of the `candidates`.
+
+    With one `model` it runs the five or six standard contrasts. To test one shape alone, make it the only candidate.
+    """
 
     direction: Direction = Field(description="How an effective drug moves the response. Choose it before the trial.")
     alpha: Annotated[float, Field(strict=True, ge=1e-6, lt=0.5)] = Field(0.025, description="One-sided.")
     stage1_weight: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = Field(
-        None, description="Stage 1's weight in the final test. By default its patients over those and the plan's `n`."
+        None,
+        description="Stage 1's weight in the final test. By default n₁/(n₁ + the plan's `n`), where n₁ counts the "
+        "pilot's responses and `n` stage 2's enrolment. So dropout in the pilot lowers it.",
     )
 
 
@@ -55,7 +60,7 @@ class ContrastResult(_OnDesign):
 
 
 class CombinationResult(_TestEcho):
-    """The test that keeps its level however stage 2 was placed."""
+    """The test that keeps its level however stage 2 was allocated."""
 
     method: Literal["combination"] = "combination"
     p_value: float
@@ -67,7 +72,7 @@ class CombinationResult(_TestEcho):
 
 
 class Outlook(ResponsePart):
-    """The chance that the final test rejects, under the design that was returned."""
+    """The chance that the final test rejects, under the design that was returned, and with no dropout."""
 
     predictive_power: float = Field(description="Over all that the pilot leaves open about the arm means.")
     conditional_power: float = Field(description="If the fitted curve is true.")

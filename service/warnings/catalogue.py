@@ -26,6 +26,9 @@ class Code(Enum):
     NOT_TESTABLE = "A stage can give no p-value, so it counts as 1; or some of its arms cannot be in its test"
     STAGES_DIFFER = "Responses shifted between the stages, which the estimates do not allow for"
     STAGES_IDENTICAL = "Both stages have the same data"
+    SUBJECT_REPEATED = "A `subject` is in two stages, or twice in one"
+    MODEL_NOT_TESTED = "With one `model` the test runs the standard contrasts, and none is of that curve"
+    INTERVALS_INCLUDE_ZERO = "The test shows an effect, but every interval for an `effect` includes 0"
     FUTILE = "Predictive power is under the plan's `futility` threshold"
     NO_EFFECT_SHOWN = "The test showed no effect, so the estimates may describe noise"
 
@@ -57,9 +60,9 @@ class Code(Enum):
     PROFILE_HAS_GAP = "The data accept separate ranges, and the interval spans them all"
     MIXTURE_MUCH_WIDER = "The mixture interval is far wider than the profile interval"
     MIXTURE_SINGULAR = "Some redrawn pilots led to a stage 2 that cannot fit the curve"
-    MIXTURE_UNAVAILABLE = "The mixture's theory does not cover this analysis"
+    MIXTURE_UNAVAILABLE = "The mixture was asked for, and its theory does not cover this analysis"
     PLAN_ASSUMED = "`/final` had no plan, and assumed the `local` rule, or the standard shapes for stage 1's doses"
-    STAGE2_DIFFERS_FROM_PLAN = "Stage 2's size or doses are not the plan's; with a mixture, also its allocation"
+    STAGE2_DIFFERS_FROM_PLAN = "Stage 2's size, doses or shares are not the plan's; with a mixture, also its allocation"
     STAGE2_NOT_LARGE = "Stage 2 is under twice the pilot's size, too small for the mixture's theory"
 
     # Designs
@@ -68,6 +71,7 @@ class Code(Enum):
     CURVE_UNCHECKED = "The design has no more doses than its curve has parameters, so it cannot check that curve"
     CRITERION_FELL_BACK = "The target has no design, so it is D-optimal instead"
     SHARE_MISSED = "The pending patients leave a share impossible to meet"
+    PENDING_DOSE_UNKNOWN = "Pending patients are on a dose that neither the pilot nor the plan has"
     SINGULAR_DESIGN = "By itself the design cannot fit the curve"
     CAP_ON_RANGE = "A `max` share binds on a continuous range"
     DESIGNED_NEARBY = "The design is for the nearest parameter values that the doses can tell apart"
@@ -81,7 +85,7 @@ class Code(Enum):
     # Sizes
     POWER_UNEVEN = "Under some candidate the power is far below the mean"
     CURVE_ASSUMED_KNOWN = "The precision is that of each curve were it known, and the bootstrap's will be less"
-    SMALL_ARMS = "So few responders are expected that the power is rough"
+    SMALL_ARMS = "So few responders are expected that the power rises unevenly with the size"
 
     # Simulations
     HEAVY_TAILS = "A few outlying replicates dominate an MSE"

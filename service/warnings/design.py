@@ -11,7 +11,7 @@ from service.stats.arrays import column
 from service.stats.curves.candidates import CurveSet
 from service.stats.design.optimal import locally_optimal
 from service.stats.design.space import CLEARANCE, Atoms
-from service.stats.endpoints.arms import Arms, pool
+from service.stats.endpoints.arms import Arms
 from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.estimate import identifies
 from service.stats.fitting.linear import solve_linear
@@ -143,13 +143,12 @@ def cost_of_trust(allocation: Allocation, pilot: CurveFits) -> str:
     )
 
 
-def about_shares(allocation: Allocation, plan: Plan) -> Iterator[ResultWarning]:
-    if pending := allocation.rule.space.pending:
-        both = pool(pending, allocation.unobserved)
-        for share in plan.shares:
-            given = both.n[both.dose == share.dose].sum() / plan.n
-            if not share.min - 1e-9 <= given <= share.max + 1e-9:
-                yield Code.SHARE_MISSED(
-                    f"With the pending patients, dose {share.dose:g} has a share of {given:.3g} in stage 2, outside "
-                    f"{share.min:g} to {share.max:g}. Those left to allocate cannot mend that. Check `pending`."
-                )
+def about_shares(stage2: Arms, plan: Plan) -> Iterator[ResultWarning]:
+    """`stage2` holds the pending patients, and any who were allocated after them."""
+    for share in plan.shares:
+        given = stage2.n[stage2.dose == share.dose].sum() / plan.n
+        if not share.min - 1e-9 <= given <= share.max + 1e-9:
+            yield Code.SHARE_MISSED(
+                f"With the pending patients, dose {share.dose:g} has a share of {given:.3g} in stage 2, outside "
+                f"{share.min:g} to {share.max:g}. Too few are left to allocate to mend that. Check `pending`."
+            )

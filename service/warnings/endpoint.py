@@ -11,7 +11,7 @@ from service.schemas.outputs import ResultWarning
 from service.schemas.stages import Estimates, Stage
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
-from service.stats.endpoints.estimates import FEWEST_BY_ARM
+from service.stats.endpoints.estimates import FEWEST_BY_ARM, SMALL_BY_ARM
 from service.stats.fitting.averaging import CurveFits
 from service.warnings.catalogue import Code
 
@@ -79,19 +79,19 @@ def about_weights(candidate_fits: CurveFits) -> Iterator[ResultWarning]:
     if candidate_fits.endpoint.weighs_by_arm and len(arms.dose) > 2 * df:
         yield Code.WEIGHTS_UNCERTAIN(
             f"`by_arm` estimates {len(arms.dose)} variances, some on {df:.0f} degrees of freedom. An arm that is close "
-            "by chance then weighs too much: the test can reject twice as often as it should, and intervals are too "
-            "narrow. Transform the response so that one variance serves, or model the variances and send `estimates`."
+            "by chance then weighs too much: the test loses power in allowing for that, and intervals are too narrow. "
+            "Transform the response so that one variance serves, or model the variances and send `estimates`."
         )
 
 
 def about_stage2(endpoint: Endpoint, pilot: Arms, stage2: Arms) -> Iterator[ResultWarning]:
     """For a design, whose data `/final` will have to take in the pilot's form."""
-    small = stage2.dose[stage2.n < 5]
+    small = stage2.dose[stage2.n < SMALL_BY_ARM]
     if endpoint.weighs_by_arm and small.size:
         doses = ", ".join(f"{dose:.4g}" for dose in small)
         yield Code.WEIGHTS_UNCERTAIN(
-            f"Stage 2 has under 5 patients at dose {doses}. With `by_arm` its test has the degrees of freedom of its "
-            f"smallest arm, and leaves out any of under {FEWEST_BY_ARM}. Give each such dose a `min` in "
+            f"Stage 2 has under {SMALL_BY_ARM} patients at dose {doses}. With `by_arm` their variances are poorly "
+            f"known, and its test leaves out any arm of under {FEWEST_BY_ARM}. Give each such dose a `min` in "
             "`plan.shares`, or a `max` of 0."
         )
     if pilot.over_placebo and stage2.dose.all():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from service.schemas.analyses import FinalRequest
 from service.schemas.outputs import ResultWarning
 from service.stats.endpoints.arms import Arms
 from service.stats.intervals.inference import Inference
@@ -14,17 +15,25 @@ from service.warnings.catalogue import Code
 _FAR_WIDER = 2
 
 
+def about_missing_mixture(request: FinalRequest, inference: Inference) -> Iterator[ResultWarning]:
+    """For an analysis that has none. Only a request that names the mixture, or sets its draws, is told why."""
+    if Mixture.name not in (request.intervals or ()) and request.draws is None:
+        return
+    if inference.by_curve:
+        why = "one known curve"
+    elif not inference.candidate_fits.endpoint.has_sigma:
+        why = "normal errors of one variance"
+    elif request.stage2 is None:
+        why = "patients who were allocated at the interim"
+    else:
+        why = "a stage 2 that can fit the curve by itself, where the stages may differ in level"
+    yield Code.MIXTURE_UNAVAILABLE(
+        f"The mixture is null, since its theorem needs {why}. Use the {inference.recommended} intervals."
+    )
+
+
 def about_mixture(inference: Inference) -> Iterator[ResultWarning]:
-    if (mixture := inference.limits.get(Mixture.name)) is None:
-        if inference.by_curve:
-            why = "one known curve"
-        elif not inference.candidate_fits.endpoint.has_sigma:
-            why = "normal errors of one variance"
-        else:
-            why = "a stage 2 that can fit the curve by itself, where the stages may differ in level"
-        yield Code.MIXTURE_UNAVAILABLE(
-            f"The mixture is null, since its theorem needs {why}. Use the {inference.recommended} intervals."
-        )
+    mixture = inference.limits.get(Mixture.name)
     if not isinstance(mixture, MixtureLimits):
         return
     recommended = inference.limits[inference.recommended]

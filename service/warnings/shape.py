@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from service.requests.candidates import standard_curves
+from service.requests.names import listing
 from service.requests.span import Span
 from service.schemas.outputs import ResultWarning
 from service.stats.curves.candidates import CurveSet
@@ -31,15 +32,32 @@ def about_left_out(candidates: CurveSet, kept: CurveSet, of: str) -> Iterator[Re
         )
 
 
-def about_shape(inference: Inference, span: Span) -> Iterator[ResultWarning]:
+def about_shape(inference: Inference, candidates: CurveSet, span: Span) -> Iterator[ResultWarning]:
+    """`candidates` are all that were asked for, fitted or not."""
     if not (inference.estimands.targets and inference.fitted.sigma > 0):
         return
-    reasons = list(_too_few_doses(inference))
-    if not inference.by_curve:
-        reasons += _rivals(inference, span)
+    if inference.by_curve:
+        reasons = list(_unchecked_candidates(inference, candidates))
+        cure = "Add doses."
+    else:
+        reasons = [*_too_few_doses(inference), *_rivals(inference, span)]
+        cure = _CURE
     if reasons:
-        cure = "Add doses." if inference.by_curve else _CURE
         yield Code.SHAPE_MATTERS(" ".join([*reasons, cure]))
+
+
+def _unchecked_candidates(inference: Inference, candidates: CurveSet) -> Iterator[str]:
+    """A curve that is saturated or left out may be the true one, however little weight the data give it."""
+    doses = inference.fitted.arms.dose[:, 0]
+    fitted = inference.candidate_fits.curves.curves
+    unchecked = [candidates.label(each) for each in candidates.curves if each.size >= doses.size or each not in fitted]
+    off_the_arms = [each.label for each in inference.estimands.targets if each.is_dose or each.amount not in doses]
+    if unchecked and off_the_arms:
+        yield (
+            f"With {doses.size} doses the data cannot check {listing(unchecked)}, so they say little of the shape "
+            f"between the doses. For {' and '.join(off_the_arms)}, the intervals rest on that shape, and can cover "
+            "far less often than they claim."
+        )
 
 
 def _too_few_doses(inference: Inference) -> Iterator[str]:

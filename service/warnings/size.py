@@ -25,11 +25,16 @@ def about_size(
             "Each half-width is for a trial that knows its curve. The bootstrap interval over the candidates allows "
             "for not knowing it, and is usually wider. `/simulate` gives its `median_width`."
         )
-    if not trial.endpoint.has_sigma:
-        rarer_rate = np.minimum(trial.means, 1 - trial.means)
-        fewest = (trial.completers(n).n * rarer_rate).min()
-        if fewest < 2:
-            yield Code.SMALL_ARMS(
-                f"Some arm expects only {fewest:.2g} patients with its rarer outcome. The counts are then too coarse "
-                "for normal theory, and the power may be a few points out. Confirm it with `/simulate`."
+    if trial.has_few_counts(n).any():
+        found = []
+        if power:
+            found.append(
+                "The power is therefore counted over the possible outcomes. It rises unevenly with the size, so try "
+                "the sizes on either side."
             )
+        if precision:
+            found.append("The half-width is rough, so confirm it with `/simulate`.")
+        yield Code.SMALL_ARMS(
+            f"Some arm expects only {trial.rarer_outcomes(n).min():.2g} patients with its rarer outcome, which is too "
+            f"few for normal theory. {' '.join(found)}"
+        )

@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from service.requests.names import listing
 from service.requests.stages import Data
 from service.schemas.analyses import FinalRequest
 from service.schemas.outputs import ResultWarning
+from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
+from service.stats.intervals.inference import Inference
 from service.stats.protocol import Final, Interim
-from service.stats.testing.contrasts import Contrasts
+from service.stats.testing.contrasts import Contrasts, ContrastTest
 from service.stats.testing.shift import shift_p_value
 from service.warnings.catalogue import Code
 
@@ -58,7 +61,7 @@ def about_shift(endpoint: Endpoint, pilot: Arms, later: Arms) -> Iterator[Result
     """For stages whose estimates are pooled with no `stage_effect`."""
     if shift_p_value(endpoint, pilot, later) < 0.01:
         if endpoint.can_be_adjusted:
-            cure = 'Compare them with those of "stage_effect": true.'
+            cure = 'Add "stage_effect": true, which is advisable after any adaptation.'
         else:
             cure = "Fit a logistic regression to each stage, and send `estimates` with `stage_effect`."
         yield Code.STAGES_DIFFER(
@@ -99,10 +102,45 @@ def about_combination(final: Final, data: Data) -> Iterator[ResultWarning]:
 
 def _about_verdict(final: Final) -> Iterator[ResultWarning]:
     test = final.protocol.test
-    if test and final.deciding_test and not np.any(final.reject):
+    if test is None or final.deciding_test is None:
+        return
+    if np.any(final.reject):
+        yield from _about_effects_including_zero(final.inference)
+    else:
         yield Code.NO_EFFECT_SHOWN(
             f"The test did not show an effect (p = {final.deciding_test.p_values[0]:.2g}, against {test.alpha:g}), so "
             "the curve and its target doses may describe noise. Do not choose a dose from them."
+        )
+
+
+def _about_effects_including_zero(inference: Inference) -> Iterator[ResultWarning]:
+    """After a test that showed an effect: whether no interval for an effect does."""
+    intervals = inference.limits[inference.recommended].ends[:, len(inference.estimands.parameters) :, 0].T
+    effects = [
+        (target.amount, lower <= 0 <= upper)
+        for target, (lower, upper) in zip(inference.estimands.targets, intervals, strict=True)
+        if target.kind == "effect" and target.amount > 0
+    ]
+    if effects and all(includes_zero for _, includes_zero in effects):
+        doses = " and ".join(f"{dose:g}" for dose in sorted({dose for dose, _ in effects}))
+        yield Code.INTERVALS_INCLUDE_ZERO(
+            f"The test shows an effect, yet the {inference.recommended} interval for the effect includes 0 at dose "
+            f"{doses}. They answer different questions. The test asks, on one side and of all the arms together, "
+            "whether any dose works. An interval is two-sided, is for one dose, and bears the doubt about the curve. "
+            "So these data show an effect somewhere, but not at any one of the doses asked about."
+        )
+
+
+def about_untested_model(curves: CurveSet, test: ContrastTest | None) -> Iterator[ResultWarning]:
+    """With one `model` the test runs the standard contrasts. That is worth a warning if none is of its curve."""
+    if test is None or curves.averaged:
+        return
+    family = curves.curves[0].family
+    if all(shape.curve.family is not family for shape in test.shapes):
+        yield Code.MODEL_NOT_TESTED(
+            f"With one `model` the test runs the {len(test.shapes)} standard contrasts, "
+            f"{listing(shape.label for shape in test.shapes)}, and none is of this curve. It keeps its level, but may "
+            "have less power. To test this curve's shape, send it in `candidates`, with a `guess`."
         )
 
 

@@ -12,7 +12,7 @@ from service.schemas.testing import CombinationResult, ContrastResult, PlannedTe
 from service.stats.arrays import Floats, column, floats
 from service.stats.curves.candidates import Candidate, CurveSet
 from service.stats.curves.curve import Truth
-from service.stats.curves.scaling import largest_effect
+from service.stats.curves.scaling import guessed_shape, largest_effect
 from service.stats.intervals.inference import Inference
 from service.stats.testing.contrasts import ContrastTest, needed_for_shape
 
@@ -42,7 +42,7 @@ def shapes_plot(
 
 def _shape(shape: Candidate, direction: int, span: tuple[float, float], doses: Floats, axes: Axes) -> None:
     x = dose_axis(axes, doses, *span)
-    truth = Truth(shape.curve.plain, shape.curve.completed(shape.guess))
+    truth = Truth(shape.curve.plain, guessed_shape(shape.curve, shape.guess, span))
     largest = largest_effect(truth, span)
     start = truth.mean(column(shape.curve.from_zero(*span)))[0, 0]
     unit = largest * direction if direction else abs(largest)

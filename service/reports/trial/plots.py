@@ -12,6 +12,7 @@ from service.analyses.analysis import Analysis
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
 from service.reports.trial.candidate_plots import contrasts_plot, draw_candidates, shapes_plot
 from service.responses.intervals import by_estimand
+from service.schemas.analyses import InterimResponse
 from service.stats.arrays import Floats, floats
 from service.stats.curves.curve import Curve
 from service.stats.design.closed_form import has_closed_form
@@ -42,7 +43,7 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
             plots["middle_dose"] = Plot(
                 "The best middle dose for each ED50.", [partial(_middle_dose, allocation)], columns=1, row_height=2.7
             )
-    if inference and not allocation and inference.estimands.labels:
+    if inference and inference.estimands.labels and not isinstance(work.response, InterimResponse):
         panels = [partial(_intervals, inference, row) for row in range(len(inference.estimands.labels))]
         columns = 2 if len(panels) in (2, 4) else 3
         plots["intervals"] = Plot(

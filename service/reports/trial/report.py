@@ -9,15 +9,22 @@ from service.analyses.analysis import Analysis
 from service.reports import wording
 from service.reports.digits import number, percent, printable, span
 from service.reports.page import Report
-from service.reports.testing import about_test, verdict
+from service.reports.testing import about_standard_shapes, about_test, verdict
 from service.reports.trial.plots import trial_plots
 from service.reports.trial.tables import designs_of, trial_tables
 from service.responses import parts
-from service.schemas.analyses import DesignResponse, FinalResponse, FitResponse, InterimResponse, ModelRequest
+from service.schemas.analyses import (
+    DesignResponse,
+    FinalResponse,
+    FitResponse,
+    InterimRequest,
+    InterimResponse,
+    ModelRequest,
+)
 from service.schemas.candidates import CandidateFit
+from service.schemas.inputs import Futility
 from service.schemas.outputs import Design, Fit, Interval, ModelUsed, TargetResult
 from service.schemas.testing import Outlook
-from service.stats.endpoints.arms import Arms
 from service.stats.intervals import recommended
 from service.stats.intervals.inference import Inference
 
@@ -32,9 +39,8 @@ _NOT_SETTINGS = {"title", "data", "stage1", "stage2", "pending_data"}
 
 def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     level = getattr(request, "level", 0.95)
-    conclusion = list(_conclusion(work, level))
-    # This one explains a null in the JSON answer, which a report's reader does not see.
-    warnings = [each for each in work.response.warnings if each.code != "mixture_unavailable"]
+    conclusion = [*_conclusion(request, work, level), *about_standard_shapes(work.candidates, work.test)]
+    warnings = work.response.warnings
     if warnings:
         counted = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
         conclusion.append(f"Read the {counted} below before acting on this.")
@@ -66,15 +72,15 @@ def _interval_in_words(interval: Interval, level: float) -> str:
     return text
 
 
-def _conclusion(work: Analysis[Any], level: float) -> Iterator[str]:
+def _conclusion(request: ModelRequest, work: Analysis[Any], level: float) -> Iterator[str]:
     answer = work.response
     if isinstance(answer, DesignResponse):
         yield from _about_design(answer)
         return
     if answer.test:
         yield verdict(answer.test)
-    if isinstance(answer, InterimResponse):
-        yield from _about_interim(answer, work.pending)
+    if isinstance(request, InterimRequest):
+        yield from _about_interim(request, work)
     best = _recommended(work)
     if answer.candidates:
         yield _about_candidates(answer.candidates)
@@ -102,9 +108,21 @@ def _about_design(answer: DesignResponse) -> Iterator[str]:
         yield verdict(answer.test)
 
 
-def _about_interim(answer: InterimResponse, pending: Arms | None) -> Iterator[str]:
-    if answer.outlook:
-        yield _about_outlook(answer.outlook)
+def _about_interim(request: InterimRequest, work: Analysis[InterimResponse]) -> Iterator[str]:
+    answer = work.response
+    pending = work.pending
+    if answer.outlook and work.outlook:
+        if work.outlook.testable[0]:
+            yield _about_outlook(answer.outlook)
+            yield _about_futility(answer.outlook, request.plan.futility)
+        else:
+            yield "A stage can give no p-value, so there is no power to report, and futility could not be checked."
+    if request.test and request.test.stage1_weight is None:
+        n1 = work.stages["Stage 1"].patients
+        yield (
+            f"Stage 1's weight is the default: the pilot's {n1:,} responses, over those plus the {request.plan.n:,} "
+            "patients that stage 2 enrols."
+        )
     if answer.alternative:
         yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
     if not answer.design.arms:
@@ -130,9 +148,14 @@ def _about_rates(inference: Inference) -> str:
 
 def _about_target(target: TargetResult, interval: Interval, level: float) -> str:
     name = wording.target_name(target)
-    if target.estimate is None:
+    if target.estimate is not None:
+        return f"{name}: {_with_interval(target.estimate, interval, level)}."
+    if interval.lower is None or interval.lower == interval.upper:
         return f"{name}: not reached by the fitted curve."
-    return f"{name}: {_with_interval(target.estimate, interval, level)}."
+    return (
+        f"{name}: not reached by the fitted curve, but the data still allow it at doses from {number(interval.lower)} "
+        f"up ({_interval_in_words(interval, level)})."
+    )
 
 
 def _recommended(work: Analysis[Any]) -> str:
@@ -140,11 +163,21 @@ def _recommended(work: Analysis[Any]) -> str:
 
 
 def _about_outlook(outlook: Outlook) -> str:
-    chances = (
+    return (
         f"The chance that the final test shows an effect is {outlook.predictive_power:.0%} (predictive power), or "
-        f"{outlook.conditional_power:.0%} if the fitted curve is true (conditional power)."
+        f"{outlook.conditional_power:.0%} if the fitted curve is true (conditional power). Both ignore dropout: they "
+        "take every patient of stage 2 to give a response."
     )
-    return f"The plan's futility rule says to stop. {chances}" if outlook.stop else chances
+
+
+def _about_futility(outlook: Outlook, futility: Futility | None) -> str:
+    if futility is None:
+        return "The plan has no futility rule."
+    checked = f"Futility was checked: predictive power is {outlook.predictive_power:.1%}"
+    threshold = f"{100 * futility.predictive_power:g}%"
+    if outlook.stop:
+        return f"The plan's futility rule says to stop. {checked}, under the plan's {threshold}."
+    return f"{checked}, and the plan stops only under {threshold}. The trial may go on."
 
 
 def _about_candidates(candidates: list[CandidateFit]) -> str:

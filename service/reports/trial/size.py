@@ -11,11 +11,12 @@ from service.reports import wording
 from service.reports.canvas import GUIDE, Plot, dose_axis, legend_label, style_of
 from service.reports.digits import number, percent, printable, values
 from service.reports.page import Report, Table
-from service.reports.testing import about_test, verdict
+from service.reports.testing import about_standard_shapes, about_test, verdict
 from service.reports.trial.candidate_plots import contrasts_plot
 from service.schemas.numbers import MOST_PATIENTS
 from service.schemas.outputs import TargetEcho
 from service.schemas.size import SizeRequest, SizeResponse
+from service.stats.testing.size import FEW_COUNTS
 
 
 def size_plots(work: SizeAnalysis) -> dict[str, Plot]:
@@ -73,7 +74,7 @@ def size_report(request: SizeRequest, work: SizeAnalysis) -> Report:
         kind="Sample size",
         title=request.title,
         sections={
-            "Conclusion": list(_conclusion(request, answer)),
+            "Conclusion": [*_conclusion(request, answer), *about_standard_shapes(work.candidates, work.test)],
             "Warnings": answer.warnings or ["None."],
             "Plots": list(size_plots(work).values()),
             "Tables": [
@@ -105,6 +106,8 @@ def _conclusion(request: SizeRequest, answer: SizeResponse) -> Iterator[str]:
         )
     if request.wanted:
         yield "That is the least size that keeps the ratios and meets what was wanted."
+        if answer.power and any(each.code == "small_arms" for each in answer.warnings):
+            yield "With so few responders the power rises unevenly, so some smaller size may meet it too."
     noise = f"an SD of {number(request.sigma)}" if request.sigma else f"a placebo rate of {number(request.placebo)}"
     lost = f"that {100 * request.dropout:g}% of patients drop out" if request.dropout else "no dropout"
     yield f"It assumes a largest effect of {number(abs(request.effect))}, {noise}, and {lost}."
@@ -125,5 +128,10 @@ def _method(work: SizeAnalysis) -> Iterator[str]:
             "Power is the chance of passing the critical value, by the noncentral multivariate t or normal "
             "distribution."
         )
+        if work.sizing.trial.has_few_counts(work.response.n).any():
+            yield (
+                f"Under a curve where some arm expects its rarer outcome fewer than {FEW_COUNTS} times, power is "
+                "instead counted over the possible numbers of responders, and of dropouts."
+            )
     if work.sizing.target:
         yield "A half-width is that of the Wald interval, from the design's information at the true curve."

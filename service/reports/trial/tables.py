@@ -1,6 +1,6 @@
 """The tables in the report of an analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from service.analyses.analysis import Analysis
@@ -16,12 +16,13 @@ from service.stats.endpoints.likelihood import BINOMIAL
 from service.stats.links import Link
 
 _MOST_ARMS = 100
+_MOST_EMPTY_DOSES = 30
 
 
 def designs_of(answer: Answer) -> dict[str, Design]:
-    """Those that the answer has, by caption."""
+    """Those that allocate anyone, by caption."""
     designs = {}
-    if isinstance(answer, DesignResponse | InterimResponse):
+    if isinstance(answer, DesignResponse | InterimResponse) and answer.design.arms:
         designs["Design"] = answer.design
     if isinstance(answer, InterimResponse) and answer.alternative:
         designs["Alternative"] = answer.alternative
@@ -30,14 +31,15 @@ def designs_of(answer: Answer) -> dict[str, Design]:
 
 def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
     answer = work.response
+    if isinstance(answer, InterimResponse):
+        yield _patients_by_dose(work.stages["Stage 1"], work.pending, answer.design, work.planned_doses)
     for caption, design in designs_of(answer).items():
-        if design.arms:
-            rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
-            note = (
-                f"Efficiency at least {percent(design.efficiency_bound)}; rounding "
-                f"keeps {percent(design.rounding_efficiency)}."
-            )
-            yield Table(f"{caption}, by the `{design.rule}` rule", ["Dose", "Patients", "Weight"], rows, note)
+        rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
+        note = (
+            f"Efficiency at least {percent(design.efficiency_bound)}; "
+            f"rounding keeps {percent(design.rounding_efficiency)}."
+        )
+        yield Table(f"{caption}, by the `{design.rule}` rule", ["Dose", "Patients", "Weight"], rows, note)
     if errors := getattr(answer, "standard_errors", None):
         targets = {f"target dose, under {label}": each for label, each in (answer.target_standard_errors or {}).items()}
         rows = [[printable(name), number(each)] for name, each in (errors | targets).items()]
@@ -58,6 +60,32 @@ def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
             yield _covariates(answer.fit)
         yield _targets(answer.targets, best, level)
     yield from (_arms(name, arms, link=work.endpoint.link) for name, arms in work.stages.items())
+
+
+def _patients_by_dose(pilot: Arms, pending: Arms | None, design: Design, planned: Sequence[float]) -> Table:
+    """Every dose of the trial, even one that gets nobody, unless the plan lists too many to show."""
+    counts = {
+        "Pilot": _counts(pilot),
+        "Pending": _counts(pending) if pending else {},
+        "New": {arm.dose: arm.n for arm in design.arms},
+    }
+    doses = set().union(*counts.values())
+    if len(planned) <= _MOST_EMPTY_DOSES:
+        doses.update(planned)
+    rows = []
+    for dose in sorted(doses):
+        patients = [each.get(dose, 0) for each in counts.values()]
+        rows.append([number(dose), *(f"{n:,}" for n in patients), f"{sum(patients):,}"])
+    totals = [sum(each.values()) for each in counts.values()]
+    note = "The pilot counts responses. Pending patients have a dose already, and the new ones are allocated now."
+    if len(rows) > _MOST_ARMS:
+        note += f" These are the first {_MOST_ARMS} of {len(rows):,} doses."
+    last_row = ["All", *(f"{n:,}" for n in totals), f"{sum(totals):,}"]
+    return Table("Patients by dose", ["Dose", *counts, "Total"], [*rows[:_MOST_ARMS], last_row], note)
+
+
+def _counts(arms: Arms) -> dict[float, int]:
+    return {dose: int(n) for dose, n in zip(arms.dose[:, 0].tolist(), arms.n[:, 0], strict=True)}
 
 
 def _best_first(by_method: dict[str, Any], best: str) -> dict[str, Any]:

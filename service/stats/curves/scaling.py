@@ -2,8 +2,26 @@
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats
-from service.stats.curves.curve import Truth
+from service.stats.arrays import Floats, column, floats
+from service.stats.curves.curve import Curve, Truth
+
+
+def in_proportion(curve: Curve, theta: Floats, span: tuple[float, float]) -> Floats:
+    """θ with its linear parameters rescaled, by powers of 1,000, so that each term is of about their size.
+
+    That is for values that only stand in. Otherwise the unit of dose would decide which term is lost to rounding.
+    """
+    doses = column(np.linspace(*span, 16))
+    sizes = np.abs(curve.gradient(doses, theta)[curve.linear]).max(axis=1)
+    usable = np.isfinite(sizes) & (sizes > 0)
+    scaled = theta.copy()
+    scaled[curve.linear] /= 1000 ** np.round(np.log10(np.where(usable, sizes, 1.0)) / 3)
+    return scaled
+
+
+def guessed_shape(curve: Curve, guess: Floats, span: tuple[float, float]) -> Floats:
+    """θ at a guess, with stand-ins for the linear parameters that it leaves open."""
+    return np.where(np.isnan(guess), in_proportion(curve, curve.completed(guess), span), guess)
 
 
 def largest_effect(truth: Truth, span: tuple[float, float]) -> float:

@@ -37,6 +37,7 @@ class Target:
     amount: float
     top: float
     on_logit: bool = False  # for a logit curve: whether it is in log odds, and not in probability
+    low: float = 0.0  # where the search for a `dose` starts: just above 0 for a curve that has no value there
 
     @property
     def is_dose(self) -> bool:
@@ -90,7 +91,7 @@ class Target:
 
     def _doses(self, curve: Curve | AveragedCurve, theta: Floats) -> Floats:
         """The target dose, and for an `ed` the dose with the largest effect."""
-        nodes = self.top * _fractions(curve.monotone)
+        nodes = self.low + (self.top - self.low) * _fractions(curve.monotone)
         doses = np.empty((2, theta.shape[1]))
         goal = {"ed": _FRACTION, "td": _EFFECT, "dose": _RESPONSE}[self.kind]
         mean = curve.mean.machine()
@@ -120,10 +121,11 @@ def _target_doses(
         for j in range(len(theta)):
             set_parameter(mean, j, read(theta[j], start))
             set_parameter(curve, j, read(theta[j], start))
-        run(mean, spread(0.0))
+        run(mean, spread(nodes[0]))
         placebo = output(mean, _MEAN)
         wanted = amount - placebo if goal == _RESPONSE else spread(amount)
-        largest = before = peak = after = spread(0.0)
+        largest = spread(0.0)
+        before = peak = after = spread(nodes[0])
         sign = where(wanted < 0.0, -1.0, 1.0)
         needed = spread(np.inf) if goal == _FRACTION else abs(wanted)
         scanned = 1
@@ -148,13 +150,13 @@ def _target_doses(
         if goal == _FRACTION:
             needed = amount * largest
         reached = (largest >= needed * (1 - 1e-12)) & (needed > 0.0)
-        low = spread(0.0)
+        low = spread(nodes[0])
         high = peak
         for node in range(1, scanned):
             high = where(sign * load(effects[node]) >= needed, least(nodes[node], high), high)
             low = where(high > nodes[node], nodes[node], low)
         dose = _crossing(curve, sign, placebo + sign * needed, where(reached, low, high), high)
-        otherwise = where(abs(wanted) <= 0.0, 0.0, np.nan)  # no effect at all is reached at dose 0
+        otherwise = where(abs(wanted) <= 0.0, nodes[0], np.nan)  # no effect at all is reached at once
         write(doses[_TARGET], start, where(reached, dose, otherwise))
         write(doses[_PEAK], start, peak)
 

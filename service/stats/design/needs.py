@@ -6,6 +6,7 @@ import numpy as np
 
 from service.stats.arrays import Floats, column
 from service.stats.curves.curve import Curve
+from service.stats.curves.scaling import in_proportion
 from service.stats.curves.targets import Target
 from service.stats.design.space import Space
 from service.stats.fitting.information import information
@@ -39,9 +40,10 @@ def _needed(curve: Curve, low: float, high: float, target: Target | None) -> lis
     needed = set(curve.nonlinear.tolist())
     if target:  # D-optimality may have to stand in
         needed.update(_needed(curve, low, high, None))
-    before = comparison(curve.samples)
+    samples = in_proportion(curve, curve.samples, (low, high))
+    before = comparison(samples)
     for j in set(range(curve.size)) - needed:
-        changed = curve.samples.copy()
+        changed = samples.copy()
         changed[j] *= 1.7
         gaps = np.abs(comparison(changed) - before)
         if np.count_nonzero(gaps > 1e-6) > np.count_nonzero(gaps <= 1e-6):

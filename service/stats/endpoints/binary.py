@@ -54,7 +54,10 @@ class Binary(SimulatedEndpoint):
         if not np.ptp(arms.n):
             return None
         overall = (arms.n * arms.mean).sum(axis=0) / arms.n.sum(axis=0)
-        return self.test_moments(arms.n, overall).expectation
+        if arms.n.shape[1] > 1:
+            return self.test_moments(arms.n, overall).expectation
+        rates, which = np.unique(overall, return_inverse=True)  # data sets of one design share few rates
+        return floats(self.test_moments(arms.n, rates).expectation[:, which])
 
     def test_moments(self, n: Floats, expected: Floats) -> Moments:
         """To first order in 1/n; or, where the rarer outcome is expected few times, by summing over its counts."""

@@ -17,6 +17,7 @@ class Covariance:
     weight: Floats  # [arm, data set]: one over each mean's variance; 0 for an empty arm
     whitening: Floats  # [arm, arm, data set], lower triangular; `INDEPENDENT` where it would be the identity
     df: Floats  # [data set]: on which it was estimated, where σ is taken as 1
+    arm_df: Floats | None = None  # [arm, data set]: where each arm's variance is its own estimate
 
     @classmethod
     def of(cls, matrices: Floats, df: Floats, present: Flags | bool = True) -> "Covariance":
@@ -31,7 +32,12 @@ class Covariance:
         return cls(weight, floats(whitening.transpose(1, 2, 0)), df)
 
     def take(self, which: Integers | slice) -> "Covariance":
-        return Covariance(pick(self.weight, which), pick(self.whitening, which), pick(self.df, which))
+        return Covariance(
+            weight=pick(self.weight, which),
+            whitening=pick(self.whitening, which),
+            df=pick(self.df, which),
+            arm_df=None if self.arm_df is None else pick(self.arm_df, which),
+        )
 
 
 @dataclass(frozen=True)

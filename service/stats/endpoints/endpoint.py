@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import ClassVar, NamedTuple
@@ -87,6 +87,10 @@ class Endpoint(ABC):
     def pure_error(self, arms: Arms, later: Arms | None = None) -> PureError:
         """A `later` block has its own intercept."""
         return PureError(variance=np.ones(1), df=self.df(later or arms, 0))
+
+    def contrast_df(self, blocks: Sequence[Arms], unit: Floats, error: PureError) -> Floats:
+        """[data set]: of the contrasts' t statistics. `unit` is [shape, arm, data set], on the whitened means."""
+        return error.df
 
     def reference(self, level: float, arms: Arms, parameters: int) -> Reference:
         return Reference(level, self.df(arms, parameters))

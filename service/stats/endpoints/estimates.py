@@ -1,21 +1,26 @@
 """Estimates that come with their own covariance: from another model, or from each arm's own variance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from service.stats.arrays import Floats, column, diagonal_scale, floats
+from service.stats.arrays import Floats, column, diagonal_scale, floats, joined, widen
 from service.stats.compiled.expression import DOSE, ONE, ZERO, Expression, exp, larger
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.covariance import INDEPENDENT, Covariance
-from service.stats.endpoints.endpoint import Endpoint
+from service.stats.endpoints.endpoint import Endpoint, PureError
 from service.stats.links import IDENTITY, Link
 
 # Differences from placebo are arm estimates with placebo at 0, and this share of the least variance for its own.
 _PINNED = 1e-12
 FEWEST_BY_ARM = 3  # patients, for an arm of stage 2 to be in its test
+SMALL_BY_ARM = 5  # an arm of fewer patients says little of its own variance
+# A t quantile is about z·(1 + (z² + 1)/(4ν)). At z = 1.96, a variance larger by the share 4a adds κ·a to 1/ν.
+_KAPPA = 8 / (1.96**2 + 1)
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,66 @@ class Estimates(Endpoint):
 class ByArm(Estimates):
     description = (
         "are normal, with a variance of their own at each dose. Each arm is weighted by its estimate of that, and "
-        "Student's t has the degrees of freedom of the smallest arm"
+        "an interval has the degrees of freedom of the smallest arm"
+    )
+    in_test = (
+        "The degrees of freedom are Satterthwaite's for the least favourable contrast, lowered to allow for the error "
+        "in the arms' weights."
     )
     weighs_by_arm = True
 
+    def contrast_df(self, blocks: Sequence[Arms], unit: Floats, error: PureError) -> Floats:
+        """The least over the contrasts of ν, where 1/ν = Σ s·(s + κ·(1 − h))/f over the arms.
+
+        An arm has the share s of the contrast's variance, f degrees of freedom, and the leverage h in the regression
+        on the shape. Σ s²/f is Satterthwaite's. The rest is there because the contrast is itself made from the
+        estimated variances, which understates its variance by the share 4·Σ s·(1 − h)/f (Kenward and Roger 1997).
+        With two arms h is 1, and the test is Welch's.
+        """
+        parts = np.split(unit, np.cumsum([len(each.dose) for each in blocks[:-1]]), axis=1)
+        squares = joined([block.on_means(part) ** 2 for block, part in zip(blocks, parts, strict=True)])
+        of_intercept = joined([_shares(each.weight) for each in blocks])
+        leverage = of_intercept + _shares(squares * joined([_variances(each) for each in blocks]))
+        share = _shares(squares * joined([_guarded_variances(each) for each in blocks]))
+        arm_df = joined([_arm_df(each) for each in blocks])
+        share_of_dose = share
+        if len(blocks) > 1:  # as planned: the blocks will share each dose's variance
+            dose = joined([each.dose for each in blocks])
+            same = floats(widen(floats(dose[:, None] == dose), share.shape[2]))
+            share_of_dose = np.einsum("ijb,sjb->sib", same, share)
+            arm_df = (same * (arm_df + 1)).sum(axis=1) - 1
+        # An arm with fewer degrees of freedom than `error` is empty, or too small to be in the test.
+        terms = share * (share_of_dose + _KAPPA * np.maximum(1 - leverage, 0)) / np.maximum(arm_df, error.df)
+        inverse = terms.sum(axis=1).max(axis=0)
+        return np.where((error.df > 0) & (inverse > 0), 1 / inverse, error.df)
+
     def _planned_df(self, n: Floats) -> Floats:
         return floats(np.where(n >= FEWEST_BY_ARM, n, n.max(axis=0)).min(axis=0) - 1)
+
+
+def _shares(values: Floats) -> Floats:
+    """Of their sum over the arms; 0 where that is 0. Values are [..., arm, data set]."""
+    return floats(values / np.maximum(values.sum(axis=-2, keepdims=True), _TINY))
+
+
+def _variances(arms: Arms) -> Floats:
+    """Of the means; 0 for an empty arm."""
+    return floats(1 / np.where(arms.weight > 0, arms.weight, np.inf))
+
+
+def _guarded_variances(arms: Arms) -> Floats:
+    """A tiny arm's variance is often far too low by chance, which would hide its share of a contrast's error, and so
+    its few degrees of freedom. Here it has at least the variance that the average patient has."""
+    own = _variances(arms)
+    average = (_shares(arms.n) * arms.n * own).sum(axis=0)
+    is_tiny = (arms.n > 0) & (arms.n < SMALL_BY_ARM)
+    return np.where(is_tiny, np.maximum(own, average / np.maximum(arms.n, 1)), own)
+
+
+def _arm_df(arms: Arms) -> Floats:
+    """As estimated, or for patients with no responses yet as planned."""
+    estimated = arms.covariance.arm_df if arms.covariance else None
+    return arms.n - 1 if estimated is None else estimated
 
 
 def _interpolated(dose: Floats, known: Floats, values: Floats) -> Floats:

@@ -153,7 +153,7 @@ def regress(rows: Rows, *, by_arm: bool = False) -> Regression:
     weighted = _least_squares(rows, levels, names, centred, weight=rows.n * levels.by_row(precision))
     usable &= weighted.confounding.is_absent
     least_df = np.where(usable, np.where(present, df, np.inf).min(axis=0), 0.0)
-    arms = replace(_arms(levels.dose, n, weighted, df=least_df, usable=usable), observations=total)
+    arms = replace(_arms(levels.dose, n, weighted, df=least_df, usable=usable, arm_df=df), observations=total)
     return Regression(arms, weighted.confounding, variances[_given(n)])
 
 
@@ -239,7 +239,9 @@ def _given(n: Floats) -> Integers:
     return np.flatnonzero(n.any(axis=1) | ~n.any())
 
 
-def _arms(dose: Floats, n: Floats, solution: _Solution, *, df: Floats, usable: Flags) -> Arms:
+def _arms(
+    dose: Floats, n: Floats, solution: _Solution, *, df: Floats, usable: Flags, arm_df: Floats | None = None
+) -> Arms:
     k = len(dose)
     given = _given(n)
     of_means = solution.inverse[:, given][:, :, given]
@@ -253,12 +255,13 @@ def _arms(dose: Floats, n: Floats, solution: _Solution, *, df: Floats, usable: F
             slopes=floats(slopes.transpose(1, 2, 0)),
             variance=floats(np.einsum("bjj->jb", solution.inverse[:, k:, k:] - slopes @ crossed)),
         )
+    covariance = Covariance.of(of_means, df, present=(n[given] > 0) & usable)
     return Arms(
         dose=dose[given],
         n=n[given],
         mean=floats(np.where(usable, solution.estimates[given], np.nan)),
         within=np.zeros(1),
         observations=int(n[:, 0].sum()),
-        covariance=Covariance.of(of_means, df, present=(n[given] > 0) & usable),
+        covariance=covariance if arm_df is None else replace(covariance, arm_df=arm_df[given]),
         adjustment=adjustment,
     )

@@ -228,7 +228,7 @@ def _dose_reach(curve: Curve, target: Target, theta: Floats, axes: Floats, probi
     else:
         minus_least, greatest = shapes.extremes_on_line()
     if not target.over_placebo:  # where dose 0 itself may have the response, the least dose is 0
-        placebo = Target(kind="mean", amount=0.0, top=target.top)
+        placebo = replace(target, kind="mean", amount=target.low)
         leeway = np.linalg.norm(shapes.along(placebo.gradient(curve, theta)), axis=0)
         at_placebo = np.abs(placebo.value(curve, theta) - target.amount) <= leeway
         minus_least = np.where(at_placebo, 0.0, minus_least)

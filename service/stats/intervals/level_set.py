@@ -123,7 +123,7 @@ class _Search:
         climbed = self._climb(quantity, self._u[:, scores.argmax(axis=0)])
         found = np.fmax(scores.max(axis=0), climbed).reshape(2, -1)
         if isinstance(quantity, Target) and quantity.is_dose and not quantity.over_placebo:
-            low, high = self.extremes(replace(quantity, kind="mean", amount=0.0))
+            low, high = self.extremes(replace(quantity, kind="mean", amount=quantity.low))
             at_placebo = (-low <= quantity.amount) & (quantity.amount <= high)  # then the least dose is 0
             found[0] = np.where(at_placebo, 0.0, found[0])
         return floats(found)

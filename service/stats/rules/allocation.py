@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.stats.arrays import Floats
+from service.stats.curves.scaling import guessed_shape
 from service.stats.design.equivalence import Proof, criterion, prove
 from service.stats.design.objective import Objective, make_objective
 from service.stats.design.optimal import best_on_average
@@ -95,7 +96,7 @@ def allocate_before_data(rule: Rule) -> Allocation:
     for k, candidate in enumerate(candidates):
         curve = candidate.curve
         share = candidate.weight / total_weight
-        theta = curve.completed(candidate.guess)
+        theta = guessed_shape(curve, candidate.guess, (rule.space.low, rule.space.high))
         if rule.priors:
             prior = condensed(curve, prior_distribution(curve, rule.priors[k]), FULL)
             thetas = curve.theta(curve.phi(prior.position), theta[curve.linear, None])

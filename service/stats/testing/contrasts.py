@@ -15,7 +15,7 @@ import numpy as np
 from service.stats.arrays import Flags, Floats, Integers, column, floats, joined, pick
 from service.stats.curves.candidates import Candidate
 from service.stats.curves.curve import Curve, Truth
-from service.stats.curves.scaling import largest_effect
+from service.stats.curves.scaling import guessed_shape, in_proportion, largest_effect
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.precision import Precision
@@ -153,13 +153,16 @@ class ContrastTest:
     span: tuple[float, float]  # the planned doses. Each shape's largest effect is turned in that direction
 
     @cached_property
+    def _truths(self) -> list[Truth]:
+        return [Truth(each.curve.plain, guessed_shape(each.curve, each.guess, self.span)) for each in self.shapes]
+
+    @cached_property
     def _signs(self) -> Floats:
-        truths = (Truth(each.curve.plain, each.curve.completed(each.guess)) for each in self.shapes)
-        return floats([self.direction * np.sign(largest_effect(each, self.span)) for each in truths])
+        return floats([self.direction * np.sign(largest_effect(each, self.span)) for each in self._truths])
 
     def means(self, dose: Floats) -> Floats:
         """[shape, arm, data set], turned in the test's direction."""
-        means = np.stack([each.curve.mean(dose, each.curve.completed(each.guess))[0] for each in self.shapes])
+        means = np.stack([each.curve.mean(dose, each.theta)[0] for each in self._truths])
         return floats(self._signs[:, None, None] * means)
 
     def apply(self, *blocks: Arms) -> Contrasts:
@@ -172,7 +175,8 @@ class ContrastTest:
         # An estimated σ that is only rounding error would make any difference significant.
         least_variance = self.endpoint.rounding(tested[0]) ** 2 if self.endpoint.sigma is None else 0.0
         exists = unit.any(axis=1) & (error.variance > least_variance) & (error.df > 0)
-        return Contrasts(blocks=tested, unit=unit, t=np.where(exists, t, np.nan), df=error.df)
+        df = self.endpoint.contrast_df(tested, unit, error)
+        return Contrasts(blocks=tested, unit=unit, t=np.where(exists, t, np.nan), df=df)
 
     def _optimal_contrasts(self, blocks: Sequence[Arms]) -> Floats:
         """As `Contrasts.unit`."""
@@ -223,15 +227,17 @@ def _exact(correlation: bytes, shapes: int) -> MaxT:
 def needed_for_shape(curve: Curve, span: tuple[float, float]) -> list[int]:
     """The parameters that do more than shift or scale the curve. Found by trying, at θ all over the box."""
 
+    samples = in_proportion(curve, curve.samples, span)
+
     def shapes(theta: Floats) -> Floats:
         means = curve.mean(column(np.linspace(*span, 16)), theta)[0]
         means -= means.mean(axis=0)
         return floats(means / np.linalg.norm(means, axis=0))
 
     def changes_shape(j: int) -> bool:
-        changed = curve.samples.copy()
+        changed = samples.copy()
         changed[j] *= 1.7
-        gaps = np.abs(shapes(changed) - shapes(curve.samples)).max(axis=0)
+        gaps = np.abs(shapes(changed) - shapes(samples)).max(axis=0)
         return bool(np.count_nonzero(gaps > 1e-6) > np.count_nonzero(gaps <= 1e-6))
 
     return [j for j in range(curve.size) if j in curve.nonlinear or changes_shape(j)]

@@ -118,7 +118,7 @@ class Outlook:
         if is_new.any():
             owner = np.tile(np.arange(size), draws.shape[1])
             redrawn = replace(self.pilots.arms.take(owner), mean=floats(draws.reshape(len(draws), -1)))
-            fits = self.fitter.fit(redrawn, fast(float(np.nanmin(self._sd)) ** 2))
+            fits = self.fitter.fit(redrawn, fast(float(np.fmin.reduce(self._sd)) ** 2))
             means = np.where(is_new[:, None], _fitted_means(fits, pick(doses, owner)).reshape(means.shape), means)
         return self._statistics(means)
 

@@ -8,16 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Flags, Floats, floats
 from service.stats.curves.curve import Truth
 from service.stats.curves.targets import Target
 from service.stats.design.rounding import whole_patients
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import SimulatedEndpoint
+from service.stats.endpoints.likelihood import BINOMIAL
 from service.stats.fitting.information import information
 from service.stats.testing.contrasts import Contrasts, ContrastTest
+from service.stats.testing.counted_power import counted_power
 from service.stats.testing.power import EXACT_POINTS, chance_of_exceeding
 
+FEW_COUNTS = 2  # an arm that expects its rarer outcome less often than this is beyond normal theory
 _SECANT_STEPS = 8  # after these, the search for a size falls back on bisection
 
 
@@ -56,13 +59,32 @@ class FixedTrial:
     def contrasts(self, test: ContrastTest, n: int) -> Contrasts:
         return test.apply(self.completers(n))
 
+    def rarer_outcomes(self, n: int) -> Floats:
+        """[truth]: of a binary endpoint, the fewest responders or non-responders that an arm expects."""
+        return floats((self.completers(n).n * np.minimum(self.means, 1 - self.means)).min(axis=0))
+
+    def has_few_counts(self, n: int) -> Flags:
+        """[truth]"""
+        if self.endpoint.likelihood is not BINOMIAL:
+            return np.zeros(len(self.truths), dtype=bool)
+        return self.rarer_outcomes(n) < FEW_COUNTS
+
     def power(self, test: ContrastTest, n: int) -> Floats:
-        """[truth]: the chance that the largest t, noncentral under that truth, exceeds the critical value."""
+        """[truth]: the chance that the largest t exceeds the critical value."""
         arms = self.completers(n)
         contrasts = test.apply(arms)
         if not contrasts.design_suffices[0]:
             return np.zeros(len(self.truths))
         critical = contrasts.distribution().coarse.critical_values(floats([test.alpha]))
+        power = self._noncentral_power(test, arms, contrasts, critical)
+        enrolled = Arms.enrolled(self.doses, self.enrolled(n))
+        for truth in np.flatnonzero(self.has_few_counts(n)):
+            power[truth] = counted_power(
+                test, critical[0], enrolled, rates=self.means[:, [truth]], dropout=self.dropout
+            )
+        return power
+
+    def _noncentral_power(self, test: ContrastTest, arms: Arms, contrasts: Contrasts, critical: Floats) -> Floats:
         expected = replace(arms, mean=self.means)
         means, variances = self.endpoint.test_moments(arms.n, expected.mean)
         unit = contrasts.unit[:, :, 0]

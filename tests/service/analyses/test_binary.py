@@ -160,7 +160,7 @@ def test_a_whole_trial_runs_under_every_rule_and_has_no_mixture(client, rule):
     final = answer(client, "/final", trial | {"stage2": stage2})
     together = fit(client, {"arms": DATA["arms"] + stage2["arms"]})["fit"]
     assert final["fit"]["estimates"] == pytest.approx(together["estimates"], rel=1e-5)
-    assert (final["mixture"], final["test"]["reject"], "mixture_unavailable" in codes(final)) == (None, True, True)
+    assert (final["mixture"], final["test"]["reject"], "mixture_unavailable" in codes(final)) == (None, True, False)
 
 
 def test_candidates_are_averaged_as_probabilities(client):

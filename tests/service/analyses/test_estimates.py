@@ -164,12 +164,13 @@ def by_arm(doses, means, sds, n):
     }
 
 
-def test_by_arm_is_each_arms_own_variance_on_the_smallest_arms_degrees_of_freedom(client):
+def test_by_arm_is_each_arms_own_variance_with_intervals_on_the_smallest_arms_df(client):
     n, asked = [9, 6, 8, 9, 12], {"candidates": "standard", "test": RISING, "targets": [{"kind": "effect", "dose": 8}]}
     ours = answer(client, "/fit", asked | {"variance": "by_arm", "data": by_arm(DOSES, VALUES, SD * np.sqrt(n), n)})
     theirs = answer(client, "/fit", asked | {"data": estimates(matrix=np.diag(SD**2), df=5)})
     assert ours["fit"]["standard_errors"] == pytest.approx(theirs["fit"]["standard_errors"])
-    assert (ours["test"]["p_value"], ours["test"]["df"]) == (pytest.approx(theirs["test"]["p_value"]), 5)
+    for own, other in zip(ours["test"]["contrasts"], theirs["test"]["contrasts"], strict=True):
+        assert own["t"] == pytest.approx(other["t"])
     assert ends(ours["targets"][0]["intervals"]["bootstrap"]) == pytest.approx(
         ends(theirs["targets"][0]["intervals"]["bootstrap"]), rel=1e-4
     )

@@ -133,9 +133,12 @@ class ImportedBinaryStage(ResponsePart):
 
 
 class ImportedPatient(ResponsePart):
+    model_config = ResponsePart.model_config | {"json_schema_serialization_defaults_required": False}
+
     dose: float
     response: float
     covariates: dict[str, float | str]
+    subject: str | None = Field(None, exclude_if=_absent, description="The patient's id, where the file gives one.")
 
 
 class ImportedPatientStage(ResponsePart):

@@ -22,7 +22,7 @@ from service.tables.covariates import read_covariates
 from service.tables.dose_column import is_empty_for_placebo
 from service.tables.doses import read_doses
 from service.tables.errors import AmbiguousTableError, UnreadableTableError, choice, question
-from service.tables.grid import Cell, Grid, Merged, text_of
+from service.tables.grid import MISSING, Cell, Grid, Merged, Unusable, key_of, text_of
 from service.tables.labels import amount_in
 from service.tables.numbers import Numbers, share_marks
 from service.tables.selection import Selection
@@ -33,6 +33,8 @@ from service.warnings.catalogue import Code
 
 # How far an SE may be from SD/√n, beyond the rounding of both.
 _SLACK = 0.02
+# The analyses' limit on a patient's id.
+_LONGEST_SUBJECT = 200
 
 
 class Measurements:
@@ -119,7 +121,20 @@ class Measurements:
 
     def _patient(self, index: int) -> ImportedPatient:
         covariates = {name: covariate.values[index] for name, covariate in self.covariates.items()}
-        return ImportedPatient(dose=self._doses[index], response=self._values["response"][index], covariates=covariates)
+        return ImportedPatient(
+            dose=self._doses[index],
+            response=self._values["response"][index],
+            covariates=covariates,
+            subject=self._subject(index),
+        )
+
+    def _subject(self, index: int) -> str | None:
+        """None where the row has no id that the analyses would take, or stands for several patients."""
+        if "subject" not in self._table.places or (self._weights and self._weights[index] > 1):
+            return None
+        cell = self._rows.column(self._table.places["subject"])[index]
+        is_id = not isinstance(cell, Unusable) and key_of(cell) not in MISSING
+        return text_of(cell) if is_id and len(text_of(cell)) <= _LONGEST_SUBJECT else None
 
     def _binary_arms(self, indices: Sequence[int]) -> list[ImportedBinaryArm]:
         by_dose = defaultdict(list)

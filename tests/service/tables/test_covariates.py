@@ -127,6 +127,22 @@ def test_stages_of_patients_go_to_the_final_analysis_as_they_are(send, client):
     assert client.post("/final", json=request).status_code == 200
 
 
+def test_imported_subjects_let_the_final_analysis_warn_of_one_in_both_stages(send, client):
+    def stage(ids, query=""):
+        file = text("USUBJID,dose,response,baseline,sex", [(name, *row) for name, row in zip(ids, ROWS, strict=False)])
+        (imported,) = send(file, f"covariates=baseline{query}").json()["stages"]
+        return imported
+
+    def codes(stage2):
+        request = {"stage1": stage("ABCDEFGH"), "stage2": stage2, "model": {"name": "linear"}}
+        return warnings_of(client.post("/final", json=request))
+
+    assert [patient.get("subject") for patient in stage(["007", "", "B", "C"])["patients"]] == ["007", None, "B", "C"]
+    assert "subject_repeated" in codes(stage("AJKLMOPQ"))
+    assert "subject_repeated" not in codes(stage("IJKLMOPQ"))
+    assert "subject" not in stage("ABCDEFGH", "&subject=none")["patients"][0]
+
+
 def test_the_ibs_trial_is_adjusted_for_gender(send, client):
     file = reference("ibs_with_gender.csv")
     (stage,) = send(file.read_bytes(), "covariates=gender").json()["stages"]

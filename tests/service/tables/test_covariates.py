@@ -67,7 +67,8 @@ ASKED = {
 @pytest.mark.parametrize("header", ASKED)
 def test_a_doubt_is_a_question_whose_choices_lead_to_the_values(send, header):
     cells, expected = ASKED[header]
-    file, query = column(header, cells), f"covariates={header}"
+    file = column(header, cells)
+    query = f"covariates={header}"
     (choices,) = questions_of(send(file, query))
     assert {label: values_of(send(file, f"{query}&{choices[label]}")) for label in expected} == expected
 

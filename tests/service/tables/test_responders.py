@@ -187,7 +187,8 @@ def test_a_refusal_names_its_cause(send, name):
 
 def test_zeros_and_ones_stay_normal_until_the_endpoint_is_given(send):
     file = patients("dose,response", 1, 0)
-    unasked, normal = send(file), send(file, "endpoint=normal")
+    unasked = send(file)
+    normal = send(file, "endpoint=normal")
     # The variance of 0, 0, 1 is 1/3, and that of 1, 0, 1, 1 is 1/4.
     assert [arms_of(unasked), arms_of(normal)] == [[(0, 3, 1 / 3, 3**-0.5), (10, 4, 0.75, 0.5)]] * 2
     assert unasked.json()["read"]["endpoint"] == "normal"

@@ -38,7 +38,8 @@ def test_a_sample_is_read_with_no_parameter(send, name):
 
 @pytest.mark.parametrize("name", ASKED)
 def test_a_sample_is_read_once_its_questions_are_answered(send, name):
-    file, query = (SAMPLES / name).read_bytes(), ""
+    file = (SAMPLES / name).read_bytes()
+    query = ""
     labels, arms = ASKED[name]
     for label in labels:
         query += "&" + questions_of(send(file, query))[0][label]

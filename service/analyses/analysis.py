@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from service.schemas.analyses import Answer
+from service.stats.bayes.posterior import Posterior
 from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
@@ -27,5 +28,6 @@ class Analysis(Generic[Response]):
     pending: Arms | None = None  # at an interim
     planned_doses: Sequence[float] = ()  # where the plan lists them
     outlook: Outlook | None = None
+    posterior: Posterior | None = None
     allocation: Allocation | None = None
     alternative: Allocation | None = None

@@ -18,6 +18,7 @@ from service.stats.fitting.averaging import fit_curves
 from service.stats.precision import FULL
 from service.stats.protocol import Final
 from service.stats.rules.allocation import allocate
+from service.stats.rules.evidence import Evidence
 from service.warnings.endpoint import about_pilot_size, about_stages
 from service.warnings.mixture import about_missing_mixture, about_mixture, about_plan
 from service.warnings.stages import about_doses, about_later, about_subjects
@@ -28,10 +29,11 @@ from service.warnings.testing import about_combination, about_shapes_assumed, ab
 def final(request: FinalRequest) -> Analysis[FinalResponse]:
     trial = read_final(request)
     protocol = trial.protocol
-    step = protocol.final(trial.data.stages, FULL, seeds=as_seeds(request.seed), pending=trial.pending)
+    seeds = as_seeds(request.seed)
+    step = protocol.final(trial.data.stages, FULL, seeds=seeds, pending=trial.pending, dropped=trial.dropped)
     response = FinalResponse(
-        **estimates(step.inference, protocol),
-        mixture=mixture_summary(step.inference, trial.adaptation.rule) if trial.adaptation else None,
+        **estimates(step, trial),
+        mixture=mixture_summary(step.inference, trial.adaptation.rule) if step.inference and trial.adaptation else None,
         test=combination_result(step),
         warnings=list(_warnings(request, trial, step)),
         provenance=parts.provenance(request, request.seed),
@@ -43,6 +45,7 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
         test=protocol.test,
         stages=_shown(trial.data),
         inference=step.inference,
+        posterior=step.posterior,
     )
 
 
@@ -56,19 +59,23 @@ def _warnings(request: FinalRequest, trial: Trial, step: Final) -> Iterator[Resu
         yield from about_untested_model(trial.candidates, trial.protocol.test)
         if not request.test.stage1_weight:
             yield from about_pilot_size(request.stage1, pilot)
-    if data.has_second_test and not request.stage_effect:
+    pools_stages = not request.fits_stage_effect if request.has_curves else request.stage_effect is False
+    if data.has_second_test and pools_stages:
         yield from about_shift(data.endpoint, pilot, data.stages.second[-1])
     if request.plan is None:
         yield from about_doses(pilot, float(stage2.dose.max()), "stage 2")
     yield from about_later(request.plan, pilot, data.given[1:])
     yield from about_stages(request, list(request.stages.values()))
     yield from about_subjects(request.stages)
-    yield from about_estimates(step.inference, trial)
+    yield from about_estimates(step, trial)
+    if step.inference is None:
+        return
     yield from about_mixture(step.inference)
     if trial.adaptation is None:
         yield from about_missing_mixture(request, step.inference)
     else:
-        planned = allocate(trial.adaptation.rule, fit_curves(trial.candidates, pilot, data.endpoint), FULL)
+        fits = fit_curves(trial.candidates, pilot, data.endpoint)
+        planned = allocate(trial.adaptation.rule, Evidence.of_fits(fits), FULL)
         yield from about_plan(planned, pilot, stage2, assumed=request.plan is None)
 
 

@@ -20,14 +20,14 @@ def fit(request: FitRequest) -> Analysis[FitResponse]:
     protocol = trial.protocol
     final = protocol.final(trial.data.stages, FULL, seeds=as_seeds(request.seed))
     response = FitResponse(
-        **estimates(final.inference, protocol),
+        **estimates(final, trial),
         test=contrast_result(protocol.test, final.pooled_test) if protocol.test and final.pooled_test else None,
         warnings=[
             *about_one_stage_test(final),
             *about_untested_model(trial.candidates, protocol.test),
             *about_stages(request, [request.data]),
             *about_subjects({"/data": request.data}),
-            *about_estimates(final.inference, trial),
+            *about_estimates(final, trial),
         ],
         provenance=parts.provenance(request, seed_used(request.seed, protocol)),
     )
@@ -38,4 +38,5 @@ def fit(request: FitRequest) -> Analysis[FitResponse]:
         test=protocol.test,
         stages={"Data": trial.data.stages.pooled},
         inference=final.inference,
+        posterior=final.posterior,
     )

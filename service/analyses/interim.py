@@ -11,6 +11,8 @@ from service.analyses.estimates import as_seeds, seed_used
 from service.requests.protocol import Trial, read_interim
 from service.requests.rules import check_rounding, check_shares_kept
 from service.responses import parts
+from service.responses.bayes import bayes_result
+from service.responses.decision import comparisons, decision_result
 from service.responses.intervals import candidate_results, target_results
 from service.responses.testing import outlook_result, pilot_result
 from service.schemas.analyses import InterimRequest, InterimResponse
@@ -21,7 +23,9 @@ from service.stats.precision import FULL
 from service.stats.protocol import Interim, Pilots
 from service.stats.rules import ALTERNATIVE
 from service.stats.rules.allocation import Allocation
+from service.warnings.bayes import about_posterior
 from service.warnings.design import (
+    about_assumed_curve,
     about_design,
     about_guess,
     about_inefficiency,
@@ -42,18 +46,22 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
     trial = read_interim(request)
     protocol = trial.protocol
     pilot = trial.data.stages.first
-    step = protocol.interim(Pilots(pilot), FULL, pending=trial.pending)
+    step = protocol.interim(Pilots(pilot), FULL, pending=trial.pending, dropped=trial.dropped)
     if step.allocation:
         check_shares_kept(step.allocation)
         check_rounding(step.allocation)
     alternative = _alternative(step)
-    inference = protocol.infer(step.fits, FULL, seeds=as_seeds(request.seed))
+    inference = protocol.infer(step.fits, FULL, seeds=as_seeds(request.seed)) if step.fits and protocol.curves else None
+    stages = trial.data.stages
     response = InterimResponse(
-        fit=parts.fit(step.fits.estimate),
+        decision=decision_result(protocol, step.findings, stages, step.pilot_rejects),
+        bayes=bayes_result(protocol, step.posterior, trial.doses),
+        comparisons=comparisons(protocol, stages, protocol.closed_test(pilot, (), FULL, trial.dropped), final=False),
+        fit=parts.fit(inference.candidate_fits.estimate) if inference else None,
         design=parts.design(step.allocation, trial.candidates) if step.allocation else parts.no_design(request.plan),
         alternative=parts.design(alternative, trial.candidates) if alternative else None,
-        targets=target_results(inference),
-        candidates=candidate_results(inference),
+        targets=target_results(inference) if inference else [],
+        candidates=candidate_results(inference) if inference else None,
         test=pilot_result(step),
         outlook=outlook_result(step),
         warnings=list(_warnings(request, trial, step, inference, alternative)),
@@ -69,6 +77,7 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
         pending=trial.pending,
         planned_doses=request.plan.doses or (),
         outlook=step.outlook,
+        posterior=step.posterior,
         allocation=step.allocation,
         alternative=alternative,
     )
@@ -77,16 +86,18 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
 def _alternative(step: Interim) -> Allocation | None:
     """A design that does not trust a doubtful pilot wholly."""
     rule = step.plan.rule
-    if step.allocation is None or rule.uses_prior or step.fits.estimate.status == "interior":
+    if not (step.allocation and step.fits and rule.curves):
+        return None
+    if rule.uses_prior or step.fits.estimate.status == "interior":
         return None
     cautious = ALTERNATIVE(beliefs=rule.beliefs, space=rule.space, endpoint=rule.endpoint)
-    alternative = replace(step.plan, rule=cautious).allocate(step.fits, step.pending, FULL)
+    alternative = replace(step.plan, rule=cautious).allocate(step.evidence, step.pending, step.dropped, FULL)
     check_rounding(alternative)
-    return alternative
+    return replace(alternative, resized=step.allocation.resized)
 
 
 def _warnings(
-    request: InterimRequest, trial: Trial, step: Interim, inference: Inference, alternative: Allocation | None
+    request: InterimRequest, trial: Trial, step: Interim, inference: Inference | None, alternative: Allocation | None
 ) -> Iterator[ResultWarning]:
     protocol = trial.protocol
     pilot = step.pilots.arms
@@ -94,17 +105,14 @@ def _warnings(
     allocation = step.allocation
     stage2 = reduce(pool, [block.design for block in (step.pending, allocation and allocation.unobserved) if block])
     yield from about_outlook(step)
-    yield from about_untested_model(trial.candidates, protocol.test)
+    yield from about_untested_model(trial.candidates if protocol.curves else protocol.curves, protocol.test)
     yield from about_stages(request, [request.stage1])
     yield from about_subjects({"/stage1": request.stage1})
     yield from about_doses(pilot, rule.space.high, "the plan")
     yield from about_pilot_size(request.stage1, pilot)
-    if allocation:
-        yield from about_left_out(trial.candidates, step.fits.curves, "the pilot is analysed and stage 2 is allocated")
-        yield from about_left_out(step.fits.curves, rule.beliefs.candidates, "stage 2 is allocated")
-    else:
-        yield from about_left_out(trial.candidates, step.fits.curves, "the pilot is analysed")
-    yield from about_fit(step.fits, cost_of_trust(allocation, step.fits) if allocation else "")
+    yield from about_posterior(protocol, step.posterior)
+    yield from about_assumed_curve(request, trial.candidates)
+    yield from _about_pilot_fit(trial, step)
     yield from about_guess(trial.candidates, request.plan.guess)
     if allocation:
         yield from about_rule(allocation.rule, trial.candidates, pilot, request.plan)
@@ -117,6 +125,18 @@ def _warnings(
         yield from about_unchecked(allocation, pilot, "stage 2")
     if alternative:
         yield from about_inefficiency(alternative, "the alternative")
-    if protocol.targets:
+    if inference and protocol.targets:
         yield from about_intervals(inference, tested=protocol.test is not None)
-    yield from about_shape(inference, trial.candidates, trial.span)
+        yield from about_shape(inference, trial.candidates, trial.span)
+
+
+def _about_pilot_fit(trial: Trial, step: Interim) -> Iterator[ResultWarning]:
+    if (fits := step.fits) is None:
+        return
+    allocation = step.allocation
+    if allocation and allocation.has_criterion:
+        yield from about_left_out(trial.candidates, fits.curves, "the pilot is analysed and stage 2 is allocated")
+        yield from about_left_out(fits.curves, allocation.rule.beliefs.candidates, "stage 2 is allocated")
+    else:
+        yield from about_left_out(trial.candidates, fits.curves, "the pilot is analysed")
+    yield from about_fit(fits, cost_of_trust(allocation, fits) if allocation else "")

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -18,9 +18,10 @@ from service.schemas import candidates as schemas
 from service.schemas.analyses import ModelRequest
 from service.schemas.inputs import Model
 from service.stats.arrays import Floats, column
-from service.stats.curves.candidates import Candidate, CurveSet
+from service.stats.curves.candidates import Candidate, CurveSet, NoCurves
 from service.stats.curves.curve import Curve
 from service.stats.links import IDENTITY, Link
+from service.stats.rules.rule import Rule
 
 
 def read_curves(request: ModelRequest, span: Span, planned: Span | None = None) -> CurveSet:
@@ -30,7 +31,14 @@ def read_curves(request: ModelRequest, span: Span, planned: Span | None = None) 
         return CurveSet.of(read_curve(request.model, span, link=link))
     if isinstance(request.candidates, list):
         return _read_listed(request.candidates, span, link=link)
-    return standard_curves(span, planned or span, link=link)
+    return standard_curves(span, planned or span, link=link) if request.candidates else NoCurves(endpoint_link=link)
+
+
+def or_usual_curve(curves: CurveSet, kinds: Iterable[type[Rule]], span: Span) -> CurveSet:
+    """Where a rule designs for a curve and the request has none, it is the default `model`."""
+    if curves or not any(kind.needs_curves for kind in kinds):
+        return curves
+    return CurveSet.of(read_curve(Model(), span, link=curves.link))
 
 
 @lru_cache(maxsize=32)

@@ -16,7 +16,7 @@ def named_endpoint(name: str | None) -> SimulatedEndpoint:
 def read_endpoint(request: ModelRequest, sigma: float | None = None, *, has_covariates: bool = False) -> Endpoint:
     """For patients or arms, real or simulated. `sigma` is a known σ."""
     if not named_endpoint(request.endpoint).can_be_adjusted:
-        if has_covariates or request.stage_effect:
+        if has_covariates or request.fits_stage_effect:
             raise InvalidInputError(
                 "/endpoint" if has_covariates else "/stage_effect",
                 "Binary responses are not adjusted here, for covariates or the stage. Fit a logistic regression with "

@@ -1,12 +1,14 @@
 """Whether workers could run a study: its sizes, and the work that it asks for."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.requests.data import check_patients
+from service.requests.designs import DesignedStudy
 from service.requests.plan import check_allocatable, check_repeatable, designable
 from service.requests.scenarios import Case
 from service.requests.study import Study
@@ -22,9 +24,17 @@ _LONGEST_JOB = 100 * 3600
 _MOST_PILOTS_ALLOCATED = 16
 
 
+class Work(NamedTuple):
+    """In estimated seconds a replicate."""
+
+    slowest: float  # of any scenario
+    mean: float
+    batch_size: int  # the replicates that are best run at a time
+
+
 @np.errstate(all="ignore")
-def check_study(study: Study) -> float:
-    """Refuse what a worker could not run. Returns the estimated seconds a replicate of the slowest scenario."""
+def check_study(study: Study) -> Work:
+    """Refuse what a worker could not run."""
     _check_trials(study, nested={})
     _check_trials(study, _nested_draws(study))
     # Allocating a pilot can take a second, so the work is judged on one or two cases before the others are prepared.
@@ -45,7 +55,39 @@ def check_study(study: Study) -> float:
         experiment = prepared.get(id(case)) or study.experiment(case)
         _check_adjustable(experiment, case)
         seconds.append(experiment.seconds)
-    return max(seconds)
+    return Work(slowest=max(seconds), mean=mean, batch_size=experiments[0].batch_size)
+
+
+def check_comparison(designs: Sequence[DesignedStudy]) -> Work:
+    """The same for designs that run side by side. Their number is judged first, since each takes a while to check."""
+    first = designs[0].study
+    trials = first.request.replicates * len(first.cases) * len(designs)
+    _check_compared_trials(trials, MOST_TRIALS, first, len(designs))
+    works = []
+    for design in designs:
+        with design.as_stated():
+            works.append(check_study(design.study))
+        mean_seconds = float(np.mean([each.mean for each in works]))
+        _check_compared_trials(trials, int(float(f"{_LONGEST_JOB / mean_seconds:.1g}")), first, len(designs))
+    total = Work(*np.sum(works, axis=0))._replace(batch_size=min(each.batch_size for each in works))
+    if total.slowest > _SLOWEST_REPLICATE:
+        raise LimitExceededError(
+            "/designs",
+            f"One replicate of all {len(designs)} designs would take about {total.slowest:.2g} s, and the limit is "
+            f"{_SLOWEST_REPLICATE:g} s. Ask for fewer designs, intervals or targets.",
+        )
+    return total
+
+
+def _check_compared_trials(trials: int, most: int, study: Study, designs: int) -> None:
+    if trials > most:
+        scenarios = len(study.cases)
+        raise LimitExceededError(
+            "/replicates",
+            f"With these designs the limit is {most:,} simulated trials a job, and {designs} designs times "
+            f"{scenarios:,} scenarios times {study.request.replicates:,} replicates make {trials:,}. Cut the "
+            f"replicates to {most // (designs * scenarios):,}, or drop some sizes, pilot shares or scenarios.",
+        )
 
 
 def _waits(case: Case) -> bool:
@@ -91,9 +133,10 @@ def _check_scenarios(study: Study, cases: list[Case]) -> None:
 def _check_truth_has_design(study: Study, case: Case, scenario: Scenario, rule: str) -> None:
     truth = scenario.curve
     if truth is None:
+        form = "arms" if case.truth.arms else "drugs"
         raise InvalidInputError(
-            case.pointers["arms"],
-            f"The `{rule}` rule designs for the true curve, and arms are no curve. Leave the rule out, or give the "
+            case.pointers[form],
+            f"The `{rule}` rule designs for one true curve, and {form} are no curve. Leave the rule out, or give the "
             "scenario a `curve` and its `truth`.",
         )
     if case.truth.curve is None or truth.is_flat(study.space.nodes(48)):
@@ -134,7 +177,8 @@ def _check_stage2_sizes(study: Study, first: Experiment) -> None:
         pointer = case.pointers["n2"]
         check_patients(n2, pointer)
         check_allocatable(study.designed, replace(study.space, n=n2, treated=treated), pointer)
-        check_repeatable(first.first_stage, n2, pointer)
+        if any(rule.repeats_pilot for rule in study.rules):
+            check_repeatable(first.first_stage, n2, pointer)
 
 
 def _check_adjustable(experiment: Experiment, case: Case) -> None:
@@ -146,6 +190,12 @@ def _check_adjustable(experiment: Experiment, case: Case) -> None:
         raise LimitExceededError(
             "/stage1/arms",
             f"With `stage_effect` or `by_arm` the limit is {MOST_CORRELATED_DOSES} distinct doses. List fewer.",
+        )
+    if protocol.bayes and protocol.endpoint.sigma is None and protocol.endpoint.has_sigma and pilot.n.max() < 2:
+        raise InvalidInputError(
+            case.pointers["n1"],
+            "The Bayesian curve needs the spread within arms, and each has one patient. Give more, or set "
+            "`sigma_known`.",
         )
     if by_arm and pilot.n.min() < 2:
         raise InvalidInputError(

@@ -1,6 +1,7 @@
 """The interval methods of a request, and the draws of those that simulate, checked."""
 
 import math
+from collections.abc import Sequence
 
 from service.errors import InvalidInputError, LimitExceededError
 from service.schemas.analyses import DataRequest, FinalRequest
@@ -32,6 +33,9 @@ def read_methods(
     mixture_draws: int | None = None,
 ) -> tuple[Method, ...]:
     """Those of an analysis of these arms: the usual ones, the recommended one, and any that were asked for."""
+    if not protocol.curves:
+        _check_none_asked(request.intervals)
+        return ()
     asked = [*(request.intervals or ()), recommended(candidates=protocol.curves.averaged).name]
     for index, name in enumerate(asked):
         if METHODS[name].needs_adaptation and not isinstance(request, FinalRequest):
@@ -54,6 +58,8 @@ def read_methods(
 
 
 def read_simulated_methods(request: SimulationRequest, curves: CurveSet) -> tuple[Method, ...]:
+    if not curves:
+        _check_none_asked(request.intervals)
     kinds = [METHODS[name] for name in request.intervals]
     for index, kind in enumerate(kinds):
         if curves.averaged and not kind.serves_candidates:
@@ -66,6 +72,15 @@ def read_simulated_methods(request: SimulationRequest, curves: CurveSet) -> tupl
     if Bootstrap in kinds:
         draws[Bootstrap] = _bootstrap_draws(request.bootstrap_draws or _NESTED_BOOTSTRAP_DRAWS, request.level)
     return tuple(kind(draws=draws.get(kind, 0)) for kind in dict.fromkeys(kinds))
+
+
+def _check_none_asked(methods: Sequence[str] | None) -> None:
+    if methods:
+        raise InvalidInputError(
+            "/intervals",
+            "These intervals are for curves that are fitted by likelihood, and the Bayesian curve has its own limits. "
+            "Add a `model` or `candidates`, or remove this.",
+        )
 
 
 def _bootstrap_draws(draws: int, level: float, seconds_each: float = 0.0) -> int:

@@ -7,8 +7,8 @@ from service.requests.candidates import passing
 from service.requests.data import check_patients
 from service.requests.guesses import check_prior
 from service.requests.targets import read_target
-from service.schemas.analyses import ModelRequest
-from service.schemas.inputs import FinalPlan
+from service.schemas.analyses import TrialRequest
+from service.schemas.inputs import FinalPlan, Plan
 from service.stats.arrays import Floats, column
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Curve
@@ -108,7 +108,6 @@ def _check_shares(space: Space) -> None:
 
 def check_allocatable(curves: CurveSet, space: Space, pointer: str) -> None:
     """Whether whole patients can meet the shares and still fit the curves. `pointer` is the field for their number."""
-    curve = curves.largest
     n = space.n
     limits = patient_limits(space.limits(), n)
     least, most = limits
@@ -131,8 +130,9 @@ def check_allocatable(curves: CurveSet, space: Space, pointer: str) -> None:
             _SHARES,
             f"In whole patients the `max` shares ({_max_shares(space)}) hold fewer than {n}. Raise them.",
         )
-    if space.may_be_singular:
+    if space.may_be_singular or not curves:
         return
+    curve = curves.largest
     if n < curve.size:
         raise InvalidInputError(
             pointer,
@@ -156,17 +156,24 @@ def check_repeatable(pilot: Arms, n: int, pointer: str) -> None:
         )
 
 
-def check_futility(plan: FinalPlan, request: ModelRequest) -> None:
-    if plan.futility and not request.test:
+def check_futility(plan: FinalPlan, request: TrialRequest) -> None:
+    if plan.futility and plan.futility.predictive_power and not request.test:
         raise InvalidInputError(
             "/test", 'A `futility` rule is about the final test. Give one, such as {"direction": "increasing"}.'
         )
+    if plan.futility and plan.futility.probability and not request.decision:
+        raise InvalidInputError(
+            "/plan/futility/probability",
+            'This is the probability of the effect worth having. Add a `decision`, such as {"effect": 0.4}.',
+        )
 
 
-def check_pending(pending: Arms | None, n: int) -> None:
+def check_pending(pending: Arms | None, plan: Plan) -> None:
+    n = max(plan.n, plan.resize.max) if plan.resize else plan.n
     if pending and pending.patients > n:
+        field = "resize.max" if n > plan.n else "n"
         raise InvalidInputError(
             "/pending",
-            f"The plan's `n` is all of stage 2, and its {n:,} are fewer than these {pending.patients:,} pending "
-            "patients. Raise `plan.n` to count them.",
+            f"The plan's `{field}` is all of stage 2, and its {n:,} are fewer than these {pending.patients:,} pending "
+            f"patients. Raise `plan.{field}` to count them.",
         )

@@ -14,7 +14,7 @@ from service.errors import InvalidInputError, LimitExceededError
 from service.requests.data import check_patients
 from service.schemas.inputs import Model
 from service.schemas.numbers import MOST_SCENARIOS
-from service.schemas.simulation import Grid, Scenario, SimulationRequest, TrueArm
+from service.schemas.simulation import Drugs, Grid, Scenario, SimulationRequest, TrueArm
 from service.stats.simulation.conduct import Conduct
 
 # A grid's lists, from the one that varies slowest.
@@ -23,12 +23,13 @@ _AXES = ("truth", "guess", "sigma", "effect", "weeks_to_response", "n", "n1")
 
 @dataclass(frozen=True, kw_only=True)
 class StatedTruth:
-    """A curve with its parameters, or arms."""
+    """A curve with its parameters, arms, or drugs."""
 
     curve: Model | None
     parameters: Mapping[str, float]
     effect: float | None  # that the curve is stretched to
     arms: Sequence[TrueArm] | None
+    drugs: Drugs | None
     sigma: float | None
 
 
@@ -85,6 +86,7 @@ def _case(request: SimulationRequest, scenario: Scenario, pointers: dict[str, st
             parameters=scenario.truth or {},
             effect=scenario.effect,
             arms=scenario.arms,
+            drugs=scenario.drugs,
             sigma=scenario.sigma,
         ),
         design=Design(

@@ -22,7 +22,7 @@ from service.stats.endpoints.arms import Arms, summarise, unobserved
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.endpoints.estimates import FEWEST_BY_ARM, Estimates
 from service.stats.endpoints.regression import STAGE, Regression, Rows, combine_estimates
-from service.stats.endpoints.stages import Blocks, Stages
+from service.stats.endpoints.stages import Blocks, EstimatedBlocks, Stages
 
 _STAGE_EFFECT = "/stage_effect"
 
@@ -58,7 +58,7 @@ def read_data(request: DataRequest, parts: Mapping[str, Stage]) -> Data:
     blocks = Blocks(
         arms=[_summary(table, pointer, endpoint) for pointer, table in tables.items()],
         by_arm=endpoint.weighs_by_arm,
-        stage_effect=bool(request.stage_effect),
+        stage_effect=request.fits_stage_effect,
         patient_rows=partial(_patient_rows, tables, covariates) if covariates else None,
     )
     if not blocks.are_adjusted:
@@ -74,11 +74,11 @@ def read_data(request: DataRequest, parts: Mapping[str, Stage]) -> Data:
 
 def _of_estimates(request: DataRequest, parts: Mapping[str, Stage]) -> Data:
     first, *later = read_estimates(request, parts)
-    pooled = _combined([first, *later], stage_effect=bool(request.stage_effect), pointer=_STAGE_EFFECT)
+    pooled = _combined([first, *later], stage_effect=request.fits_stage_effect, pointer=_STAGE_EFFECT)
     second = (_combined(later, stage_effect=True, pointer=list(parts)[1]),) if later else ()
     endpoint = Estimates(scale=named_endpoint(request.endpoint).link)
     given = [replace(each.design, counted=each.counted) for each in (first, *later)]
-    return Data(endpoint, Stages(first, second, pooled), given)
+    return Data(endpoint, Stages(first, second, pooled, EstimatedBlocks([first, *later])), given)
 
 
 def _combined(parts: Sequence[Arms], *, stage_effect: bool, pointer: str) -> Arms:
@@ -219,7 +219,7 @@ def _stages_confounded(pointer: str, *, with_dose: bool) -> InvalidInputError:
     why = "share no dose" if with_dose else "are told apart by the covariates already"
     if pointer == _STAGE_EFFECT:
         return InvalidInputError(
-            pointer, f"The stages {why}, so a shift between them cannot be estimated. Remove this."
+            pointer, f"The stages {why}, so a shift between them cannot be estimated. Set this to false."
         )
     return InvalidInputError(
         pointer,

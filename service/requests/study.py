@@ -1,36 +1,49 @@
 """A simulation request, read: for each of its cases, a scenario and a protocol for each rule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from service.errors import InvalidInputError
-from service.requests.candidates import before_data, fittable, read_curves
+from service.requests.bayes import check_bayes_design, check_bayes_doses, read_bayes
+from service.requests.before_data import read_allocation_on_prior
+from service.requests.candidates import before_data, fittable, or_usual_curve, read_curves
 from service.requests.data import read_allocation
+from service.requests.decision import named_doses, read_claims, read_decision
 from service.requests.endpoint import named_endpoint, read_endpoint
 from service.requests.guesses import require_guesses, with_guess
 from service.requests.intervals import read_simulated_methods
 from service.requests.plan import check_futility, designable, read_space
-from service.requests.rules import read_beliefs, read_kind, read_plan
+from service.requests.rules import (
+    check_open_doses,
+    check_resizable,
+    check_settings_used,
+    read_beliefs,
+    read_block,
+    read_kind,
+    read_plan,
+    read_rule,
+)
 from service.requests.scenarios import Case, read_cases
 from service.requests.span import Span, read_span
 from service.requests.targets import read_targets
 from service.requests.testing import read_stage1_weight, read_test
-from service.requests.truth import read_arm_scenario, read_curve_scenario
+from service.requests.truth import read_arm_scenario, read_curve_scenario, read_drugs_scenario
 from service.schemas.simulation import SimulatedPlan, SimulationRequest
 from service.stats.arrays import Floats, column
-from service.stats.curves.candidates import CurveSet
+from service.stats.curves.candidates import CurveSet, NoCurves
 from service.stats.curves.targets import Target
 from service.stats.design.needs import needed_for_design
 from service.stats.design.rounding import whole_patients
-from service.stats.design.space import Designs, Space
+from service.stats.design.space import Space
 from service.stats.endpoints.arms import Arms, unobserved
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.intervals.method import Method
+from service.stats.plan import NONE_DROPPED
 from service.stats.protocol import Protocol
-from service.stats.rules import BENCHMARK, DEFAULT
-from service.stats.rules.allocation import allocate_before_data
+from service.stats.rules import BENCHMARK, DEFAULT, DEFAULT_WITH_DECISION
+from service.stats.rules.allocation import Allocation, allocate_before_data
 from service.stats.rules.rule import Beliefs, Rule
 from service.stats.simulation.conduct import Conduct
 from service.stats.simulation.scenario import Scenario
@@ -43,15 +56,18 @@ class Study:
     plan: SimulatedPlan  # the request's, or that of a trial of one stage on the doses of its arms
     span: Span
     planned_span: Span  # of the doses alone, whatever the targets need
+    truth_span: Span  # over which a truth is laid out: that of all the designs that are compared
     candidates: CurveSet  # every curve of the request
     curves: CurveSet  # those that the trial's doses can fit
-    designed: CurveSet  # those that the pilot can fit, and patients can be allocated for
+    for_rules: CurveSet  # the candidates, or with none the curve that a rule has to assume
+    designed: CurveSet  # those of them that the pilot can fit, and patients can be allocated for
     targets: tuple[Target, ...]
     space: Space
     given_pilot: Arms | None
-    rules: tuple[type[Rule], ...]  # the benchmark comes first
+    rules: tuple[type[Rule], ...]  # any benchmark comes first
     methods: tuple[Method, ...]
     cases: list[Case]
+    _first_stages: dict[tuple[object, ...], Arms] = field(default_factory=dict, init=False)
 
     @np.errstate(all="ignore")
     def experiment(self, case: Case) -> Experiment:
@@ -67,20 +83,22 @@ class Study:
         endpoint = named_endpoint(self.request.endpoint)
         if case.truth.arms:
             return read_arm_scenario(case.truth, case.pointers, endpoint=endpoint, doses=self._usable_doses)
+        if case.truth.drugs:
+            return read_drugs_scenario(case.truth, case.pointers, endpoint=endpoint, top=self.truth_span.top)
         return read_curve_scenario(
             case.truth,
             case.pointers,
             endpoint=endpoint,
-            fitted=self.candidates,
+            fitted=self.candidates if self.truth_span.top == self.span.top else NoCurves(endpoint_link=endpoint.link),
             model=self.request.model,
-            span=self.span,
+            span=self.truth_span,
         )
 
     def guessed(self, case: Case) -> CurveSet:
         """Every curve with its guess."""
         pointer = case.pointers["guess"]
-        guessed = with_guess(self.candidates, dict(case.design.guess), pointer)
-        if self.given_pilot is None and self.request.candidates != "standard":
+        guessed = with_guess(self.for_rules, dict(case.design.guess), pointer)
+        if _has_optimal_pilot(self.request) and self.request.candidates != "standard":
             needed = partial(needed_for_design, space=self.pilot_space(case))
             require_guesses(guessed, needed, pointer, "the pilot is allocated on it", among=self.designed)
         return guessed
@@ -110,50 +128,94 @@ class Study:
         return np.union1d(self.space.doses, self.given_pilot.dose)
 
     def _protocols(self, case: Case, scenario: Scenario) -> dict[str, Protocol]:
+        request = self.request
         guessed = self.guessed(case)
-        designed = guessed.only(self.designed.curves)
-        first_stage = self._first_stage(case, designed)
+        designed = guessed.only(self.designed.curves) if guessed else guessed
         endpoint = self.endpoint(scenario)
+        first_stage = self._first_stage(case, designed)
+        doses = named_doses(self.plan, [first_stage])
         one_stage = Protocol(
             endpoint=endpoint,
             curves=self.curves,
             first_stage=first_stage,
-            test=read_test(self.request, guessed, self.planned_span, endpoint),
+            test=read_test(request, guessed, self.planned_span, endpoint),
+            claims=read_claims(request, doses if case.design.n2 else first_stage.dose[:, 0]),
+            bayes=read_bayes(request, endpoint, self.span.top),
+            decision=read_decision(request, endpoint.link, usual_doses=doses, top=self.span.top),
             targets=self.targets,
-            level=self.request.level,
+            level=request.level,
             methods=self.methods,
         )
+        if one_stage.bayes:
+            check_bayes_doses(doses, "/plan/doses" if request.plan else "/stage1/arms")
+            check_bayes_design(one_stage.bayes, [first_stage], "/stage1")
         if not case.design.n2:
             return {BENCHMARK.name: one_stage}
-        responses = (case.conduct or Conduct()).kept(case.design.n1)
+        responses = int((case.conduct or Conduct()).kept(column([case.design.n1]))[0, 0])
         two_stages = replace(
             one_stage,
-            stage1_weight=read_stage1_weight(self.request.test, n1=responses, planned_n2=case.design.n2),
-            stage_effect=bool(self.request.stage_effect),
+            stage1_weight=read_stage1_weight(request.test, n1=responses, planned_n2=case.design.n2),
+            stage_effect=request.fits_stage_effect,
         )
-        pilot_curves = fittable(self.curves, first_stage.dose, case.pointers["n1"], "stage 1")
-        plan_with = partial(
-            read_plan,
-            self.plan,
-            pilot_curves=pilot_curves,
-            beliefs=read_beliefs(self.plan, designed.only(pilot_curves.curves), first_stage),
-            space=replace(self.space, n=case.design.n2),
-            endpoint=endpoint,
-            truth=scenario.curve,
-        )
-        return {kind.name: replace(two_stages, plan=plan_with(kind)) for kind in self.rules}
+        pilot_curves = fittable(self.curves or self.designed, first_stage.dose, case.pointers["n1"], "stage 1")
+        beliefs = read_beliefs(self.plan, designed.only(pilot_curves.curves) if designed else designed, first_stage)
+        space = replace(self.space, n=case.design.n2)
+        protocols = {}
+        for kind in self.rules:
+            rule = read_rule(self.plan, kind, beliefs=beliefs, space=space, endpoint=endpoint, truth=scenario.curve)
+            check_open_doses(rule, one_stage.decision, NONE_DROPPED)
+            fitted = pilot_curves if self.curves or kind.needs_curves else self.curves
+            plan = read_plan(request, self.plan, rule, pilot_curves=fitted)
+            check_resizable(plan)
+            protocols[kind.name] = replace(two_stages, plan=plan)
+        return protocols
 
     def _first_stage(self, case: Case, curves: CurveSet) -> Arms:
+        n1 = case.design.n1
         if given := self.given_pilot:
-            design = Designs(given.dose, given.n / given.patients)
-        else:
-            beliefs = Beliefs(candidates=before_data(self.request, curves))
-            design = allocate_before_data(DEFAULT(beliefs=beliefs, space=self.pilot_space(case))).design
-        return unobserved(design.dose, whole_patients(design.weight, case.design.n1, design.limits))
+            return unobserved(given.dose, whole_patients(given.n / given.patients, n1))
+        key = (case.design.guess, n1)
+        if key not in self._first_stages:
+            self._first_stages[key] = self._allocated_pilot(case, curves).unobserved
+        return self._first_stages[key]
+
+    def _allocated_pilot(self, case: Case, curves: CurveSet) -> Allocation:
+        request = self.request
+        endpoint = named_endpoint(request.endpoint)
+        space = self.pilot_space(case)
+        # A block is for the patients whom the plan allocates, and with no stage 2 those are these.
+        plan = self.plan.model_copy(update={"block": None}) if self.plan.n else self.plan
+        if _has_optimal_pilot(request):
+            rule = DEFAULT(beliefs=Beliefs(candidates=before_data(request, curves)), space=space)
+            return allocate_before_data(rule, block=read_block(plan, rule))
+        kind = read_kind(DEFAULT_WITH_DECISION.name, request, plan, "/stage1")
+        rule = read_rule(plan, kind, beliefs=Beliefs(candidates=curves), space=space, endpoint=endpoint)
+        doses = named_doses(plan, [])
+        check_bayes_doses(doses, "/plan/doses")
+        bayes = read_bayes(request, endpoint, self.span.top)
+        decision = read_decision(request, endpoint.link, usual_doses=doses, top=self.span.top)
+        assert bayes is not None
+        assert decision is not None
+        return read_allocation_on_prior(
+            rule,
+            bayes,
+            decision,
+            sigma=request.stage1.sigma,
+            placebo=request.stage1.placebo,
+            block=read_block(plan, rule),
+            pointer="/stage1",
+        )
+
+
+def _has_optimal_pilot(request: SimulationRequest) -> bool:
+    """Whether stage 1 is the D-optimal design for curves: neither listed, nor aimed at a decision."""
+    pilot = request.stage1
+    aims_at_decision = pilot.sigma or pilot.placebo or (request.decision and not request.has_curves)
+    return not (pilot.arms or aims_at_decision)
 
 
 @np.errstate(all="ignore")
-def read_study(request: SimulationRequest) -> Study:
+def read_study(request: SimulationRequest, *, with_benchmark: bool = True) -> Study:
     if request.replicates < 2:
         raise InvalidInputError("/replicates", "A Monte Carlo error needs at least 2 replicates. Ask for more.")
     read_endpoint(request)
@@ -163,13 +225,15 @@ def read_study(request: SimulationRequest) -> Study:
     doses_pointer = "/plan" if request.plan else "/stage1/arms"
     span = read_span(doses_pointer, plan, given, request.targets)
     candidates = read_curves(request, span)
-    with_guess(candidates, plan.guess, "/plan/guess")
+    rules = _read_rules(request, plan, with_benchmark=with_benchmark)
+    for_rules = or_usual_curve(candidates, [*rules, DEFAULT] if _has_optimal_pilot(request) else rules, span)
+    with_guess(for_rules, plan.guess, "/plan/guess")
     targets = read_targets(request.targets, span.top, candidates)
-    space = read_space(plan, candidates, n=plan.n, top=span.top, treated=given if plan.include_stage1 else None)
+    space = read_space(plan, for_rules, n=plan.n, top=span.top, treated=given if plan.include_stage1 else None)
     if given and not plan.n:
         curves = designed = fittable(candidates, given.dose, "/stage1/arms", "the trial")
     else:
-        designed = designable(candidates, space)
+        designed = designable(for_rules, space)
         if given:
             designed = fittable(designed, given.dose, "/stage1/arms", "stage 1")
         else:
@@ -180,13 +244,15 @@ def read_study(request: SimulationRequest) -> Study:
         plan=plan,
         span=span,
         planned_span=read_span(doses_pointer, plan, given),
+        truth_span=span,
         candidates=candidates,
         curves=curves,
+        for_rules=for_rules,
         designed=designed,
         targets=targets,
         space=space,
         given_pilot=given,
-        rules=_read_rules(request, plan, candidates),
+        rules=rules,
         methods=read_simulated_methods(request, candidates),
         cases=read_cases(request),
     )
@@ -200,18 +266,24 @@ def _read_plan(request: SimulationRequest) -> SimulatedPlan:
                 'Give a plan, with "n": 0 for a trial of one stage on its doses; or list that stage\'s `arms`.',
             )
         return SimulatedPlan(n=0, doses=[arm.dose for arm in request.stage1.arms])
-    if request.plan.futility and not request.plan.n:
+    for setting in ("futility", "resize"):
+        if getattr(request.plan, setting) and not request.plan.n:
+            raise InvalidInputError(
+                f"/plan/{setting}", "A trial of one stage has no interim. Remove this, or give the plan an `n`."
+            )
+    if request.test and request.test.claims and request.plan.n and request.plan.dose_range:
         raise InvalidInputError(
-            "/plan/futility", "A trial of one stage has no interim to stop at. Remove this, or give the plan an `n`."
+            "/test/claims",
+            "Claims are for named doses. Give the plan `doses` in place of `dose_range`, or remove this.",
         )
     return request.plan
 
 
-def _read_rules(request: SimulationRequest, plan: SimulatedPlan, candidates: CurveSet) -> tuple[type[Rule], ...]:
+def _read_rules(request: SimulationRequest, plan: SimulatedPlan, *, with_benchmark: bool) -> tuple[type[Rule], ...]:
     if request.rules is None:
-        kinds = [read_kind(plan.rule, candidates, "/plan/rule")] if plan.n else []
+        kinds = [read_kind(plan.rule, request, plan)] if plan.n else []
     else:
-        kinds = [read_kind(name, candidates, f"/rules/{index}") for index, name in enumerate(request.rules)]
+        kinds = [read_kind(name, request, plan, f"/rules/{index}") for index, name in enumerate(request.rules)]
     for index, kind in enumerate(kinds):
         if not plan.n and kind is not BENCHMARK:
             raise InvalidInputError(
@@ -219,4 +291,5 @@ def _read_rules(request: SimulationRequest, plan: SimulatedPlan, candidates: Cur
                 f"A trial of one stage has no patients for a rule to allocate, and runs under `{BENCHMARK.name}`. "
                 "Remove `rules`, or give the plan an `n`.",
             )
-    return tuple(dict.fromkeys([BENCHMARK, *kinds]))
+    check_settings_used(plan, kinds)
+    return tuple(dict.fromkeys([BENCHMARK, *kinds] if with_benchmark or not kinds else kinds))

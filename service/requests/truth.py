@@ -14,11 +14,12 @@ from service.requests.span import Span
 from service.schemas.inputs import Model
 from service.schemas.simulation import TrueArm
 from service.stats.arrays import Floats, column, floats
+from service.stats.bayes.shapes import DEFAULT_ED50, ShapePrior
 from service.stats.curves.candidates import CurveSet
 from service.stats.curves.curve import Truth
 from service.stats.curves.scaling import largest_effect, with_effect
 from service.stats.endpoints.endpoint import SimulatedEndpoint
-from service.stats.simulation.scenario import ArmScenario, CurveScenario
+from service.stats.simulation.scenario import ArmScenario, CurveScenario, DrugsScenario
 
 Pointers = Mapping[str, str]
 
@@ -34,10 +35,11 @@ def read_curve_scenario(
 ) -> CurveScenario:
     """Only a truth of the fitted `model` must lie within its bounds: another curve is never searched for."""
     sigma = _read_sigma(stated.sigma, endpoint, pointers["sigma"])
-    if stated.curve is not None and stated.curve != model:
+    if not fitted or stated.curve not in (None, model):
+        own = stated.curve or model or Model()
         with model_at(pointers["curve"], lambda text: text.replace("`model.", "`curve.")):
-            curve = read_curve(_with_bounds(stated.curve, stated.parameters, pointers), span, link=fitted.link)
-        bounded = list(stated.curve.bounds)
+            curve = read_curve(_with_bounds(own, stated.parameters, pointers), span, link=fitted.link)
+        bounded = list(own.bounds)
     elif fitted.averaged:
         raise InvalidInputError(
             pointers["curve"],
@@ -91,6 +93,39 @@ def read_arm_scenario(
         doses=given[order],
         means=means[order],
         sds=sds[order],
+    )
+
+
+def read_drugs_scenario(
+    stated: StatedTruth, pointers: Pointers, *, endpoint: SimulatedEndpoint, top: float
+) -> DrugsScenario:
+    drugs = stated.drugs
+    assert drugs is not None
+    pointer = pointers["drugs"]
+    sigma = _read_sigma(stated.sigma, endpoint, pointers["sigma"])
+    if drugs.placebo is None and not endpoint.has_sigma:
+        raise InvalidInputError(f"{pointer}/placebo", "Give the true response rate on placebo: 0.2 for 20%.")
+    on_placebo = drugs.placebo or 0.0
+    least, most = endpoint.link.response_range
+    if not least < on_placebo < most:
+        raise InvalidInputError(f"{pointer}/placebo", "For a binary endpoint this is a probability. Give 0.2 for 20%.")
+    if not least < on_placebo + drugs.effect < most:
+        raise InvalidInputError(
+            f"{pointer}/effect",
+            "For a binary endpoint this is a difference of probabilities, and from placebo's rate it leaves 0 to 1. "
+            "Give 0.2 for 20 points.",
+        )
+    responses = floats([on_placebo, on_placebo + drugs.effect])
+    _check_noise(sigma, responses, pointers["sigma"])
+    placebo, at_best = endpoint.link.predictor(responses)
+    return DrugsScenario(
+        endpoint=endpoint,
+        sigma=sigma,
+        shapes=ShapePrior(top=top, ed50=DEFAULT_ED50 * top),
+        placebo=placebo,
+        median_effect=at_best - placebo,
+        log_sd=drugs.log_sd,
+        inactive=drugs.inactive,
     )
 
 

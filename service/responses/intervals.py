@@ -8,7 +8,6 @@ from service.responses import parts
 from service.schemas import outputs
 from service.schemas.analyses import Intervals
 from service.schemas.candidates import CandidateFit
-from service.schemas.inputs import TARGET_FIELDS
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
 from service.stats.rules.rule import Rule
@@ -44,9 +43,7 @@ def target_results(inference: Inference) -> list[outputs.TargetResult]:
     pairs = zip(inference.estimands.targets, inference.target_estimates, strict=True)
     return [
         outputs.TargetResult(
-            kind=target.kind,
-            **{TARGET_FIELDS[target.kind]: target.amount},
-            scale="logit" if target.on_logit else None,
+            **parts.target(target).model_dump(),
             estimate=parts.number(value),
             intervals={method: each[row] for method, each in found.items()},
         )

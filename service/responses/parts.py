@@ -13,17 +13,26 @@ from pydantic import BaseModel
 from service import __version__
 from service.schemas import outputs
 from service.schemas.candidates import CandidateUsed
-from service.schemas.inputs import Plan
+from service.schemas.inputs import TARGET_FIELDS, Plan
 from service.stats.arrays import Floats
 from service.stats.curves.candidates import Candidate, CurveSet
 from service.stats.curves.curve import Curve
+from service.stats.curves.targets import Target
 from service.stats.fitting.estimate import Estimate
+from service.stats.rules import RULES
 from service.stats.rules.allocation import Allocation
 from service.stats.rules.rule import Rule
+
+_FOR_DECISION = "decision"  # the criterion of a rule that aims at one
 
 
 def number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def probability(value: float) -> float | None:
+    """A sum of weights may be off by a rounding error."""
+    return number(np.clip(value, 0, 1))
 
 
 def degrees(df: float) -> int | float | None:
@@ -48,6 +57,11 @@ def model(curve: Curve) -> outputs.ModelUsed:
 def candidate(listed: Candidate) -> CandidateUsed:
     guess = {name: value for name, value in by_name(listed.curve.parameters, listed.guess).items() if value is not None}
     return CandidateUsed(**model(listed.curve).model_dump(), guess=guess, weight=listed.weight, label=listed.label)
+
+
+def target(asked: Target) -> outputs.TargetEcho:
+    amount = {TARGET_FIELDS[asked.kind]: asked.amount}
+    return outputs.TargetEcho(kind=asked.kind, **amount, scale="logit" if asked.on_logit else None)
 
 
 def prior(rule: Rule, curves: CurveSet) -> outputs.Priors:
@@ -103,17 +117,25 @@ def _probabilities(fitted: Estimate) -> list[outputs.FittedProbability]:
 
 def design(allocation: Allocation, curves: CurveSet) -> outputs.Design:
     rule = allocation.rule
+    judged = allocation.has_criterion
     return outputs.Design(
         arms=[
-            outputs.DesignArm(dose=dose, weight=weight, n=int(n))
-            for dose, weight, n in zip(*allocation.arms, strict=True)
+            outputs.DesignArm(dose=dose, weight=weight, n=int(n), ratio=int(ratio) if allocation.block else None)
+            for dose, weight, n, ratio in zip(*allocation.arms, strict=True)
         ],
         rule=rule.name,
-        criterion=rule.space.target.kind if rule.space.target and not allocation.objective.fell_back[0] else "D",
+        criterion=_criterion(allocation),
         prior=prior(rule, curves),
-        efficiency_bound=number(allocation.proof.bound),
-        rounding_efficiency=number(allocation.rounding_efficiency),
+        efficiency_bound=number(allocation.proof.bound) if judged else None,
+        rounding_efficiency=number(allocation.rounding_efficiency) if judged else None,
     )
+
+
+def _criterion(allocation: Allocation) -> str:
+    if allocation.rule.needs_decision:
+        return _FOR_DECISION
+    aim = allocation.rule.space.target
+    return aim.kind if aim and allocation.has_criterion and not allocation.objective.fell_back[0] else "D"
 
 
 def no_design(plan: Plan) -> outputs.Design:
@@ -121,7 +143,7 @@ def no_design(plan: Plan) -> outputs.Design:
     return outputs.Design(
         arms=[],
         rule=plan.rule,
-        criterion=plan.criterion.kind,
+        criterion=_FOR_DECISION if RULES[plan.rule].needs_decision else plan.criterion.kind,
         prior=None,
         efficiency_bound=None,
         rounding_efficiency=None,

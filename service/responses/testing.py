@@ -38,12 +38,14 @@ def pilot_result(interim: Interim) -> schemas.ContrastResult | None:
 
 
 def outlook_result(interim: Interim) -> schemas.Outlook | None:
-    if (outlook := interim.outlook) is None:
+    outlook = interim.outlook
+    if outlook is None and interim.plan.futility.probability is None:
         return None
     return schemas.Outlook(
-        predictive_power=outlook.predictive_power[0],
-        conditional_power=outlook.conditional_power[0],
+        predictive_power=outlook.predictive_power[0] if outlook else None,
+        conditional_power=outlook.conditional_power[0] if outlook else None,
         stop=bool(interim.stopped[0]),
+        stage2_n=sum(block.patients for block in interim.stage2) if interim.plan.resize else None,
     )
 
 

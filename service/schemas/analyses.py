@@ -1,19 +1,23 @@
 """The requests and responses of the four analyses."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from service.schemas.base import RequestPart, ResponsePart, added, one_of, refuse
+from service.schemas.bayes import Bayes, BayesResult
 from service.schemas.candidates import CandidateFit, Candidates
+from service.schemas.decision import Decision, DecisionResult, Doses
 from service.schemas.inputs import Allocations, FinalPlan, MethodNames, Model, Plan, Targets
-from service.schemas.numbers import Count, Level, PlannedSigma, Positive, Seed, Values
+from service.schemas.numbers import Count, Level, PlannedSigma, Positive, Rate, Seed, Values
 from service.schemas.outputs import ByName, Design, Fit, Interval, Mixture, Provenance, ResultWarning, TargetResult
 from service.schemas.stages import Stage
-from service.schemas.testing import CombinationResult, ContrastResult, EffectTest, Outlook, PlannedTest
+from service.schemas.testing import CombinationResult, Comparison, ContrastResult, EffectTest, Outlook, PlannedTest
 from service.stats.intervals import recommended
+from service.stats.rules import DEFAULT_WITH_DECISION
 
 Intervals = dict[str, dict[str, Interval]]
+_DROPPED = "Doses that the committee has closed. They get no new patient, and are neither chosen nor claimed."
 
 
 class ModelRequest(RequestPart):
@@ -31,7 +35,7 @@ class ModelRequest(RequestPart):
     endpoint: Literal["normal", "binary"] | None = added("By default `normal`. A `binary` curve is of the log odds.")
     variance: Literal["common", "by_arm"] | None = added("By default `common`. `by_arm` weights each arm by its own.")
     stage_effect: StrictBool | None = added(
-        "Whether the final estimates allow for a shift in response between the stages."
+        "Whether the final estimates allow for a shift in response between the stages. By default only with `bayes`."
     )
 
     @model_validator(mode="before")
@@ -45,12 +49,60 @@ class ModelRequest(RequestPart):
 
     @model_validator(mode="after")
     def _some_curve(self) -> Self:
-        if self.model is None and self.candidates is None:
+        if not (self.has_curves or self.needs_no_curves):
             raise refuse("model", "Give a `model` or `candidates`. To fit the Emax curve, leave both out.")
         return self
 
+    @property
+    def has_curves(self) -> bool:
+        """To fit by likelihood."""
+        return self.model is not None or self.candidates is not None
 
-class DataRequest(ModelRequest):
+    @property
+    def needs_no_curves(self) -> bool:
+        return False
+
+    @property
+    def fits_stage_effect(self) -> bool:
+        """Whether stage 2 has a level of its own where those curves are fitted."""
+        return bool(self.stage_effect)
+
+
+class TrialRequest(ModelRequest):
+    bayes: Bayes | None = added("The Bayesian curve. With neither `model` nor `candidates`, it is the only one.")
+    decision: Decision | None = added("Whether to go on, and with which dose.")
+    dose_unit: Annotated[str, Field(min_length=1, max_length=20)] | None = added("Shown in the report, as text.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bayesian_defaults(cls, given: object) -> object:
+        return with_bayesian_defaults(given) if isinstance(given, dict) else given
+
+    @property
+    def is_bayesian(self) -> bool:
+        return self.bayes is not None or self.decision is not None
+
+    @property
+    def needs_no_curves(self) -> bool:
+        return self.is_bayesian
+
+    @property
+    def fits_stage_effect(self) -> bool:
+        if self.is_bayesian and self.stage_effect is None:
+            return self.has_curves and self.endpoint != "binary"
+        return self.has_curves and bool(self.stage_effect)
+
+
+def with_bayesian_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """For a request as it was sent. The Bayesian curve needs no `model`, and a decision has a rule of its own."""
+    if given.get("bayes") is not None or given.get("decision") is not None:
+        given = {"model": None} | given
+    if given.get("decision") is not None and isinstance(given.get("plan"), dict):
+        given = given | {"plan": {"rule": DEFAULT_WITH_DECISION.name} | given["plan"]}
+    return given
+
+
+class DataRequest(TrialRequest):
     sigma: Positive | None = Field(None, description="The SD of a response, if known. Otherwise it is estimated.")
     level: Level = 0.95
     targets: Targets = Field([], description="Target doses and effects to estimate.")
@@ -70,12 +122,13 @@ class Answer(ResponsePart):
     provenance: Provenance
 
 
-class DesignRequest(ModelRequest):
+class DesignRequest(TrialRequest):
     guess: Values = Field({}, description="Parameter values. Only those that the design depends on are needed.")
     plan: Plan
     allocated: Allocations = Field([], description="Patients already treated. Their information counts.")
     compare: Allocations = Field([], description="A design of your own, to score against the optimum.")
-    sigma: PlannedSigma | None = added("The SD of a response, for the expected standard errors.")
+    sigma: PlannedSigma | None = added("The SD of a response, for the expected standard errors or a `decision`.")
+    placebo: Rate | None = added("For a `decision` on a binary endpoint: the response rate expected on placebo.")
 
 
 class DesignResponse(Answer):
@@ -89,6 +142,7 @@ class DesignResponse(Answer):
         "With `candidates` they are by `label.parameter`."
     )
     target_standard_errors: ByName | None = added("The same for the criterion's target dose, by curve.")
+    bayes: BayesResult | None = added("The prior, where `bayes` or a `decision` was given.")
 
 
 class FitRequest(DataRequest):
@@ -96,10 +150,19 @@ class FitRequest(DataRequest):
     seed: Seed | None = added("For the bootstrap. By default 0.")
 
 
-class _Estimates(Answer):
-    fit: Fit = Field(description="With `candidates`, this and `intervals` are those of the best curve.")
+class _Findings(Answer):
+    decision: DecisionResult | None = added("Where one was asked for.")
+    bayes: BayesResult | None = added("With `bayes` or a `decision`.")
+    comparisons: list[Comparison] | None = Field(None, description="Null with no placebo arm, or over 20 doses.")
+
+
+class _Estimates(_Findings):
+    fit: Fit | None = Field(
+        description="With `candidates`, this and `intervals` are those of the best curve. Null where the Bayesian "
+        "curve is the only one."
+    )
     intervals: Intervals = Field(description="By method, then by parameter.")
-    recommended: Annotated[str, one_of(recommended(candidates=each).name for each in (False, True))] = Field(
+    recommended: Annotated[str, one_of(recommended(candidates=each).name for each in (False, True))] | None = Field(
         description="The method that covers best in simulation."
     )
     targets: list[TargetResult] = Field(description="With `candidates`, on the averaged curve.")
@@ -115,10 +178,11 @@ class InterimRequest(DataRequest):
     plan: Plan
     seed: Seed | None = added("For the bootstrap. By default 0.")
     pending: Allocations | None = added("Patients who have a dose but no response yet. They belong to stage 2.")
+    dropped: Doses | None = added(_DROPPED)
 
 
-class InterimResponse(Answer):
-    fit: Fit
+class InterimResponse(_Findings):
+    fit: Fit | None = Field(description="Null where the Bayesian curve is the only one.")
     design: Design
     alternative: Design | None = Field(
         description="The `posterior` design, when another rule was asked for and the pilot is not `interior`."
@@ -126,7 +190,7 @@ class InterimResponse(Answer):
     targets: list[TargetResult]
     candidates: list[CandidateFit] | None = added("Each curve's own fit. `fit` is the best one's.")
     test: ContrastResult | None = added("Of the pilot alone. It is no licence to stop early for success.")
-    outlook: Outlook | None = added("With a `test`.")
+    outlook: Outlook | None = added("With a `test`, or a `futility` rule.")
 
 
 class FinalRequest(DataRequest):
@@ -136,6 +200,7 @@ class FinalRequest(DataRequest):
     draws: Count | None = Field(None, description="Redrawn pilots for the mixture: 100 to 200,000.")
     seed: Seed = 0
     pending_data: Stage | None = added("The responses of those who were `pending` at the interim. Not in `stage2` too.")
+    dropped: Doses | None = added(_DROPPED)
 
     @model_validator(mode="after")
     def _some_stage2(self) -> Self:

@@ -12,13 +12,14 @@ from service.schemas.numbers import (
     SMALLEST,
     Count,
     Dose,
+    Dropout,
     Name,
     Number,
     Positive,
     Values,
 )
 from service.stats.intervals import METHODS
-from service.stats.rules import DEFAULT, RULES
+from service.stats.rules import DEFAULT, DEFAULT_WITH_DECISION, RULES
 
 _REAL_RULES = {name: rule for name, rule in RULES.items() if not rule.needs_truth}
 RuleName = Annotated[str, one_of(_REAL_RULES)]
@@ -121,7 +122,35 @@ class Prior(RequestPart):
 class Futility(RequestPart):
     """A rule to stop at the interim. It is not binding: the final test does not count on it."""
 
-    predictive_power: Annotated[float, Field(strict=True, gt=0, lt=1)] = Field(description="Stop below this.")
+    predictive_power: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = added(
+        "Stop below this. It needs a `test`."
+    )
+    probability: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = added(
+        "Stop if the `decision`'s probability is under this. Given both, either one stops."
+    )
+
+    @model_validator(mode="after")
+    def _some_threshold(self) -> Self:
+        if self.predictive_power is None and self.probability is None:
+            raise refuse("predictive_power", "Give a `predictive_power` or a `probability` to stop under, or both.")
+        return self
+
+
+class Resize(RequestPart):
+    """Stage 2 becomes the least size whose conditional power reaches `power`. The test's weights do not change."""
+
+    power: Annotated[float, Field(strict=True, gt=0, lt=1)]
+    effect: Number | None = added("The largest effect that the power is for. By default it is on the fitted curve.")
+    min: Count | None = added("The fewest patients of stage 2, with any pending ones. By default the plan's `n`.")
+    max: Count = Field(description="The most, which it has if no size reaches the power.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min is not None and self.min > self.max:
+            raise refuse("min", "`min` is above `max`. Swap them.")
+        if self.effect == 0:
+            raise refuse("effect", "No size gives power against no effect. Give the effect worth having.")
+        return self
 
 
 class FinalPlan(RequestPart):
@@ -135,7 +164,9 @@ class FinalPlan(RequestPart):
         None, description="Only these doses may be given."
     )
     rule: RuleName = Field(
-        DEFAULT.name, description=" ".join(f"`{name}` {rule.description}." for name, rule in _REAL_RULES.items())
+        DEFAULT.name,
+        description=" ".join(f"`{name}` {rule.description}." for name, rule in _REAL_RULES.items())
+        + f" With a `decision` the default is `{DEFAULT_WITH_DECISION.name}`.",
     )
     guess: Values = Field({}, description="The parameter values that the pilot was placed on.")
 
@@ -146,7 +177,13 @@ class FinalPlan(RequestPart):
     criterion: Criterion = Criterion(kind="D")
     include_stage1: StrictBool = Field(False, description="Optimise the information of both stages together.")
     shares: list[Share] = Field([], max_length=MOST_SHARES)
-    futility: Futility | None = added("It needs a `test`.")
+    futility: Futility | None = added("When to stop at the interim.")
+    keep: Count | None = added("For the `select` rule: the active doses that go on. By default 2.")
+    block: Annotated[Count, Field(ge=2, le=1000)] | None = added(
+        "The places in a randomisation block. The allocation is then a ratio of whole numbers that sum to it."
+    )
+    resize: Resize | None = added("To set the size of stage 2 at the interim. It needs a `test`.")
+    dropout: Dropout | None = added("The share of stage 2 that the outlook and `resize` expect to give no response.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -9,6 +9,7 @@ MOST_DISTINCT_DOSES = 10_000
 MOST_CANDIDATE_DOSES = 1_000
 MOST_DRAWS = 200_000
 MOST_SCENARIOS = 2_000
+MOST_DESIGNS = 200
 MOST_TRIALS = 10**9
 MOST_TARGETS = 20
 MOST_SHARES = 32
@@ -46,6 +47,8 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_number_only)]
 Events = Annotated[int, Field(ge=0), BeforeValidator(_number_only)]
 Seed = Annotated[int, Field(ge=0, le=2**53), BeforeValidator(_number_only)]
 Level = Annotated[float, Field(strict=True, ge=0.5, le=0.999999, description="Of every interval.")]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Rate = Annotated[float, Field(strict=True, ge=1e-6, le=0.999999)]
 Dropout = Annotated[float, Field(strict=True, ge=0, le=0.9, description="The share of patients with no response.")]
 Label = Annotated[str, Field(min_length=1, max_length=80)]
 Name = Annotated[str, Field(max_length=40)]

@@ -66,6 +66,7 @@ class DesignArm(ResponsePart):
     dose: float
     weight: float = Field(description="The share of patients before rounding.")
     n: int
+    ratio: int | None = added("With a `block`: this arm's places in it.")
 
 
 class PriorUsed(ResponsePart):
@@ -81,7 +82,9 @@ Priors = dict[str, PriorUsed] | None
 class Design(ResponsePart):
     arms: list[DesignArm]
     rule: str
-    criterion: str = Field(description="`D` where a target criterion had to fall back on it.")
+    criterion: str = Field(
+        description="`D` where a target criterion had to fall back on it, and `decision` for a rule that aims at one."
+    )
     prior: Priors = Field(description="What the `posterior` rule used. With `candidates`, by `label.parameter`.")
     efficiency_bound: float | None = Field(
         description="No design that the plan allows beats this one by more than this ratio, before rounding."

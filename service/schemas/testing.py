@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from service.schemas.base import RequestPart, ResponsePart, added
 
@@ -22,6 +22,7 @@ class EffectTest(RequestPart):
         description="Stage 1's weight in the final test. By default n₁/(n₁ + the plan's `n`), where n₁ counts the "
         "pilot's responses and `n` stage 2's enrolment. So dropout in the pilot lowers it.",
     )
+    claims: StrictBool | None = added("Also test each dose against placebo, holding the familywise error.")
 
 
 class PlannedContrast(ResponsePart):
@@ -72,8 +73,29 @@ class CombinationResult(_TestEcho):
 
 
 class Outlook(ResponsePart):
-    """The chance that the final test rejects, under the design that was returned, and with no dropout."""
+    """The chance that the final test rejects, under the design that was returned and the plan's `dropout`."""
 
-    predictive_power: float = Field(description="Over all that the pilot leaves open about the arm means.")
-    conditional_power: float = Field(description="If the fitted curve is true.")
+    predictive_power: float | None = Field(
+        description="Over all that the pilot leaves open about the true means. Null with no `test`."
+    )
+    conditional_power: float | None = Field(
+        description="If the fitted curve is true: with `bayes`, its posterior mean."
+    )
     stop: bool = Field(description="Whether the plan's `futility` rule says to stop. False if it has none.")
+    stage2_n: int | None = added("With `resize`: the new size of stage 2, with any pending patients.")
+
+
+class Comparison(ResponsePart):
+    """One arm against placebo, with no curve assumed. It is adjusted as the test is, and ignores any adaptation."""
+
+    dose: float
+    n: int | None = Field(description="Null for `estimates` that give none.")
+    mean: float | None
+    se: float | None
+    difference: float | None = Field(description="From placebo, which comes first and has none.")
+    difference_se: float | None
+    lower: float | None = Field(description="At the request's `level`: by t, or for a binary endpoint by the score.")
+    upper: float | None
+    p_two_sided: float | None = Field(description="Not adjusted for the other doses.")
+    adjusted_p: float | None = Field(None, description="With `claims`: one-sided, from the closed test.")
+    claim: bool | None = Field(None, description="With `claims`: whether it beats placebo. Null at an interim.")

@@ -58,3 +58,11 @@ def joined(blocks: Sequence[Floats]) -> Floats:
     """Arrays [..., arm, member], arm after arm. The result is shared only if all are."""
     size = max(each.shape[-1] for each in blocks)
     return blocks[0] if len(blocks) == 1 else np.concatenate([widen(each, size) for each in blocks], axis=-2)
+
+
+def interpolated(dose: Floats, known: Floats, values: Floats) -> Floats:
+    """At `dose` [arm, data set], from `values` [known dose, data set]: linearly between them, and level beyond."""
+    position = np.interp(dose, known, np.arange(known.size))
+    below = np.take_along_axis(values, np.floor(position).astype(np.int64), axis=0)
+    above = np.take_along_axis(values, np.ceil(position).astype(np.int64), axis=0)
+    return floats(below + position % 1 * (above - below))

@@ -20,6 +20,7 @@ class Link(ABC):
     response_name: ClassVar[str]  # of μ, for an axis or a column
     predictor_name: ClassVar[str]  # of η
     means_name: ClassVar[str]  # of the arms' observed μ
+    vague_sd: ClassVar[float]  # of a prior on η that says next to nothing
     fitting_cost: ClassVar[float]  # of its likelihood, over that of a sum of squares
 
     @abstractmethod
@@ -56,6 +57,7 @@ class _Identity(Link):
     response_range = (-math.inf, math.inf)
     response_name = predictor_name = "Mean response"
     means_name = "Arm means"
+    vague_sd = math.inf
     fitting_cost = 1
 
     def predictor(self, response: Floats) -> Floats:
@@ -86,6 +88,7 @@ class _Logit(Link):
     response_name = "Chance of a response"
     predictor_name = "Log odds"
     means_name = "Response rates"
+    vague_sd = 4.0
     fitting_cost = 10
 
     def predictor(self, response: Floats) -> Floats:

@@ -32,6 +32,7 @@ class Use(IntEnum):
     SPREAD_ACCEPTANCE = 2
     DROPOUT = 3
     SEED = 4
+    DRUG = 5
 
 
 @dataclass(frozen=True)

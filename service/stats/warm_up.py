@@ -6,8 +6,12 @@ import numpy as np
 
 from service.stats import quantiles
 from service.stats.arrays import column, floats
+from service.stats.bayes.decision import Decision
+from service.stats.bayes.posterior import BayesianCurve
+from service.stats.bayes.prior import CurvePrior
+from service.stats.bayes.shapes import ShapePrior
 from service.stats.curves.builtin import FAMILIES
-from service.stats.curves.candidates import CurveSet
+from service.stats.curves.candidates import CurveSet, NoCurves
 from service.stats.curves.curve import Curve
 from service.stats.curves.targets import Target
 from service.stats.design.optimal import locally_optimal
@@ -20,9 +24,10 @@ from service.stats.endpoints.stages import Blocks
 from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.posterior import Prior
 from service.stats.intervals import METHODS, recommended
+from service.stats.plan import Plan
 from service.stats.precision import FULL, fast
-from service.stats.protocol import Plan, Protocol
-from service.stats.rules import ALTERNATIVE
+from service.stats.protocol import Pilots, Protocol
+from service.stats.rules import ALTERNATIVE, DEFAULT_WITH_DECISION
 from service.stats.rules.rule import Beliefs
 from service.stats.simulation.curve_error import curve_error
 from service.stats.simulation.tally import Tally
@@ -35,6 +40,7 @@ def warm_up() -> None:
     pilot = summarise(dose=floats([0, 1, 4]), n=floats([5, 5, 5]), mean=floats([0, 1, 1.5]), within=floats([1, 1, 1]))
     _normal_trial(pilot)
     _binary_trial(pilot)
+    _decision(pilot)
     _simulation(pilot)
 
 
@@ -50,11 +56,13 @@ def _normal_trial(pilot: Arms) -> None:
         targets=(Target("ed", 0.5, 4.0),),
         methods=tuple(method(draws=4) for method in METHODS.values()),
     )
-    theta = protocol.final(Blocks(arms=[pilot]).stages, FULL, seeds=_SEEDS).inference.candidate_fits.theta
+    inference = protocol.final(Blocks(arms=[pilot]).stages, FULL, seeds=_SEEDS).inference
+    assert inference is not None
+    theta = inference.candidate_fits.theta
     design = locally_optimal(curves.curves[0], replace(space, treated=pilot), np.tile(theta, 2), fast())
     whole_patients(design.weight, 30)
     Tally().sketch("", theta)
-    Tally().add("", curve_error(curves.curves[0], theta, np.ones(1), np.ones(1)), 1)
+    Tally().add("", curve_error(curves.curves[0], theta, np.ones(1), np.ones((1, 1))), 1)
 
 
 def _binary_trial(pilot: Arms) -> None:
@@ -67,6 +75,20 @@ def _binary_trial(pilot: Arms) -> None:
         methods=(recommended(candidates=False)(),),
     )
     protocol.final(Blocks(arms=[responders]).stages, FULL, seeds=_SEEDS)
+
+
+def _decision(pilot: Arms) -> None:
+    none = NoCurves(endpoint_link=Normal().link)
+    space = Space(n=30, low=0.0, high=4.0, doses=pilot.dose[:, 0])
+    protocol = Protocol(
+        endpoint=Normal(),
+        curves=none,
+        first_stage=pilot,
+        plan=Plan(pilot_curves=none, rule=DEFAULT_WITH_DECISION(beliefs=Beliefs(candidates=none), space=space)),
+        bayes=BayesianCurve(prior=CurvePrior(shapes=ShapePrior(top=4.0, ed50=1.0)), endpoint=Normal()),
+        decision=Decision(effect=1.0, hoped=1.0, go=0.7, stop=0.3, doses=floats([1, 4])),
+    )
+    assert protocol.interim(Pilots(pilot), fast()).allocation
 
 
 def _simulation(pilot: Arms) -> None:

@@ -29,8 +29,16 @@ class Code(Enum):
     SUBJECT_REPEATED = "A `subject` is in two stages, or twice in one"
     MODEL_NOT_TESTED = "With one `model` the test runs the standard contrasts, and none is of that curve"
     INTERVALS_INCLUDE_ZERO = "The test shows an effect, but every interval for an `effect` includes 0"
-    FUTILE = "Predictive power is under the plan's `futility` threshold"
+    FUTILE = "Predictive power, or the decision's probability, is under the plan's `futility` threshold"
     NO_EFFECT_SHOWN = "The test showed no effect, so the estimates may describe noise"
+
+    # The Bayesian curve, and the decision
+    PRIOR_CONFLICT = "Placebo's mean is outside the central 95% of what its prior predicts"
+    TOP_DOSE_UNSEEN = "The top dose has no responses, so the largest effect has a default prior"
+    POSTERIOR_ROUGH = "The data are so precise that the posterior rests on a few shapes"
+    DOSE_NOT_CLAIMABLE = "The chosen dose had no patients in the last stage, so it cannot be claimed"
+    CURVE_ASSUMED = "The rule designs for a curve, and with none given it took Emax"
+    RIGHT_DOSES_DIFFER = "Designs that are compared differ in what they count as the right dose"
 
     # σ
     SIGMA_NOT_ESTIMABLE = "No degrees of freedom remain"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from service.requests.names import listing, of_candidate
+from service.schemas.analyses import ModelRequest
 from service.schemas.inputs import FinalPlan, Plan
 from service.schemas.outputs import ResultWarning
 from service.stats.arrays import column
@@ -23,9 +24,7 @@ from service.warnings.catalogue import Code
 
 def about_design(allocation: Allocation, name: str) -> Iterator[ResultWarning]:
     """`name` is what the messages call the design."""
-    curve = allocation.rule.largest
     space = allocation.rule.space
-    objective = allocation.objective
     doses = allocation.arms.dose
     if allocation.rule.repeats_pilot:
         allowed = doses.clip(space.low, space.high) if space.doses is None else space.doses
@@ -35,6 +34,10 @@ def about_design(allocation: Allocation, name: str) -> Iterator[ResultWarning]:
                 "them. Check that they may be given again, or choose another rule."
             )
         return
+    if not allocation.has_criterion:
+        return
+    curve = allocation.rule.largest
+    objective = allocation.objective
     if objective.fell_back[0]:
         yield Code.CRITERION_FELL_BACK(
             "The target has no design here: the curve does not reach the effect within the range, or the "
@@ -85,10 +88,24 @@ def about_guess(curves: CurveSet, shared: Mapping[str, float]) -> Iterator[Resul
             )
             yield Code.GUESS_OUTSIDE_BOUNDS(f"`{each.label}`: {of_candidate(message)}" if curves.averaged else message)
     unused = [name for name, value in shared.items() if (name, value) not in taken]
-    if curves.averaged and unused:
+    if unused and not curves:
+        yield Code.GUESS_UNUSED(
+            f"There is no curve to guess {listing(unused)} for, so the guess was not used. The Bayesian curve takes "
+            "its projected ED50 as `bayes.ed50`."
+        )
+    elif unused and curves.averaged:
         yield Code.GUESS_UNUSED(
             f"Every candidate has its own guess for {listing(unused)}, so the one given apart from them was not "
             "used. Remove it, or list the candidates with the guesses that you want."
+        )
+
+
+def about_assumed_curve(request: ModelRequest, curves: CurveSet) -> Iterator[ResultWarning]:
+    """`curves` are those that patients are allocated for."""
+    if curves and not request.has_curves:
+        yield Code.CURVE_ASSUMED(
+            "This allocation is designed for a curve, and with no `model` or `candidates` it took the Emax curve. "
+            "Give one of them, or a `decision` and its own rule, which needs neither."
         )
 
 
@@ -146,7 +163,7 @@ def cost_of_trust(allocation: Allocation, pilot: CurveFits) -> str:
 def about_shares(stage2: Arms, plan: Plan) -> Iterator[ResultWarning]:
     """`stage2` holds the pending patients, and any who were allocated after them."""
     for share in plan.shares:
-        given = stage2.n[stage2.dose == share.dose].sum() / plan.n
+        given = stage2.n[stage2.dose == share.dose].sum() / stage2.patients
         if not share.min - 1e-9 <= given <= share.max + 1e-9:
             yield Code.SHARE_MISSED(
                 f"With the pending patients, dose {share.dose:g} has a share of {given:.3g} in stage 2, outside "

@@ -9,6 +9,7 @@ from service.schemas.outputs import ResultWarning
 from service.stats.endpoints.arms import Arms
 from service.stats.intervals.inference import Inference
 from service.stats.intervals.mixture import Mixture, MixtureLimits
+from service.stats.rules import RULES
 from service.stats.rules.allocation import AllocatedArms, Allocation
 from service.warnings.catalogue import Code
 
@@ -23,6 +24,8 @@ def about_missing_mixture(request: FinalRequest, inference: Inference) -> Iterat
         why = "one known curve"
     elif not inference.candidate_fits.endpoint.has_sigma:
         why = "normal errors of one variance"
+    elif request.plan and (request.plan.resize or request.plan.block or RULES[request.plan.rule].needs_decision):
+        why = "a stage 2 of a fixed size, on the optimal design for the fitted curve"
     elif request.stage2 is None:
         why = "patients who were allocated at the interim"
     else:

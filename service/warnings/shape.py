@@ -122,6 +122,8 @@ def _outside(target: Target, value: float) -> str:
 
 def about_unchecked(allocation: Allocation, earlier: Arms | None, name: str) -> Iterator[ResultWarning]:
     """`earlier` are the patients that will be analysed with the design's."""
+    if not allocation.has_criterion:
+        return
     curve = allocation.rule.largest
     doses = allocation.arms.dose.size
     if doses <= curve.size and (earlier is None or len(earlier.dose) <= curve.size):

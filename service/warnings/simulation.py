@@ -1,22 +1,23 @@
 """Warnings about a scenario's figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from service.requests.designs import DesignedStudy
 from service.requests.names import listing
 from service.requests.study import Study
 from service.schemas.outputs import ResultWarning
-from service.schemas.simulation import ScenarioResult
+from service.schemas.simulation import RuleResult, ScenarioResult
 from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import unobserved
 from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import fit_curves
-from service.stats.rules import BENCHMARK
 from service.stats.simulation.trials import Experiment
+from service.warnings.bayes import about_unseen_top
 from service.warnings.catalogue import Code
-from service.warnings.design import about_guess
+from service.warnings.design import about_assumed_curve, about_guess
 from service.warnings.endpoint import about_rates
 from service.warnings.fit import about_mirror
 from service.warnings.shape import about_left_out
@@ -28,17 +29,59 @@ def about_study(study: Study) -> Iterator[ResultWarning]:
     yield from about_left_out(study.curves, study.designed, "the patients are allocated")
     if not study.given_pilot:
         yield from about_rates(study.request)
-    if study.candidates.averaged:
+    yield from about_assumed_curve(study.request, study.designed)
+    if study.for_rules.model is None:
         by_message: dict[str, ResultWarning] = {}
         for case in {each.design.guess: each for each in study.cases}.values():
             by_message |= {each.message: each for each in about_guess(study.guessed(case), dict(case.design.guess))}
         yield from by_message.values()
 
 
-def about_experiment(experiment: Experiment, index: int) -> Iterator[ResultWarning]:
+def about_comparison(designs: Sequence[DesignedStudy], scenarios: Sequence[ScenarioResult]) -> Iterator[ResultWarning]:
+    by_listing = {design.listed: design for design in designs}
+    by_message = {each.message: each for design in by_listing.values() for each in about_study(design.study)}
+    yield from by_message.values()
+    aims = set()
+    for design, result in zip(designs, scenarios[0].designs or (), strict=True):
+        if (stated := design.study.request.decision) and result.decision:
+            aims.add((stated.effect, stated.dose, tuple(each.dose for each in result.decision.chosen)))
+    if len(aims) > 1:
+        yield Code.RIGHT_DOSES_DIFFER(
+            "The designs do not choose among the same doses, or not for the same effect, and the right one is easier "
+            "to hit among fewer. So their `right_dose` and `within_one` cannot be compared. Give one `decision` with "
+            "its `doses`, and each plan the top one of them."
+        )
+
+
+def about_scenario(index: int, experiment: Experiment, result: ScenarioResult) -> Iterator[ResultWarning]:
+    yield from _about_rules(experiment, f"scenarios[{index}]", result.rules)
+    yield from _about_targets(f"scenarios[{index}]", result, next(iter(result.rules.values())))
+
+
+def about_designs_in(
+    index: int, designs: Sequence[DesignedStudy], experiments: Sequence[Experiment], result: ScenarioResult
+) -> Iterator[ResultWarning]:
+    """Of one scenario. A warning is given for the first size of a design that has it."""
+    results = result.designs or []
+    seen = set()
+    for design, experiment, own in zip(designs, experiments, results, strict=True):
+        place = f"designs[{design.index}] in scenarios[{index}]"
+        for warning in _about_rules(experiment, place, dict.fromkeys(experiment.protocols, own)):
+            if (design.listed, warning.code) not in seen:
+                seen.add((design.listed, warning.code))
+                yield warning
+    yield from _about_targets(f"scenarios[{index}]", result, results[0])
+
+
+def _about_rules(experiment: Experiment, place: str, rules: Mapping[str, RuleResult]) -> Iterator[ResultWarning]:
+    yield from _about_experiment(experiment, place)
+    yield from _about_estimates(experiment, place, rules)
+    yield from _about_designs(experiment, place, rules)
+
+
+def _about_experiment(experiment: Experiment, place: str) -> Iterator[ResultWarning]:
     """What is known of a scenario before any trial is run."""
     protocol = experiment.benchmark
-    place = f"scenarios[{index}]"
     if test := protocol.test:
         if protocol.endpoint.weighs_by_arm:
             # Its doses and numbers decide whether it can be tested, however the arms are weighted.
@@ -50,6 +93,8 @@ def about_experiment(experiment: Experiment, index: int) -> Iterator[ResultWarni
             f"In {place} no trial has a mixture interval. Its theorem needs two stages, normal errors of one variance "
             "and, with `stage_effect`, a stage 2 that can fit the curve by itself. Ask for `profile` instead."
         )
+    if protocol.bayes:
+        yield from about_unseen_top(protocol.bayes, [experiment.first_stage], f" in stage 1 of {place}")
     yield from _about_labels(experiment, place)
 
 
@@ -63,21 +108,13 @@ def _about_labels(experiment: Experiment, place: str) -> Iterator[ResultWarning]
         yield from about_mirror(fitted, f"The truth of {place}")
 
 
-def about_scenario(experiment: Experiment, index: int, result: ScenarioResult) -> Iterator[ResultWarning]:
-    """What its figures show."""
-    place = f"scenarios[{index}]"
-    yield from _about_estimates(experiment, place, result)
-    yield from _about_designs(experiment, place, result)
-    yield from _about_targets(place, result)
-
-
 def _by_rule(experiment: Experiment, findings: Mapping[str, str]) -> str:
     """A trial of one stage has no rule to name."""
     return "; ".join(f"{finding} under `{rule}`" if experiment.n2 else finding for rule, finding in findings.items())
 
 
-def _about_estimates(experiment: Experiment, place: str, result: ScenarioResult) -> Iterator[ResultWarning]:
-    rules = result.rules.items()
+def _about_estimates(experiment: Experiment, place: str, by_rule: Mapping[str, RuleResult]) -> Iterator[ResultWarning]:
+    rules = by_rule.items()
     if heavy := {name: listing(rule.unreliable) for name, rule in rules if rule.unreliable}:
         yield Code.HEAVY_TAILS(
             f"In {place} a few outlying replicates dominate the MSE of {_by_rule(experiment, heavy)}. Those figures, "
@@ -101,8 +138,8 @@ def _cure_for_failures(experiment: Experiment) -> str:
     return "Tighten the bounds."
 
 
-def _about_designs(experiment: Experiment, place: str, result: ScenarioResult) -> Iterator[ResultWarning]:
-    rules = result.rules.items()
+def _about_designs(experiment: Experiment, place: str, by_rule: Mapping[str, RuleResult]) -> Iterator[ResultWarning]:
+    rules = by_rule.items()
     shares = {name: rule.untestable.value for name, rule in rules if rule.untestable}
     if untestable := {name: f"{share:.2%}" for name, share in shares.items() if share}:
         if experiment.n2:
@@ -130,8 +167,8 @@ def _about_designs(experiment: Experiment, place: str, result: ScenarioResult) -
         )
 
 
-def _about_targets(place: str, result: ScenarioResult) -> Iterator[ResultWarning]:
-    targets = result.rules[BENCHMARK.name].targets
+def _about_targets(place: str, result: ScenarioResult, rule: RuleResult) -> Iterator[ResultWarning]:
+    targets = [] if result.drugs else rule.targets
     unreached = ", ".join(f"targets[{row}]" for row, each in enumerate(targets) if each.truth is None)
     if unreached and result.arms:
         yield Code.TARGET_NOT_REACHED(

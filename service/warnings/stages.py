@@ -42,7 +42,10 @@ def about_later(plan: FinalPlan | None, pilot: Arms, later: Sequence[Arms]) -> I
 
 def _about_size(plan: FinalPlan, later: Sequence[Arms]) -> Iterator[ResultWarning]:
     size = sum(each.patients for each in later)
-    if plan.n and all(each.counted for each in later) and not _LEAST_SIZE <= size / plan.n <= _MOST_SIZE:
+    if not (plan.n and all(each.counted for each in later)):
+        return
+    least, most = (plan.resize.min or plan.n, plan.resize.max) if plan.resize else (plan.n, plan.n)
+    if not min(_LEAST_SIZE, 0.95 - (plan.dropout or 0)) * least <= size <= _MOST_SIZE * most:
         cause = "holds none of the pilot's patients" if size > plan.n else "lacks nobody, pending or not"
         yield Code.STAGE2_DIFFERS_FROM_PLAN(
             f"Stage 2 has {size:,} responses, and the plan's `n` is {plan.n:,}. Check that it {cause}. The plan's `n` "

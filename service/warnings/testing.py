@@ -113,8 +113,10 @@ def _about_verdict(final: Final) -> Iterator[ResultWarning]:
         )
 
 
-def _about_effects_including_zero(inference: Inference) -> Iterator[ResultWarning]:
+def _about_effects_including_zero(inference: Inference | None) -> Iterator[ResultWarning]:
     """After a test that showed an effect: whether no interval for an effect does."""
+    if inference is None:
+        return
     intervals = inference.limits[inference.recommended].ends[:, len(inference.estimands.parameters) :, 0].T
     effects = [
         (target.amount, lower <= 0 <= upper)
@@ -133,9 +135,9 @@ def _about_effects_including_zero(inference: Inference) -> Iterator[ResultWarnin
 
 def about_untested_model(curves: CurveSet, test: ContrastTest | None) -> Iterator[ResultWarning]:
     """With one `model` the test runs the standard contrasts. That is worth a warning if none is of its curve."""
-    if test is None or curves.averaged:
+    if test is None or curves.model is None:
         return
-    family = curves.curves[0].family
+    family = curves.model.family
     if all(shape.curve.family is not family for shape in test.shapes):
         yield Code.MODEL_NOT_TESTED(
             f"With one `model` the test runs the {len(test.shapes)} standard contrasts, "
@@ -145,15 +147,26 @@ def about_untested_model(curves: CurveSet, test: ContrastTest | None) -> Iterato
 
 
 def about_outlook(interim: Interim) -> Iterator[ResultWarning]:
-    if (outlook := interim.outlook) is None:
-        return
     if interim.stopped[0]:
         yield Code.FUTILE(
-            f"Predictive power is {outlook.predictive_power[0]:.1%}, under the plan's {interim.plan.futility:.1%}, so "
-            "its rule says to stop. The rule is not binding: if the trial goes on, the test keeps its level."
+            f"{_why_futile(interim)}, so its rule says to stop. The rule is not binding: if the trial goes on, the "
+            "test keeps its level."
         )
-    yield from about_stage(outlook.first, "stage 1")
-    yield from about_future_stage(outlook.second, "stage 2")
+    if outlook := interim.outlook:
+        yield from about_stage(outlook.first, "stage 1")
+        yield from about_future_stage(outlook.second, "stage 2")
+
+
+def _why_futile(interim: Interim) -> str:
+    futility = interim.plan.futility
+    if interim.findings and futility.probability and interim.findings.probability[0] < futility.probability:
+        return (
+            f"The probability that some dose has the effect worth having is {interim.findings.probability[0]:.1%}, "
+            f"under the plan's {futility.probability:.1%}"
+        )
+    assert interim.outlook is not None
+    power = interim.outlook.predictive_power[0]
+    return f"Predictive power is {power:.1%}, under the plan's {futility.predictive_power:.1%}"
 
 
 def about_shapes_assumed(request: FinalRequest) -> Iterator[ResultWarning]:

@@ -114,9 +114,10 @@ def _responses(experiment: Experiment, trial: Trials, axes: Axes) -> None:
     high = max(doses.max(), experiment.doses.high)
     x = dose_axis(axes, doses, low, high)
     first, *later = trial.blocks
+    assert trial.final.inference is not None
     fits = trial.final.inference.candidate_fits
     shown = {"Pilot" if trial.interim else "Arm means": first}
-    if trial.interim and trial.stopped[0]:
+    if trial.interim and trial.interim.fits and trial.stopped[0]:
         fits = trial.interim.fits
     elif later:
         shown["Stage 2"] = reduce(pool, later)

@@ -173,6 +173,8 @@ def _about_outlook(outlook: Outlook) -> str:
 def _about_futility(outlook: Outlook, futility: Futility | None) -> str:
     if futility is None:
         return "The plan has no futility rule."
+    if futility.predictive_power is None or futility.probability is not None:
+        return f"Futility was checked. The plan's rule says to {'stop' if outlook.stop else 'go on'}."
     checked = f"Futility was checked: predictive power is {outlook.predictive_power:.1%}"
     threshold = f"{100 * futility.predictive_power:g}%"
     if outlook.stop:

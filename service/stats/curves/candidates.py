@@ -52,6 +52,14 @@ class CurveSet:
         candidate = Candidate(label=curve.family.name, curve=curve, guess=np.full((curve.size, 1), np.nan))
         return cls((candidate,), averaged=False)
 
+    def __bool__(self) -> bool:
+        return bool(self.candidates)
+
+    @property
+    def model(self) -> Curve | None:
+        """The one curve whose parameters are the trial's own, if there is one."""
+        return self.curves[0] if self and not self.averaged else None
+
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
         return tuple(dict.fromkeys(each.curve for each in self.candidates))
@@ -106,3 +114,16 @@ class CurveSet:
         average = AveragedCurve.of(total, names)
         predictor = self.link.predictor_expression(total)
         return average if predictor is total else AveragedCurve.of(predictor, names, average)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoCurves(CurveSet):
+    """Where the Bayesian curve stands alone, and nothing is fitted by likelihood."""
+
+    candidates: tuple[Candidate, ...] = ()
+    averaged: bool = False
+    endpoint_link: Link
+
+    @property
+    def link(self) -> Link:
+        return self.endpoint_link

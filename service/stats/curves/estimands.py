@@ -21,22 +21,22 @@ class Estimands:
     @property
     def curve(self) -> Curve:
         """For what serves one model alone."""
-        assert not self.curves.averaged
-        return self.curves.curves[0]
+        assert self.curves.model is not None
+        return self.curves.model
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return () if self.curves.averaged else self.curve.parameters
+        return self.curve.parameters if self.curves.model else ()
 
     @property
     def logged(self) -> Integers:
-        return np.empty(0, dtype=np.int64) if self.curves.averaged else self.curve.logged
+        return self.curve.logged if self.curves.model else np.empty(0, dtype=np.int64)
 
     @cached_property
     def box(self) -> Floats:
         """[lower or upper, estimand, 1]"""
         ends = list(map(self._range, self.targets))
-        own = np.empty((2, 0, 1)) if self.curves.averaged else self.curve.box
+        own = self.curve.box if self.curves.model else np.empty((2, 0, 1))
         return np.concatenate([own, np.reshape(ends, (-1, 2)).T[:, :, None]], axis=1)
 
     def _range(self, target: Target) -> tuple[float, float]:

@@ -16,9 +16,7 @@ SHORT_LIST = 40
 def on_list(objective: Objective, precision: Precision) -> Designs:
     space = objective.space
     assert space.doses is not None
-    limits = np.stack([np.zeros(space.doses.size), np.ones(space.doses.size)])
-    for share in space.shares:
-        limits[:, np.searchsorted(space.doses, share.dose)] = share.least, share.most
+    limits = space.limits_by_dose()
     if space.doses.size <= SHORT_LIST:
         dose = column(space.doses)
         weight = _weights(objective, column(space.doses), limits, precision)

@@ -16,6 +16,39 @@ def whole_patients(weight: Floats, n: int, limits: Floats | None = None) -> Floa
     return patients
 
 
+def block_ratios(weight: Floats, block: int, limits: Floats | None = None) -> Floats:
+    """Whole numbers [arm, member] that sum to the block. An arm that is worth under half a place may get none."""
+    limits = np.tile([[0.0], [1.0]], len(weight)) if limits is None else limits
+    fewest, most = patient_limits(limits, block)[:, :, None]
+    wanted = block * weight
+    ratios = np.clip(np.floor(wanted + 1e-9), fewest, most)
+    members = np.arange(weight.shape[1])
+    while (short := np.sign(block - ratios.sum(axis=0))).any():
+        can_change = (ratios + short >= fewest) & (ratios + short <= most)
+        arm = np.where(can_change, short * np.round(wanted - ratios, 7), -np.inf).argmax(axis=0)
+        ratios[arm, members] += short  # the largest remainder gains, and where limits forced too many the least loses
+    return floats(ratios)
+
+
+def within_limits(weight: Floats, limits: Floats) -> Floats:
+    """Weights [arm, member] in these proportions, as far as the limits allow, that sum to 1."""
+    least, most = limits[:, :, None]
+    scaled = weight / weight.sum(axis=0)
+    if ((scaled >= least) & (scaled <= most)).all():
+        return floats(scaled)
+    scaled = np.nan_to_num(scaled) + 1e-9  # so that a closed arm opens if the others cannot hold everyone
+    # The sum is piecewise linear in a common factor, and bends where an arm meets a limit.
+    bends = np.sort(np.vstack([least / scaled, most / scaled]), axis=0)
+    totals = np.clip(bends[:, None] * scaled, least, most).sum(axis=1)
+    upper = np.clip((totals < 1).sum(axis=0, keepdims=True), 1, len(bends) - 1)
+    (low, high), (short, over) = (
+        np.take_along_axis(each, np.vstack([upper - 1, upper]), axis=0) for each in (bends, totals)
+    )
+    factor = low + (high - low) * np.nan_to_num((1 - short) / (over - short), posinf=0.0, neginf=0.0)
+    shares = np.clip(factor * scaled, least, most)
+    return floats(np.where(shares > 1e-7, shares, 0.0))
+
+
 def patient_limits(limits: Floats, n: int) -> Floats:
     """[fewest or most patients, arm], of n, from limits on the shares."""
     fewest = np.ceil(limits[0] * n - 1e-9)

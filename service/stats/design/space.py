@@ -75,6 +75,7 @@ class Space:
     treated: Arms | None = None  # patients whose information counts already; their numbers may differ by member
     scale: Expression = ONE  # one over the SD of a response, by dose, up to a factor
     pending: Arms | None = None  # patients of this stage who have a dose already. They are among the `treated` too
+    dropped: tuple[float, ...] = ()  # doses that the committee has closed
 
     @property
     def size(self) -> int:
@@ -124,6 +125,23 @@ class Space:
         """[least or most share, row]: for the doses that have shares, then for some that have none."""
         rows = [(share.least, share.most) for share in self.shares] + [(0.0, 1.0)] * others
         return np.reshape(rows, (-1, 2)).T
+
+    def limits_by_dose(self) -> Floats:
+        """[least or most share, listed dose]"""
+        assert self.doses is not None
+        limits = np.tile([[0.0], [1.0]], self.doses.size)
+        for share in self.shares:
+            limits[:, np.searchsorted(self.doses, share.dose)] = share.least, share.most
+        return limits
+
+    def without(self, dropped: Floats) -> "Space":
+        """With no patient for these doses, whatever their shares were."""
+        inside = (dropped >= self.low) & (dropped <= self.high) if self.doses is None else np.isin(dropped, self.doses)
+        if not dropped.size:
+            return self
+        kept = [share for share in self.shares if share.dose not in dropped]
+        closed = [Share(dose, least=0.0, most=0.0) for dose in dropped[inside].tolist()]
+        return replace(self, shares=(*kept, *closed), dropped=tuple(dropped.tolist()))
 
     def met_by(self, design: Designs) -> "Space":
         """The space that one design lives in. On a range, only a cap that binds keeps other doses away."""

@@ -25,7 +25,7 @@ class Arms:
     n: Floats
     mean: Floats
     within: Floats  # [data set]: the sum of squares within arms, as far as it is known
-    observations: int  # the patients, less those whose spread within their arm is unknown
+    observations: int | Floats  # the patients, less those whose spread is unknown; [data set] where that differs
     _: KW_ONLY
     likelihood: Likelihood = GAUSSIAN
     spreads: Spreads | None = None
@@ -37,7 +37,7 @@ class Arms:
     @classmethod
     def enrolled(cls, dose: Floats, n: Floats) -> "Arms":
         """Patients who have no responses yet."""
-        return cls(dose, n, mean=np.zeros(n.shape), within=np.zeros(1), observations=round(n[:, 0].sum()))
+        return cls(dose, n, mean=np.zeros(n.shape), within=np.zeros(1), observations=count_of(n))
 
     @property
     def design(self) -> "Arms":
@@ -51,7 +51,7 @@ class Arms:
 
     @property
     def patients(self) -> int:
-        """Every data set of a batch has as many."""
+        """Of the first data set. The others have as many, unless stage 2 was resized."""
         return int(self.n[:, 0].sum())
 
     @property
@@ -71,9 +71,9 @@ class Arms:
         return slice(int(self.over_placebo), None)
 
     @property
-    def free(self) -> int:
-        """The observations, less those that the covariates use up."""
-        return self.observations - (len(self.adjustment.names) if self.adjustment else 0)
+    def free(self) -> Floats:
+        """[data set]: the observations, less those that the covariates use up."""
+        return floats(self.observations - (len(self.adjustment.names) if self.adjustment else 0))
 
     @property
     def weight(self) -> Floats:
@@ -107,7 +107,8 @@ class Arms:
     def centred(self, values: Floats) -> Floats:
         """The whitened residuals of values [..., arm, data set] about the intercept-only model."""
         pull = self.on_means(self.whitened(np.ones_like(self.weight))) if self.correlated else self.weight
-        intercept = (pull / pull.sum(axis=0) * values).sum(axis=-2, keepdims=True)
+        total = pull.sum(axis=0)
+        intercept = (pull / np.where(total, total, 1.0) * values).sum(axis=-2, keepdims=True)
         return self.whitened(values - intercept)
 
     def take(self, which: Integers | slice) -> "Arms":
@@ -118,10 +119,17 @@ class Arms:
             n=pick(self.n, which),
             mean=pick(self.mean, which),
             within=pick(self.within, which),
+            observations=self.observations if isinstance(self.observations, int) else pick(self.observations, which),
             spreads=self.spreads and Spreads(pick(self.spreads.squares, which), pick(self.spreads.df, which)),
             covariance=self.covariance and self.covariance.take(which),
             adjustment=self.adjustment and self.adjustment.take(which),
         )
+
+
+def count_of(n: Floats) -> int | Floats:
+    """The sum of n [arm, data set], as one number where the data sets share it."""
+    totals = floats(np.round(n.sum(axis=0)))
+    return totals if np.ptp(totals) else int(totals[0])
 
 
 def _times(matrices: Floats, values: Floats) -> Floats:

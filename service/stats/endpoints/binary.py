@@ -53,11 +53,19 @@ class Binary(SimulatedEndpoint):
         """Where responders are few, the arcsine of a small arm lies above that of a large one at the same rate."""
         if not np.ptp(arms.n):
             return None
-        overall = (arms.n * arms.mean).sum(axis=0) / arms.n.sum(axis=0)
+        overall = (arms.n * arms.mean).sum(axis=0) / np.maximum(arms.n.sum(axis=0), 1)
         if arms.n.shape[1] > 1:
             return self.test_moments(arms.n, overall).expectation
         rates, which = np.unique(overall, return_inverse=True)  # data sets of one design share few rates
         return floats(self.test_moments(arms.n, rates).expectation[:, which])
+
+    def bias_against_placebo(self, arms: Arms) -> Floats:
+        """At the rate that each arm and placebo have together, since other doses may be active."""
+        on_placebo = np.where(arms.dose == 0, arms.n, 0.0)
+        n0 = on_placebo.sum(axis=0)
+        rate = (arms.n * arms.mean + (on_placebo * arms.mean).sum(axis=0)) / np.maximum(arms.n + n0, 1)
+        bias = self.test_moments(arms.n, rate).expectation - self.test_moments(n0[None], rate).expectation
+        return np.where(n0 > 0, bias, 0.0)
 
     def test_moments(self, n: Floats, expected: Floats) -> Moments:
         """To first order in 1/n; or, where the rarer outcome is expected few times, by summing over its counts."""
@@ -100,7 +108,7 @@ class Binary(SimulatedEndpoint):
 def _drawn(design: Arms, chance: Floats, uniform: Floats) -> Arms:
     responders = quantiles.binomial(uniform, design.n, chance)
     rate = floats(responders / np.maximum(design.n, 1))
-    return Arms(design.dose, design.n, rate, np.zeros(1), design.patients, likelihood=BINOMIAL)
+    return Arms(design.dose, design.n, rate, np.zeros(1), design.observations, likelihood=BINOMIAL)
 
 
 def _summed_moments(n: Floats, rate: Floats) -> Moments:

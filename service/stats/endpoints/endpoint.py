@@ -120,6 +120,10 @@ class Endpoint(ABC):
         """[arm, data set]: what `for_test` would give on average with no effect, where that differs between arms."""
         return None
 
+    def bias_against_placebo(self, arms: Arms) -> Floats:
+        """[arm, data set]: by how much `for_test` puts an inactive arm above placebo on average."""
+        return np.zeros((1, 1))
+
     def test_moments(self, n: Floats, expected: Floats) -> Moments:
         """Of what `for_test` gives under these true means."""
         return Moments(expectation=expected, variance=np.ones([1] * expected.ndim))
@@ -131,6 +135,11 @@ class Endpoint(ABC):
     def planned(self, pilot: Arms, enrolled: Arms) -> Arms:
         """A later block before its responses, as precise as the pilot suggests."""
         return enrolled
+
+    def patient_variance(self, arms: Arms, predictor: Floats | float, dose: Floats) -> Floats:
+        """[dose, data set]: what one patient adds to the variance of the curve's value, over σ², where that value is
+        `predictor`. `arms` are data that may show it."""
+        return floats(1 / self.link.slope(predictor + np.zeros_like(dose)))
 
     def scale_by_dose(self, pilot: Arms) -> Expression:
         """One over the SD of a response as a function of dose, up to a factor, as far as one pilot shows it."""

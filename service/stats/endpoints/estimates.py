@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from service.stats.arrays import Floats, column, diagonal_scale, floats, joined, widen
+from service.stats.arrays import Floats, column, diagonal_scale, floats, interpolated, joined, widen
 from service.stats.compiled.expression import DOSE, ONE, ZERO, Expression, exp, larger
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.covariance import INDEPENDENT, Covariance
@@ -44,9 +44,15 @@ class Estimates(Endpoint):
         variance = pilot.n / pilot.weight
         if pilot.over_placebo:  # each difference holds placebo's variance too
             variance = np.full_like(variance, np.mean(variance[1:] / (1 + pilot.n[1:] / pilot.n[0])))
-        weight = enrolled.n / np.exp(_interpolated(enrolled.dose, pilot.dose[:, 0], np.log(variance)))
+        weight = enrolled.n / np.exp(interpolated(enrolled.dose, pilot.dose[:, 0], np.log(variance)))
         df = self._planned_df(enrolled.n) if np.isfinite(self.df(pilot, 0)).any() else floats([math.inf])
         return replace(enrolled, covariance=Covariance(floats(weight), INDEPENDENT, df))
+
+    def patient_variance(self, arms: Arms, predictor: Floats | float, dose: Floats) -> Floats:
+        """Log odds imply it. Otherwise it is what the arms had at or around each dose."""
+        if not self.scale.is_identity:
+            return super().patient_variance(arms, predictor, dose)
+        return 1 / self.planned(arms, Arms.enrolled(dose, np.ones_like(dose))).weight
 
     def _planned_df(self, n: Floats) -> Floats:
         return floats(n.sum(axis=0) - np.count_nonzero(n, axis=0))
@@ -132,14 +138,6 @@ def _arm_df(arms: Arms) -> Floats:
     """As estimated, or for patients with no responses yet as planned."""
     estimated = arms.covariance.arm_df if arms.covariance else None
     return arms.n - 1 if estimated is None else estimated
-
-
-def _interpolated(dose: Floats, known: Floats, values: Floats) -> Floats:
-    """At `dose` [arm, data set], from `values` [known dose, data set]: linearly between them, and level beyond."""
-    position = np.interp(dose, known, np.arange(known.size))
-    below = np.take_along_axis(values, np.floor(position).astype(np.int64), axis=0)
-    above = np.take_along_axis(values, np.ceil(position).astype(np.int64), axis=0)
-    return floats(below + position % 1 * (above - below))
 
 
 def as_arms(doses: Floats, values: Floats, matrix: Floats, *, n: Floats | None, df: float, over_placebo: bool) -> Arms:

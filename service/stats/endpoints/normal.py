@@ -24,7 +24,7 @@ class Normal(SimulatedEndpoint):
     sigma: float | None = None
 
     def df(self, arms: Arms, parameters: int) -> Floats:
-        return floats([arms.free - parameters if self.sigma is None else math.inf])
+        return arms.free - parameters if self.sigma is None else floats([math.inf])
 
     def variance(self, arms: Arms, lack_of_fit: Floats, parameters: int) -> Floats:
         if self.sigma is not None:
@@ -72,7 +72,7 @@ class Normal(SimulatedEndpoint):
             df = np.maximum(design.n - 1, 0)
             spreads = Spreads(squares=sd**2 * numbers.chi_square(df), df=df)
             within = spreads.squares.sum(axis=0)
-        return Arms(design.dose, design.n, observed, within, design.patients, spreads=spreads)
+        return Arms(design.dose, design.n, observed, within, design.observations, spreads=spreads)
 
 
 def _df_within(arms: Arms) -> Floats:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.stats.arrays import Flags, Floats, Integers, column, floats, joined, widen
-from service.stats.endpoints.arms import Arms, Spreads
+from service.stats.endpoints.arms import Arms, Spreads, count_of
 from service.stats.endpoints.covariance import MOST_ERROR_RATIO, Adjustment, Covariance
 
 STAGE = "stage 2"  # the covariate that marks the later blocks
@@ -31,6 +31,7 @@ class Rows:
     observations: Floats  # `n`, less those whose spread is unknown
     block: Integers  # [row]: the block of patients that it is of, from 0
     covariates: Mapping[str, Floats] = field(default_factory=dict)
+    at_zero: frozenset[str] = frozenset()  # the covariates at whose 0, and not whose average, the means are
 
     @classmethod
     def of(cls, blocks: Sequence[Arms]) -> "Rows":
@@ -48,6 +49,11 @@ class Rows:
     def with_stage_effect(self) -> "Rows":
         """All blocks but the first share an intercept of their own."""
         return replace(self, covariates={**self.covariates, STAGE: column(self.block > 0)})
+
+    def with_block_effects(self, *, at_first: bool) -> "Rows":
+        """Each block has an intercept of its own. The means are the first block's, or else the patients' average."""
+        later = {f"{STAGE}, block {block}": column(self.block == block) for block in range(1, self.block.max() + 1)}
+        return replace(self, covariates={**self.covariates, **later}, at_zero=frozenset(later if at_first else ()))
 
     def without_arms_under(self, fewest: int) -> "Rows":
         """The doses with fewer patients are emptied."""
@@ -138,7 +144,7 @@ def regress(rows: Rows, *, by_arm: bool = False) -> Regression:
     df *= 1 - centred.any(axis=1).sum(axis=0) / np.maximum(df.sum(axis=0), 1)  # the arms share the covariates' cost
     spreads = Spreads(squares=levels.sums(rows.n * residuals**2 + rows.within), df=df)
     usable = solution.confounding.is_absent
-    total = int(observations[:, 0].sum())
+    total = count_of(observations)
     if not by_arm:
         arms = _arms(levels.dose, n, solution, df=floats([np.inf]), usable=usable)
         arms = replace(arms, within=spreads.squares.sum(axis=0), observations=total, spreads=spreads)
@@ -167,7 +173,7 @@ def _centred_covariates(rows: Rows) -> tuple[tuple[str, ...], Floats]:
         varies = np.fmax.reduce(observed) > np.fmin.reduce(observed)
         if varies.any():
             average = (rows.n * values).sum(axis=0) / np.maximum(rows.n.sum(axis=0), 1)
-            centred[name] = widen((values - average) * varies, size)
+            centred[name] = widen((values if name in rows.at_zero else values - average) * varies, size)
     return tuple(centred), np.reshape(list(centred.values()), (-1, len(rows.n), size))
 
 
@@ -189,6 +195,7 @@ def _least_squares(rows: Rows, levels: _Levels, names: tuple[str, ...], centred:
 
 def combine_estimates(stages: Sequence[Arms], *, stage_effect: bool) -> Regression:
     """Independent estimates as one set, by generalised least squares. The effect is of all but the first."""
+    stage_effect = stage_effect and not stages[0].over_placebo  # differences from each one's placebo have none left
     doses, level = np.unique(np.concatenate([each.dose[:, 0] for each in stages]), return_inverse=True)
     n = np.concatenate([each.n[:, 0] for each in stages])
     design = np.eye(doses.size)[level]
@@ -261,7 +268,7 @@ def _arms(
         n=n[given],
         mean=floats(np.where(usable, solution.estimates[given], np.nan)),
         within=np.zeros(1),
-        observations=int(n[:, 0].sum()),
+        observations=count_of(n),
         covariance=covariance if arm_df is None else replace(covariance, arm_df=arm_df[given]),
         adjustment=adjustment,
     )

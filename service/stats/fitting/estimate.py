@@ -46,7 +46,7 @@ def residual_sd(curve: Curve, arms: Arms, fits: Fits, endpoint: Endpoint) -> Flo
     df = arms.free - curve.size
     rss = fits.least + arms.within
     exact = rss <= arms.patients * endpoint.rounding(arms) ** 2
-    return np.where(exact, 0.0, np.sqrt(rss / df)) if df > 0 else np.full(arms.size, np.nan)
+    return np.where(df > 0, np.where(exact, 0.0, np.sqrt(rss / df)), np.nan)
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Estimate:
     @property
     def df(self) -> float:
         if self.endpoint.has_sigma:  # those of the residuals, even where σ is known
-            return self.arms.free - self.curve.size
+            return float(self.arms.free[0]) - self.curve.size
         return float(self.endpoint.df(self.arms, self.curve.size)[0])
 
     @cached_property
@@ -152,7 +152,7 @@ class Estimate:
     def aic(self) -> float:
         parameters = self.curve.size
         if self.endpoint.has_sigma:
-            parameters += self.arms.observations - self.arms.free  # the covariates
+            parameters += int((self.arms.observations - self.arms.free)[0])  # the covariates
         if self.endpoint.sigma is None:
             parameters += 1
         if self.arms.over_placebo and self.curve.intercept is not None:

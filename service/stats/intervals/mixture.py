@@ -20,6 +20,7 @@ from service.stats.fitting.averaging import Fitter
 from service.stats.fitting.information import information, invert
 from service.stats.intervals.method import Adaptation, Fitted, Limits, Method, batches_of_draws, owners, symmetric
 from service.stats.precision import fast
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.rule import Rule
 
 # The tail probability is tabulated against log z, this far on either side of the critical value.
@@ -70,7 +71,7 @@ class Mixture(Method):
             variance = pick(fitted.variance, owner)
             precision = fast(float(np.fmin.reduce(variance)))
             refitted = fitter.fit(pilots, precision)
-            designs = rule.design(refitted, precision)
+            designs = rule.design(Evidence.of_fits(refitted), precision)
             informing = rule.space.informing(designs, pilot)
             stage2 = information(curve, informing.dose, informing.weight, pick(theta, owner))
             variances = variance / fitted.arms.patients * stage2.variance(pick(gradients, owner))
@@ -98,7 +99,7 @@ class Mixture(Method):
             yield np.arange(expected.shape[1]), replace(pilot.design, mean=expected)
             return
         k = len(pilot.dose)
-        df = pilot.observations - k
+        df = int(pilot.free[0]) - k
         for batch in batches_of_draws(fitted.seeds, self.draws, fitter.batch_size):
             owner = owners(batch)
             variance = pick(fitted.variance, owner)

@@ -1,8 +1,10 @@
 """No adaptation."""
 
+import numpy as np
+
 from service.stats.design.space import Designs
-from service.stats.fitting.averaging import CurveFits
 from service.stats.precision import Precision
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.rule import Rule
 
 
@@ -11,6 +13,8 @@ class Fixed(Rule):
     description = "repeats the pilot's design"
     adapts = False
     repeats_pilot = True
+    needs_curves = False
 
-    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
-        return Designs(pilots.arms.dose, pilots.arms.n / pilots.arms.patients)
+    def design(self, pilots: Evidence, precision: Precision) -> Designs:
+        n = np.where(np.isin(pilots.arms.dose, self.space.dropped), 0.0, pilots.arms.n)
+        return Designs(pilots.arms.dose, n / n.sum(axis=0))

@@ -6,8 +6,8 @@ from service.stats.design.closed_form import has_closed_form
 from service.stats.design.optimal import best_on_average, search_seconds
 from service.stats.design.space import Designs
 from service.stats.design.table import DesignTable, can_tabulate, tabulate
-from service.stats.fitting.averaging import CurveFits
 from service.stats.precision import Precision
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.rule import Rule
 
 
@@ -15,8 +15,8 @@ class Local(Rule):
     name = "local"
     description = "allocates patients where they are best if the estimate, or before any data the guess, is right"
 
-    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
-        atoms = self.atoms(pilots, precision)
+    def design(self, pilots: Evidence, precision: Precision) -> Designs:
+        atoms = self.atoms(pilots.fits, precision)
         if not precision.is_full and self._table:
             return self._table.at(atoms[0].theta[:, 0])
         return best_on_average(self.space, atoms, precision, saturated=False)

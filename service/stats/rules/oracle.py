@@ -4,8 +4,8 @@ from functools import cached_property
 
 from service.stats.design.optimal import locally_optimal, search_seconds
 from service.stats.design.space import Designs
-from service.stats.fitting.averaging import CurveFits
 from service.stats.precision import FULL, Precision
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.fixed import Fixed
 from service.stats.rules.rule import Rule
 
@@ -16,7 +16,7 @@ class Oracle(Rule):
     adapts = False
     needs_truth = True
 
-    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
+    def design(self, pilots: Evidence, precision: Precision) -> Designs:
         if self.space.size > 1:  # dropout has left each pilot its own information
             return self._optimal(precision) or self._repeated(pilots, precision)
         return self._shared_optimum or self._repeated(pilots, precision)
@@ -36,5 +36,5 @@ class Oracle(Rule):
             return None
         return locally_optimal(curve, self.space, theta, precision)
 
-    def _repeated(self, pilots: CurveFits, precision: Precision) -> Designs:
+    def _repeated(self, pilots: Evidence, precision: Precision) -> Designs:
         return Fixed(beliefs=self.beliefs, space=self.space).design(pilots, precision)

@@ -17,6 +17,7 @@ from service.stats.fitting.posterior import (
     weighing_seconds,
 )
 from service.stats.precision import Precision
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.rule import Rule
 
 
@@ -26,13 +27,13 @@ class Posterior(Rule):
     uses_prior = True
     without_sigma = "rests on the prior alone"
 
-    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
+    def design(self, pilots: Evidence, precision: Precision) -> Designs:
         if has_closed_form(self.curves, self.space):  # it can afford every node, and needs no linear parameter
             (curve,) = self.curves
-            shapes = self._posterior(0, pilots, precision)
+            shapes = self._posterior(0, pilots.fits, precision)
             atoms = [Atoms(curve, curve.theta(curve.phi(shapes.position)), shapes.weight)]
         else:
-            atoms = self.atoms(pilots, precision)
+            atoms = self.atoms(pilots.fits, precision)
         return best_on_average(self.space, atoms, precision, saturated=len(atoms) == 1)
 
     def atoms(self, pilots: CurveFits, precision: Precision) -> list[Atoms]:

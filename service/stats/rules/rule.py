@@ -18,6 +18,7 @@ from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import CurveFits
 from service.stats.fitting.posterior import Prior
 from service.stats.precision import Precision
+from service.stats.rules.evidence import Evidence
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,13 +57,14 @@ class Beliefs:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rule(ABC):
-    """`pilots` is a batch with its fits."""
-
     name: ClassVar[str]
     description: ClassVar[str]  # completes "The rule …"
     adapts: ClassVar[bool] = True  # whether the pilot's responses matter
     repeats_pilot: ClassVar[bool] = False  # then it pays no heed to the plan's doses, shares or criterion
     uses_prior: ClassVar[bool] = False
+    needs_curves: ClassVar[bool] = True  # whether it designs for curves that are fitted to the pilot
+    needs_decision: ClassVar[bool] = False  # then it works on a list of doses, from the Bayesian curve
+    uses_keep: ClassVar[bool] = False
     needs_truth: ClassVar[bool] = False  # then only a simulation can run it
     serves_candidates: ClassVar[bool] = True
     without_sigma: ClassVar[str] = ""  # for a rule that needs σ, completes "With no σ its design …"
@@ -71,9 +73,10 @@ class Rule(ABC):
     space: Space
     endpoint: Endpoint = field(default_factory=Normal)
     truth: Truth | None = None
+    keep: int = 2  # active doses, for a rule that selects some
 
     @abstractmethod
-    def design(self, pilots: CurveFits, precision: Precision) -> Designs:
+    def design(self, pilots: Evidence, precision: Precision) -> Designs:
         """Stage 2's doses and their shares of the patients, for each pilot of the batch, within `space`.
 
         The shares sum to 1, and are rounded to whole patients afterwards. A pilot's design must not depend on the

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.stats import quantiles
-from service.stats.arrays import Floats, floats
+from service.stats.arrays import Flags, Floats, floats
 from service.stats.design.rounding import whole_patients
 from service.stats.endpoints.arms import Arms, unobserved
 from service.stats.random_numbers import BlockNumbers, Use
@@ -16,18 +16,11 @@ from service.stats.simulation.scenario import Scenario
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
-class Extent(NamedTuple):
-    """A trial's size or duration."""
-
-    whole: float  # where it runs to its end
-    stopped: float  # where it stops at the interim
-
-
 class Period(NamedTuple):
-    """The part of the enrolment that a block takes, from 0 at the trial's first patient to 1 at its last."""
+    """The part of the enrolment that a block takes, from 0 at the first patient to 1 at the last who was planned."""
 
     start: float
-    end: float
+    end: Floats  # [trial]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,19 +43,13 @@ class Conduct:
             return None
         return unobserved(first_stage.dose, whole_patients(first_stage.n / first_stage.patients, count))
 
-    def patients(self, n1: int, n2: int) -> Extent:
-        return Extent(whole=n1 + n2, stopped=n1 + self.pending(n2))
+    def weeks(self, patients: Floats, *, after_interim: Flags | bool) -> Floats:
+        """To the last response of so many patients. NaN with no rate of enrolment."""
+        waits = 1 + np.logical_and(self.pause, after_interim)
+        return floats(patients / (self.patients_per_week or math.nan) + waits * self.weeks_to_response)
 
-    def weeks(self, n1: int, n2: int) -> Extent:
-        """To the last response, or to the interim. NaN with no rate of enrolment."""
-        rate = self.patients_per_week or math.nan
-        waits = 2 if self.pause and n2 else 1
-        return Extent(
-            whole=(n1 + n2) / rate + waits * self.weeks_to_response, stopped=n1 / rate + self.weeks_to_response
-        )
-
-    def kept(self, patients: int) -> int:
-        return max(round(patients * (1 - self.dropout)), 1)
+    def kept(self, patients: Floats) -> Floats:
+        return floats(np.clip(np.round(patients * (1 - self.dropout)), 1, patients))
 
     def completers(self, enrolled: Arms, numbers: BlockNumbers) -> Arms:
         """Each block loses its expected number, and who they are is random: multivariate hypergeometric."""
@@ -70,8 +57,8 @@ class Conduct:
             return enrolled
         uniform = numbers.uniform(Use.DROPOUT)
         lost = np.empty(uniform.shape)
-        in_later_arms = floats([enrolled.patients])
-        to_lose = floats([enrolled.patients - self.kept(enrolled.patients)])
+        in_later_arms = enrolled.n.sum(axis=0)
+        to_lose = in_later_arms - self.kept(in_later_arms)
         for arm, n in enumerate(enrolled.n):
             in_later_arms = in_later_arms - n
             lost[arm] = quantiles.hypergeometric(uniform[arm], marked=n, others=in_later_arms, drawn=to_lose)
@@ -82,7 +69,7 @@ class Conduct:
         """Over a block whose patients come in random order."""
         if not self.drift:
             return scenario.mean(dose)
-        times = period.start + (period.end - period.start) * (_NODES + 1) / 2
+        times = period.start + (period.end[:, None] - period.start) * (_NODES + 1) / 2
         drifted = scenario.predictor(dose)[:, :, None] + self.drift * times
         return floats(scenario.endpoint.link.response(drifted) @ _WEIGHTS / 2)
 

@@ -10,6 +10,7 @@ from service.stats.simulation.sketch import Sketch
 from service.stats.simulation.sums import AA, AB, BB, COUNT, PEAK, A, B
 
 _PERCENTAGES = (5, 25, 50, 75, 95)
+_ROUNDING = 1e-12  # of a sum of squares: a scatter under this is that of a constant
 
 
 class Figure(NamedTuple):
@@ -36,7 +37,8 @@ def covariances(sums: Floats) -> Floats:
 
 def means(sums: Floats) -> list[Figure]:
     count = sums[:, COUNT]
-    variance = np.maximum(sums[:, AA] - sums[:, A] ** 2 / count, 0) / (count - 1)
+    scatter = sums[:, AA] - sums[:, A] ** 2 / count
+    variance = np.where(scatter < _ROUNDING * sums[:, AA], 0.0, scatter) / (count - 1)
     return figures(sums[:, A] / count, np.sqrt(variance / count))
 
 

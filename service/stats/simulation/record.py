@@ -6,44 +6,58 @@ of squared errors has two more: the curve's error, and the paper's total.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
-from service.stats.arrays import Floats, Integers, column, floats, joined
+from service.stats.arrays import Floats, Integers, column, floats
 from service.stats.curves.estimands import Estimands
 from service.stats.design.space import Designs
 from service.stats.fitting.information import information
+from service.stats.intervals.inference import Inference
 from service.stats.intervals.method import Limits
 from service.stats.protocol import Interim
 from service.stats.simulation.curve_error import curve_error
+from service.stats.simulation.judgement import choices, verdicts
 from service.stats.simulation.scales import Scales
 from service.stats.simulation.tally import Tally
 from service.stats.simulation.trials import Trials
 
 CURVE, TOTAL = -2, -1
+COMPARED = ("reject", "patients", "weeks", "go", "consider", "stop", "right_dose", "within_one", "phase3_power")
 
 
-def record(tally: Tally, scales: Scales, batch: Mapping[str, Trials]) -> None:
-    """`batch` is by rule, with the benchmark first."""
+Figures = dict[str, Floats]  # by name: a value for each trial
+
+
+def record(
+    tally: Tally, scales: Scales, batch: Mapping[str, Trials], *, prefix: str = "", baseline: Figures | None = None
+) -> Figures:
+    """`batch` is by rule, with the benchmark first. Differences are from `baseline`, by default the benchmark's
+    figures, which is returned."""
     benchmark = next(iter(batch.values()))
-    if benchmark.interim:
-        own = len(scales.estimands.parameters)
-        pilot_estimates = benchmark.interim.fits.fits[0].theta[:own]
-        tally.add("pilot/errors", _errors(scales.estimands, pilot_estimates, scales.centre[:own]), benchmark.size)
+    own = len(scales.estimands.parameters)
+    if own and benchmark.interim and benchmark.interim.fits:
+        errors = _errors(scales.estimands, benchmark.interim.fits.fits[0].theta, scales.centre[:own])
+        tally.add(f"{prefix}pilot/errors", errors, benchmark.size)
     benchmark_squares = None
     for rule, trials in batch.items():
-        recorder = _Recorder(tally, scales, rule, trials)
-        recorder.outcomes()
-        squares = recorder.estimates()
-        if benchmark_squares is None:
-            benchmark_squares = squares
-        else:
-            tally.add(f"{rule}/against_fixed", squares, trials.size, paired_with=benchmark_squares)
-        recorder.coverage()
-        recorder.information()
+        recorder = _Recorder(tally, scales, prefix + rule, trials)
+        figures = recorder.figures()
+        baseline = baseline or figures
+        if prefix or trials.final.protocol.test or trials.final.findings:
+            recorder.differences(figures, baseline)
+        if inference := trials.final.inference:
+            squares = recorder.estimates(inference)
+            if benchmark_squares is None:
+                benchmark_squares = squares
+            else:
+                tally.add(f"{prefix}{rule}/against_fixed", squares, trials.size, paired_with=benchmark_squares)
+            recorder.coverage(inference)
+            recorder.information()
         if trials.interim:
             recorder.doses(trials.interim)
+    return baseline or {}
 
 
 @dataclass(frozen=True)
@@ -62,28 +76,52 @@ class _Recorder:
         stopped = self.trials.stopped
         return np.where(stopped, np.nan, figures) if stopped.any() else figures
 
-    def outcomes(self) -> None:
-        """All that the protocol's steps name."""
+    def figures(self) -> Figures:
+        """All that the protocol's steps name, and how they compare with the truth."""
         trials = self.trials
-        for name, values in trials.interim.named().items() if trials.interim else ():
-            self._add(f"outcomes/{name}", floats(values[None]))
-        for name, values in trials.final.named().items():
+        figures = {name: floats(values) for name, values in trials.interim.named().items()} if trials.interim else {}
+        for name, values in (trials.final.named() | verdicts(trials, self.scales.error_doses)).items():
             if values.dtype == bool:
-                self._add(f"outcomes/{name}", floats(np.logical_and(values, ~trials.stopped)[None]))
+                figures[name] = floats(np.logical_and(values, ~trials.stopped))
             else:
-                self._add(f"outcomes/{name}", self._completed(floats(values[None])))
+                figures[name] = self._completed(floats(values))
+        figures |= {"patients": trials.patients, "weeks": trials.weeks} | choices(trials)
+        for name, values in figures.items():
+            self._add(f"outcomes/{name}", values[None])
+        return figures
 
-    def estimates(self) -> Floats:
+    def differences(self, figures: Figures, baseline: Figures) -> None:
+        for name in COMPARED:
+            if name in figures and name in baseline:
+                self._add(f"differences/{name}", (figures[name] - baseline[name])[None])
+
+    @cached_property
+    def _truth(self) -> Floats:
+        """[estimand, trial]; NaN where there is none."""
+        scenario = self.trials.truth
+        if not scenario.varies:
+            return self.scales.truth
+        estimands = self.scales.estimands
+        lacking = np.full((len(estimands.parameters), self.trials.size), np.nan)
+        truth = np.vstack([lacking, *map(scenario.value_of, estimands.targets)])
+        return np.where(np.isinf(truth), np.nan, truth)
+
+    def estimates(self, inference: Inference) -> Floats:
         """Their errors. Returns the table of squared errors."""
         scales = self.scales
         estimands = scales.estimands
-        inference = self.trials.final.inference
         fits = inference.candidate_fits
         own = len(estimands.parameters)
-        errors = self._completed(_errors(estimands, inference.estimates, scales.centre))
+        count = len(scales.truth)
+        centred = errors = self._completed(_errors(estimands, inference.estimates, scales.centre))
+        if self.trials.truth.varies:
+            errors = centred.copy()
+            errors[own:count] = self._completed(inference.estimates[own:] - self._truth[own:])
+        true_effects = self.trials.truth.effects(scales.error_doses)
+        of_curve = curve_error(fits.curves.average.response, fits.theta, scales.error_doses, true_effects)
         squares = np.empty((len(errors) + 2, self.trials.size))
         np.square(errors, out=squares[: len(errors)])
-        squares[CURVE] = self._completed(curve_error(fits.curves.average.response, fits.theta, *scales.true_effects))
+        squares[CURVE] = self._completed(of_curve)
         squares[:own].sum(axis=0, out=squares[TOTAL])
         self._add("errors", errors)
         self._add("squares", squares)
@@ -91,22 +129,22 @@ class _Recorder:
             self._add("products", errors[:own], rows=np.stack(triangle(own)))
         else:
             self._add("selected", self._completed(floats(fits.best == column(range(len(fits.fits))))))
-        count = len(scales.truth)
-        errors[estimands.logged] = errors[count:]
-        self.tally.sketch(f"{self.rule}/estimates", errors[:count] * (1 / scales.sketch_unit))
+        centred[estimands.logged] = centred[count:]
+        self.tally.sketch(f"{self.rule}/estimates", centred[:count] * (1 / scales.sketch_unit))
         return squares
 
-    def coverage(self) -> None:
+    def coverage(self, inference: Inference) -> None:
         """A method that does not apply has no interval."""
-        final = self.trials.final
-        truth = self.scales.truth
-        for method in final.protocol.methods:
-            limits = final.inference.limits.get(method.name) or Limits.none(self.scales.estimands, self.trials.size)
+        truth = self._truth
+        for method in self.trials.final.protocol.methods:
+            limits = inference.limits.get(method.name) or Limits.none(self.scales.estimands, self.trials.size)
             lower, upper = limits.ends
             covered = (lower <= truth) & (truth <= upper)
             no_interval = np.isnan(lower + upper) & ~(lower < upper)
-            kinds = np.concatenate([covered, truth < lower, truth > upper, no_interval])
-            self._add(method.name, self._completed(floats(kinds)))
+            kinds = floats([covered, truth < lower, truth > upper, no_interval])
+            if self.trials.truth.varies:  # a drug that does not reach a target has nothing to cover
+                kinds[:, np.isnan(truth)] = np.nan
+            self._add(method.name, self._completed(kinds.reshape(-1, self.trials.size)))
             self.tally.sketch(f"{self.rule}/{method.name}", self._completed((upper - lower) / self.scales.unit))
 
     def information(self) -> None:
@@ -134,11 +172,9 @@ class _Recorder:
         space = self.scales.experiment.doses
         named = self.scales.named_doses
         name = f"{self.rule}/doses"
-        doses = joined([each.dose for each in interim.stage2])
-        sizes = joined([each.n for each in interim.stage2])
-        # The last row is for all doses between the ends.
-        patients = np.zeros((named.size + 1, max(doses.shape[1], sizes.shape[1])))
-        for dose, n in zip(doses, sizes, strict=True):
+        size = max(max(block.dose.shape[1], block.n.shape[1]) for block in interim.stage2)
+        patients = np.zeros((named.size + 1, size))  # the last row is for all doses between the ends
+        for dose, n in (arm for block in interim.stage2 for arm in zip(block.dose, block.n, strict=True)):
             least = dose.min()
             most = dose.max()
             for row in range(np.searchsorted(named, least), np.searchsorted(named, most, side="right")):
@@ -149,7 +185,7 @@ class _Recorder:
                 log_ratios = np.where(interior > 0, np.log(dose / self.scales.middle_dose), np.nan)
                 self.tally.sketch(name, log_ratios[None], weight=interior * (self.trials.size // interior.size))
         self.tally.sketch(name, np.empty((1, 0)))  # it must exist even if no dose was between the ends
-        self._add("doses", patients * (1 / self.scales.experiment.n2))
+        self._add("doses", patients * (1 / sum(block.observations for block in interim.stage2)))
 
 
 def _errors(estimands: Estimands, values: Floats, truth: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +11,6 @@ from service.stats.design.optimal import locally_optimal
 from service.stats.fitting.information import information
 from service.stats.precision import FULL
 from service.stats.simulation.trials import Experiment
-
-
-class Effects(NamedTuple):
-    doses: Floats
-    effects: Floats
 
 
 @dataclass(frozen=True)
@@ -29,10 +23,11 @@ class Scales:
 
     @cached_property
     def truth(self) -> Floats:
-        """[estimand, 1]; NaN for a parameter that the truth lacks, or a target that it does not reach."""
+        """[estimand, 1]; NaN for what the truth lacks or does not reach, and where it varies."""
         scenario = self.experiment.scenario
         parameters = [scenario.parameters.get(name, np.nan) for name in self.estimands.parameters]
-        truth = column([*parameters, *map(scenario.value_of, self.estimands.targets)])
+        truth = column([*parameters, *(scenario.value_of(target)[0] for target in self.estimands.targets)])
+        truth[np.isinf(truth)] = np.nan
         logged = self.estimands.logged
         truth[logged] = np.where(truth[logged] > 0, truth[logged], np.nan)
         return truth
@@ -60,12 +55,10 @@ class Scales:
         return np.asarray(np.fmin(unit, 100 * (sigma + np.abs(self.centre))))
 
     @cached_property
-    def true_effects(self) -> Effects:
-        """Where the curve's error is measured."""
+    def error_doses(self) -> Floats:
+        """Where a curve's error is measured."""
         space = self.experiment.doses
-        mean = self.experiment.scenario.mean
-        doses = np.linspace(space.low, space.high, 21) if space.doses is None else space.doses
-        return Effects(floats(doses), floats((mean(column(doses)) - mean(column([0])))[:, 0]))
+        return floats(np.linspace(space.low, space.high, 21) if space.doses is None else space.doses)
 
     @cached_property
     def sketch_unit(self) -> Floats:
@@ -94,7 +87,7 @@ class Scales:
         experiment = self.experiment
         space = experiment.doses
         plan = experiment.benchmark.plan
-        if plan and experiment.model_is_true and (truth := experiment.scenario.curve):
+        if plan and space.doses is None and experiment.model_is_true and (truth := experiment.scenario.curve):
             remaining = plan.rule_after(experiment.first_stage, experiment.pending).space
             design = locally_optimal(truth.curve, remaining, truth.theta, FULL)
             inner = design.dose[(design.dose > space.low) & (design.dose < space.high) & (design.weight > 0)]

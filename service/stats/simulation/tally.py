@@ -12,7 +12,7 @@ from service.stats.simulation.sketch import Sketch
 from service.stats.simulation.sums import PEAK, add_pairs
 
 # Raise this with any change to what a chunk computes or how it is stored: unfinished jobs then start again.
-TALLY_VERSION = 4
+TALLY_VERSION = 5
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from service.stats.arrays import Flags
+from service.stats.arrays import Flags, Floats, floats
 from service.stats.design.on_list import SHORT_LIST
 from service.stats.design.space import Space
 from service.stats.endpoints.arms import Arms
@@ -19,6 +19,7 @@ from service.stats.endpoints.stages import Blocks
 from service.stats.precision import Precision, fast
 from service.stats.protocol import Final, Interim, Pilots, Protocol
 from service.stats.random_numbers import Block, BlockNumbers, RandomNumbers
+from service.stats.simulation import cost
 from service.stats.simulation.conduct import Conduct, Period
 from service.stats.simulation.scenario import Scenario
 
@@ -27,6 +28,8 @@ from service.stats.simulation.scenario import Scenario
 class Trials:
     """A batch of trials under one protocol. One that stops is run to its end, and the tally leaves it out."""
 
+    truth: Scenario
+    conduct: Conduct
     interim: Interim | None  # None in a trial of one stage
     blocks: tuple[Arms, ...]  # the responses: of the first stage, then of any pending patients, then of any allocated
     final: Final
@@ -39,6 +42,23 @@ class Trials:
     def stopped(self) -> Flags:
         return self.interim.stopped if self.interim else np.zeros(1, dtype=bool)
 
+    @cached_property
+    def patients(self) -> Floats:
+        """[trial]: enrolled."""
+        n1 = floats([self.final.protocol.first_stage.patients])
+        if self.interim is None:
+            return n1
+        pending = self.interim.pending.patients if self.interim.pending else 0
+        allocated = self.interim.allocation.sizes if self.interim.allocation else 0
+        return n1 + pending + np.where(self.stopped, 0, allocated)
+
+    @property
+    def weeks(self) -> Floats:
+        """[trial]: to the last response, or to the interim where it stopped."""
+        n1 = self.final.protocol.first_stage.patients
+        went_on = ~self.stopped & (self.interim is not None)
+        return self.conduct.weeks(np.where(went_on, self.patients, n1), after_interim=went_on)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
@@ -46,7 +66,7 @@ class Experiment:
 
     scenario: Scenario
     conduct: Conduct
-    protocols: Mapping[str, Protocol]  # by rule, the benchmark first
+    protocols: Mapping[str, Protocol]  # by rule, any benchmark first
     doses: Space  # those that the plan allows
 
     @property
@@ -68,9 +88,8 @@ class Experiment:
     @property
     def model_is_true(self) -> bool:
         """Whether one model is fitted, and the truth is a value of its parameters."""
-        fitted = self.benchmark.curves
         truth = self.scenario.curve
-        return not fitted.averaged and truth is not None and truth.curve is fitted.curves[0]
+        return truth is not None and truth.curve is self.benchmark.curves.model
 
     @property
     def fast_precision(self) -> Precision:
@@ -79,20 +98,19 @@ class Experiment:
     @property
     def seconds(self) -> float:
         """Roughly, for one replicate."""
-        pilot = self.benchmark.pilot_fitter.seconds(len(self.first_stage.dose)) if self.n2 else 0.0
-        return pilot + sum(
-            each.seconds(self.pending, pilots_differ=self.conduct.dropout > 0) for each in self.protocols.values()
-        )
+        pilots_differ = self.conduct.dropout > 0
+        each = (cost.trial_seconds(each, self.pending, pilots_differ=pilots_differ) for each in self.protocols.values())
+        return cost.pilot_seconds(self.benchmark) + sum(each)
 
-    def batches(self, seed: int, scenario: int, replicates: range) -> Iterator[RandomNumbers]:
-        step = min(each.batch_size for each in self.protocols.values())
-        for start in range(0, len(replicates), step):
-            yield RandomNumbers(seed=seed, scenario=scenario, replicates=replicates[start : start + step])
+    @cached_property
+    def batch_size(self) -> int:
+        return min(map(cost.batch_size, self.protocols.values()))
 
-    def run(self, numbers: RandomNumbers, precision: Precision) -> dict[str, Trials]:
-        """By rule."""
-        first = self._draw(self.first_stage, Block.PILOT, numbers)
-        before = [first, self._draw(self.pending, Block.PENDING, numbers)] if self.pending else [first]
+    def run(self, numbers: RandomNumbers, precision: Precision, truth: Scenario | None = None) -> dict[str, Trials]:
+        """By rule. `truth` is that of these replicates, where it has been drawn already."""
+        truth = self.scenario.of_replicates(numbers) if truth is None else truth
+        first = self._draw(truth, self.first_stage, Block.PILOT, numbers)
+        before = [first, self._draw(truth, self.pending, Block.PENDING, numbers)] if self.pending else [first]
         by_arm = self.benchmark.endpoint.weighs_by_arm
         pilots = Pilots(Blocks(arms=[first], by_arm=by_arm).stages.first)
         seeds = numbers.seeds() if any(each.draws for each in self.benchmark.methods) else np.zeros(1, dtype=np.int64)
@@ -101,19 +119,19 @@ class Experiment:
             interim = protocol.interim(pilots, precision, pending=self.pending) if protocol.plan else None
             blocks = list(before)
             if interim and interim.allocation:
-                blocks.append(self._draw(interim.allocation.enrolled, Block.ALLOCATED, numbers))
+                blocks.append(self._draw(truth, interim.allocation.enrolled, Block.ALLOCATED, numbers))
             stages = Blocks(arms=blocks, by_arm=by_arm, stage_effect=protocol.stage_effect).stages
             final = protocol.final(stages, precision, seeds=seeds, pending=self.pending, pilots=pilots)
-            trials[name] = Trials(interim, tuple(blocks), final)
+            trials[name] = Trials(truth, self.conduct, interim, tuple(blocks), final)
         return trials
 
-    def _draw(self, enrolled: Arms, block: Block, numbers: RandomNumbers) -> Arms:
+    def _draw(self, truth: Scenario, enrolled: Arms, block: Block, numbers: RandomNumbers) -> Arms:
         own = BlockNumbers(numbers, block, self._addresses(enrolled))
-        period = self._period(block)
-        return self.scenario.endpoint.draw(
+        period = self._period(block, enrolled)
+        return truth.endpoint.draw(
             design=self.conduct.completers(enrolled, own),
-            mean=self.conduct.mean(self.scenario, enrolled.dose, period),
-            sd=self.conduct.sd(self.scenario, enrolled.dose, period),
+            mean=self.conduct.mean(truth, enrolled.dose, period),
+            sd=self.conduct.sd(truth, enrolled.dose, period),
             numbers=own,
             spread=self._spread_wanted(block),
         )
@@ -126,17 +144,22 @@ class Experiment:
             return tuple(enrolled.dose[:, 0].view(np.int64).tolist())
         return tuple(range(len(enrolled.dose)))
 
-    def _period(self, block: Block) -> Period:
+    def _period(self, block: Block, enrolled: Arms) -> Period:
         n1 = self.first_stage.patients
-        ends = np.array([0, n1, n1 + self.conduct.pending(self.n2), n1 + self.n2]) / (n1 + self.n2)
-        return Period(start=ends[block], end=ends[block + 1])
+        before = (0, n1, n1 + self.conduct.pending(self.n2))[block]
+        return Period(start=before / (n1 + self.n2), end=floats(before + enrolled.observations) / (n1 + self.n2))
 
     def _spread_wanted(self, block: Block) -> SpreadWanted:
         """It is drawn only where something estimates σ."""
         protocol = self.benchmark
         if protocol.endpoint.weighs_by_arm:
             return SpreadWanted.BY_ARM
-        for_analysis = protocol.methods or protocol.test or protocol.curves.averaged
+        for_analysis = protocol.methods or protocol.test or protocol.bayes or protocol.curves.averaged
         for_rule = any(each.plan and each.plan.rule.estimates_sigma for each in self.protocols.values())
         wanted = protocol.endpoint.sigma is None and (for_analysis or (for_rule and block is Block.PILOT))
         return SpreadWanted.POOLED if wanted else SpreadWanted.NONE
+
+
+def batches(seed: int, scenario: int, replicates: range, size: int) -> Iterator[RandomNumbers]:
+    for start in range(0, len(replicates), size):
+        yield RandomNumbers(seed=seed, scenario=scenario, replicates=replicates[start : start + size])

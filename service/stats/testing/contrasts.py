@@ -21,7 +21,7 @@ from service.stats.endpoints.endpoint import Endpoint
 from service.stats.precision import Precision
 from service.stats.testing.max_t import EXACT, ROUGH, MaxT, max_t, survival_bounds
 
-_HARMLESS = 0.05  # a bias of t that moves a level of 0.025 to 0.028 at most
+HARMLESS_BIAS = 0.05  # a bias of t that moves a level of 0.025 to 0.028 at most
 _AT_A_TIME = 256  # rough distributions, to spare the memory
 
 
@@ -157,13 +157,18 @@ class ContrastTest:
         return [Truth(each.curve.plain, guessed_shape(each.curve, each.guess, self.span)) for each in self.shapes]
 
     @cached_property
-    def _signs(self) -> Floats:
-        return floats([self.direction * np.sign(largest_effect(each, self.span)) for each in self._truths])
+    def _largest_effects(self) -> Floats:
+        return floats([largest_effect(each, self.span) for each in self._truths])
 
     def means(self, dose: Floats) -> Floats:
         """[shape, arm, data set], turned in the test's direction."""
         means = np.stack([each.curve.mean(dose, each.theta)[0] for each in self._truths])
-        return floats(self._signs[:, None, None] * means)
+        return floats(self.direction * np.sign(self._largest_effects)[:, None, None] * means)
+
+    def unit_effects(self, dose: Floats) -> Floats:
+        """[shape, arm, data set]: each shape's effects over the lowest planned dose, as shares of its largest."""
+        rise = self.means(dose) - self.means(column([self.span[0]]))
+        return floats(self.direction * rise / np.abs(self._largest_effects)[:, None, None])
 
     def apply(self, *blocks: Arms) -> Contrasts:
         """To one stage, which is one block of patients or two."""
@@ -172,11 +177,13 @@ class ContrastTest:
         estimate = (unit * joined([each.centred(each.mean) for each in tested])).sum(axis=1)
         error = self.endpoint.pure_error(*tested)
         t = estimate / np.sqrt(error.variance) - self.excess_bias(unit, blocks)
-        # An estimated σ that is only rounding error would make any difference significant.
-        least_variance = self.endpoint.rounding(tested[0]) ** 2 if self.endpoint.sigma is None else 0.0
-        exists = unit.any(axis=1) & (error.variance > least_variance) & (error.df > 0)
+        exists = unit.any(axis=1) & (error.variance > self.least_variance(tested[0])) & (error.df > 0)
         df = self.endpoint.contrast_df(tested, unit, error)
         return Contrasts(blocks=tested, unit=unit, t=np.where(exists, t, np.nan), df=df)
+
+    def least_variance(self, arms: Arms) -> Floats | float:
+        """An estimated σ² that is only rounding error would make any difference significant."""
+        return self.endpoint.rounding(arms) ** 2 if self.endpoint.sigma is None else 0.0
 
     def _optimal_contrasts(self, blocks: Sequence[Arms]) -> Floats:
         """As `Contrasts.unit`."""
@@ -210,7 +217,7 @@ class ContrastTest:
             np.zeros_like(block.n) if bias is None else block.centred(bias)
             for block, bias in zip(blocks, biases, strict=True)
         ]
-        return floats(np.maximum((unit * joined(centred)).sum(axis=1) - _HARMLESS, 0))
+        return floats(np.maximum((unit * joined(centred)).sum(axis=1) - HARMLESS_BIAS, 0))
 
     def seconds(self, arms: int) -> float:
         """Roughly, for one data set at fast precision."""

@@ -165,10 +165,10 @@ def survival_bounds(correlation: Floats, df: Floats, c: Floats) -> Floats:
     return floats(np.clip(bounds, SMALLEST_P, 1))
 
 
-def bounds_on_critical(correlation: Floats, df: Floats, alpha: Floats) -> Floats:
+def bounds_on_critical(correlation: Floats, df: Floats, alpha: Floats, *, margin: float = 0.01) -> Floats:
     """[lower or upper, member], by inverting `survival_bounds`. A bound over one t's own tail changes only slowly."""
     c = np.tile(-special.stdtrit(df, alpha), (2, 1))
     for _ in range(2):
         bounds = np.stack([survival_bounds(correlation, df, c[side])[side] for side in (0, 1)])
         c = -special.stdtrit(df, alpha * special.stdtr(df, -c) / bounds)
-    return floats(c + np.array([[-0.01], [0.01]]))
+    return floats(c + np.array([[-margin], [margin]]))

@@ -33,7 +33,10 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
             curve = "each curve with its weight, and the averaged curve with its pointwise bootstrap band"
         caption = f"{data} with their {100 * level:g}% intervals, {curve}."
         plots["fit"] = Plot(caption, [partial(_fit, work, inference)], columns=1)
-    if allocation := work.allocation:
+    allocation = work.allocation
+    if allocation and not allocation.has_criterion:
+        plots["design"] = Plot("The doses and their patients.", [partial(_doses, allocation, None)], columns=1)
+    elif allocation:
         plots["design"] = Plot(
             "The doses and their patients, and the sensitivity. A design is optimal if no allowed dose rises above the "
             "line, bar doses that a `max` share holds back.",
@@ -75,8 +78,8 @@ def _about_shapes(work: Analysis[Any]) -> dict[str, Plot]:
 
 def _extent(work: Analysis[Any]) -> tuple[Floats, float, float]:
     """The doses given, and the range to draw."""
-    if work.inference:
-        doses = work.inference.fitted.arms.dose[:, 0]
+    if work.stages:
+        doses = np.unique(np.concatenate([arms.dose[:, 0] for arms in work.stages.values()]))
         return doses, doses.min(), max(doses.max(), work.allocation.rule.space.high if work.allocation else 0)
     assert work.allocation is not None
     return work.allocation.arms.dose, work.allocation.rule.space.low, work.allocation.rule.space.high

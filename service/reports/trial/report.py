@@ -84,7 +84,7 @@ def _conclusion(request: ModelRequest, work: Analysis[Any], level: float) -> Ite
     best = _recommended(work)
     if answer.candidates:
         yield _about_candidates(answer.candidates)
-    else:
+    elif answer.fit:
         yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
     if work.inference and not work.endpoint.link.is_identity:
         yield _about_rates(work.inference)
@@ -97,11 +97,12 @@ def _conclusion(request: ModelRequest, work: Analysis[Any], level: float) -> Ite
 def _about_design(answer: DesignResponse) -> Iterator[str]:
     design = answer.design
     yield _about_allocation(design)
-    yield (
-        f"If the {'prior' if design.prior else 'guess'} is right, this is at least {percent(design.efficiency_bound)} "
-        "as efficient as the best design that the plan allows, and whole patients keep "
-        f"{percent(design.rounding_efficiency)} of that."
-    )
+    if design.efficiency_bound is not None:
+        yield (
+            f"If the {'prior' if design.prior else 'guess'} is right, this is at least "
+            f"{percent(design.efficiency_bound)} as efficient as the best design that the plan allows, and whole "
+            f"patients keep {percent(design.rounding_efficiency)} of that."
+        )
     if answer.compared_efficiency is not None:
         yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
     if answer.test:
@@ -213,7 +214,7 @@ def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
     return f"The {_whom(fit)} put {' and '.join(estimates)}.{doubt[fit.status]}"
 
 
-def _method(work: Analysis[Any]) -> Iterator[str]:
+def _about_curves(work: Analysis[Any]) -> Iterator[str]:
     candidates = work.candidates
     used: Sequence[ModelUsed] = [parts.model(candidates.curves[0])]
     if candidates.averaged:
@@ -228,7 +229,15 @@ def _method(work: Analysis[Any]) -> Iterator[str]:
             f"The analysis is adjusted for {', '.join(map(printable, adjusted.names))}, which enter additively. The "
             "curve is at their averages over all patients, and each stage's means at that stage's own."
         )
+
+
+def _method(work: Analysis[Any]) -> Iterator[str]:
+    if work.candidates:
+        yield from _about_curves(work)
     for design in designs_of(work.response).values():
+        if design.efficiency_bound is None:
+            yield wording.about_rules([design.rule])
+            continue
         aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
         yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."
     if work.test:

@@ -35,10 +35,12 @@ def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
         yield _patients_by_dose(work.stages["Stage 1"], work.pending, answer.design, work.planned_doses)
     for caption, design in designs_of(answer).items():
         rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
-        note = (
-            f"Efficiency at least {percent(design.efficiency_bound)}; "
-            f"rounding keeps {percent(design.rounding_efficiency)}."
-        )
+        note = ""
+        if design.efficiency_bound is not None:
+            note = (
+                f"Efficiency at least {percent(design.efficiency_bound)}; "
+                f"rounding keeps {percent(design.rounding_efficiency)}."
+            )
         yield Table(f"{caption}, by the `{design.rule}` rule", ["Dose", "Patients", "Weight"], rows, note)
     if errors := getattr(answer, "standard_errors", None):
         targets = {f"target dose, under {label}": each for label, each in (answer.target_standard_errors or {}).items()}

@@ -31,7 +31,8 @@ class _Quadrature:
     fewest_effective: float  # shapes, under which a trial needs a finer quadrature
 
 
-_FAST = _Quadrature(shapes=(144, 89, 23), sigma_nodes=2, points=8, newton_steps=4, fewest_effective=6)
+# Steep shapes need as many nodes as typical ones: a low dose's lower limit rests on the few that stay near 0 there.
+_FAST = _Quadrature(shapes=(144, 144, 32), sigma_nodes=2, points=8, newton_steps=4, fewest_effective=6)
 _FINER = _Quadrature(shapes=(987, 610, 35), sigma_nodes=2, points=4, newton_steps=6, fewest_effective=6)
 _FULL = _Quadrature(shapes=(1597, 987, 136), sigma_nodes=5, points=32, newton_steps=12, fewest_effective=40)
 _ON_A_RIDGE = (10946, 6765, 209)  # shapes, where closing in does not help

@@ -86,10 +86,10 @@ def _detail(error: Mapping[str, Any], location: Location, body_type: object) -> 
         return _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
     if kind == "missing" and not location:
         return "The request has no body. Send a JSON object."
+    if "bounds" in location[:-1] and (kind in ("finite_number", "float_type") or error.get("input") is None):
+        return _OPEN_BOUND
     if kind in ("missing", "too_short", "too_long", "tuple_type") and _is_in_pair(location, body_type):
         return _PAIR
-    if "bounds" in location[:-1] and kind in ("finite_number", "float_type"):
-        return _OPEN_BOUND
     if kind == "greater_than_equal" and context["ge"] == 0 and _DOSE_FIELDS.intersection(location[-2:]):
         return _NEGATIVE_DOSE
     if kind == "greater_than_equal" and context["ge"] == SMALLEST:

@@ -22,7 +22,7 @@ if "validate" in sys.orig_argv:
     bias, middle_dose = estimate.cox_snell_bias, closed_form.middle_dose
     estimate.cox_snell_bias = lambda *arguments: 1.001 * bias(*arguments)
     closed_form.middle_dose = lambda *arguments: 1.5 * middle_dose(*arguments)
-    final.infer = lambda *arguments, **options: 1 / 0
+    final.mixture_summary = lambda *arguments, **options: 1 / 0
 """
 
 

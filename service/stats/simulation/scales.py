@@ -87,7 +87,7 @@ class Scales:
         experiment = self.experiment
         space = experiment.doses
         plan = experiment.benchmark.plan
-        if plan and space.doses is None and experiment.model_is_true and (truth := experiment.scenario.curve):
+        if plan and experiment.model_is_true and (truth := experiment.scenario.curve):
             remaining = plan.rule_after(experiment.first_stage, experiment.pending).space
             design = locally_optimal(truth.curve, remaining, truth.theta, FULL)
             inner = design.dose[(design.dose > space.low) & (design.dose < space.high) & (design.weight > 0)]

@@ -10,6 +10,7 @@ from service.stats.design.space import Designs
 from service.stats.precision import fast
 from service.stats.rules.rule import Rule
 from service.validation.known import REFERENCE_DOSES, REFERENCE_SCENARIOS, REFERENCE_TRIAL
+from service.stats.simulation.trials import batches
 from tests.support.experiments import experiment, run
 from tests.support.trials import answer, ends, refusal, simulate_here, simulate_reference
 
@@ -49,7 +50,7 @@ def test_the_level_holds_under_a_committee_that_chases_the_best_arm():
     chasing = replace(plan, rule=Chaser(beliefs=plan.rule.beliefs, space=plan.rule.space))
     protocol = replace(line.benchmark, plan=chasing, test=reference_experiment("Flat").benchmark.test)
     chased = replace(line, protocols={"chaser": protocol})
-    finals = (chased.run(each, fast())["chaser"].final for each in chased.batches(1, 0, range(replicates)))
+    finals = (chased.run(each, fast())["chaser"].final for each in batches(1, 0, range(replicates), chased.batch_size))
     combination, pooled = np.hstack([[each.reject, each.reject_pooled] for each in finals]).mean(axis=1)
     error = np.sqrt(0.025 * 0.975 / replicates)
     assert abs(combination - 0.025) < 3 * error

@@ -35,6 +35,7 @@ def test_a_pause_keeps_the_whole_gain_and_costs_a_wait():
     plain, paused, waiting = (
         rules("Emax", conduct=each, replicates=2000)["local"] for each in (None, WAIT | {"pause": True}, WAIT)
     )
+    assert paused["differences"].pop("weeks") == {"value": 0, "se": 0}
     assert paused == plain | {"weeks": {"value": 252 / 6 + 24, "se": 0}}
     assert (waiting["weeks"]["value"], waiting["patients"]["value"]) == (252 / 6 + 12, 252)
     assert min(each["share"]["value"] for each in waiting["stage2_doses"]["shares"]) >= 12 / 168 - 1e-12

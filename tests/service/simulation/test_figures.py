@@ -116,14 +116,15 @@ def test_folding_in_any_grouping_gives_the_same_bytes_in_bounded_memory():
 
 def test_failed_fits_are_counted_and_warned_of():
     simulation, tally = prepared(1000)[1], Tally()
-    study, scales = simulation._study, simulation._scales(0)
+    (study,) = simulation._studies
+    (scales,) = simulation._scales(0)
     with np.errstate(all="ignore"):
         batch = run(scales.experiment, 1000)
         batch["local"].final.inference.candidate_fits.theta[1, :7] = np.inf
         record(tally, scales, batch)
-        result = scenario_result(study.request, study.cases[0], scales, tally)
+        result = scenario_result(study, study.cases[0], scales, tally)
     assert (result.rules["local"].failed, result.rules["fixed"].failed) == (7, 0)
-    assert "fits_failed" in [warning.code for warning in about_scenario(scales.experiment, 0, result)]
+    assert "fits_failed" in [warning.code for warning in about_scenario(0, scales.experiment, result)]
     kept = batch["local"].final.inference.candidate_fits.theta[2, 7:]
     assert result.rules["local"].mse["ed50"].value == pytest.approx(np.mean((kept - 25) ** 2))
 

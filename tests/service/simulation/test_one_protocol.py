@@ -14,7 +14,8 @@ from tests.support.trials import answer, codes
 pytestmark = [pytest.mark.usefixtures("kernels"), pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 
 DOSES = [0, 1, 3, 10, 30, 100]
-REAL_RULES = [name for name, rule in RULES.items() if not rule.needs_truth]
+REAL_RULES = [name for name, rule in RULES.items() if not (rule.needs_truth or rule.needs_decision)]
+DECISION_RULES = [name for name, rule in RULES.items() if rule.needs_decision]
 TEST = {"direction": "increasing"}
 LISTED = {"n": 120, "doses": DOSES, "guess": {"ed50": 10}}
 RANGE = {"n": 120, "dose_range": [0, 100], "guess": {"ed50": 10}}
@@ -96,6 +97,7 @@ def check_interim(client, sent, interim, b):
     doses, patients = patients_by_dose(interim.allocation.enrolled, b) if interim.allocation else ([], [])
     assert [arm["n"] for arm in found["design"]["arms"]] == patients
     assert [arm["dose"] for arm in found["design"]["arms"]] == close(doses)
+    found["outlook"].pop("stage2_n", None)  # the arms add up to it
     assert found["outlook"] == {
         "stop": of_trial(interim.stopped, b),
         "predictive_power": close(interim.outlook.predictive_power[b]),
@@ -111,7 +113,10 @@ def check_final(client, sent, final, b):
     assert (test["reject"], test["pooled"]["reject"]) == (final.reject[b], final.reject_pooled[b])
     assert test["p_value"] == close(final.combination.p_values[b])
     assert (test["stages"][1]["critical_value"] is None) == of_trial(final.untestable, b)
-    inference = final.inference
+    if final.findings:
+        check_decision(found, final, b)
+    if (inference := final.inference) is None:
+        return found
     for row, target in enumerate(found["targets"], len(inference.estimands.parameters)):
         assert nan_if_null(target["estimate"]) == close(inference.estimates[row, b])
         for method, limits in inference.limits.items():
@@ -120,6 +125,33 @@ def check_final(client, sent, final, b):
             error = 2.5e-5 * np.nan_to_num(np.ptp(ends))
             assert ends == pytest.approx(limits.ends[:, row, b], rel=1e-4, abs=error, nan_ok=True)
     return found
+
+
+def check_decision(found, final, b):
+    findings = final.findings
+    decision = found["decision"]
+    assert (decision["verdict"] == "go", decision["verdict"] == "consider") == (final.go[b], final.consider[b])
+    assert decision["dose"] == [*findings.decision.doses, None][findings.chosen[b]]
+    assert [each["reaches"] for each in decision["doses"]] == close(findings.reaches[:, b])
+    claimed = [row["dose"] for row in found["comparisons"] if row["claim"]]
+    assert claimed == final.claims.doses[final.claims.claimed[:, b]].tolist()
+
+
+def deciding(rule, plan, endpoint, **settings):
+    effect = 0.2 if endpoint.get("endpoint") == "binary" else 0.4
+    decision = {"decision": {"effect": effect}, "test": TEST | {"claims": True}, "intervals": []}
+    return study(rule, {"n": 120, "doses": DOSES} | plan, doses=[0, 3, 30, 100], **endpoint | decision | settings)
+
+
+@pytest.mark.parametrize("rule", [*DECISION_RULES, "fixed"])
+@pytest.mark.parametrize("endpoint", [normal(), binary()], ids=["normal", "binary"])
+def test_with_a_decision_and_claims(client, rule, endpoint):
+    plan = {"block": 12, "futility": {"probability": 0.6}, "resize": {"power": 0.8, "min": 60, "max": 200}}
+    replay(client, deciding(rule, plan, endpoint, conduct=WAIT | {"dropout": 0.1, "drift": 0.2}), size=3)
+
+
+def test_with_a_decision_beside_a_fitted_curve_and_a_variance_by_arm(client):
+    replay(client, deciding("decision", {}, normal(), model={"name": "emax"}, variance="by_arm"), size=3)
 
 
 @pytest.mark.parametrize("rule", REAL_RULES)

@@ -14,6 +14,7 @@ from service.stats.endpoints.normal import Normal
 from service.stats.fitting.averaging import Fitter, fit_curves
 from service.stats.fitting.posterior import Prior
 from service.stats.precision import FULL, fast
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.posterior import Posterior
 from service.stats.rules.rule import Beliefs
 from service.stats.simulation.sketch import Sketch
@@ -63,7 +64,8 @@ def test_posterior_doses_at_fast_precision_are_within_a_thousandth(sigma, known)
     beliefs = Beliefs(candidates=CURVES, stated_priors=(prior,))
     rule = Posterior(beliefs=beliefs, space=Space(270, 0, 150), endpoint=Normal(sigma if known else None))
     fits = fit_curves(CURVES, trials(sigma), rule.endpoint)
-    assert rule.design(fits, fast()).dose[1] == pytest.approx(rule.design(fits, FULL).dose[1], rel=1e-3)
+    pilots = Evidence.of_fits(fits)
+    assert rule.design(pilots, fast()).dose[1] == pytest.approx(rule.design(pilots, FULL).dose[1], rel=1e-3)
 
 
 def test_a_sketch_gives_numpys_quantiles_however_it_was_split():

@@ -24,6 +24,7 @@ from service.stats.fitting.posterior import Prior, posterior
 from service.stats.fitting.search import fit
 from service.stats.links import IDENTITY, LOGIT
 from service.stats.precision import FULL, fast
+from service.stats.rules.evidence import Evidence
 from service.stats.rules.posterior import Posterior
 from service.stats.rules.rule import Beliefs
 from tests.support.curves import CURVES, SIX_DOSES, built, mean, random_theta
@@ -122,12 +123,12 @@ def test_posterior_designs_of_a_batch_lose_little_on_the_whole_posterior(name, k
     beliefs = Beliefs(candidates=CurveSet.of(curve), stated_priors=(prior,))
     rule = Posterior(beliefs=beliefs, space=space, endpoint=Normal(0.15))
     fitter = Fitter.near(DOSE, CurveSet.of(curve), Normal(0.15), fast())
-    hasty = rule.design(fitter.fit(data, fast(0)), fast(0))
+    hasty = rule.design(Evidence.of_fits(fitter.fit(data, fast(0))), fast(0))
     for b in range(3):
         pilot = fitter.fit(data.take(slice(b, b + 1)), FULL)
         belief = posterior(curve, prior, pilot.arms, pilot.theta, Normal(0.15), FULL)
         objective = make_objective(space, [Atoms(curve, curve.theta(curve.phi(belief.position)), belief.weight)])
-        careful = rule.design(pilot, FULL)
+        careful = rule.design(Evidence.of_fits(pilot), FULL)
         # Four doses for a steep logistic curve have a rough criterion, with local optima. The docs state both errors.
         assert -0.02 < loss(objective, careful, hasty, b) < (0.1 if (name, kind) == ("logistic", "range") else 0.02)
         assert kind == "list" or np.count_nonzero(careful.weight) == curve.size

@@ -18,10 +18,16 @@ from service.stats.bayes.shapes import DEFAULT_ED50, ShapePrior
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.links import Link
+from service.stats.precision import FULL
+from service.stats.stopping import foresee
 
 _PLACEBO = "/bayes/placebo"
 _FURTHEST_ED50 = 1000  # times the top dose, or that part of it
-_MOST_LOG_ODDS = 20
+_MOST_LOG_ODDS = 10
+_FINEST_SD = 1e-6  # of a prior's distance from the data: the posterior's sums lose their digits under this
+# Seconds for each component of the posterior, as measured.
+_FOR_A_DOSE = 5e-7
+_FOR_A_TARGET = 1.5e-6
 
 
 def read_bayes(request: TrialRequest, endpoint: Endpoint, top: float) -> BayesianCurve | None:
@@ -117,6 +123,7 @@ def check_bayes_data(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: str)
         )
     first = blocks[0]
     placebo = bayes.prior.placebo
+    _check_prior_widths(bayes, first)
     if placebo and first.over_placebo:
         raise InvalidInputError(
             _PLACEBO,
@@ -127,3 +134,25 @@ def check_bayes_data(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: str)
             f"{pointer}/estimates/n",
             "The prior's robust part has the variance of one patient. Give `n`, or set `bayes.placebo.robust` to 0.",
         )
+
+
+def _check_prior_widths(bayes: BayesianCurve, first: Arms) -> None:
+    in_log_odds = math.isfinite(bayes.endpoint.link.vague_sd)
+    if effect := bayes.prior.effect:
+        _check_width(effect.sd, 1.0 if in_log_odds else abs(effect.mean), "/bayes/effect/sd")
+    if placebo := bayes.prior.placebo:
+        distance = 1.0 if in_log_odds else float(np.nanmax(np.abs(first.mean - placebo.mean)))
+        _check_width(float(placebo.sd.min()), distance, _PLACEBO)
+
+
+def _check_width(sd: float, distance: float, pointer: str) -> None:
+    if sd < _FINEST_SD * distance:
+        raise InvalidInputError(
+            pointer,
+            f"An SD of {sd:.3g} is too narrow to compute with. Check the unit of this prior's mean, or give an SD of "
+            f"{2 * _FINEST_SD * distance:.1g} or more.",
+        )
+
+
+def foresee_posterior(bayes: BayesianCurve, *, doses: int, targets: int) -> None:
+    foresee(bayes.components(FULL) * (doses * _FOR_A_DOSE + targets * _FOR_A_TARGET))

@@ -5,7 +5,7 @@ They state no first stage, so the one that was run stands for the one that was p
 
 from dataclasses import dataclass, field, replace
 
-from service.requests.bayes import check_bayes_data, check_bayes_doses, read_bayes
+from service.requests.bayes import check_bayes_data, check_bayes_doses, foresee_posterior, read_bayes
 from service.requests.candidates import fittable, or_usual_curve, read_curves
 from service.requests.data import read_allocation
 from service.requests.decision import check_phase3, named_doses, read_claims, read_decision, read_dropped
@@ -198,4 +198,6 @@ def _with_decision(
     check_bayes_data(bayes, data.stages.source.independent(stage_effect=bayes.stage_effect), pointer)
     decision = read_decision(request, data.endpoint.link, usual_doses=usual_doses, top=top)
     check_phase3(decision, data.stages.pooled, data.endpoint.link)
+    asked = max(doses.size, decision.doses.size if decision else 0)
+    foresee_posterior(bayes, doses=asked, targets=len(protocol.targets))
     return replace(protocol, bayes=bayes, decision=decision)

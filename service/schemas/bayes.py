@@ -11,6 +11,7 @@ from service.stats.bayes.shapes import DEFAULT_STEEP, DEFAULT_UMBRELLA
 
 _MOST_COMPONENTS = 8
 _MOST_TRIALS = 50
+_MOST_EARLIER_PATIENTS = 10**7
 
 
 class NormalPrior(RequestPart):
@@ -27,7 +28,7 @@ class PlaceboComponent(NormalPrior):
 class PlaceboTrial(RequestPart):
     """An earlier trial's placebo arm: its `mean` and `sd`, or its `responders`."""
 
-    n: Count
+    n: Annotated[Count, Field(le=_MOST_EARLIER_PATIENTS)]
     mean: Number | None = None
     sd: Positive | None = Field(None, description="Of one patient's response.")
     responders: Events | None = added("For a binary endpoint.")

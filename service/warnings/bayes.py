@@ -62,7 +62,7 @@ def _about_conflict(bayes: BayesianCurve, prior: PlaceboPrior, posterior: Poster
     else:
         tail = prior.tail_of_count(round(mean * first.n[arm, 0]), round(first.n[arm, 0]))
     if tail < _CONFLICT:
-        expected = first.likelihood.link.response(np.array(prior.overall_mean))
+        (expected,) = first.likelihood.link.response(np.array([prior.overall_mean]))
         kept = posterior.each(lambda mixture: mixture.informative_weight)[0]
         yield Code.PRIOR_CONFLICT(
             f"Placebo's mean, {mean:.4g}, is outside the central 95% of what the prior predicts about {expected:.4g}. "

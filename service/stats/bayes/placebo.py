@@ -10,6 +10,7 @@ from service.stats.arrays import Floats, floats
 from service.stats.quadrature import normal_nodes
 
 _COMPONENTS = 5  # of a prior from earlier trials
+_EM_STEPS = 30
 # The between-trial SD, in units of its half-normal scale: closest together near 0, where the prior changes fastest.
 _TAU_EDGES = 5 * np.linspace(0, 1, 81) ** 2
 
@@ -71,7 +72,7 @@ class PlaceboPrior:
 class Components(NamedTuple):
     weight: Floats  # [component]
     mean: Floats  # [component]
-    variance: Floats  # [trial, node, component]
+    variance: Floats  # [..., component]
 
 
 class _GivenTau(NamedTuple):
@@ -120,7 +121,7 @@ def _taus(scale: float) -> Floats:
 
 
 def _predictive(given: _GivenTau, *, tau: float, robust: float) -> PlaceboPrior:
-    """A new trial's mean is normal given τ. Nodes of like variance are merged, keeping their mean and variance."""
+    """A new trial's mean is normal given τ. Nodes of like variance are merged, and then refitted to the whole."""
     weight = special.softmax(given.log_likelihood + np.log(np.diff(special.ndtr(_TAU_EDGES))))
     kept = weight > 1e-7
     weight = weight[kept] / weight[kept].sum()
@@ -131,4 +132,30 @@ def _predictive(given: _GivenTau, *, tau: float, robust: float) -> PlaceboPrior:
     merged_weight = floats(np.bincount(component, weight))
     merged_mean = np.bincount(component, weight * mean) / merged_weight
     merged_variance = np.bincount(component, weight * (variance + (mean - merged_mean[component]) ** 2)) / merged_weight
-    return PlaceboPrior(weight=merged_weight, mean=merged_mean, sd=np.sqrt(merged_variance), robust=robust, tau=tau)
+    fitted = _refitted(Components(merged_weight, merged_mean, merged_variance), Components(weight, mean, variance))
+    return PlaceboPrior(weight=fitted.weight, mean=fitted.mean, sd=np.sqrt(fitted.variance), robust=robust, tau=tau)
+
+
+def _refitted(few: Components, many: Components) -> Components:
+    """By the EM algorithm on a grid. Merging alone flattens the peak, by 7% for one earlier trial, and so borrows less."""
+    narrowest = many.variance.argmin()
+    origin = many.mean[narrowest]
+    unit = np.sqrt(many.variance[narrowest])
+    furthest = (np.abs(many.mean - origin) + 7 * np.sqrt(many.variance)).max()
+    steps = np.linspace(-1, 1, 161) * np.arcsinh(furthest / unit)
+    x = unit * np.sinh(steps)[:, None]
+    log_density = special.logsumexp(_log_densities(many._replace(mean=many.mean - origin), x), axis=1)
+    mass = special.softmax(log_density + np.log(np.cosh(steps)))[:, None]
+    few = few._replace(mean=few.mean - origin)
+    for _ in range(_EM_STEPS):
+        shares = mass * special.softmax(_log_densities(few, x), axis=1)
+        weight = shares.sum(axis=0)
+        mean = (shares * x).sum(axis=0) / weight
+        few = Components(weight, mean, (shares * (x - mean) ** 2).sum(axis=0) / weight)
+    return few._replace(mean=few.mean + origin)
+
+
+def _log_densities(components: Components, x: Floats) -> Floats:
+    """[point, component]: weighted, and up to a constant."""
+    weight, mean, variance = components
+    return floats(np.log(weight / np.sqrt(variance)) - (x - mean) ** 2 / (2 * variance))

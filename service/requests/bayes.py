@@ -114,6 +114,7 @@ def check_bayes_design(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: st
 
 def check_bayes_data(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: str) -> None:
     check_bayes_design(bayes, blocks, pointer)
+    _check_levels(bayes, blocks)
     errors = [bayes.endpoint.pure_error(block) for block in blocks]
     if not any(each.df[0] > 0 and each.variance[0] > 0 for each in errors):
         raise InvalidInputError(
@@ -133,6 +134,24 @@ def check_bayes_data(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: str)
         raise InvalidInputError(
             f"{pointer}/estimates/n",
             "The prior's robust part has the variance of one patient. Give `n`, or set `bayes.placebo.robust` to 0.",
+        )
+
+
+def _check_levels(bayes: BayesianCurve, blocks: Sequence[Arms]) -> None:
+    """Whether each block's own level can be told from the effects of its doses."""
+    cure = 'Check the doses, or set "stage_effect" to false if no drift is to be feared.'
+    if bayes.stage_effect and any(np.isnan(block.mean).any() for block in blocks):
+        raise InvalidInputError(
+            "/stage_effect",
+            "A block of patients shares no dose with the others, so its level cannot be told from its doses' effects "
+            f"once they are adjusted. {cure}",
+        )
+    borrows = bayes.prior.placebo is not None and blocks[0].dose.any()
+    side_by_side = any(block.dose.any() and not block.dose.all() for block in blocks)
+    if len(blocks) > 1 and not (borrows or side_by_side):
+        raise InvalidInputError(
+            "/stage_effect",
+            f"No stage has placebo beside an active dose, so an effect cannot be told from a shift in level. {cure}",
         )
 
 

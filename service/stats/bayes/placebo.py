@@ -10,7 +10,8 @@ from service.stats.arrays import Floats, floats
 from service.stats.quadrature import normal_nodes
 
 _COMPONENTS = 5  # of a prior from earlier trials
-_EM_STEPS = 30
+_EM_STEPS = 150
+_SMOOTHING = 0.1  # the share of a posterior's variance that is spread about the nodes of its grid
 # The between-trial SD, in units of its half-normal scale: closest together near 0, where the prior changes fastest.
 _TAU_EDGES = 5 * np.linspace(0, 1, 81) ** 2
 
@@ -103,6 +104,7 @@ def from_binary_trials(responders: Floats, n: Floats, *, tau: float, robust: flo
     log_likelihood = responders[:, None] * own - n[:, None] * np.logaddexp(0, own)
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     given = []
+    on_grid = []
     for between in _taus(tau):
         rough = 1 / (standard_error**2 + between**2)
         common = np.average(own[:, 64], weights=rough) + np.linspace(-9, 9, 61) / np.sqrt(rough.sum())
@@ -112,16 +114,23 @@ def from_binary_trials(responders: Floats, n: Floats, *, tau: float, robust: flo
         log_density = np.log(np.maximum(marginal, 1e-300)).sum(axis=0) - (common / vague_sd) ** 2 / 2
         weight = special.softmax(log_density)
         mean = weight @ common
-        given.append([special.logsumexp(log_density) + np.log(np.ptp(common)), mean, weight @ (common - mean) ** 2])
-    return _predictive(_GivenTau(*floats(given).T), tau=tau, robust=robust)
+        variance = weight @ (common - mean) ** 2
+        given.append([special.logsumexp(log_density) + np.log(np.ptp(common)), mean, variance])
+        shrunk = mean + (common - mean) * np.sqrt(1 - _SMOOTHING)
+        on_grid.append([weight, shrunk, np.full_like(common, _SMOOTHING * variance + between**2)])
+    skewed = Components(*floats(on_grid).transpose(1, 0, 2))
+    return _predictive(_GivenTau(*floats(given).T), tau=tau, robust=robust, skewed=skewed)
 
 
 def _taus(scale: float) -> Floats:
     return floats(scale * (_TAU_EDGES[1:] + _TAU_EDGES[:-1]) / 2)
 
 
-def _predictive(given: _GivenTau, *, tau: float, robust: float) -> PlaceboPrior:
-    """A new trial's mean is normal given τ. Nodes of like variance are merged, and then refitted to the whole."""
+def _predictive(given: _GivenTau, *, tau: float, robust: float, skewed: Components | None = None) -> PlaceboPrior:
+    """Nodes of τ with like variance are merged, and then refitted to the whole.
+
+    A new trial's mean is normal given τ, unless it is `skewed` by few responders: a mixture [node of τ, component].
+    """
     weight = special.softmax(given.log_likelihood + np.log(np.diff(special.ndtr(_TAU_EDGES))))
     kept = weight > 1e-7
     weight = weight[kept] / weight[kept].sum()
@@ -132,15 +141,19 @@ def _predictive(given: _GivenTau, *, tau: float, robust: float) -> PlaceboPrior:
     merged_weight = floats(np.bincount(component, weight))
     merged_mean = np.bincount(component, weight * mean) / merged_weight
     merged_variance = np.bincount(component, weight * (variance + (mean - merged_mean[component]) ** 2)) / merged_weight
-    fitted = _refitted(Components(merged_weight, merged_mean, merged_variance), Components(weight, mean, variance))
+    whole = Components(weight, mean, variance)
+    if skewed:
+        joint = weight[:, None] * skewed.weight[kept]
+        held = joint > 1e-9
+        whole = Components(joint[held], skewed.mean[kept][held], skewed.variance[kept][held])
+    fitted = _refitted(Components(merged_weight, merged_mean, merged_variance), whole)
     return PlaceboPrior(weight=fitted.weight, mean=fitted.mean, sd=np.sqrt(fitted.variance), robust=robust, tau=tau)
 
 
 def _refitted(few: Components, many: Components) -> Components:
-    """By the EM algorithm on a grid. Merging alone flattens the peak, by 7% for one earlier trial, and so borrows less."""
-    narrowest = many.variance.argmin()
-    origin = many.mean[narrowest]
-    unit = np.sqrt(many.variance[narrowest])
+    """By the EM algorithm on a grid. Merging alone flattens the peak, and so borrows too little."""
+    origin = few.mean[0]
+    unit = np.sqrt(few.variance[0])
     furthest = (np.abs(many.mean - origin) + 7 * np.sqrt(many.variance)).max()
     steps = np.linspace(-1, 1, 161) * np.arcsinh(furthest / unit)
     x = unit * np.sinh(steps)[:, None]

@@ -25,10 +25,11 @@ def _run_checks() -> list[Outcome]:
     # First, so that the kernels' settings are in place before NumPy loads.
     load_kernels()
 
-    from service.validation import endpoints, example, studies, testing, theory
+    from service.validation import decision, endpoints, example, studies, testing, theory
 
     outcomes = []
-    for check in (*theory.CHECKS, *example.CHECKS, *testing.CHECKS, *endpoints.CHECKS, *studies.CHECKS):
+    subjects = (theory, example, testing, endpoints, decision, studies)
+    for check in (check for subject in subjects for check in subject.CHECKS):
         outcomes.append(run(check))
         print(report.summary(outcomes[-1]), flush=True)
     return outcomes

@@ -12,7 +12,7 @@ from service.validation.product import ask, simulate
 _REPLICATES = 20_000
 
 
-def _two_contrasts(t: float, *, correlation: float, df: int) -> float:
+def two_contrasts(t: float, *, correlation: float, df: int) -> float:
     """P(max T > t) for two statistics, by the angular integral of Dunnett and Sobel (1954)."""
 
     def integrand(angle: float) -> float:
@@ -33,7 +33,7 @@ def _contrasts() -> Iterator[Comparison]:
         t_quadratic = scale * 1.4 / 0.6**0.5
         for each, t in zip(found["contrasts"], (t_line, t_quadratic), strict=True):
             name = f"Effect {scale}, {each['label']}"
-            p = _two_contrasts(t, correlation=0, df=27)
+            p = two_contrasts(t, correlation=0, df=27)
             yield Comparison(f"{name}: t", each["t"], expected=t, tolerance=1e-9)
             yield Comparison(f"{name}: adjusted p", each["adjusted_p"], expected=p, tolerance=min(1e-4, 0.005 * p))
 

@@ -48,7 +48,7 @@ def test_a_sound_installation_passes_and_leaves_a_dated_report(kernels, processe
     installation = found.pop("Installation")
     for name in ("midcourse", "numpy", "scipy", "numba"):
         assert f"| {name} | {version(name)} |" in installation
-    assert len(found) == 18
+    assert len(found) == 22
     for text in found.values():
         assert re.search(r"- Result: pass.*\n- Source: .+\n- Tolerance: .+\n\n\| Figure \| Expected \| Found", text)
 

@@ -50,14 +50,16 @@ Panel = Annotated[
         max_length=40,
         description="One part alone: "
         "`fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes`, `contrasts` or `size` of an analysis; "
-        "`scenarios`, `sweep`, `power`, `efficiency` or `coverage` of a simulation.",
+        "`scenarios`, `decision`, `sweep`, `power`, `efficiency`, `error` or `coverage` of a simulation; "
+        "`designs` or `scenarios` of a comparison of designs.",
     ),
 ]
 FigureKey = Annotated[
     str | None,
     Query(
         max_length=60,
-        description="A key of `efficiency`, such as `total`. By default the first `log_` key, or `curve`.",
+        description="A key of `efficiency`, such as `total`. By default the first `log_` key, or `curve`. "
+        "A comparison of `designs` takes none.",
     ),
 ]
 
@@ -143,7 +145,7 @@ async def simulation_plot(
     figure: FigureKey = None,
     panel: Panel = None,
 ) -> Response:
-    """Efficiency against the guess, with a panel for each truth and σ; and coverage, if it was asked for."""
+    """The decision, power, error and coverage by scenario. With `designs`: the right dose against the mean patients."""
     stored = await promptly(store.result, job_id, owner=owner)
     picture = await runner.run(_bound(study_picture, figure=figure, panel=panel, form=form), stored)
     return Response(picture, headers=_INERT, media_type=_MEDIA_TYPES[form])

@@ -43,33 +43,49 @@ def trial_picture(request: Any, *, analysis: Analyser, panel: str | None, form: 
 
 @np.errstate(all="ignore")
 def study_page(stored: bytes, *, figure: str | None = None) -> bytes:
+    from service.reports.comparison.report import comparison_report
     from service.reports.study.report import study_report
 
     result = SimulationResult.model_validate_json(stored)
+    if result.designs:
+        _refuse_figure(figure)
+        return comparison_report(result).html()
     return study_report(result, _figure_key(result, figure)).html()
 
 
 @np.errstate(all="ignore")
 def study_picture(stored: bytes, *, form: Format, figure: str | None = None, panel: str | None = None) -> bytes:
+    from service.reports.comparison.designs import read_comparison
+    from service.reports.comparison.plots import comparison_plots
     from service.reports.study.examples import scenario_plots
     from service.reports.study.plots import study_plots
+    from service.reports.study.truths import rebuilt
 
     result = SimulationResult.model_validate_json(stored)
-    plots = study_plots(result, _figure_key(result, figure))
-    if panel:
-        plots = plots | scenario_plots(result)
+    if result.designs:
+        _refuse_figure(figure)
+        plots = comparison_plots(read_comparison(result))
+    else:
+        plots = study_plots(result, _figure_key(result, figure))
+    if panel and panel not in plots:
+        plots = plots | scenario_plots(result, rebuilt(result))
     return _picture(plots, panel=panel, title=result.request.get("title"), form=form)
+
+
+def _refuse_figure(asked: str | None) -> None:
+    if asked is not None:
+        raise InvalidInputError("", "A comparison of `designs` takes no query parameter `figure`. Remove it.")
 
 
 def _figure_key(result: SimulationResult, asked: str | None) -> str:
     """The default figure is the first log error, which a few wild replicates do not dominate, if the model is true."""
     efficiencies = [scenario.rules[BENCHMARK.name].efficiency for scenario in result.scenarios]
-    keys = [key for key in efficiencies[0] if all(key in each for each in efficiencies)]
+    keys = [key for key in efficiencies[0] if all(key in each for each in efficiencies)] or ["curve"]
     if asked is not None and asked not in keys:
         raise InvalidInputError("", f"The query parameter `figure` must be one of: {', '.join(keys)}.")
     if asked:
         return asked
-    if any(scenario.curve or scenario.arms for scenario in result.scenarios):
+    if keys == ["curve"] or any(scenario.curve or scenario.arms or scenario.drugs for scenario in result.scenarios):
         return "curve"
     log_errors = (key for key in keys if key not in (*result.parameters, "total", "curve"))
     return next(log_errors, "total")

@@ -13,12 +13,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from scipy import special
 
 from service.reports import wording
-from service.reports.study.names import Rejection, figure_name, rejection_kind
+from service.reports.study.names import figure_name, has_true_target, rejection_kind
 from service.reports.study.settings import (
     adaptive_rules,
     completed_trials,
@@ -27,7 +28,15 @@ from service.reports.study.settings import (
     has_nobody_to_allocate,
     simulated_rules,
 )
-from service.schemas.simulation import Figure, RuleResult, ScenarioResult, SimulationResult
+from service.schemas.simulation import (
+    NO_FIGURE,
+    BayesFigures,
+    ComparedFigure,
+    Figure,
+    RuleResult,
+    ScenarioResult,
+    SimulationResult,
+)
 from service.stats.rules import BENCHMARK
 
 CONFIDENCE = 0.95  # of all the intervals together
@@ -35,6 +44,7 @@ CONFIDENCE = 0.95  # of all the intervals together
 # patients add to a power of one half.
 LEAST_EFFICIENCY = 0.95
 MOST_SHARE_LOST = 0.02
+MOST_RIGHT_DOSES_LOST = 0.01  # patients buy these more slowly than they buy power
 # Where a few trials dominate the fixed design's error, a loss must be this many times as clear. It is a rule of thumb.
 # Where they dominate the rule's, no gain counts at all, since that is the mistake that would sway a protocol.
 _HEAVY_TAIL_FACTOR = 3
@@ -93,8 +103,36 @@ class SmallError(Aim):
         )
 
     def in_words(self, least: float, most: float) -> str:
-        ends = dict.fromkeys(f"{math.exp(end):.2f}" for end in (least, most))
-        return f"efficiency {' to '.join(ends)}"
+        return _efficiencies(least, most)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmallPosteriorError(Aim):
+    """The advantage is the log of the efficiency. The result does not pair it, so its error is on the large side."""
+
+    margin = SmallError.margin
+
+    error: Callable[[RuleResult], Figure]
+    trials: Callable[[RuleResult], int]
+
+    def advantage(self, own: RuleResult, fixed: RuleResult) -> Advantage:
+        with_rule = self.error(own)
+        without = self.error(fixed)
+        if not (with_rule.value and with_rule.se and without.value and without.se):
+            return Advantage(value=math.nan, se=math.nan, trials=0)
+        return Advantage(
+            value=math.log(without.value / with_rule.value),
+            se=math.hypot(with_rule.se / with_rule.value, without.se / without.value),
+            trials=min(self.trials(own), self.trials(fixed)),
+        )
+
+    def in_words(self, least: float, most: float) -> str:
+        return _efficiencies(least, most)
+
+
+def _efficiencies(*logs: float) -> str:
+    ends = dict.fromkeys(f"{math.exp(end):.2f}" for end in logs)
+    return f"efficiency {' to '.join(ends)}"
 
 
 class Count(NamedTuple):
@@ -114,18 +152,23 @@ class Count(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class LargeShare(Aim):
-    """The advantage is a difference of shares. The result does not pair them, so the error is on the large side."""
+    """The advantage is a difference of shares. Where the result does not pair them, its error is on the large side."""
 
     margin = MOST_SHARE_LOST
 
     count: Callable[[RuleResult], Count]
+    paired: ComparedFigure | None = None  # its key in `differences`
 
     def advantage(self, own: RuleResult, fixed: RuleResult) -> Advantage:
         with_rule = self.count(own)
         without = self.count(fixed)
+        se = math.sqrt(with_rule.variance + without.variance)
+        difference = (own.differences or {}).get(self.paired or "")
+        if difference and difference.se is not None:
+            se = with_one_discordant(difference.se, with_rule.trials)
         return Advantage(
             value=with_rule.share - without.share,
-            se=math.sqrt(with_rule.variance + without.variance),
+            se=se,
             trials=min(with_rule.trials, without.trials),
         )
 
@@ -134,19 +177,38 @@ class LargeShare(Aim):
         return f"{' to '.join(ends)} points"
 
 
+class RightDose(LargeShare):
+    margin = MOST_RIGHT_DOSES_LOST
+
+
+def with_one_discordant(se: float, trials: int) -> float:
+    """The error of a paired difference of shares, kept above 0 where no two trials differed (Agresti and Min 2005)."""
+    return math.hypot(se, 1 / trials)
+
+
 def aims(result: SimulationResult, figure: str) -> Iterator[Aim]:
-    """The report's figure, the curve, every target, and the power."""
+    """The right dose, the report's figure, the curves, every target, and the power."""
     first = first_figures(result)
+    if first.decision:
+        yield RightDose(
+            name="the right dose", count=lambda figures: count_of(result, figures, "right_dose"), paired="right_dose"
+        )
     for key in dict.fromkeys([figure, "curve"]):
         if key in first.efficiency:
             yield _figure_aim(result, key)
     for row in range(len(first.targets)):
         yield from _target_aims(result, row)
+    if first.bayes:
+        yield _posterior_aim(result, "the Bayesian curve", lambda bayes: bayes.curve_error)
+        for row, target in enumerate(first.bayes.targets):
+            name = f"the Bayesian {wording.target_name(target).lower()}"
+            yield _posterior_aim(result, name, partial(_target_error, row))
     if first.reject:
         yield LargeShare(
             name="power",
-            applies=lambda scenario: rejection_kind(result, scenario) is Rejection.POWER,
-            count=lambda figures: _rejections(result, figures),
+            applies=lambda scenario: rejection_kind(result, scenario).is_wanted,
+            count=lambda figures: count_of(result, figures, "reject"),
+            paired="reject",
         )
 
 
@@ -159,13 +221,31 @@ def _figure_aim(result: SimulationResult, key: str) -> Aim:
     )
 
 
+def _target_error(row: int, bayes: BayesFigures) -> Figure:
+    return bayes.targets[row].mse
+
+
+def _posterior_aim(result: SimulationResult, name: str, read: Callable[[BayesFigures], Figure]) -> Aim:
+    def error(figures: RuleResult) -> Figure:
+        return read(figures.bayes) if figures.bayes else NO_FIGURE
+
+    return SmallPosteriorError(
+        name=name,
+        applies=lambda scenario: error(scenario.rules[BENCHMARK.name]).value is not None,
+        error=error,
+        trials=lambda figures: completed_trials(result, figures),
+    )
+
+
 def _target_aims(result: SimulationResult, row: int) -> Iterator[Aim]:
     """Its efficiency leaves out the trials that give no estimate, so how often there is one is an aim too."""
 
     def has_truth(scenario: ScenarioResult) -> bool:
-        return scenario.rules[BENCHMARK.name].targets[row].truth is not None
+        return has_true_target(scenario, row)
 
     def is_missed(scenario: ScenarioResult) -> bool:
+        if scenario.drugs:  # there `missing` also counts the drugs that have no such dose
+            return False
         return has_truth(scenario) and any(each.targets[row].missing for each in scenario.rules.values())
 
     def estimates(figures: RuleResult) -> Count:
@@ -184,8 +264,8 @@ def _target_aims(result: SimulationResult, row: int) -> Iterator[Aim]:
         yield LargeShare(name=f"how often it finds {name}", applies=is_missed, count=estimates)
 
 
-def _rejections(result: SimulationResult, figures: RuleResult) -> Count:
-    share = (figures.reject.value if figures.reject else None) or 0
+def count_of(result: SimulationResult, figures: RuleResult, name: ComparedFigure) -> Count:
+    share = (figures.compared(name) or NO_FIGURE).value or 0
     return Count(successes=round(share * result.replicates), trials=result.replicates)
 
 
@@ -237,23 +317,22 @@ def standing(advantage: Advantage, *, margin: float, comparisons: int) -> Standi
     return Standing.WORSE if upper < 0 else Standing.UNSETTLED
 
 
-def over_the_level(result: SimulationResult) -> dict[str, list[int]]:
+def over_the_level(result: SimulationResult, *, studies: int = 1) -> dict[str, list[int]]:
     """By rule, the scenarios in which it makes more false claims than the test's level allows.
 
-    Each is an exact binomial test, and they share the error rate of one side of an interval.
+    Each is an exact binomial test, and they share the error rate of one side of an interval, over this many
+    `studies`.
     """
     if not first_figures(result).reject:
         return {}
     alpha = effect_test_of(result)["alpha"]
     rules = simulated_rules(result)
-    nulls = [
-        index for index, each in enumerate(result.scenarios) if rejection_kind(result, each) is not Rejection.POWER
-    ]
+    nulls = [index for index, each in enumerate(result.scenarios) if not rejection_kind(result, each).is_wanted]
     exceeded: dict[str, list[int]] = {}
     for rule in rules:
         for index in nulls:
-            claims = _rejections(result, result.scenarios[index].rules[rule])
+            claims = count_of(result, result.scenarios[index].rules[rule], "reject")
             p_value = special.bdtrc(claims.successes - 1, claims.trials, alpha)
-            if p_value < (1 - CONFIDENCE) / (2 * len(rules) * len(nulls)):
+            if p_value < (1 - CONFIDENCE) / (2 * studies * len(rules) * len(nulls)):
                 exceeded.setdefault(rule, []).append(index)
     return exceeded

@@ -1,49 +1,49 @@
 """Pictures that need the study itself, which is rebuilt from its request: the true curves, and single trials."""
 
-import contextlib
 import math
 import textwrap
+from collections.abc import Iterator
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from pydantic import ValidationError
 
-from service.errors import InvalidInputError
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis
 from service.reports.digits import number, printable
 from service.reports.page import Block
-from service.reports.study.names import numbered_names, rule_name, scenario_numbers, truth_title
-from service.reports.study.settings import has_interim, true_arms, true_endpoint
-from service.requests.study import Study, read_study
-from service.schemas.simulation import SimulationRequest, SimulationResult
+from service.reports.study.names import dose_list, dose_unit, numbered_names, rule_name, scenario_numbers, truth_title
+from service.reports.study.settings import has_interim, shown_rule, true_arms, true_endpoint
+from service.reports.study.truths import rebuilt
+from service.requests.study import Study
+from service.schemas.simulation import SimulationResult
 from service.stats.arrays import Floats, floats
+from service.stats.bayes.posterior import Posterior
 from service.stats.endpoints.arms import pool
 from service.stats.random_numbers import RandomNumbers
 from service.stats.simulation.scenario import ArmScenario, Scenario
 from service.stats.simulation.trials import Experiment, Trials
 
 _MOST_CURVES = 12
+_DRUGS_DRAWN = 20
+_BAND_POINTS = 60
 
 
-def _rebuilt(result: SimulationResult) -> Study | None:
-    """None where this version cannot read the request, so that the rest of the report still opens."""
-    with contextlib.suppress(ValidationError, InvalidInputError):
-        return read_study(SimulationRequest.model_validate(result.request | {"intervals": []}))
-    return None
-
-
-def scenario_plots(result: SimulationResult) -> dict[str, Plot]:
-    if not (study := _rebuilt(result)):
+def scenario_plots(result: SimulationResult, study: Study | None) -> dict[str, Plot]:
+    if study is None:
         return {}
     by_truth: dict[str, list[int]] = {}
     for index, scenario in enumerate(result.scenarios):
         arms_sigma = scenario.sigma if scenario.arms else None  # it is drawn only with arms
-        by_truth.setdefault(repr((scenario.curve, scenario.truth, true_arms(scenario), arms_sigma)), []).append(index)
+        truth = repr((scenario.curve, scenario.truth, scenario.drugs, true_arms(scenario), arms_sigma))
+        by_truth.setdefault(truth, []).append(index)
     panels = [partial(_truth_panel, study=study, result=result, indices=each) for each in by_truth.values()]
     whose = "the pilot's" if has_interim(result) else "the trial's"
-    caption = f"The truths, with the scenarios that have each. Circles are {whose} doses."
+    caption = "The truths, with the scenarios that have each."
+    if any(each.stage1 and not each.drugs for each in result.scenarios):
+        caption += f" Circles are {whose} doses."
+    if any(each.drugs for each in result.scenarios):
+        caption += f" Where each trial has a drug of its own, the first {_DRUGS_DRAWN} are drawn."
     if true_endpoint(result).has_sigma and any(each.arms for each in result.scenarios):
         caption += " A bar is an arm's true mean ± one patient's SD."
     if len(panels) > _MOST_CURVES:
@@ -56,17 +56,29 @@ def scenario_plots(result: SimulationResult) -> dict[str, Plot]:
 def _truth_panel(axes: Axes, *, study: Study, result: SimulationResult, indices: list[int]) -> None:
     shown = result.scenarios[indices[0]]
     scenario = study.scenario(study.cases[indices[0]])
-    doses = floats([arm.dose for arm in shown.stage1])
-    x = dose_axis(axes, doses, study.span.low, study.span.top)
+    stage1 = shown.stage1 or [arm for design in shown.designs or () for arm in design.stage1]
+    doses = floats([arm.dose for arm in stage1])
+    x = dose_axis(axes, np.unique(doses), study.truth_span.low, study.truth_span.top)
+    _add_unit(axes, result)
     colour = SERIES[0]["color"]
-    _draw_truth(scenario, x, axes, color=colour)
+    if scenario.varies:
+        random = RandomNumbers(seed=result.seed, scenario=indices[0], replicates=range(_DRUGS_DRAWN))
+        _draw_truth(scenario.of_replicates(random), x, axes, color=colour, linewidth=0.7, alpha=0.6)
+    else:
+        _draw_truth(scenario, x, axes, color=colour)
     if isinstance(scenario, ArmScenario) and scenario.endpoint.has_sigma:
         axes.vlines(scenario.doses, scenario.means - scenario.sds, scenario.means + scenario.sds, color=colour, lw=0.8)
-    axes.plot(doses, scenario.mean(doses[:, None]), "o", color="black", fillstyle="none")
+    if shown.stage1 and not scenario.varies:
+        axes.plot(doses, scenario.mean(doses[:, None]), "o", color="black", fillstyle="none")
     name = printable(shown.label) or ("No effect" if shown.largest_effect == 0 else truth_title(result, shown))
     axes.set_title(textwrap.fill(f"{name} ({scenario_numbers(indices)})", 34, max_lines=2, placeholder="…"))
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel(scenario.endpoint.link.response_name)
+
+
+def _add_unit(axes: Axes, result: SimulationResult) -> None:
+    if unit := dose_unit(result):
+        axes.set_xlabel(axes.get_xlabel().replace("Dose", f"Dose in {unit}", 1))
 
 
 def _draw_truth(scenario: Scenario, x: Floats, axes: Axes, **style: Any) -> None:
@@ -80,57 +92,83 @@ def _draw_truth(scenario: Scenario, x: Floats, axes: Axes, **style: Any) -> None
 @np.errstate(all="ignore")
 def example_trials(result: SimulationResult) -> list[Block]:
     """Three trials, drawn from the study's seed and not chosen for their outcome."""
-    if not (study := _rebuilt(result)):
+    if not (study := rebuilt(result)):
         return []
     blocks: list[Block] = []
     names = numbered_names(result)
     count = len(result.scenarios)
-    rule = next((each for each in reversed(study.rules) if each.adapts), study.rules[0])
+    rule = shown_rule(result)
     for draw, index in enumerate((0, count // 2, count - 1)):
         experiment = study.experiment(study.cases[index])
         random = RandomNumbers(seed=result.seed, scenario=index, replicates=range(draw, draw + 1))
-        trial = experiment.run(random, experiment.fast_precision)[rule.name]
+        trial = experiment.run(random, experiment.fast_precision)[rule]
         sentences = [f"Example {draw + 1}.", f"Scenario {names[index]}."]
         if trial.interim:
-            sentences.append(f"{rule_name(rule.name)}.")
-        sentences.append(_outcome(trial))
-        panels = [partial(panel, experiment, trial) for panel in (_responses, _patients)]
-        blocks.append(Plot(" ".join(sentences).strip(), panels, row_height=2.3, shared_legend=True))
+            sentences.append(f"{rule_name(rule)}.")
+        sentences += [*_outcome(trial), *_decided(result, trial)]
+        panels = [partial(panel, result, experiment, trial) for panel in (_responses, _patients)]
+        blocks.append(Plot(" ".join(sentences), panels, row_height=2.3, shared_legend=True))
     return blocks
 
 
-def _outcome(trial: Trials) -> str:
+def _outcome(trial: Trials) -> Iterator[str]:
     if trial.stopped[0]:
-        return "It stopped for futility at the interim."
-    if trial.final.reject is None:
-        return ""
-    test = "The final test" if trial.interim else "The test"
-    return f"{test} showed an effect." if trial.final.reject[0] else f"{test} showed no effect."
+        yield "It stopped for futility at the interim."
+    elif trial.final.reject is not None:
+        test = "The final test" if trial.interim else "The test"
+        yield f"{test} showed an effect." if trial.final.reject[0] else f"{test} showed no effect."
 
 
-def _responses(experiment: Experiment, trial: Trials, axes: Axes) -> None:
+def _decided(result: SimulationResult, trial: Trials) -> Iterator[str]:
+    findings = trial.final.findings
+    if findings is None:
+        return
+    decision = findings.decision
+    names = [*(dose_list(result, [dose]) for dose in decision.doses), "none"]
+    if not trial.stopped[0]:
+        verdict = "go" if findings.says_go(trial.final.reject)[0] else "consider"
+        if findings.says_stop[0]:
+            verdict = "stop"
+        yield f"The verdict was {verdict}, and the dose chosen {names[findings.chosen[0]]}."
+    yield f"The right dose was {names[decision.right_dose(trial.truth.effects(decision.doses))[0]]}."
+
+
+def _responses(result: SimulationResult, experiment: Experiment, trial: Trials, axes: Axes) -> None:
     doses = experiment.first_stage.dose[:, 0]
     low = min(doses.min(), experiment.doses.low)
     high = max(doses.max(), experiment.doses.high)
     x = dose_axis(axes, doses, low, high)
+    _add_unit(axes, result)
     first, *later = trial.blocks
-    assert trial.final.inference is not None
-    fits = trial.final.inference.candidate_fits
+    fits = trial.final.inference.candidate_fits if trial.final.inference else None
+    posterior = trial.final.posterior
     shown = {"Pilot" if trial.interim else "Arm means": first}
-    if trial.interim and trial.interim.fits and trial.stopped[0]:
-        fits = trial.interim.fits
+    if trial.interim and trial.stopped[0]:
+        fits = trial.interim.fits if fits else None
+        posterior = trial.interim.posterior
     elif later:
         shown["Stage 2"] = reduce(pool, later)
-    _draw_truth(experiment.scenario, x, axes, linestyle="--", label="Truth", **GUIDE)
-    fitted = fits.curves.average.response.mean(x[:, None], fits.theta)[0]
-    axes.plot(x, fitted, color="black", label="Fitted curve")
+    _draw_truth(trial.truth, x, axes, linestyle="--", label="Truth", **GUIDE)
+    if fits:
+        fitted = fits.curves.average.response.mean(x[:, None], fits.theta)[0]
+        axes.plot(x, fitted, color="black", label="Fitted curve")
+    if posterior:
+        _draw_posterior(posterior, x, axes, level=trial.final.protocol.level)
     for style, (name, arms) in zip(SERIES, shown.items(), strict=False):
         seen = arms.n[:, 0] > 0
         axes.plot(arms.dose[seen, 0], arms.mean[seen, 0], label=name, **style | {"linestyle": "none"})
     axes.set_ylabel(experiment.scenario.endpoint.link.response_name)
 
 
-def _patients(experiment: Experiment, trial: Trials, axes: Axes) -> None:
+def _draw_posterior(posterior: Posterior, x: Floats, axes: Axes, *, level: float) -> None:
+    doses = x[np.linspace(0, x.size - 1, _BAND_POINTS).astype(int)]
+    curve = posterior.at_doses(doses, level, over_placebo=False)
+    colour = SERIES[2]["color"]
+    axes.plot(doses, curve.estimate[:, 0], color=colour, label=f"Bayesian curve, {100 * level:g}% band")
+    axes.fill_between(doses, curve.lower[:, 0], curve.upper[:, 0], color=colour, alpha=0.15, linewidth=0)
+
+
+def _patients(result: SimulationResult, experiment: Experiment, trial: Trials, axes: Axes) -> None:
     enrolled = [experiment.first_stage]
     if trial.interim and not trial.stopped[0]:
         enrolled.append(reduce(pool, trial.interim.stage2))
@@ -145,3 +183,4 @@ def _patients(experiment: Experiment, trial: Trials, axes: Axes) -> None:
     step = math.ceil(doses.size / 10)
     axes.set_xticks(range(0, doses.size, step), [number(float(f"{dose:.3g}")) for dose in doses[::step]])
     axes.set(xlabel="Dose", ylabel="Patients enrolled")
+    _add_unit(axes, result)

@@ -6,9 +6,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from service.reports import wording
-from service.reports.digits import number, printable, values
+from service.reports.digits import number, printable, values, with_error
 from service.reports.study.settings import effect_test_of, first_figures, has_two_stages, stage1_size, true_arms
-from service.schemas.simulation import Coverage, RuleResult, ScenarioResult, SimulationResult
+from service.schemas.simulation import Coverage, DrugsOfTruth, Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.curves.builtin import FAMILIES
 from service.stats.rules import BENCHMARK, RULES
 
@@ -37,6 +37,28 @@ def number_list(amounts: Iterable[float | None]) -> str:
     if len(shown) > _MOST_NUMBERS:
         shown = [*shown[:3], "…", *shown[-2:]]
     return ", ".join(shown)
+
+
+def figure_range(figures: Sequence[Figure], shown: Callable[[Figure], str] = with_error) -> str:
+    """One figure with its error, or the least and the most of several."""
+    known = [each.value for each in figures if each.value is not None]
+    if len(known) < 2:
+        return shown(max(figures, key=lambda each: each.value is not None))
+    ends = [Figure(value=float(f"{end:.3g}"), se=None) for end in (min(known), max(known))]
+    return " to ".join(dict.fromkeys(map(shown, ends)))
+
+
+def dose_unit(result: SimulationResult) -> str:
+    """Empty where it is not known."""
+    return printable(result.request.get("dose_unit"))
+
+
+def dose_list(result: SimulationResult, doses: Iterable[float]) -> str:
+    return f"{number_list(doses)} {dose_unit(result)}".rstrip()
+
+
+def dose_heading(result: SimulationResult, dose: float) -> str:
+    return dose_list(result, [dose]) if dose_unit(result) else f"Dose {number(dose)}"
 
 
 def parameter_name(name: str) -> str:
@@ -69,6 +91,8 @@ def the_rule(rule: str) -> str:
 def truth_title(result: SimulationResult, scenario: ScenarioResult) -> str:
     if scenario.arms:
         return "Arm by arm"
+    if scenario.drugs:
+        return "Drugs"
     curve = scenario.curve or result.model
     return FAMILIES[curve.name].title if curve and curve.name in FAMILIES else "Formula"
 
@@ -125,6 +149,8 @@ def _truth_traits(result: SimulationResult, scenario: ScenarioResult) -> dict[st
     if scenario.largest_effect == 0:
         if arms:
             return {"kind": "no effect", "level": f"mean {number(arms[0].mean)}"}
+        if scenario.drugs:
+            return {"kind": "no effect", "level": f"mean {number(scenario.drugs.placebo)}"}
         if "e0" in scenario.truth:
             return {"kind": "no effect", "e0": f"true E0 {number(scenario.truth['e0'])}"}
         return {"kind": "no effect"}
@@ -133,9 +159,26 @@ def _truth_traits(result: SimulationResult, scenario: ScenarioResult) -> dict[st
             "kind": f"means ({number_list(arm.mean for arm in arms)})",
             "doses": f"on doses ({number_list(arm.dose for arm in arms)})",
         }
+    if scenario.drugs:
+        return {"kind": "drugs"} | drugs_traits(scenario.drugs)
     title = truth_title(result, scenario)
     parameters = {f"{title} {name}": f"true {named_values({name: value})}" for name, value in scenario.truth.items()}
     return {"kind": f"{title} curve"} | parameters
+
+
+def drugs_traits(drugs: DrugsOfTruth) -> dict[str, str]:
+    return {
+        "median": f"median effect {number(drugs.effect)}",
+        "log SD": f"log SD {number(drugs.log_sd)}",
+        "inactive": f"{100 * drugs.inactive:g}% inactive",
+        "placebo": f"placebo {number(drugs.placebo)}",
+    }
+
+
+def has_true_target(scenario: ScenarioResult, row: int) -> bool:
+    """Drugs have a true value each, which the result does not list."""
+    target = scenario.rules[BENCHMARK.name].targets[row]
+    return target.truth is not None or target.mse.value is not None
 
 
 def scenario_numbers(indices: Sequence[int]) -> str:
@@ -167,7 +210,7 @@ def covered_quantity(result: SimulationResult, figure: str) -> Covered | None:
     """The one whose coverage goes with a figure: for the curve, the target with a truth in most scenarios."""
     benchmarks = [each.rules[BENCHMARK.name] for each in result.scenarios]
     targets = first_figures(result).targets
-    truths = [sum(each.targets[row].truth is not None for each in benchmarks) for row in range(len(targets))]
+    truths = [sum(has_true_target(each, row) for each in result.scenarios) for row in range(len(targets))]
     if figure == "curve" and figure not in result.parameters and any(truths):
         row = truths.index(max(truths))
         name = wording.target_name(targets[row]).lower()
@@ -184,7 +227,12 @@ class Rejection(StrEnum):
 
     TYPE_I_ERROR = "type I error"
     POWER = "power"
+    MIXED = "power over active and inactive drugs together"
     FALSE_CLAIM = "rate of false claims for a harmful drug"
+
+    @property
+    def is_wanted(self) -> bool:
+        return self in (Rejection.POWER, Rejection.MIXED)
 
 
 def rejection_kind(result: SimulationResult, scenario: ScenarioResult) -> Rejection:
@@ -192,4 +240,6 @@ def rejection_kind(result: SimulationResult, scenario: ScenarioResult) -> Reject
         return Rejection.TYPE_I_ERROR
     fall_is_good = effect_test_of(result).get("direction") == "decreasing"
     falls = scenario.largest_effect < 0
-    return Rejection.POWER if falls == fall_is_good else Rejection.FALSE_CLAIM
+    if falls != fall_is_good:
+        return Rejection.FALSE_CLAIM
+    return Rejection.MIXED if scenario.drugs and scenario.drugs.inactive else Rejection.POWER

@@ -20,9 +20,16 @@ from service.reports.study.names import (
     rule_name,
     scenario_names,
 )
-from service.reports.study.settings import effect_test_of, first_figures, has_interim, simulated_rules
+from service.reports.study.settings import (
+    effect_test_of,
+    error_of,
+    first_figures,
+    fits_curves,
+    has_interim,
+    simulated_rules,
+)
 from service.reports.study.sweep import Sweep, sweep
-from service.schemas.simulation import NO_FIGURE, Figure, RuleResult, ScenarioResult, SimulationResult
+from service.schemas.simulation import NO_FIGURE, ComparedFigure, Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.arrays import Floats
 from service.stats.rules import BENCHMARK
 
@@ -38,9 +45,11 @@ def study_plots(result: SimulationResult, figure: str) -> dict[str, Plot]:
     plots = {}
     if found := sweep(result, figure):
         plots["sweep"] = _sweep_plot(result, found, figure)
+    if first_figures(result).decision:
+        plots["decision"] = _decision_plot(result)
     if first_figures(result).reject:
         plots["power"] = _power_plot(result)
-    if has_interim(result):
+    if has_interim(result) and fits_curves(result):
         plots["efficiency"] = _efficiency_plot(result, figure)
     else:
         plots["error"] = _error_plot(result, figure)
@@ -81,15 +90,15 @@ def _compared_rules(result: SimulationResult) -> list[str]:
     return [rule for rule in simulated_rules(result) if rule != BENCHMARK.name] or [BENCHMARK.name]
 
 
-def _row_plot(
-    result: SimulationResult, caption: str, panel: Callable[[Axes], None], *, hint: str | None = None
-) -> Plot:
-    """For a panel with a row for each scenario."""
+def _row_plot(result: SimulationResult, caption: str, *panels: Callable[[Axes], None], hint: str | None = None) -> Plot:
+    """For panels, side by side, with a row for each scenario."""
     count = len(result.scenarios)
     if count > _MOST_ROWS:
         caption += f" The first {_MOST_ROWS} of {count} scenarios are shown."
     height = 1.1 + 0.24 * min(count, _MOST_ROWS)
-    return Plot(caption, [panel], columns=1, row_height=height, shared_legend=has_interim(result), hint=hint)
+    return Plot(
+        caption, panels, row_height=height, shared_legend=has_interim(result), hint=hint, share={"sharey": True}
+    )
 
 
 def _draw_rows(
@@ -133,6 +142,16 @@ def _sweep_plot(result: SimulationResult, found: Sweep, figure: str) -> Plot:
     return Plot(caption, [panel], columns=1, shared_legend=True)
 
 
+def _decision_plot(result: SimulationResult) -> Plot:
+    def panel(name: ComparedFigure, label: str, axes: Axes) -> None:
+        _draw_rows(axes, result, simulated_rules(result), lambda each: each.compared(name))
+        axes.set(xlabel=label, xlim=(-0.02, 1.02))
+
+    go = partial(panel, "go", "Share with a go")
+    right_dose = partial(panel, "right_dose", "Share with the right dose")
+    return _row_plot(result, f"How often a trial ends in a go, and in the right dose, {_BARS}.", go, right_dose)
+
+
 def _power_plot(result: SimulationResult) -> Plot:
     def panel(axes: Axes) -> None:
         _draw_rows(axes, result, simulated_rules(result), lambda each: each.reject)
@@ -146,10 +165,10 @@ def _error_plot(result: SimulationResult, figure: str) -> Plot:
     name = figure_name(result, figure)
 
     def panel(axes: Axes) -> None:
-        if all(each.rules[BENCHMARK.name].mse_of(figure).value is None for each in result.scenarios):
+        if all(error_of(each.rules[BENCHMARK.name], figure).value is None for each in result.scenarios):
             say(axes, f"The error of {name} could not be measured.")
             return
-        _draw_rows(axes, result, [BENCHMARK.name], lambda each: each.mse_of(figure))
+        _draw_rows(axes, result, simulated_rules(result), lambda each: error_of(each, figure))
         axes.set_xlabel(f"Mean squared error of {name}")
         axes.set_xlim(left=0)
 

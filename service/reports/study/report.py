@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 
 from service.reports.page import Block, Report, Table
-from service.reports.study import description, tables
+from service.reports.study import deciding, description, tables
 from service.reports.study.examples import example_trials, scenario_plots
-from service.reports.study.names import which_scenarios
+from service.reports.study.names import scenario_numbers, which_scenarios
 from service.reports.study.plots import study_plots
 from service.reports.study.settings import has_interim
 from service.reports.study.summary import summary
+from service.reports.study.truths import rebuilt
 from service.reports.study.verdict import comparison_tables
 from service.schemas.outputs import ResultWarning
 from service.schemas.simulation import SimulationResult
@@ -52,11 +53,13 @@ def study_report(result: SimulationResult, figure: str) -> Report:
         title=result.request.get("title"),
         sections={
             "Conclusion": list(summary(result, figure)),
+            "The decision": [*filled(deciding.decision_tables(result)), *drawn("decision")],
             "Against the fixed design": filled(comparison_tables(result, figure)),
             "The question": [description.question(result)],
             "The design": list(description.design(result)),
-            "Scenarios": [*filled(tables.scenario_tables(result)), *scenario_plots(result).values()],
+            "Scenarios": [*filled(tables.scenario_tables(result)), *scenario_plots(result, rebuilt(result)).values()],
             "Type I error and power": [*filled(tables.rejection_tables(result)), *drawn("power")],
+            "Claims": filled(deciding.claim_tables(result)),
             "Size and duration": filled(tables.conduct_tables(result)),
             "Allocation": filled(tables.allocation_tables(result)),
             "Error of the estimates": [
@@ -65,7 +68,7 @@ def study_report(result: SimulationResult, figure: str) -> Report:
             ],
             "Coverage of the intervals": [*drawn("coverage"), *filled(tables.coverage_tables(result, figure))],
             "Example trials, drawn at random": example_trials(result),
-            "Limits of this study": [description.limits(result), *_warnings(result)],
+            "Limits of this study": [description.limits(result), *warnings_once(result)],
             "Method": list(description.method(result)),
         },
         provenance=result.provenance,
@@ -73,7 +76,7 @@ def study_report(result: SimulationResult, figure: str) -> Report:
     )
 
 
-def _warnings(result: SimulationResult) -> Iterator[ResultWarning]:
+def warnings_once(result: SimulationResult) -> Iterator[ResultWarning]:
     """One of each kind."""
     reworded = {code.name.lower(): text for code, text in _BY_SCENARIO.items()}
     by_code: dict[str, list[ResultWarning]] = {}
@@ -81,6 +84,13 @@ def _warnings(result: SimulationResult) -> Iterator[ResultWarning]:
         by_code.setdefault(warning.code, []).append(warning)
     for code, warnings in by_code.items():
         message = " ".join(each.message for each in warnings)
-        if indices := sorted(set(map(int, re.findall(r"scenarios\[(\d+)\]", message)))):
+        designs = _indices("designs", message)
+        if indices := _indices("scenarios", message):
             message = f"{reworded.get(code, warnings[0].message)} This is so in {which_scenarios(result, indices)}."
+            if designs:
+                message += f" The designs' rows are {scenario_numbers(designs)}, and perhaps their other sizes."
         yield warnings[0].model_copy(update={"message": message})
+
+
+def _indices(field: str, message: str) -> list[int]:
+    return sorted(set(map(int, re.findall(rf"{field}\[(\d+)\]", message))))

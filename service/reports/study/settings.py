@@ -7,13 +7,29 @@ results hold no request at all.
 from collections.abc import Mapping
 from typing import Any
 
-from service.schemas.simulation import ArmOfTruth, RuleResult, ScenarioResult, SimulationResult
+from service.schemas.simulation import ArmOfTruth, Figure, RuleResult, ScenarioResult, SimulationResult
 from service.stats.endpoints import ENDPOINTS
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.endpoints.estimates import ByArm
 from service.stats.rules import BENCHMARK, RULES
 
 Json = Mapping[str, Any]
+
+
+def design_request(request: Json, listed: int) -> dict[str, Any]:
+    """A comparison's request as it is for one of its `designs`."""
+    design = request["designs"][listed]
+    replaced = ("model", "candidates") if "model" in design or "candidates" in design else ()
+    return {name: value for name, value in request.items() if name not in replaced} | dict(design)
+
+
+def wait_under(request: Json, scenario: int, shown: float | None) -> float | None:
+    """The weeks to a response under a design's request. A result has `shown` those under its first design."""
+    listed = request.get("scenarios") or []
+    stated = listed[scenario] if scenario < len(listed) else request["grid"]
+    if "weeks_to_response" not in stated:
+        return (request.get("conduct") or {}).get("weeks_to_response")
+    return stated["weeks_to_response"] if scenario < len(listed) else shown
 
 
 def plan_of(result: SimulationResult) -> Json:
@@ -27,6 +43,11 @@ def conduct_of(result: SimulationResult) -> Json:
 def effect_test_of(result: SimulationResult) -> Json:
     """Empty with no test."""
     return result.request.get("test") or {}
+
+
+def decision_of(result: SimulationResult) -> Json:
+    """Empty with no decision."""
+    return result.request.get("decision") or {}
 
 
 def true_endpoint(result: SimulationResult) -> Endpoint:
@@ -80,6 +101,22 @@ def adaptive_rules(result: SimulationResult) -> list[str]:
     return [rule for rule in simulated_rules(result) if RULES[rule].adapts]
 
 
+def shown_rule(result: SimulationResult) -> str:
+    """The one to show where there is room for one: the last that adapts, if any does."""
+    return (adaptive_rules(result) or [BENCHMARK.name])[-1]
+
+
+def fits_curves(result: SimulationResult) -> bool:
+    """By likelihood. Otherwise the Bayesian curve is the only one."""
+    figures = first_figures(result)
+    return figures.curve_error is not None or figures.bayes is None
+
+
+def error_of(figures: RuleResult, figure: str) -> Figure:
+    """The mean squared error, which is the Bayesian curve's where there is no other."""
+    return figures.bayes.curve_error if figures.bayes and not figures.curve_error else figures.mse_of(figure)
+
+
 def first_figures(result: SimulationResult) -> RuleResult:
-    """The benchmark's in the first scenario. They show which targets, intervals and tests the study has."""
-    return result.scenarios[0].rules[BENCHMARK.name]
+    """The first rule's in the first scenario. They show which targets, intervals and tests the study has."""
+    return next(iter(result.scenarios[0].rules.values()))

@@ -1,50 +1,53 @@
 """The findings of a simulation, in sentences."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 
 from service.reports.digits import as_percent, with_error
 from service.reports.study.comparisons import over_the_level
+from service.reports.study.deciding import about_claims, about_decisions
 from service.reports.study.names import (
     Rejection,
     counted,
     covered_quantity,
     figure_name,
+    figure_range,
     rejection_kind,
     the_rule,
     which_scenarios,
 )
-from service.reports.study.settings import adaptive_rules, effect_test_of, first_figures, has_interim, simulated_rules
+from service.reports.study.settings import (
+    adaptive_rules,
+    effect_test_of,
+    error_of,
+    first_figures,
+    has_interim,
+    simulated_rules,
+)
 from service.reports.study.sweep import Option, sweep
 from service.reports.study.verdict import verdict
-from service.schemas.simulation import Figure, SimulationResult
+from service.schemas.simulation import SimulationResult
 from service.stats.rules import BENCHMARK
 
 _OPENINGS = {
     Rejection.TYPE_I_ERROR: "With no effect, the",
     Rejection.POWER: "With an effect, the",
+    Rejection.MIXED: "The",
     Rejection.FALSE_CLAIM: "The",
 }
 _MOST_TIES = 4  # that are named
 
 
 def summary(result: SimulationResult, figure: str) -> Iterator[str]:
+    yield from about_decisions(result)
     yield from _about_rejections(result)
     yield from _about_level(result)
+    yield from about_claims(result)
     if has_interim(result):
         yield from _about_sweep(result, figure)
         yield from verdict(result, figure)
     else:
         yield _about_error(result, figure)
     yield from _about_coverage(result, figure)
-
-
-def _range(figures: Sequence[Figure], shown: Callable[[Figure], str] = with_error) -> str:
-    """One figure with its error, or the least and the most of several."""
-    known = [each.value for each in figures if each.value is not None]
-    if len(known) < 2:
-        return shown(max(figures, key=lambda each: each.value is not None))
-    ends = [Figure(value=float(f"{end:.3g}"), se=None) for end in (min(known), max(known))]
-    return " to ".join(dict.fromkeys(map(shown, ends)))
 
 
 def _about_rejections(result: SimulationResult) -> Iterator[str]:
@@ -56,7 +59,7 @@ def _about_rejections(result: SimulationResult) -> Iterator[str]:
             continue
         shares = []
         for rule in simulated_rules(result):
-            share = _range([found for each in scenarios if (found := each.rules[rule].reject)], as_percent)
+            share = figure_range([found for each in scenarios if (found := each.rules[rule].reject)], as_percent)
             shares.append(f"{share} under {the_rule(rule)}" if has_interim(result) else share)
         yield f"{opening} {kind} is {'; '.join(shares)}."
 
@@ -71,14 +74,14 @@ def _about_level(result: SimulationResult) -> Iterator[str]:
 
 
 def _about_error(result: SimulationResult, figure: str) -> str:
-    errors = [each.rules[BENCHMARK.name].mse_of(figure) for each in result.scenarios]
+    errors = [error_of(each.rules[BENCHMARK.name], figure) for each in result.scenarios]
     name = figure_name(result, figure)
     if all(each.value is None for each in errors):
         return (
             f"The error of {name} could not be measured. That needs trials with finite estimates, and a truth at dose "
             "0 and at every planned dose."
         )
-    return f"The mean squared error of {name} is {_range(errors)}."
+    return f"The mean squared error of {name} is {figure_range(errors)}."
 
 
 def _option_name(option: Option) -> str:
@@ -114,4 +117,4 @@ def _about_coverage(result: SimulationResult, figure: str) -> Iterator[str]:
         if all(each.no_interval.value == 1 for each in covered):
             yield f"No trial has a {method} interval for {quantity.name}."
         else:
-            yield f"The {method} interval for {quantity.name} has a coverage of {_range(covered, as_percent)}."
+            yield f"The {method} interval for {quantity.name} has a coverage of {figure_range(covered, as_percent)}."

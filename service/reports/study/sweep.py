@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from scipy import special
 
 from service.reports.study.comparisons import CONFIDENCE
-from service.reports.study.settings import has_two_stages, simulated_rules, stage1_size, true_arms
+from service.reports.study.settings import error_of, has_two_stages, simulated_rules, stage1_size, true_arms
 from service.schemas.simulation import Figure, ScenarioResult, SimulationResult
 from service.stats.rules import RULES
 
@@ -49,7 +49,7 @@ def sweep(result: SimulationResult, figure: str) -> Sweep | None:
     """Over the settings that were run at every pilot size. None unless there are several sizes."""
     settings: dict[str, Setting] = {}
     for scenario in result.scenarios:
-        errors = [each.mse_of(figure) for each in scenario.rules.values()]
+        errors = [error_of(each, figure) for each in scenario.rules.values()]
         if has_two_stages(scenario) and all(each.value and each.se is not None for each in errors):
             setting = settings.setdefault(_setting_key(result, scenario), {})
             setting.setdefault(stage1_size(scenario), scenario)
@@ -73,6 +73,7 @@ def _setting_key(result: SimulationResult, scenario: ScenarioResult) -> str:
         "curve": scenario.curve,
         "truth": sorted(scenario.truth.items()),
         "arms": true_arms(scenario),
+        "drugs": scenario.drugs,
         "guess": sorted(scenario.guess.items()),
         "sigma": scenario.sigma,
         "wait": scenario.weeks_to_response,
@@ -86,7 +87,7 @@ def _total(scenario: ScenarioResult) -> int:
 
 
 def _option(settings: Sequence[Setting], *, n1: int, rule: str, figure: str) -> Option:
-    errors = [setting[n1].rules[rule].mse_of(figure) for setting in settings]
+    errors = [error_of(setting[n1].rules[rule], figure) for setting in settings]
     logs = [math.log(each.value or 1) for each in errors]
     log_errors = [(each.se or 0) / (each.value or 1) for each in errors]
     return Option(n1=n1, rule=rule, log_mse=sum(logs) / len(logs), se=math.hypot(*log_errors) / len(logs))

@@ -1,6 +1,6 @@
 """The tables in the report of a simulation.
 
-A figure is a `Column`. `_by_rule` sets the rules side by side for one figure, and `_by_figure` sets several figures
+A figure is a `Column`. `_by_rule` sets the rules side by side for one figure, and `by_figure` sets several figures
 side by side. Both leave out what no scenario has, and name no rule in a trial of one stage.
 """
 
@@ -17,6 +17,8 @@ from service.reports.study.names import (
     Rejection,
     capitalised,
     covered_quantity,
+    dose_heading,
+    drugs_traits,
     figure_name,
     named_values,
     numbered_names,
@@ -27,7 +29,9 @@ from service.reports.study.names import (
 )
 from service.reports.study.settings import (
     completed_trials,
+    error_of,
     first_figures,
+    fits_curves,
     has_interim,
     plan_of,
     simulated_rules,
@@ -38,7 +42,7 @@ from service.reports.study.settings import (
 from service.reports.study.sweep import Sweep, sweep
 from service.schemas.simulation import NO_FIGURE, Figure, RuleResult, ScenarioResult, SimulationResult
 
-_MOST_DOSE_COLUMNS = 10
+MOST_DOSE_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ def _by_rule(
     return Table(caption, ["Scenario", *headings], rows, note=note)
 
 
-def _by_figure(result: SimulationResult, caption: str, columns: Sequence[Column], *, note: str = "") -> Table:
+def by_figure(result: SimulationResult, caption: str, columns: Sequence[Column], *, note: str = "") -> Table:
     """A row for each scenario and rule, and a column for each figure that some row has."""
     all_figures = [figures for scenario in result.scenarios for figures in scenario.rules.values()]
     columns = [column for column in columns if any(column.cell(each) != MISSING for each in all_figures)]
@@ -107,7 +111,9 @@ def _scenario_table(result: SimulationResult) -> Table:
         "σ": ["by arm" if each.arms and each.arms[0].sd else number(each.sigma) for each in scenarios],
     }
     sizes = [f"{stage1_size(each):,}" for each in scenarios]
-    if has_interim(result):
+    if result.designs:
+        del texts["Guess"]  # like the sizes, it belongs to each design
+    elif has_interim(result):
         figures["Pilot"] = sizes
         figures["Stage 2"] = [number(each.stage2_n, 1) for each in scenarios]
         figures["Of them, pending"] = [number(each.pending, 1) for each in scenarios]
@@ -120,8 +126,11 @@ def _scenario_table(result: SimulationResult) -> Table:
         note = (
             "Parameters are in log odds, and effects in probability." if has_curves else "Effects are in probability."
         )
+    if any(each.drugs for each in scenarios):
+        note += " With drugs, each trial has a shape and a log-normal largest effect of its own, whose median is shown."
     rows = list(zip(*columns.values(), strict=True))
-    return Table("The truth and the size in each", list(columns), rows, note, text_columns=len(_without_empty(texts)))
+    caption = "The truth in each" if result.designs else "The truth and the size in each"
+    return Table(caption, list(columns), rows, note.strip(), text_columns=len(_without_empty(texts)))
 
 
 def _without_empty(columns: Mapping[str, list[str]]) -> dict[str, list[str]]:
@@ -130,6 +139,8 @@ def _without_empty(columns: Mapping[str, list[str]]) -> dict[str, list[str]]:
 
 def _truth_in_words(result: SimulationResult, scenario: ScenarioResult) -> str:
     title = truth_title(result, scenario)
+    if scenario.drugs:
+        return f"{title}: {', '.join(drugs_traits(scenario.drugs).values())}"
     return title if scenario.arms else f"{title}: {named_values(scenario.truth)}"
 
 
@@ -143,11 +154,11 @@ def _arm_table(result: SimulationResult) -> Table:
     quantity = "mean (SD)" if true_endpoint(result).has_sigma else "probability of a response"
     caption = f"The true {quantity} in each arm"
     doses = sorted({dose for by_dose in cells.values() for dose in by_dose})
-    if len(doses) > _MOST_DOSE_COLUMNS:
+    if len(doses) > MOST_DOSE_COLUMNS:
         rows = [[name, number(dose), cell] for name, by_dose in cells.items() for dose, cell in by_dose.items()]
         return Table(caption, ["Scenario", "Dose", capitalised(quantity)], rows)
     rows = [[name, *(by_dose.get(dose, MISSING) for dose in doses)] for name, by_dose in cells.items()]
-    return Table(caption, ["Scenario", *(f"Dose {number(dose)}" for dose in doses)], rows)
+    return Table(caption, ["Scenario", *(dose_heading(result, dose) for dose in doses)], rows)
 
 
 def rejection_tables(result: SimulationResult) -> Iterator[Table]:
@@ -172,6 +183,7 @@ def conduct_tables(result: SimulationResult) -> Iterator[Table]:
     if plan_of(result).get("futility"):
         note = "They count as showing no effect, and are in no figure on the estimates."
         yield _by_rule(result, "Trials stopped for futility", _share_of_trials(attrgetter("stopped")), note=note)
+    if plan_of(result).get("futility") or plan_of(result).get("resize"):
         yield _by_rule(result, "Mean number of patients enrolled", Column("Patients", attrgetter("patients")))
     yield _by_rule(result, "Mean duration, in weeks", Column("Weeks", attrgetter("weeks")))
 
@@ -185,10 +197,10 @@ def allocation_tables(result: SimulationResult) -> Iterator[Table]:
     for figures in all_figures:
         for dose, share in _stage2_shares(figures).items():
             totals[dose] += share
-    doses = sorted(sorted(totals, key=totals.__getitem__, reverse=True)[:_MOST_DOSE_COLUMNS])
+    doses = sorted(sorted(totals, key=totals.__getitem__, reverse=True)[:MOST_DOSE_COLUMNS])
 
     def on(dose: float) -> Column:
-        heading = f"Dose {number(dose)}"
+        heading = dose_heading(result, dose)
         return Column(heading, lambda each: Figure(value=_stage2_shares(each)[dose], se=None), shown=as_percent)
 
     def on_others(figures: RuleResult) -> float:
@@ -206,7 +218,7 @@ def allocation_tables(result: SimulationResult) -> Iterator[Table]:
     notes = [f"Any pending patients are included. No share's Monte Carlo error is above {points:g} points."]
     if plan_of(result).get("futility"):
         notes.append("A trial that stopped counts with the allocation that it would have had.")
-    yield _by_figure(result, "The mean allocation of stage 2", columns, note=" ".join(notes))
+    yield by_figure(result, "The mean allocation of stage 2", columns, note=" ".join(notes))
 
 
 def _stage2_shares(figures: RuleResult) -> dict[float, float]:
@@ -217,11 +229,14 @@ def error_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
     name = figure_name(result, figure)
     if found := sweep(result, figure):
         yield _sweep_table(found, name)
+    yield from _posterior_tables(result)
+    if not fits_curves(result):
+        return
     if _compares_rules(result):
         efficiency = Column("Efficiency", lambda each: each.efficiency[figure])
         note = "The fixed design's mean squared error over the rule's: 1.2 is worth 20% more patients."
         yield _by_rule(result, f"Efficiency for {name}", efficiency, note=note)
-    yield _by_rule(result, f"Mean squared error of {name}", Column("MSE", lambda each: each.mse_of(figure)))
+    yield _by_rule(result, f"Mean squared error of {name}", Column("MSE", lambda each: error_of(each, figure)))
     yield _bias_table(result, figure)
     for row in range(len(first_figures(result).targets)):
         yield _target_table(result, row)
@@ -230,6 +245,30 @@ def error_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
     else:
         caption = "Trials whose estimate is at a bound, in the scenarios that have any"
         yield _by_rule(result, caption, _share_of_trials(attrgetter("final_at_bound")), only=_reaches_bound)
+
+
+def _posterior_tables(result: SimulationResult) -> Iterator[Table]:
+    if bayes := first_figures(result).bayes:
+        error = Column("MSE", attrgetter("bayes.curve_error"))
+        yield _by_rule(result, "Mean squared error of the Bayesian curve", error)
+        for row, target in enumerate(bayes.targets):
+            yield _posterior_target_table(result, row, f"{wording.target_name(target)}, by the Bayesian curve")
+
+
+def _posterior_target_table(result: SimulationResult, row: int, caption: str) -> Table:
+    def read(name: str) -> Callable[[RuleResult], Figure | None]:
+        return lambda figures: getattr(figures.bayes.targets[row], name) if figures.bayes else None
+
+    columns = [
+        Column("Bias", read("bias")),
+        Column("MSE", read("mse")),
+        Column("Coverage", read("coverage"), shown=as_percent),
+    ]
+    note = (
+        f"Coverage is of the {100 * result.request['level']:g}% credible limits. Bias and MSE omit the trials in which "
+        "the estimate or the truth is beyond the top dose, and may flatter."
+    )
+    return by_figure(result, caption, columns, note=note)
 
 
 def _compares_rules(result: SimulationResult) -> bool:
@@ -248,7 +287,7 @@ def _bias_table(result: SimulationResult, figure: str) -> Table:
 
     keys = dict.fromkeys([*result.parameters, figure])
     note = "The mean of the final estimates, less the truth."
-    return _by_figure(result, "Bias of the parameters", list(map(column, keys)), note=note)
+    return by_figure(result, "Bias of the parameters", list(map(column, keys)), note=note)
 
 
 def _target_table(result: SimulationResult, row: int) -> Table:
@@ -271,7 +310,9 @@ def _target_table(result: SimulationResult, row: int) -> Table:
         notes.append(
             "“Not found” are the trials that found no such dose. The other figures omit them, and may flatter."
         )
-    return _by_figure(result, wording.target_name(first_figures(result).targets[row]), columns, note=" ".join(notes))
+        if any(each.drugs for each in result.scenarios):
+            notes.append("With drugs it also counts the trials whose drug has no such dose.")
+    return by_figure(result, wording.target_name(first_figures(result).targets[row]), columns, note=" ".join(notes))
 
 
 def _to_its_error(figure: Figure) -> str:

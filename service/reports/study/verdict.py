@@ -8,9 +8,11 @@ from service.reports.page import Table
 from service.reports.study.comparisons import (
     CONFIDENCE,
     LEAST_EFFICIENCY,
+    MOST_RIGHT_DOSES_LOST,
     MOST_SHARE_LOST,
     Aim,
     Comparison,
+    RightDose,
     Standing,
     aims,
     compare,
@@ -25,7 +27,7 @@ from service.reports.study.names import (
     the_rule,
     which_scenarios,
 )
-from service.reports.study.settings import adaptive_rules, has_nobody_to_allocate
+from service.reports.study.settings import adaptive_rules, first_figures, has_nobody_to_allocate
 from service.schemas.simulation import SimulationResult
 
 _MOST_NAMED = 3  # scenarios that a sentence names; more are given by number
@@ -44,7 +46,9 @@ def verdict(result: SimulationResult, figure: str) -> Iterator[str]:
     for rule in rules:
         own = _of_rule(comparisons, rule)
         headline = _headline(rule, own, keeps_level=rule not in exceeded)
-        yield " ".join([headline, *_losses(result, study_aims, own), *_doubts(result, own)])
+        yield " ".join(
+            [headline, *_right_dose(study_aims, own), *_losses(result, study_aims, own), *_doubts(result, own)]
+        )
     yield (
         "The fixed design is a trial of the same size and analysis, whose stage 2 repeats the "
         "pilot's allocation. A better design of one stage may exist, and was not simulated."
@@ -59,7 +63,7 @@ def comparison_tables(result: SimulationResult, figure: str) -> Iterator[Table]:
     study_aims = list(aims(result, figure))
     comparisons = compare(result, study_aims)
     for rule in rules:
-        note = _how_judged(len(comparisons)) if rule == rules[-1] else ""
+        note = _how_judged(result, len(comparisons)) if rule == rules[-1] else ""
         yield _table(rule, study_aims, _of_rule(comparisons, rule), note=note)
 
 
@@ -105,6 +109,12 @@ def _headline(rule: str, comparisons: Sequence[Comparison], *, keeps_level: bool
     return f"Adapting pays with {name}: {better}, and loses little or nothing in the rest."
 
 
+def _right_dose(study_aims: Sequence[Aim], comparisons: Sequence[Comparison]) -> Iterator[str]:
+    for aim in study_aims:
+        if isinstance(aim, RightDose) and (won := _with(_of_aim(comparisons, aim), Standing.BETTER)):
+            yield f"It is better for {aim.name} in {counted(len(won), 'scenario')}: {_size(aim, won)}."
+
+
 def _losses(result: SimulationResult, study_aims: Sequence[Aim], comparisons: Sequence[Comparison]) -> Iterator[str]:
     names = numbered_names(result)
     for aim in study_aims:
@@ -144,11 +154,14 @@ def _scenario_cell(comparisons: Sequence[Comparison]) -> str:
     return numbers or MISSING
 
 
-def _how_judged(count: int) -> str:
+def _how_judged(result: SimulationResult, count: int) -> str:
+    points = f"{100 * MOST_SHARE_LOST:g} percentage points"
+    if first_figures(result).decision:
+        points += f" ({100 * MOST_RIGHT_DOSES_LOST:g} for the right dose)"
     return (
         f"Each comparison has a Monte Carlo interval, and the report's {count:,} hold together with {CONFIDENCE:.0%} "
         f"confidence (Bonferroni). “Close” rules out an efficiency under {LEAST_EFFICIENCY:g}, or a loss of "
-        f"{100 * MOST_SHARE_LOST:g} percentage points, and includes gains that are shown to be as small. “Better” and "
+        f"{points}, and includes gains that are shown to be as small. “Better” and "
         "“worse” rule out a tie. The rest are unsettled: they need more trials, or a few extreme trials dominate their "
         "error."
     )

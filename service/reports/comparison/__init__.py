@@ -1,0 +1,1 @@
+"""The report and plots of a simulation that compares whole designs."""

@@ -26,7 +26,7 @@ from service.stats.simulation.trials import Experiment, Trials
 
 _MOST_CURVES = 12
 _DRUGS_DRAWN = 20
-_BAND_POINTS = 60
+_BAND_POINTS = 40
 
 
 def scenario_plots(result: SimulationResult, study: Study | None) -> dict[str, Plot]:

@@ -1,6 +1,6 @@
 """A comparison in words: its designs, its limits and its method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from service.reports.comparison.designs import Compared, Design
 from service.reports.digits import printable
@@ -33,11 +33,15 @@ def _heading(group: Sequence[Design]) -> Iterator[str]:
         yield f"“{first.label}” is in row {numbers}."
         return
     sizes = dict.fromkeys(each.summary.n for each in group)
-    text = f"“{first.label}” is in rows {numbers}, with {number_list(sizes)} patients"
+    text = f"“{first.label}” is in rows {numbers}, with {_one_of(sizes)} patients"
     if first.summary.pilot_share:
         percents = dict.fromkeys(100 * (each.summary.pilot_share or 0) for each in group)
-        text += f", and a pilot of {number_list(percents)}% of them"
+        text += f", and a pilot of {_one_of(percents)} percent of them"
     yield f"{text}. The numbers of patients that follow are those of row {first.index + 1}."
+
+
+def _one_of(amounts: Iterable[float]) -> str:
+    return " or ".join(number_list(amounts).rsplit(", ", 1))
 
 
 def _about_curves(design: Design) -> Iterator[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from service.reports.comparison.designs import Compared, Design, Measure
+from service.reports.comparison.tables import over_scenarios
 from service.reports.digits import as_percent
 from service.reports.page import Table
 
@@ -108,8 +109,9 @@ def about_matching(compared: Compared) -> Iterator[str]:
     needs = [f"“{design.line_name}” needs {needed.in_words()}" for design, needed in others[:_MOST_NAMED]]
     among = "of all" if best is _highest(compared, measure) else "of its size"
     text = (
-        f"For {measure.name} the best {among} is {best.name}: {as_percent(measure.of(best))}, for "
-        f"{_patients(best.patients)} enrolled on average. To match that, {'; '.join(needs)}."
+        f"For {measure.name}, {over_scenarios(compared, measure.scenarios)}, the best {among} is {best.name}: "
+        f"{as_percent(measure.of(best))}, for {_patients(best.patients)} enrolled on average. To match that, "
+        f"{'; '.join(needs)}."
     )
     yield f"{text} Those are the nearest of {len(others):,}." if len(others) > _MOST_NAMED else text
 

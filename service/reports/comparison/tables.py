@@ -94,7 +94,7 @@ def _notes(compared: Compared) -> Iterator[str]:
         yield f"Power is {over_scenarios(compared, power.scenarios)}."
         if any(drugs.inactive for index in power.scenarios if (drugs := compared.result.scenarios[index].drugs)):
             yield "It is over all the drugs, the inactive ones too."
-    yield f"Patients and any weeks are means, {over_scenarios(compared, compared.all_scenarios)}."
+    yield f"Patients and any weeks are {over_scenarios(compared, compared.all_scenarios)}."
     if compared.designs[0].summary.meets:
         yield "In brackets are the requirements that a design fails, or that are unclear."
     if compared.recommended:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from service.stats.arrays import Floats, floats
+from service.stats.compiled.elementary import logistic
 from service.stats.compiled.expression import ONE, Expression, Op, apply, expit, log
 
 # Added to p(1 − p), so that a design for a curve that runs far off the scale still has an information matrix.
@@ -30,6 +31,10 @@ class Link(ABC):
     @abstractmethod
     def response(self, predictor: Floats) -> Floats:
         """μ = g⁻¹(η), element by element."""
+
+    def in_bulk(self, predictor: Floats) -> Floats:
+        """`response`, for a large array that is not needed again."""
+        return self.response(predictor)
 
     @abstractmethod
     def predictor_expression(self, response: Expression) -> Expression:
@@ -96,6 +101,11 @@ class _Logit(Link):
 
     def response(self, predictor: Floats) -> Floats:
         return floats(special.expit(predictor))
+
+    def in_bulk(self, predictor: Floats) -> Floats:
+        values = floats(predictor)
+        logistic(values.reshape(-1))
+        return values
 
     def predictor_expression(self, response: Expression) -> Expression:
         return log(response / (1 - response))

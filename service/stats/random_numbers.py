@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
-from scipy import special
 
 from service.stats import quantiles
 from service.stats.arrays import Floats, Integers, floats
+from service.stats.compiled.normal_quantile import normal_quantile
 
 _PER_COUNT = 4  # the numbers that Philox makes from one value of its counter
 
@@ -57,7 +57,7 @@ class RandomNumbers:
         """[replicate], standard normal."""
         address = (block, use, arm)
         if address not in self._normals:
-            self._normals[address] = special.ndtri(self.uniform(*address))
+            self._normals[address] = normal_quantile(self.uniform(*address))
         return self._normals[address]
 
     def seeds(self) -> Integers:

@@ -10,6 +10,7 @@ from service.stats.bayes.decision import Decision
 from service.stats.bayes.posterior import BayesianCurve
 from service.stats.bayes.prior import CurvePrior
 from service.stats.bayes.shapes import ShapePrior
+from service.stats.compiled.normal_quantile import normal_quantile
 from service.stats.curves.builtin import FAMILIES
 from service.stats.curves.candidates import CurveSet, NoCurves
 from service.stats.curves.curve import Curve
@@ -33,6 +34,7 @@ from service.stats.simulation.curve_error import curve_error
 from service.stats.simulation.tally import Tally
 
 _SEEDS = np.zeros(1, dtype=np.int64)
+_PRIOR = CurvePrior(shapes=ShapePrior(top=4.0, ed50=1.0))
 
 
 @np.errstate(all="ignore")
@@ -75,6 +77,8 @@ def _binary_trial(pilot: Arms) -> None:
         methods=(recommended(candidates=False)(),),
     )
     protocol.final(Blocks(arms=[responders]).stages, FULL, seeds=_SEEDS)
+    bayes = BayesianCurve(prior=_PRIOR, endpoint=endpoint)
+    bayes.posterior([responders], fast()).expected(floats([1]), over_placebo=False)
 
 
 def _decision(pilot: Arms) -> None:
@@ -85,7 +89,7 @@ def _decision(pilot: Arms) -> None:
         curves=none,
         first_stage=pilot,
         plan=Plan(pilot_curves=none, rule=DEFAULT_WITH_DECISION(beliefs=Beliefs(candidates=none), space=space)),
-        bayes=BayesianCurve(prior=CurvePrior(shapes=ShapePrior(top=4.0, ed50=1.0)), endpoint=Normal()),
+        bayes=BayesianCurve(prior=_PRIOR, endpoint=Normal()),
         decision=Decision(effect=1.0, hoped=1.0, go=0.7, stop=0.3, doses=floats([1, 4])),
     )
     assert protocol.interim(Pilots(pilot), fast()).allocation
@@ -95,5 +99,6 @@ def _simulation(pilot: Arms) -> None:
     sigmoid = CurveSet.of(Curve(FAMILIES["sigmoid_emax"], fixed={}, bounds={"ed50": (0.1, 10.0), "hill": (1.0, 2.0)}))
     pilots = replace(pilot, mean=np.tile(pilot.mean, 2))
     Fitter.near(pilot.dose, sigmoid, Normal(), fast()).fit(pilots, fast())
+    normal_quantile(floats([0.5]))
     quantiles.binomial(column([0.5]), n=column([5]), chance=column([0.5]))
     quantiles.hypergeometric(floats([0.5]), marked=floats([5]), others=floats([5]), drawn=floats([5]))

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Floats, floats, widen
+from service.stats.arrays import Floats, floats
+from service.stats.bayes.counts import Counts
 from service.stats.bayes.mixtures import PointMixture, even_points
 from service.stats.bayes.prior import CurvePrior, NormalPrior
 from service.stats.bayes.shapes import Shapes
@@ -26,26 +27,10 @@ _TAILS = 8  # the degrees of freedom of the points' t distribution: with few res
 _LONGEST_STEP = 2.0  # of Newton's method, in log odds
 
 
-class _Arm(NamedTuple):
-    n: Floats
-    responders: Floats
-    height: Floats  # s at its dose
-
-
 class _Parameters(NamedTuple):
     placebo: Floats
     delta: Floats
     shifts: list[Floats]  # of the later blocks
-
-
-class _Sums(NamedTuple):
-    """Over a block's arms: the information on its level and on δ, and the scores."""
-
-    level: Floats
-    crossed: Floats
-    delta: Floats
-    level_score: Floats
-    delta_score: Floats
 
 
 class _Shift(NamedTuple):
@@ -92,16 +77,13 @@ def _damped(step: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class _Regression:
-    blocks: list[list[_Arm]]
+    blocks: list[Counts]
     placebo: NormalPrior
     effect: NormalPrior
 
     def mode(self, steps: int) -> _Approximation:
         """From the intercept-only model of each block. The last steps need not converge, since the weights mend it."""
-        first, *later = (
-            floats(special.logit((sum(arm.responders for arm in arms) + 0.5) / (sum(arm.n for arm in arms) + 1)))
-            for arms in self.blocks
-        )
+        first, *later = (block.overall_log_odds for block in self.blocks)
         centre = _Parameters(first, np.zeros_like(first), [level - first for level in later])
         for _ in range(steps - 1):
             centre = self._approximation(centre).at([0.0] * (len(self.blocks) + 1))
@@ -110,25 +92,22 @@ class _Regression:
     def log_density(self, at: _Parameters) -> Floats:
         total = -np.square((at.placebo - self.placebo.mean) / self.placebo.sd) / 2 - np.log(self.placebo.sd)
         total -= np.square((at.delta - self.effect.mean) / self.effect.sd) / 2
-        for arms, shift in zip(self.blocks, [np.zeros(1), *at.shifts], strict=True):
-            total -= np.square(shift / LOGIT.vague_sd) / 2
-            level = at.placebo + shift
-            for arm in arms:
-                log_odds = level + at.delta * arm.height
-                total += arm.responders * log_odds - arm.n * np.log1p(np.exp(np.minimum(log_odds, 700)))
+        total += self.blocks[0].log_likelihood(at.placebo, at.delta)
+        for block, shift in zip(self.blocks[1:], at.shifts, strict=True):
+            total += block.log_likelihood(at.placebo + shift, at.delta) - np.square(shift / LOGIT.vague_sd) / 2
         return floats(total)
 
     def _approximation(self, centre: _Parameters) -> _Approximation:
         """Each shift is swept out of the information, and then e0."""
-        first = _sums(self.blocks[0], centre.placebo, centre.delta)
+        first = self.blocks[0].sums(centre.placebo, centre.delta)
         level = first.level + self.placebo.sd**-2
         crossed = first.crossed
         delta = first.delta + self.effect.sd**-2
         level_score = first.level_score - (centre.placebo - self.placebo.mean) / self.placebo.sd**2
         delta_score = first.delta_score - (centre.delta - self.effect.mean) / self.effect.sd**2
         shifts = []
-        for arms, shift in zip(self.blocks[1:], centre.shifts, strict=True):
-            own = _sums(arms, centre.placebo + shift, centre.delta)
+        for block, shift in zip(self.blocks[1:], centre.shifts, strict=True):
+            own = block.sums(centre.placebo + shift, centre.delta)
             precision = own.level + LOGIT.vague_sd**-2
             step = (own.level_score - shift / LOGIT.vague_sd**2) / precision
             swept = _Shift(step, precision, on_placebo=own.level / precision, on_delta=own.crossed / precision)
@@ -151,18 +130,6 @@ class _Regression:
         )
 
 
-def _sums(arms: Sequence[_Arm], level: Floats, delta: Floats) -> _Sums:
-    terms = []
-    for arm in arms:
-        rate = 1 / (1 + np.exp(-level - delta * arm.height))
-        expected = arm.n * rate
-        information = expected * (1 - rate)
-        crossed = information * arm.height
-        residual = arm.responders - expected
-        terms.append((information, crossed, crossed * arm.height, residual, residual * arm.height))
-    return _Sums(*(sum(each[1:], each[0]) for each in zip(*terms, strict=True)))
-
-
 def binomial_mixture(
     prior: CurvePrior, shapes: Shapes, blocks: Sequence[Arms], endpoint: Endpoint, *, points: int, steps: int
 ) -> PointMixture:
@@ -173,12 +140,12 @@ def binomial_mixture(
         patient = endpoint.patient_variance(blocks[0], prior.placebo.overall_mean, np.zeros((1, 1)))
         weight, mean, variance = prior.placebo.components(patient[:, :1, None])
         placebo_priors = list(zip(weight, map(NormalPrior, mean, np.sqrt(variance.ravel())), strict=True))
-    arms = [_arms(block, shapes) for block in blocks]
+    counts = [Counts.of(block, shapes) for block in blocks]
     scores, log_score_density = _scores(len(blocks) + 1, points, shapes.size)
     drawn = []
     log_weights = []
     for share, placebo in placebo_priors:
-        regression = _Regression(blocks=arms, placebo=placebo, effect=prior.effect or vague)
+        regression = _Regression(blocks=counts, placebo=placebo, effect=prior.effect or vague)
         approximation = regression.mode(steps)
         drawn.append(approximation.at(list(scores)))
         log_volume = approximation.log_volume + np.log(share * shapes.weight)
@@ -192,12 +159,6 @@ def binomial_mixture(
         placebo=np.concatenate([each.placebo for each in drawn], axis=1),
         delta=np.concatenate([each.delta for each in drawn], axis=1),
     )
-
-
-def _arms(block: Arms, shapes: Shapes) -> list[_Arm]:
-    n = widen(block.n, block.size)[:, :, None, None]
-    responders = n * block.mean[:, :, None, None]
-    return list(map(_Arm, n, responders, shapes.at(block.dose[:, :, None, None])))
 
 
 @lru_cache(maxsize=4)

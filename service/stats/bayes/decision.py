@@ -48,8 +48,8 @@ class Findings:
     @cached_property
     def reaches(self) -> Floats:
         """The probability that each dose has the effect worth having."""
-        doses = self.decision.doses[None, :, None]
-        return self.posterior.each(lambda mixture: mixture.reaches(mixture.shapes.at(doses), self.decision.effect))
+        decision = self.decision
+        return self.posterior.each(lambda each: each.reaches(each.shapes.table(decision.doses)[None], decision.effect))
 
     @cached_property
     def _right_dose_cdf(self) -> Floats:
@@ -60,7 +60,7 @@ class Findings:
         """The probability that each dose has the decision's fraction of the effect of the dose with this index."""
 
         def ask(mixture: Mixture, trials: Integers) -> Floats:
-            heights = mixture.shapes.at(self.decision.doses[:, None])
+            heights = mixture.shapes.table(self.decision.doses)
             return mixture.has_fraction(heights[None], heights[best[trials], None], self.decision.fraction)
 
         return self.posterior.each_with_trials(ask)
@@ -78,11 +78,12 @@ class Findings:
     def probability_of_hoped(self) -> Floats:
         if self.decision.hoped == self.decision.effect:
             return self.probability
-        doses = self.decision.doses[:, None]
-        hoped = self.decision.hoped
-        return floats(
-            self.posterior.each(lambda each: each.reaches(each.shapes.at(doses).max(axis=0)[None, None], hoped))[0]
-        )
+
+        def ask(mixture: Mixture) -> Floats:
+            best = mixture.shapes.table(self.decision.doses).max(axis=0)
+            return mixture.reaches(best[None, None], self.decision.hoped)
+
+        return floats(self.posterior.each(ask)[0])
 
     @property
     def chosen(self) -> Integers:

@@ -17,9 +17,9 @@ from scipy.optimize import elementwise
 from service.stats.arrays import Flags, Floats, Integers, floats
 from service.stats.bayes.phase3 import Phase3
 from service.stats.bayes.shapes import Family, Shapes
-from service.stats.compiled.blocks import read
+from service.stats.compiled.blocks import LANE_NUMBERS, read, sum_of_lanes
 from service.stats.compiled.jit import inline, kernel
-from service.stats.compiled.lanes import WIDTH, Lanes, lane, least, load, spread, where
+from service.stats.compiled.lanes import WIDTH, Lanes, least, load, spread, where
 from service.stats.links import IDENTITY, Link
 from service.stats.quadrature import kronecker
 
@@ -38,7 +38,7 @@ class Mixture(ABC):
     @cached_property
     def shape_weight(self) -> Floats:
         """[trial, shape]"""
-        return floats(self.weight.sum(axis=1))
+        return self.weight[:, 0] if self.weight.shape[1] == 1 else floats(self.weight.sum(axis=1))
 
     @property
     def effective_shapes(self) -> Floats:
@@ -93,10 +93,6 @@ class Mixture(ABC):
         """The posterior mean power of phase 3 at each dose. `variances` [trial, dose] are those of one patient on the
         dose plus one on placebo, over σ², where the link does not imply them."""
 
-    def _heights(self, doses: Floats) -> Floats:
-        """[dose, shape]"""
-        return self.shapes.at(doses[:, None])
-
 
 @dataclass(frozen=True, kw_only=True)
 class NormalMixture(Mixture):
@@ -105,12 +101,17 @@ class NormalMixture(Mixture):
     delta: Floats
     inverse_sd: Floats  # of δ
     intercept: Floats  # [trial, group, 1]
-    pull: Floats
+    pull_factors: tuple[Floats, Floats]  # by group and by shape. Effects over placebo never need their product
     intercept_variance: Floats  # [trial, group, 1]
     sigma: Floats  # [trial, group, 1]
 
     def on_link_scale(self) -> "NormalMixture":
         return self
+
+    @cached_property
+    def pull(self) -> Floats:
+        by_group, by_shape = self.pull_factors
+        return by_group * by_shape
 
     @cached_property
     def _delta_by_shape(self) -> Floats:
@@ -122,11 +123,11 @@ class NormalMixture(Mixture):
         return self.intercept - self.pull * self.delta
 
     def expected(self, doses: Floats, *, over_placebo: bool) -> Floats:
-        effects = floats(self._delta_by_shape @ self._heights(doses).T)
+        effects = floats(self._delta_by_shape @ self.shapes.table(doses).T)
         return effects if over_placebo else effects + np.einsum("tgs,tgs->t", self.weight, self._placebo)[:, None]
 
     def moments(self, doses: Floats, *, over_placebo: bool) -> Moments:
-        heights = self._heights(doses)
+        heights = self.shapes.table(doses)
         effects = self.expected(doses, over_placebo=True)
         variance = 1 / np.square(self.inverse_sd)
         squares = np.einsum("tgs,tgs->ts", self.weight, np.square(self.delta) + variance)
@@ -145,7 +146,7 @@ class NormalMixture(Mixture):
 
     def quantiles(self, doses: Floats, shares: Floats, *, over_placebo: bool) -> Floats:
         by_dose = []
-        for height in self._heights(doses):
+        for height in self.shapes.table(doses):
             if over_placebo:
                 mean = self.delta * height
                 sd = height / self.inverse_sd
@@ -166,13 +167,13 @@ class NormalMixture(Mixture):
         return self._as_points.crosses(heights, response)
 
     def right_dose_cdf(self, doses: Floats, effect: float, fraction: float) -> Floats:
-        heights = self._heights(doses)
+        heights = self.shapes.table(doses)
         eligible = np.where(heights >= fraction * heights.max(axis=0), heights, 0.0)
         return self.reaches(np.maximum.accumulate(eligible)[None], effect)
 
     def power(self, doses: Floats, phase3: Phase3, direction: float, variances: Floats) -> Floats:
         by_dose = []
-        for height, variance in zip(self._heights(doses), variances.T, strict=True):
+        for height, variance in zip(self.shapes.table(doses), variances.T, strict=True):
             sd = self.sigma * np.sqrt(variance)[:, None, None]
             power = phase3.of_means(direction * self.delta * height, sd=sd, doubt=height / self.inverse_sd)
             by_dose.append((self.weight * power).sum(axis=(1, 2)))
@@ -213,17 +214,19 @@ class PointMixture(Mixture):
 
     @cached_property
     def _on_placebo(self) -> Floats:
-        return self.link.response(self.placebo)
+        return self.link.in_bulk(self.placebo.copy())
 
     def _responses(self, heights: Floats) -> Floats:
         """[trial, question, group, shape]"""
-        return self.link.response(self.placebo[:, None] + self.delta[:, None] * heights[:, :, None])
+        predictor = self.delta[:, None] * heights[:, :, None]
+        predictor += self.placebo[:, None]
+        return self.link.in_bulk(predictor)
 
     def _effects(self, heights: Floats) -> Floats:
         return self._responses(heights) - self._on_placebo[:, None]
 
     def _at(self, doses: Floats, *, over_placebo: bool) -> Floats:
-        heights = self._heights(doses)[None]
+        heights = self.shapes.table(doses)[None]
         return self._effects(heights) if over_placebo else self._responses(heights)
 
     def _mean(self, values: Floats | Flags) -> Floats:
@@ -231,7 +234,8 @@ class PointMixture(Mixture):
         return floats((floats(values).reshape(trials, questions, -1) @ self.weight.reshape(trials, -1, 1))[:, :, 0])
 
     def expected(self, doses: Floats, *, over_placebo: bool) -> Floats:
-        return np.hstack([self._mean(self._at(dose, over_placebo=over_placebo)) for dose in doses[:, None]])
+        at = self._effects if over_placebo else self._responses
+        return np.hstack([self._mean(at(height[None, None])) for height in self.shapes.table(doses)])
 
     def moments(self, doses: Floats, *, over_placebo: bool) -> Moments:
         values = self._at(doses, over_placebo=over_placebo)
@@ -264,7 +268,7 @@ class PointMixture(Mixture):
 
     def right_dose_cdf(self, doses: Floats, effect: float, fraction: float) -> Floats:
         if not fraction:
-            return self.reaches(np.maximum.accumulate(self._heights(doses))[None], effect)
+            return self.reaches(np.maximum.accumulate(self.shapes.table(doses))[None], effect)
         benefit = np.sign(effect) * self._at(doses, over_placebo=True)
         will_do = benefit >= np.maximum(abs(effect), fraction * benefit.max(axis=1, keepdims=True))
         return self._mean(np.logical_or.accumulate(will_do, axis=1))
@@ -293,7 +297,9 @@ def _normal_quantiles(weight: Floats, mean: Floats, sd: Floats, shares: Floats) 
         """On the probit scale, where it is nearly linear."""
         survival = np.empty((x.size, 1))
         cuts = np.array(x).reshape(-1, 1, 1)
-        _sum_survival(weight, standardised, inverse_sd, trial.astype(np.int64).ravel(), cuts, 1.0, _LANES, survival)
+        _sum_survival(
+            weight, standardised, inverse_sd, trial.astype(np.int64).ravel(), cuts, 1.0, LANE_NUMBERS, survival
+        )
         return floats(-special.ndtri(np.clip(survival.reshape(x.shape), 1e-12, 1 - 1e-12)) - special.ndtri(share))
 
     reach = 1.01 / np.sqrt(np.minimum(shares, 1 - shares))
@@ -304,13 +310,12 @@ def _normal_quantiles(weight: Floats, mean: Floats, sd: Floats, shares: Floats) 
     return floats(centre[:, None] + overall_sd[:, None] * found.x)
 
 
-_LANES = np.arange(WIDTH, dtype=float)
-
-
 def _survival(weight: Floats, mean: Floats, inverse_sd: Floats, cuts: Floats, *, direction: float) -> Floats:
     """[trial, question]: P(direction·X ≥ cut), for cuts [trial or 1, question, shape]."""
     survival = np.empty((len(weight), cuts.shape[1]))
-    _sum_survival(weight, mean, inverse_sd, np.arange(len(weight)), floats(cuts), float(direction), _LANES, survival)
+    _sum_survival(
+        weight, mean, inverse_sd, np.arange(len(weight)), floats(cuts), float(direction), LANE_NUMBERS, survival
+    )
     return floats(np.clip(survival, 0, 1))
 
 
@@ -348,6 +353,4 @@ def _sum_survival(
                     distance = direction * read(mean[trial, group], start) - read(cut, start)
                     chance = _normal_cdf(distance * read(inverse_sd[trial, group], start))
                     total += where(load(lanes) < shapes - start, chance * read(weight[trial, group], start), 0.0)
-            survival[row, question] = 0.0
-            for index in range(WIDTH):
-                survival[row, question] += lane(total, index)
+            survival[row, question] = sum_of_lanes(total)

@@ -9,13 +9,17 @@ from service.stats.arrays import Flags, Floats, floats, widen
 from service.stats.bayes.mixtures import NormalMixture
 from service.stats.bayes.prior import UNSEEN_TOP_SDS, CurvePrior
 from service.stats.bayes.shapes import Shapes
+from service.stats.compiled.blocks import LANE_NUMBERS, largest_lane, read, sum_of_lanes, write
+from service.stats.compiled.elementary import exp
+from service.stats.compiled.jit import inline, kernel
+from service.stats.compiled.lanes import WIDTH, load, most, spread, sqrt, where
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.quadrature import gamma_nodes
 
 
 class _Products(NamedTuple):
-    """Inner products under the means' precision, of 1, the shape s and the means y. Arrays are [trial, 1, shape or 1].
+    """Inner products under the means' precision, of 1, the shape s and the means y: [trial] or [trial, shape].
 
     A later block's own level has a flat prior, which leaves of it only the products of s and y about their means.
     """
@@ -29,11 +33,30 @@ class _Products(NamedTuple):
 
 
 class _Normals(NamedTuple):
-    """A prior's components, [trial, group, 1]. A flat one has no precision."""
+    """A prior's components, [trial, group]. A flat one has no precision."""
 
     mean: Floats
     precision: Floats
     log_constant: Floats  # its weight, and what normalises its density
+
+
+class _Groups(NamedTuple):
+    """What the shapes of a group share, once e0 is integrated out. Arrays are [trial, group]."""
+
+    precision: Floats  # 1/σ²
+    intercept: Floats  # e0's mean, were δ 0
+    intercept_variance: Floats
+    effect_precision: Floats  # of δ's prior
+    effect_score: Floats  # that precision times its mean
+    log_weight: Floats
+
+
+class _Components(NamedTuple):
+    """As in a `NormalMixture`, [trial, group, shape]."""
+
+    weight: Floats
+    delta: Floats
+    inverse_sd: Floats
 
 
 def normal_mixture(
@@ -41,47 +64,101 @@ def normal_mixture(
 ) -> NormalMixture:
     """`blocks` are independent. The first has the level e0, and each of the others a level of its own."""
     first = blocks[0]
-    origin = _by_trial((first.weight * np.nan_to_num(first.mean)).sum(axis=0) / first.weight.sum(axis=0))
+    origin = _mean_of(first)
     products = _products(blocks, shapes, origin)
     precision, log_node_weight = _precision_nodes(blocks, products, endpoint, sigma_nodes)
     placebo = _placebo_prior(prior, first, precision, endpoint)
-    components = placebo.mean.shape[1] // precision.shape[1]
-    precision = np.repeat(precision, components, axis=1)
-    effect = _effect_prior(prior, blocks, precision, endpoint)
-
-    # Integrate e0 out, and then δ.
-    placebo_mean = placebo.mean - origin
-    intercept_precision = precision * products.ones + placebo.precision
-    intercept = (precision * products.ones_y + placebo.precision * placebo_mean) / intercept_precision
-    crossed = precision * products.ones_s
-    pull = crossed * (1 / intercept_precision)
-    delta_precision = precision * products.ss + effect.precision - crossed * pull
-    delta_score = precision * products.sy + effect.precision * effect.mean - crossed * intercept
-    delta = delta_score / delta_precision
-    inverse_sd = np.sqrt(delta_precision)
-
-    squares = precision * products.yy + placebo.precision * placebo_mean**2 + effect.precision * effect.mean**2
-    squares -= intercept_precision * intercept**2
-    of_group = np.repeat(log_node_weight, components, axis=1) + placebo.log_constant + effect.log_constant
-    exponent = delta * delta_score
-    exponent += 2 * of_group - np.log(intercept_precision) - squares
-    exponent -= exponent.max(axis=(1, 2), keepdims=True)
-    exponent *= 0.5
-    weight = np.exp(exponent, out=exponent)
-    weight *= shapes.weight / inverse_sd
-    weight *= 1 / weight.sum(axis=(1, 2), keepdims=True)
+    parts = placebo.mean.shape[1] // precision.shape[1]  # of the placebo prior
+    precision = np.repeat(precision, parts, axis=1)
+    groups = _without_intercept(
+        products,
+        precision,
+        placebo=placebo._replace(mean=placebo.mean - origin[:, None]),
+        effect=_effect_prior(prior, blocks, precision, endpoint),
+        log_node_weight=np.repeat(log_node_weight, parts, axis=1),
+    )
+    components = _Components(*np.empty((3, *precision.shape, shapes.size)))
+    _integrate_delta(products, groups, shapes.weight, LANE_NUMBERS, components)
     has_robust_part = bool(prior.placebo and prior.placebo.robust)
     return NormalMixture(
         shapes=shapes,
-        weight=weight,
-        informative=np.arange(precision.shape[1]) % components < components - has_robust_part,
-        delta=delta,
-        inverse_sd=inverse_sd,
-        intercept=intercept + origin,
-        pull=pull,
-        intercept_variance=1 / intercept_precision,
-        sigma=1 / np.sqrt(precision),
+        weight=components.weight,
+        informative=np.arange(precision.shape[1]) % parts < parts - has_robust_part,
+        delta=components.delta,
+        inverse_sd=components.inverse_sd,
+        intercept=(groups.intercept + origin[:, None])[:, :, None],
+        pull_factors=((precision * groups.intercept_variance)[:, :, None], products.ones_s[:, None]),
+        intercept_variance=groups.intercept_variance[:, :, None],
+        sigma=1 / np.sqrt(precision[:, :, None]),
     )
+
+
+def _without_intercept(
+    products: _Products, precision: Floats, *, placebo: _Normals, effect: _Normals, log_node_weight: Floats
+) -> _Groups:
+    intercept_precision = precision * products.ones[:, None] + placebo.precision
+    intercept = (precision * products.ones_y[:, None] + placebo.precision * placebo.mean) / intercept_precision
+    of_priors = placebo.precision * placebo.mean**2 + effect.precision * effect.mean**2
+    squares = precision * products.yy[:, None] + of_priors - intercept_precision * intercept**2
+    log_constant = log_node_weight + placebo.log_constant + effect.log_constant
+    return _Groups(
+        precision=floats(precision),
+        intercept=floats(intercept),
+        intercept_variance=floats(1 / intercept_precision),
+        effect_precision=floats(effect.precision),
+        effect_score=floats(effect.precision * effect.mean),
+        log_weight=floats(log_constant - (np.log(intercept_precision) + squares) / 2),
+    )
+
+
+@kernel
+def _integrate_delta(products: _Products, groups: _Groups, prior: Floats, lanes: Floats, found: _Components) -> None:
+    """Each component's δ, and its weight: the shape's `prior` times its marginal likelihood. Shapes fill the lanes."""
+    for trial in range(len(found.weight)):
+        highest = spread(-np.inf)
+        for group in range(found.weight.shape[1]):
+            precision = groups.precision[trial, group]
+            for start in range(0, prior.size, WIDTH):
+                crossed = precision * read(products.ones_s[trial], start)
+                information = precision * read(products.ss[trial], start) + groups.effect_precision[trial, group]
+                information -= crossed * crossed * groups.intercept_variance[trial, group]
+                score = precision * read(products.sy[trial], start) + groups.effect_score[trial, group]
+                score -= crossed * groups.intercept[trial, group]
+                delta = score / information
+                log_weight = groups.log_weight[trial, group] + 0.5 * delta * score
+                highest = most(log_weight, highest)
+                write(found.delta[trial, group], start, delta)
+                write(found.inverse_sd[trial, group], start, sqrt(information))
+                write(found.weight[trial, group], start, log_weight)
+        _normalise(found.weight[trial], found.inverse_sd[trial], prior, lanes, largest_lane(highest))
+
+
+@inline
+def _normalise(weight: Floats, inverse_sd: Floats, prior: Floats, lanes: Floats, highest: float) -> None:
+    """`weight` [group, shape] comes as the logs, without the prior and δ's SD."""
+    total = spread(0.0)
+    for group in range(len(weight)):
+        for start in range(0, prior.size, WIDTH):
+            own = exp(read(weight[group], start) - highest) * read(prior, start) / read(inverse_sd[group], start)
+            total += where(load(lanes) < prior.size - start, own, 0.0)
+            write(weight[group], start, own)
+    scale = 1 / sum_of_lanes(total)
+    for group in range(len(weight)):
+        for start in range(0, prior.size, WIDTH):
+            write(weight[group], start, scale * read(weight[group], start))
+
+
+@kernel
+def _most_explained(products: _Products, explained: Floats) -> None:
+    """[trial]: the regression sum of squares of the best shape."""
+    for trial in range(explained.size):
+        highest = spread(0.0)
+        for start in range(0, products.ss.shape[1], WIDTH):
+            ones_s = read(products.ones_s[trial], start)
+            centre = ones_s * (1 / products.ones[trial])
+            score = read(products.sy[trial], start) - centre * products.ones_y[trial]
+            highest = most(score * score / (read(products.ss[trial], start) - centre * ones_s + 1e-300), highest)
+        explained[trial] = largest_lane(highest)
 
 
 def top_has_responses(blocks: Sequence[Arms], top: float) -> Flags:
@@ -93,72 +170,73 @@ def top_has_responses(blocks: Sequence[Arms], top: float) -> Flags:
     return seen
 
 
-def _by_trial(values: Floats) -> Floats:
-    return values[:, None, None]
+def _mean_of(block: Arms) -> Floats:
+    """[trial]"""
+    return floats((block.weight * np.nan_to_num(block.mean)).sum(axis=0) / np.maximum(block.weight.sum(axis=0), 1e-300))
 
 
 def _products(blocks: Sequence[Arms], shapes: Shapes, origin: Floats) -> _Products:
     """The means are taken from `origin`, to keep their digits."""
-    first, *later = (_block_products(block, shapes, origin) for block in blocks)
+    total, *later = (_block_products(block, shapes, origin) for block in blocks)
     for block in later:
         share = 1 / np.maximum(block.ones, 1e-300)
-        centre = block.ones_s * share
-        first = first._replace(
-            ss=first.ss + (block.ss - block.ones_s * centre),
-            sy=first.sy + (block.sy - block.ones_y * centre),
-            yy=first.yy + (block.yy - block.ones_y**2 * share),
+        centre = block.ones_s * share[:, None]
+        total = total._replace(
+            ss=total.ss + (block.ss - block.ones_s * centre),
+            sy=total.sy + (block.sy - block.ones_y[:, None] * centre),
+            yy=total.yy + (block.yy - block.ones_y**2 * share),
         )
-    return first
+    return total
 
 
 def _block_products(block: Arms, shapes: Shapes, origin: Floats) -> _Products:
-    y = block.mean - origin[:, 0, 0]
+    y = block.mean - origin
     on_ones = widen(block.on_means(block.whitened(np.ones_like(block.weight))), block.size)
     on_y = block.on_means(block.whitened(y))
-    heights = shapes.at(block.dose.T[:, :, None])  # [trial or 1, arm, shape]
+    heights = shapes.of_arms(block.dose)
     if block.correlated:
         whitened = block.whitening.transpose(2, 0, 1) @ (np.sqrt(block.weight).T[:, :, None] * heights)
-        ss = np.einsum("tas,tas->ts", whitened, whitened)[:, None]
+        ss = np.broadcast_to(np.einsum("tas,tas->ts", whitened, whitened), (block.size, shapes.size)).copy()
     else:
-        ss = _weighted_sums(block.weight, np.square(heights))
+        ss = _weighted_sums(on_ones, np.square(heights))
     return _Products(
-        ones=_by_trial(on_ones.sum(axis=0)),
+        ones=floats(on_ones.sum(axis=0)),
         ones_s=_weighted_sums(on_ones, heights),
-        ones_y=_by_trial(on_y.sum(axis=0)),
+        ones_y=floats(on_y.sum(axis=0)),
         ss=ss,
         sy=_weighted_sums(on_y, heights),
-        yy=_by_trial((on_y * y).sum(axis=0)),
+        yy=floats((on_y * y).sum(axis=0)),
     )
 
 
 def _weighted_sums(weight: Floats, values: Floats) -> Floats:
-    """[trial, 1, shape], of values [trial or 1, arm, shape] with weights [arm, trial]."""
+    """[trial, shape], of values [trial or 1, arm, shape] with weights [arm, trial]."""
     if len(values) == 1:
-        return floats(floats(weight.T) @ values[0])[:, None]
-    return floats(weight.T[:, None] @ values)
+        return floats(floats(weight.T) @ values[0])
+    return floats((weight.T[:, None] @ values)[:, 0])
 
 
 def _precision_nodes(
     blocks: Sequence[Arms], products: _Products, endpoint: Endpoint, count: int
 ) -> tuple[Floats, Floats]:
-    """Nodes [trial, node, 1] for 1/σ², whose prior is flat in the log, and the logs of their weights.
+    """Nodes [trial, node] for 1/σ², whose prior is flat in the log, and the logs of their weights.
 
     They are those of its posterior under the best shape and flat priors, which is gamma. The weights divide that out.
     """
+    size = products.yy.size
     pure = [endpoint.pure_error(block) for block in blocks]
     if any(np.isinf(each.df).any() for each in pure):
-        known = np.full_like(products.yy, 1 / pure[0].variance[0])
-        return known, np.zeros_like(known)
+        return np.full((size, 1), 1 / pure[0].variance[0]), np.zeros((size, 1))
     within = sum(np.where(each.df > 0, each.variance * each.df, 0.0) for each in pure)
     observations = sum(each.df + np.count_nonzero(block.n, axis=0) for each, block in zip(pure, blocks, strict=True))
-    df = widen(floats(observations - (len(blocks) - 1) - 2), blocks[0].size)
-    centre = products.ones_s / products.ones
-    explained = np.square(products.sy - centre * products.ones_y) / (products.ss - centre * products.ones_s + 1e-300)
-    lack_of_fit = np.maximum(products.yy - products.ones_y**2 / products.ones - explained.max(axis=2, keepdims=True), 0)
+    df = widen(floats(observations - (len(blocks) - 1) - 2), size)
+    explained = np.empty(size)
+    _most_explained(products, explained)
+    lack_of_fit = np.maximum(products.yy - products.ones_y**2 / products.ones - explained, 0)
     nodes = gamma_nodes(np.maximum(df, 1) / 2, count)
-    precision = nodes.at[:, :, None] * 2 / (_by_trial(floats(within)) + lack_of_fit)
-    powers = _by_trial(df + 2 - np.maximum(df, 1)) / 2
-    return precision, np.log(nodes.weight[:, :, None]) + powers * np.log(precision) + precision * lack_of_fit / 2
+    precision = nodes.at * 2 / (within + lack_of_fit)[:, None]
+    powers = (df + 2 - np.maximum(df, 1))[:, None] / 2
+    return precision, np.log(nodes.weight) + powers * np.log(precision) + precision * lack_of_fit[:, None] / 2
 
 
 def _placebo_prior(prior: CurvePrior, first: Arms, precision: Floats, endpoint: Endpoint) -> _Normals:
@@ -166,8 +244,8 @@ def _placebo_prior(prior: CurvePrior, first: Arms, precision: Floats, endpoint: 
     if prior.placebo is None:
         return _vague(precision, endpoint)
     patient = endpoint.patient_variance(first, prior.placebo.overall_mean, np.zeros((1, 1)))[0]
-    weight, mean, variance = prior.placebo.components(_by_trial(patient) / precision)
-    by_group = (len(precision), -1, 1)
+    weight, mean, variance = prior.placebo.components((patient[:, None] / precision)[:, :, None])
+    by_group = (len(precision), -1)
     return _Normals(
         mean=(mean + np.zeros_like(variance)).reshape(by_group),
         precision=(1 / variance).reshape(by_group),
@@ -181,7 +259,7 @@ def _effect_prior(prior: CurvePrior, blocks: Sequence[Arms], precision: Floats, 
         return _Normals(mean=zero + prior.effect.mean, precision=zero + prior.effect.sd**-2, log_constant=zero)
     if not endpoint.has_sigma:
         return _vague(precision, endpoint)
-    is_flat = top_has_responses(blocks, prior.shapes.top)[:, None, None]
+    is_flat = top_has_responses(blocks, prior.shapes.top)[:, None]
     return _Normals(
         mean=zero,
         precision=np.where(is_flat, 0.0, precision / UNSEEN_TOP_SDS**2),

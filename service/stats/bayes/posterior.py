@@ -33,11 +33,13 @@ class _Quadrature:
 
 # Steep shapes need as many nodes as typical ones: a low dose's lower limit rests on the few that stay near 0 there.
 _FAST = _Quadrature(shapes=(144, 144, 32), sigma_nodes=2, points=8, newton_steps=4, fewest_effective=6)
-_FINER = _Quadrature(shapes=(987, 610, 35), sigma_nodes=2, points=4, newton_steps=6, fewest_effective=6)
+_FINER = _Quadrature(shapes=(987, 610, 131), sigma_nodes=2, points=4, newton_steps=6, fewest_effective=6)
+_FINEST = _Quadrature(shapes=(6765, 4181, 606), sigma_nodes=2, points=2, newton_steps=8, fewest_effective=6)
 _FULL = _Quadrature(shapes=(1597, 987, 136), sigma_nodes=5, points=32, newton_steps=12, fewest_effective=40)
 _ON_A_RIDGE = (10946, 6765, 209)  # shapes, where closing in does not help
+_SURE_DF = 70  # in stage 1. From here one node for σ moves a probability by under 0.003, less than the lattice does
 _MOST_ZOOMS = 10
-_COMPONENTS_AT_A_TIME = 2**16  # so that a mixture's arrays stay in the processor's cache
+_COMPONENTS_AT_A_TIME = 2**17  # so that a mixture's arrays stay in the processor's cache
 _LOWEST_DOSE = 1e-9  # of the top one: a quantile of a dose is sought from here
 
 
@@ -161,7 +163,7 @@ class BayesianCurve:
         """`blocks` have independent errors. The first has the level e0, and each of the others a level of its own."""
         trials = np.arange(blocks[0].size)
         parts: list[_Part] = []
-        for quadrature in () if precision.is_full else (_FAST, _FINER):
+        for quadrature in () if precision.is_full else (_FAST, _FINER, _FINEST):
             found = list(self._on_lattice(blocks, trials, quadrature))
             parts += found
             too_few = [part.trials[part.mixture.effective_shapes < quadrature.fewest_effective] for part in found]
@@ -208,7 +210,7 @@ class BayesianCurve:
             delta=each * effect.mean,
             inverse_sd=each / effect.sd,
             intercept=one * placebo,
-            pull=0 * each,
+            pull_factors=(0 * one, each),
             intercept_variance=0 * one,
             sigma=one,
         )
@@ -263,7 +265,9 @@ class BayesianCurve:
             return binomial_mixture(
                 self.prior, shapes, blocks, self.endpoint, points=quadrature.points, steps=quadrature.newton_steps
             )
-        mixture = normal_mixture(self.prior, shapes, blocks, self.endpoint, sigma_nodes=quadrature.sigma_nodes)
+        is_sure = quadrature is not _FULL and np.min(blocks[0].observations) - len(blocks[0].dose) >= _SURE_DF
+        sigma_nodes = 1 if is_sure else quadrature.sigma_nodes
+        mixture = normal_mixture(self.prior, shapes, blocks, self.endpoint, sigma_nodes=sigma_nodes)
         return self._through_link(mixture)
 
 

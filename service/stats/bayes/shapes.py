@@ -29,6 +29,8 @@ _STEEP_ED50 = (1 / 30, 1.0)
 _STEEP_HILL = (2.0, 8.0)
 _UMBRELLA_PEAK = (0.15, 0.9)
 
+_TABLES_KEPT = 8
+
 DEFAULT_STEEP = 0.25
 DEFAULT_UMBRELLA = 0.05
 DEFAULT_ED50 = 1 / 5  # of the top dose
@@ -68,6 +70,23 @@ class Shapes:
         x = dose / self.location
         sigmoid = self._at_top / (1 + x**-self.hill)
         return np.where(self.family == Family.UMBRELLA, x * np.exp(1 - x), sigmoid)
+
+    def table(self, doses: Floats) -> Floats:
+        """[dose, shape]. Batch after batch asks for the same doses, so the latest tables are kept."""
+        key = doses.tobytes()
+        if key not in self._tables:
+            if len(self._tables) >= _TABLES_KEPT:
+                self._tables.clear()
+            self._tables[key] = floats(self.at(doses[:, None]))
+        return self._tables[key]
+
+    def of_arms(self, dose: Floats) -> Floats:
+        """[trial or 1, arm, shape], for doses [arm, trial or 1]."""
+        return self.table(dose[:, 0])[None] if dose.shape[1] == 1 else floats(self.at(dose.T[:, :, None]))
+
+    @cached_property
+    def _tables(self) -> dict[bytes, Floats]:
+        return {}
 
     def highest_up_to(self, dose: Floats) -> Floats:
         """The largest value of s from dose 0 to this one."""

@@ -8,6 +8,8 @@ from service.stats.arrays import Floats
 from service.stats.compiled.jit import inline, kernel, routine
 from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, spread, store, with_lane
 
+LANE_NUMBERS = np.arange(WIDTH, dtype=float)  # by which a kernel leaves the spare lanes out of a sum
+
 
 def scratch(*shape: int) -> Floats:
     """Room for an array of `Lanes`, aligned to cache lines."""
@@ -52,6 +54,22 @@ def _read_end(row: Floats, start: int) -> Lanes:
 def _write_end(row: Floats, start: int, values: Lanes) -> None:
     for index in range(start, row.size):
         row[index] = lane(values, index - start)
+
+
+@inline
+def sum_of_lanes(values: Lanes) -> float:
+    total = 0.0
+    for index in range(WIDTH):
+        total += lane(values, index)
+    return total
+
+
+@inline
+def largest_lane(values: Lanes) -> float:
+    largest = lane(values, 0)
+    for index in range(1, WIDTH):
+        largest = max(largest, lane(values, index))
+    return largest
 
 
 @inline

@@ -11,7 +11,7 @@ from service.stats.plan import Plan
 from service.stats.precision import fast
 from service.stats.protocol import Protocol
 
-_BAYESIAN_BATCH = 1024
+_BAYESIAN_BATCH = 2048
 
 
 def batch_size(protocol: Protocol) -> int:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from service.stats.arrays import Floats, Integers, floats
-from service.stats.compiled.blocks import read
-from service.stats.compiled.jit import inline, kernel
-from service.stats.compiled.lanes import WIDTH, Lanes, lane, load, most, spread, where
+from service.stats.compiled.blocks import LANE_NUMBERS, largest_lane, read, sum_of_lanes
+from service.stats.compiled.jit import kernel
+from service.stats.compiled.lanes import WIDTH, load, most, spread, where
 
 # The columns of a table of sums. PEAK, the largest |a|, merges by maximum and the others by addition.
 COUNT, A, B, AA, BB, AB, PEAK = range(7)
@@ -16,15 +16,7 @@ def add_pairs(sums: Floats, a: Floats, b: Floats, size: int, rows: Integers) -> 
 
     `rows` is [a or b, sum]: the figures that each sum pairs.
     """
-    _add_pairs(sums, floats(a), floats(b), rows, size, np.arange(WIDTH, dtype=float))
-
-
-@inline
-def _total(values: Lanes) -> float:
-    total = 0.0
-    for index in range(WIDTH):
-        total += lane(values, index)
-    return total
+    _add_pairs(sums, floats(a), floats(b), rows, size, LANE_NUMBERS)
 
 
 @kernel
@@ -47,6 +39,5 @@ def _add_pairs(sums: Floats, first: Floats, second: Floats, rows: Integers, size
             sum_a, sum_b, peak = sum_a + a, sum_b + b, most(abs(a), peak)
             sum_aa, sum_bb, sum_ab = sum_aa + a * a, sum_bb + b * b, sum_ab + a * b
         for index, total in enumerate((count, sum_a, sum_b, sum_aa, sum_bb, sum_ab)):
-            sums[row, index] += _total(total)
-        for index in range(WIDTH):
-            sums[row, PEAK] = max(sums[row, PEAK], lane(peak, index))
+            sums[row, index] += sum_of_lanes(total)
+        sums[row, PEAK] = max(sums[row, PEAK], largest_lane(peak))

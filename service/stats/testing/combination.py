@@ -52,6 +52,13 @@ class Combination(Tested):
     def p_bounds(self) -> Floats:
         return combined_p(self.first.p_bounds, self.second.p_bounds, self.weight)
 
+    @property
+    def loose_bounds(self) -> Floats:
+        return combined_p(self.first.loose_bounds, self.second.loose_bounds, self.weight)
+
+    def take(self, which: Integers) -> "Combination":
+        return Combination(self.first.take(which), self.second.take(which), self.weight)
+
     def rough_p(self, which: Integers) -> Floats:
         return combined_p(self.first.rough_p(which), self.second.rough_p(which), self.weight)
 

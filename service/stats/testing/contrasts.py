@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import special
 
 from service.stats.arrays import Flags, Floats, Integers, column, floats, joined, pick
 from service.stats.curves.candidates import Candidate
@@ -19,7 +20,7 @@ from service.stats.curves.scaling import guessed_shape, in_proportion, largest_e
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.precision import Precision
-from service.stats.testing.max_t import EXACT, ROUGH, MaxT, max_t, survival_bounds
+from service.stats.testing.max_t import EXACT, ROUGH, SMALLEST_P, MaxT, max_t, survival_bounds
 
 HARMLESS_BIAS = 0.05  # a bias of t that moves a level of 0.025 to 0.028 at most
 _AT_A_TIME = 256  # rough distributions, to spare the memory
@@ -38,6 +39,15 @@ class Tested(ABC):
     def p_bounds(self) -> Floats:
         """[lower or upper, data set]: bounds on the p-values, in closed form."""
 
+    @property
+    @abstractmethod
+    def loose_bounds(self) -> Floats:
+        """The same from one t alone and from Bonferroni's inequality, which cost far less."""
+
+    @abstractmethod
+    def take(self, which: Integers) -> "Tested":
+        """For some of the data sets."""
+
     @abstractmethod
     def rough_p(self, which: Integers) -> Floats:
         """The p-values of the data sets numbered `which`, to about 1% of themselves."""
@@ -51,12 +61,20 @@ class Tested(ABC):
         """[data set]. At fast precision the bounds decide most, and only the others have a p-value computed."""
         if precision.is_full:
             return self.p_values <= alpha
-        lower, upper = self.p_bounds
-        rejected = np.asarray(upper <= alpha)
-        undecided = np.flatnonzero((lower <= alpha) & ~rejected)
+        rejected, undecided = _settled(self.loose_bounds, alpha)
         if undecided.size:
-            rejected[undecided] = self.rough_p(undecided) <= alpha
+            near = self.take(undecided)
+            rejected[undecided], nearest = _settled(near.p_bounds, alpha)
+            if nearest.size:
+                rejected[undecided[nearest]] = near.rough_p(nearest) <= alpha
         return rejected
+
+
+def _settled(bounds: Floats, alpha: float) -> tuple[Flags, Integers]:
+    """Which data sets are sure to reject, and the numbers of those that may."""
+    lower, upper = bounds
+    rejected = np.asarray(upper <= alpha)
+    return rejected, np.flatnonzero((lower <= alpha) & ~rejected)
 
 
 @dataclass(frozen=True)
@@ -127,6 +145,15 @@ class Contrasts(Tested):
     @cached_property
     def p_bounds(self) -> Floats:
         return np.nan_to_num(survival_bounds(self.correlation, self.df, self.largest), nan=1.0)
+
+    @cached_property
+    def loose_bounds(self) -> Floats:
+        one_tail = np.nan_to_num(special.stdtr(self.df, -self.largest), nan=1.0)
+        return floats(np.clip([one_tail, len(self.t) * one_tail], SMALLEST_P, 1))
+
+    def take(self, which: Integers) -> "Contrasts":
+        blocks = tuple(block.take(which) for block in self.blocks)
+        return Contrasts(blocks=blocks, unit=pick(self.unit, which), t=pick(self.t, which), df=pick(self.df, which))
 
     def rough_p(self, which: Integers) -> Floats:
         p = np.ones(which.size)

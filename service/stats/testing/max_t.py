@@ -147,6 +147,9 @@ def _angles(steps: int) -> Floats:
     return floats((np.arange(steps) + 0.5) * (np.pi / steps))
 
 
+_LEGENDRE = np.polynomial.legendre.leggauss(6)
+
+
 def survival_bounds(correlation: Floats, df: Floats, c: Floats) -> Floats:
     """[lower or upper, member] bounds on P(max T > c): the least alike pair's, and Hunter's (1976).
 
@@ -156,7 +159,7 @@ def survival_bounds(correlation: Floats, df: Floats, c: Floats) -> Floats:
     widest = apart.max(axis=(1, 2))
     tree = [apart[:, j, :j].min(axis=1) for j in range(1, apart.shape[1])]  # each to the nearest before it
     half = np.array([widest, *tree])[:, :, None] / 2
-    nodes, weights = np.polynomial.legendre.leggauss(6)
+    nodes, weights = _LEGENDRE
     square = (c[:, None] / np.cos(half * (nodes + 1) / 2)) ** 2
     log_longer = -square / 2 if np.isinf(df).all() else -df[:, None] / 2 * np.log1p(square / df[:, None])
     pairs = (np.exp(log_longer) * half) @ weights / (2 * np.pi)

@@ -9,8 +9,8 @@ from scipy import stats
 from service.stats.design.space import Designs
 from service.stats.precision import fast
 from service.stats.rules.rule import Rule
-from service.validation.known import REFERENCE_DOSES, REFERENCE_SCENARIOS, REFERENCE_TRIAL
 from service.stats.simulation.trials import batches
+from service.validation.known import REFERENCE_DOSES, REFERENCE_SCENARIOS, REFERENCE_TRIAL
 from tests.support.experiments import experiment, run
 from tests.support.trials import answer, ends, refusal, simulate_here, simulate_reference
 

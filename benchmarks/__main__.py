@@ -4,12 +4,15 @@ import argparse
 import subprocess
 import sys
 
-from benchmarks import analyses, formulas, importing, scaling, simulation
+from benchmarks import analyses, decision, formulas, importing, scaling, simulation
 from benchmarks.rig import describe_machine
 
 BENCHMARKS = {
     each.__name__: each
     for each in (
+        decision.dose_choice,
+        decision.comparison,
+        decision.decision,
         simulation.reference,
         simulation.paper,
         simulation.listed,

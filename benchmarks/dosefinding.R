@@ -132,6 +132,38 @@ size <- function() {
               power = 0.8, alRatio = rep(1, 6), alpha = 0.025)
 }
 
+# The dose-choice trial. Its Bayesian curve is a sigmoid Emax by MCMC, and its design is for the target dose.
+eight <- c(0, 1, 2, 4, 8, 16, 32, 64)
+eight_truth <- 0.9 * eight / (eight + 12.8)
+eight_shapes <- Mods(
+  linear = NULL, emax = c(12.16, 1), sigEmax = c(28.16, 3), exponential = 32, quadratic = -0.75 / 64, doses = eight
+)
+posterior <- function(dose, mean, n) {
+  prior <- list(norm = c(0, 10), norm = c(0, 10), beta = c(0.064, 96, 0.6, 2), beta = c(0.5, 8, 1.2, 4))
+  bFitMod(dose, mean, model = "sigEmax", S = diag(1 / n), type = "Bayes", prior = prior, nSim = 1000)
+}
+bayesian_fit <- function() posterior(eight, eight_truth, rep(31, 8))
+
+stage_p <- function(mean, n) {
+  used <- n > 0
+  test <- MCTtest(eight[used], mean[used], models = eight_shapes, S = diag(1 / n[used]), type = "general", df = sum(n) - sum(used))
+  min(attr(test$tStat, "pVal"))
+}
+dose_choice <- function() {
+  n1 <- c(36, 0, 12, 0, 24, 0, 0, 24)
+  pilot <- rnorm(8, eight_truth, 1 / sqrt(pmax(n1, 1)))
+  shape <- apply(posterior(eight[n1 > 0], pilot[n1 > 0], n1[n1 > 0])$samples, 2, median)[3:4]
+  design <- function() {
+    models <- Mods(sigEmax = shape, doses = eight, maxEff = 0.75)
+    rndDesign(optDesign(models, probs = 1, designCrit = "TD", Delta = 0.4, nold = n1, n = 154, optimizer = "nlminb"), 154)
+  }
+  n2 <- tryCatch(suppressWarnings(suppressMessages(design())), error = function(failure) c(70, 0, 0, 0, 28, 28, 0, 28))
+  second <- rnorm(8, eight_truth, 1 / sqrt(pmax(n2, 1)))
+  n <- n1 + n2
+  posterior(eight[n > 0], ((n1 * pilot + n2 * second) / n)[n > 0], n[n > 0])
+  c(stage_p(pilot, n1), if (sum(n2 > 0) > 2) stage_p(second, n2))
+}
+
 arguments <- commandArgs(trailingOnly = TRUE)
 turn <- get(arguments[1])
 repeats <- as.integer(arguments[2])

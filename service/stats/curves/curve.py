@@ -222,8 +222,8 @@ class Curve:
     def evaluation_seconds(self) -> float:
         """For one dose of one data set, with its share of the least squares.
 
-        Every estimate of a running time comes from the sizes of the problem, never from a clock: they size the
-        chunks and the draws, which decide the random numbers.
+        Every estimate of a running time comes from the sizes of the problem, never from a clock: they set a job's
+        chunks and limits, and the mixture's default draws, which must be the same on every machine.
         """
         ops = self.basis.code[:, 0]
         slow = float(np.isin(ops, (Op.EXP, Op.LOG)).sum())

@@ -15,7 +15,8 @@ from service.stats.links import LOGIT, Link
 from service.stats.random_numbers import BlockNumbers, Use
 
 # Where the rarer outcome is expected under this many times, its moments are summed over these counts.
-_FEW, _COUNTS = 8, column(np.arange(28))
+_FEW = 8
+_COUNTS = column(np.arange(28))
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ def means(sums: Floats) -> list[Figure]:
 
 def ratios(sums: Floats) -> list[Figure]:
     """r = Σb/Σa. By the delta method its error is that of the mean of b − r·a, which allows for the pairing."""
-    count, ratio = sums[:, COUNT], sums[:, B] / sums[:, A]
+    count = sums[:, COUNT]
+    ratio = sums[:, B] / sums[:, A]
     scatter = np.maximum(sums[:, BB] - 2 * ratio * sums[:, AB] + ratio**2 * sums[:, AA], 0)
     return figures(ratio, np.sqrt(scatter * count / (count - 1)) / sums[:, A])
 

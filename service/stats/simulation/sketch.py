@@ -30,7 +30,8 @@ class Sketch:
     @classmethod
     def empty(cls, figures: int) -> "Sketch":
         table = np.zeros((figures, BINS + 4))
-        table[:, LEAST], table[:, GREATEST] = np.inf, -np.inf
+        table[:, LEAST] = np.inf
+        table[:, GREATEST] = -np.inf
         return cls(table)
 
     def add(self, values: Floats, weight: Floats | None = None) -> None:
@@ -57,8 +58,8 @@ class Sketch:
         upto = np.cumsum(row[filled])
         ranks = np.stack([upto - row[filled], upto], axis=1).ravel()
         values = np.stack([_EDGES[filled], _EDGES[filled + 1]], axis=1).ravel()
-        ranks[0], values[0] = row[AT_LEAST], row[LEAST]
-        ranks[-1], values[-1] = upto[-1] - row[AT_GREATEST], row[GREATEST]
+        ranks[[0, -1]] = row[AT_LEAST], upto[-1] - row[AT_GREATEST]
+        values[[0, -1]] = row[LEAST], row[GREATEST]
         wanted = shares * upto[-1]
         found = np.interp(wanted, np.maximum.accumulate(ranks), values)
         return np.where(np.abs(found) < _STARTS[-2], found, np.nan)
@@ -68,9 +69,11 @@ class Sketch:
 def _add(table: Floats, values: Floats, bits: Integers, weights: Floats) -> None:
     for figure in range(len(table)):
         row = table[figure]
-        least, greatest = row[LEAST], row[GREATEST]
+        least = row[LEAST]
+        greatest = row[GREATEST]
         for index in range(values.shape[1]):
-            value, weight = values[figure, index], member(weights, index)
+            value = values[figure, index]
+            weight = member(weights, index)
             if not least < value < greatest:
                 if np.isnan(value):
                     continue
@@ -78,8 +81,10 @@ def _add(table: Floats, values: Floats, bits: Integers, weights: Floats) -> None
                     row[AT_LEAST] = weight + (row[AT_LEAST] if value == least else 0.0)
                 if value >= greatest:
                     row[AT_GREATEST] = weight + (row[AT_GREATEST] if value == greatest else 0.0)
-                least, greatest = min(least, value), max(greatest, value)
+                least = min(least, value)
+                greatest = max(greatest, value)
             word = bits[figure, index]
             size = min(max(((word >> _DROPPED_BITS) & 0xFFFF) - _FIRST, 0), _SIDE - 1)
             row[np.uint64(_SIDE + (size ^ (word >> 63)))] += weight  # a negative value counts down from the middle
-        row[LEAST], row[GREATEST] = least, greatest
+        row[LEAST] = least
+        row[GREATEST] = greatest

@@ -22,9 +22,11 @@ def add_pairs(sums: Floats, a: Floats, b: Floats, size: int, rows: Integers) -> 
 @kernel
 def _add_pairs(sums: Floats, first: Floats, second: Floats, rows: Integers, size: int, lanes: Floats) -> None:
     for row in range(len(sums)):
-        own, other = first[rows[0, row]], second[rows[1, row]]
+        own = first[rows[0, row]]
+        other = second[rows[1, row]]
         if own.size == other.size == 1:  # the same for every replicate
-            x, y = own[0], other[0]
+            x = own[0]
+            y = other[0]
             if not np.isnan(x + y):
                 for index, term in enumerate((1.0, x, y, x * x, y * y, x * y)):
                     sums[row, index] += size * term
@@ -32,12 +34,18 @@ def _add_pairs(sums: Floats, first: Floats, second: Floats, rows: Integers, size
             continue
         count = sum_a = sum_b = sum_aa = sum_bb = sum_ab = peak = spread(0.0)
         for start in range(0, size, WIDTH):
-            a, b = read(own, start), read(other, start)
+            a = read(own, start)
+            b = read(other, start)
             counted = (abs(a) + abs(b) >= 0.0) & (load(lanes) < size - start)
-            a, b = where(counted, a, 0.0), where(counted, b, 0.0)
+            a = where(counted, a, 0.0)
+            b = where(counted, b, 0.0)
             count += where(counted, 1.0, 0.0)
-            sum_a, sum_b, peak = sum_a + a, sum_b + b, most(abs(a), peak)
-            sum_aa, sum_bb, sum_ab = sum_aa + a * a, sum_bb + b * b, sum_ab + a * b
+            sum_a += a
+            sum_b += b
+            sum_aa += a * a
+            sum_bb += b * b
+            sum_ab += a * b
+            peak = most(abs(a), peak)
         for index, total in enumerate((count, sum_a, sum_b, sum_aa, sum_bb, sum_ab)):
             sums[row, index] += sum_of_lanes(total)
         sums[row, PEAK] = max(sums[row, PEAK], largest_lane(peak))

@@ -60,7 +60,8 @@ class Tally:
         numbers[present] = np.frombuffer(body, "<f8", offset=mask)
         for group in groups:
             for name, shape in group.items():
-                group[name], numbers = numbers[: math.prod(shape)].reshape(shape), numbers[math.prod(shape) :]
+                own, numbers = np.split(numbers, [math.prod(shape)])
+                group[name] = own.reshape(shape)
         return cls(groups[0], {name: Sketch(table) for name, table in groups[1].items()})
 
 

@@ -235,8 +235,7 @@ class Outlook:
 
 def _fitted_means(fits: CurveFits, doses: Floats) -> Floats:
     """On the scale of the arm means."""
-    curve = fits.curves.average
-    return floats((curve if fits.arms.likelihood.link.is_identity else curve.response).mean(doses, fits.theta)[0])
+    return fits.arms.likelihood.link.response(fits.curves.average.mean(doses, fits.theta)[0])
 
 
 def _matched_normals(arms: int, count: int) -> Floats:

@@ -15,7 +15,7 @@ from service.schemas.simulation import ComparedFigure, Figure
 _MOST_TOLD = 3  # pairs that each get a sentence
 _COSTS: tuple[ComparedFigure, ...] = ("patients", "weeks")
 # Where two designs differ in these too, their difference is not that of adapting alone.
-_OTHER_SETTINGS = ("model", "candidates", "bayes", "decision", "variance", "conduct")
+_OTHER_SETTINGS = ("model", "candidates", "bayes", "decision", "test", "variance", "conduct")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +99,11 @@ def about_adapting(compared: Compared, found: Sequence[Pair]) -> Iterator[str]:
 
 
 def _differs(pair: Pair, setting: str) -> bool:
-    return pair.design.alone.request.get(setting) != pair.one_stage.alone.request.get(setting)
+    own, others = (each.alone.request.get(setting) for each in (pair.design, pair.one_stage))
+    if setting == "test" and own and others:
+        weightless = {"stage1_weight": None}  # one stage has no use for it
+        return bool(own | weightless != others | weightless)
+    return own != others
 
 
 def _why_unknown(compared: Compared) -> str:

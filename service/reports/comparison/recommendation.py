@@ -46,7 +46,8 @@ class Required:
         figure = self.worst(design)
         if figure.value is None:
             return "no figure"
-        return as_percent(figure) if _is_share(self.stated) else with_error(figure)
+        text = as_percent(figure) if _is_share(self.stated) else with_error(figure)
+        return f"{text} at worst" if len(self.scenarios) > 1 else text
 
     def _room(self, figure: Figure) -> float:
         if figure.value is None:

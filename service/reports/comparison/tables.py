@@ -14,7 +14,7 @@ from service.schemas.simulation import NO_FIGURE, ComparedFigure, Figure
 Columns = Mapping[str, Callable[[Design], str]]  # by heading
 
 # Of the tables by scenario. The CSV has the rest.
-_MOST_ROWS = 600
+_MOST_ROWS = 400
 _MOST_TABLES = 12
 _MOST_MIXES = 3  # whose inactive shares are named
 _SHARES: dict[str, ComparedFigure] = {

@@ -40,6 +40,9 @@ _SIX_STAGE2 = {
 }
 _FUTILITY = {"futility": {"predictive_power": 0.1}}
 _ONE_UNIT = [{"kind": "td", "effect": 1}]
+_DECIDING = {"decision": {"effect": 1, "phase3": {"n": 300}}, "test": {"direction": "increasing", "claims": True}}
+_DECIDING_PLAN = {"n": 168, "doses": _SIX, "block": 12, "futility": {"probability": 0.1}}
+_EARLIER_TRIALS = [{"n": 120, "mean": 0.2, "sd": 2.1}, {"n": 80, "mean": -0.1, "sd": 2.2}]
 
 
 def _example(summary: str, **value: Any) -> Example:
@@ -74,6 +77,12 @@ DESIGN_EXAMPLES = {
         ],
         plan={"n": 84, "doses": _SIX},
     ),
+    "decision": _example(
+        "One stage, to find the least dose with an effect of 1",
+        decision={"effect": 1},
+        sigma=2.12,
+        plan={"n": 252, "doses": _SIX},
+    ),
 }
 FIT_EXAMPLES = {
     "arms": _example("Arm summaries", data=_STAGE1),
@@ -106,6 +115,13 @@ FIT_EXAMPLES = {
     "candidates": _example(
         "MCP-Mod: a test, and an averaged curve", **_UNKNOWN_CURVE, data=_SIX_PILOT, targets=_ONE_UNIT
     ),
+    "decision": _example("Go or stop, and which dose", **_DECIDING, data=_SIX_PILOT),
+    "borrowing": _example(
+        "A decision that borrows earlier trials' placebo arms",
+        decision={"effect": 1},
+        bayes={"placebo": {"trials": _EARLIER_TRIALS}},
+        data=_SIX_PILOT,
+    ),
 }
 INTERIM_EXAMPLES = {
     "local": _example("The paper's rule", model=_MODEL, stage1=_STAGE1, plan=_PLAN),
@@ -127,6 +143,7 @@ INTERIM_EXAMPLES = {
         plan=_SIX_PLAN | _FUTILITY,
         pending=[{"dose": x, "n": 6} for x in _SIX],
     ),
+    "decision": _example("Stage 2 aimed at the choice of dose", **_DECIDING, stage1=_SIX_PILOT, plan=_DECIDING_PLAN),
 }
 FINAL_EXAMPLES = {
     "local": _example("Both stages", model=_MODEL, stage1=_STAGE1, stage2=_STAGE2, plan=_PLAN, targets=_TARGETS),
@@ -137,6 +154,9 @@ FINAL_EXAMPLES = {
         stage2=_SIX_STAGE2,
         plan=_SIX_PLAN,
         targets=_ONE_UNIT,
+    ),
+    "decision": _example(
+        "The verdict, the dose and the claims", **_DECIDING, stage1=_SIX_PILOT, stage2=_SIX_STAGE2, plan=_DECIDING_PLAN
     ),
 }
 SIZE_EXAMPLES = {
@@ -202,6 +222,18 @@ SIMULATION_EXAMPLES = {
                 "truth": {"e0": 0, "emax": 1.2, "ed50": 0.8},
                 "sigma": 2.12,
             },
+        ],
+        replicates=2000,
+        seed=1,
+    ),
+    "decision": _example(
+        "How often are the verdict and the dose right?",
+        **_DECIDING,
+        stage1={"arms": [{"dose": dose, "n": 14} for dose in _SIX]},
+        plan=_DECIDING_PLAN,
+        scenarios=[
+            {"label": "Inactive", "drugs": {"effect": 1.6, "inactive": 1}, "sigma": 2.12},
+            {"label": "Likely", "drugs": {"effect": 1.6, "log_sd": 0.5}, "sigma": 2.12},
         ],
         replicates=2000,
         seed=1,

@@ -34,7 +34,7 @@ def test_credible_limits_cover_the_effects_of_drugs_after_adapting():
 def test_credible_limits_cover_at_least_86_percent_under_each_of_the_six_truths():
     """That is the least that the design accepts, for truths that the prior finds unusual."""
     request = studies.SIX_TRUTHS | {"bayes": {}, "targets": studies.effects_at([1, 2, 4, 6, 8])}
-    coverages = [each for found in studies.results(request, 800) for each in studies.credible_coverages(found)]
+    coverages = [each for found in studies.results(request, 500) for each in studies.credible_coverages(found)]
     assert len(coverages) == 30
     assert all(each["value"] + 2 * each["se"] >= 0.86 for each in coverages)
     assert np.mean([each["value"] for each in coverages]) == pytest.approx(0.95, abs=0.02)

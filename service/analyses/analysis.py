@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from service.schemas.analyses import Answer
-from service.stats.bayes.posterior import Posterior
+from service.stats.bayes.decision import Decision
+from service.stats.bayes.posterior import BayesianCurve, Posterior
 from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
@@ -28,6 +29,10 @@ class Analysis(Generic[Response]):
     pending: Arms | None = None  # at an interim
     planned_doses: Sequence[float] = ()  # where the plan lists them
     outlook: Outlook | None = None
+    bayes: BayesianCurve | None = None
     posterior: Posterior | None = None
+    decision: Decision | None = None  # with any doses that were dropped since
+    dropped: Sequence[float] = ()  # ascending
+    dose_unit: str | None = None  # a user's text
     allocation: Allocation | None = None
     alternative: Allocation | None = None

@@ -109,7 +109,17 @@ def design(request: DesignRequest) -> Analysis[DesignResponse]:
         ],
         provenance=parts.provenance(request),
     )
-    return Analysis(response=response, candidates=candidates, endpoint=endpoint, test=test, allocation=allocation)
+    return Analysis(
+        response=response,
+        candidates=candidates,
+        endpoint=endpoint,
+        test=test,
+        planned_doses=plan.doses or (),
+        bayes=bayes,
+        decision=decision,
+        dose_unit=request.dose_unit,
+        allocation=allocation,
+    )
 
 
 def _kind(request: DesignRequest) -> type[Rule]:

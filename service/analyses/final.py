@@ -45,7 +45,11 @@ def final(request: FinalRequest) -> Analysis[FinalResponse]:
         test=protocol.test,
         stages=_shown(trial.data),
         inference=step.inference,
+        bayes=protocol.bayes,
         posterior=step.posterior,
+        decision=protocol.decision,
+        dropped=trial.dropped.tolist(),
+        dose_unit=request.dose_unit,
     )
 
 

@@ -38,5 +38,8 @@ def fit(request: FitRequest) -> Analysis[FitResponse]:
         test=protocol.test,
         stages={"Data": trial.data.stages.pooled},
         inference=final.inference,
+        bayes=protocol.bayes,
         posterior=final.posterior,
+        decision=protocol.decision,
+        dose_unit=request.dose_unit,
     )

@@ -77,7 +77,11 @@ def interim(request: InterimRequest) -> Analysis[InterimResponse]:
         pending=trial.pending,
         planned_doses=request.plan.doses or (),
         outlook=step.outlook,
+        bayes=protocol.bayes,
         posterior=step.posterior,
+        decision=protocol.decision,
+        dropped=trial.dropped.tolist(),
+        dose_unit=request.dose_unit,
         allocation=step.allocation,
         alternative=alternative,
     )

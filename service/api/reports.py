@@ -49,7 +49,8 @@ Panel = Annotated[
     Query(
         max_length=40,
         description="One part alone: "
-        "`fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes`, `contrasts` or `size` of an analysis; "
+        "`posterior`, `decision`, `fit`, `design`, `middle_dose`, `intervals`, `density`, `shapes`, `contrasts` or "
+        "`size` of an analysis; "
         "`scenarios`, `decision`, `sweep`, `power`, `efficiency`, `error` or `coverage` of a simulation; "
         "`designs` or `scenarios` of a comparison of designs.",
     ),

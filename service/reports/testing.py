@@ -53,15 +53,20 @@ def _untested(test: ContrastResult | CombinationResult) -> str:
     return "these data" if all(each.t is None for each in test.contrasts) else ""
 
 
+def could_not_test(test: ContrastResult | CombinationResult) -> bool:
+    return bool(_untested(test))
+
+
 def _p_of(test: ContrastResult | CombinationResult) -> str:
     return "no test" if _untested(test) else p_value(test.p_value)
 
 
 def about_standard_shapes(candidates: CurveSet, test: ContrastTest | None) -> Iterator[str]:
     if test and not candidates.averaged:
+        subject = "The test is not of the model's curve alone. It" if candidates else "The test"
         yield (
-            f"The test is not of the model's curve alone. It takes the largest of {len(test.shapes)} contrasts, one "
-            f"for each standard shape: {', '.join(shape.label for shape in test.shapes)}."
+            f"{subject} takes the largest of {len(test.shapes)} contrasts, one for each standard shape: "
+            f"{', '.join(shape.label for shape in test.shapes)}."
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from service.reports.digits import number, printable, values
+from service.reports.units import NO_UNIT, DoseUnit, listed
 from service.schemas.candidates import CandidateUsed
 from service.schemas.outputs import DesignArm, ModelUsed, Priors, TargetEcho
 from service.schemas.simulation import PilotArm
@@ -59,19 +60,23 @@ def about_intervals(methods: Iterable[str]) -> list[str]:
     return [METHODS[method].description for method in methods]
 
 
-def target_name(target: TargetEcho) -> str:
+def target_name(target: TargetEcho, unit: DoseUnit = NO_UNIT) -> str:
     name = {
         "ed": f"Dose with {100 * (target.fraction or 0):g}% of the largest effect",
         "td": f"Dose with an effect of {number(target.effect)}",
         "dose": f"Dose with a response of {number(target.response)}",
-        "effect": f"Effect at dose {number(target.dose)}",
-        "mean": f"Response at dose {number(target.dose)}",
+        "effect": f"Effect at {unit.dose(target.dose)}",
+        "mean": f"Response at {unit.dose(target.dose)}",
     }[target.kind]
     return f"{name}, in log odds" if target.scale == "logit" else name
 
 
-def arms_in_words(arms: Sequence[DesignArm | PilotArm]) -> str:
+def is_dose(target: TargetEcho) -> bool:
+    """The other kinds are read off the curve at a dose that is given."""
+    return target.dose is None
+
+
+def arms_in_words(arms: Sequence[DesignArm | PilotArm], unit: DoseUnit = NO_UNIT) -> str:
     if len(arms) > 8:
-        return f"{len(arms)} doses from {number(arms[0].dose)} to {number(arms[-1].dose)}"
-    *first, last = (f"{arm.n:,} at dose {number(arm.dose)}" for arm in arms)
-    return f"{', '.join(first)} and {last}" if first else last
+        return unit.amount(f"{len(arms)} doses from {number(arms[0].dose)} to {number(arms[-1].dose)}")
+    return listed(f"{arm.n:,} at {unit.dose(arm.dose)}" for arm in arms)

@@ -24,6 +24,8 @@ import {
 
 /** @typedef {import("./api.js").Json} Json */
 
+const LONGEST_UNIT = 20; // that a request takes
+
 const first = new Dataset("data-first", "", afterReading);
 const second = new Dataset("data-second", " of stage 2 alone", afterReading);
 const pending = new Dataset("data-pending", " of the pending patients", afterReading);
@@ -126,11 +128,13 @@ async function analyse() {
   const data = DATA[kind]?.();
   const { guess, ...common } = commonFields();
   const variance = field("by_arm").checked ? "by_arm" : undefined;
-  const json = { ...common, variance, ...targetFields(), plan: kind === "fit" ? undefined : plan(guess), ...data };
+  const settings = { ...common, variance, ...targetFields(), plan: kind === "fit" ? undefined : plan(guess) };
   const used = (kind === "final" ? datasets : [first]).filter((each) => each.answer && !each.shown.closest("[hidden]"));
   const units = new Set(used.map((each) => each.answer?.read.dose_unit).filter(Boolean));
   if (units.size > 1)
     throw Problem.at("/stage1", `The doses are in ${[...units].join(" and in ")}. Bring them to one unit.`);
+  const unit = [...units].find((each) => each.length <= LONGEST_UNIT);
+  const json = { ...settings, dose_unit: unit, ...data };
   const [imports, reading] = [used.map((each) => each.call), used.flatMap((each) => each.account)];
   await showReport({ path: `${kind}/report`, json }, imports, reading);
 }

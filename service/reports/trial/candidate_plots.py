@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, legend_label, say, style_of
+from service.reports.chances import weight_among
 from service.reports.digits import printable
 from service.schemas.testing import CombinationResult, ContrastResult, PlannedTest
 from service.stats.arrays import Floats, column, floats
@@ -106,5 +107,5 @@ def draw_candidates(inference: Inference, x: Floats, axes: Axes) -> None:
     curves = inference.candidate_fits.curves
     weights = inference.candidate_fits.weights(curves.curves)[:, 0]
     for index, (own, weight) in enumerate(zip(inference.by_curve, weights, strict=True)):
-        label = legend_label(f"{curves.label(own.fitted.curve)} ({weight:.0%})")
+        label = legend_label(f"{curves.label(own.fitted.curve)} ({weight_among(weight, len(weights) - 1)})")
         axes.plot(x, own.mean(x), label=label, linewidth=0.8, alpha=0.8, **style_of(index) | {"marker": ""})

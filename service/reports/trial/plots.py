@@ -1,6 +1,8 @@
 """The plots of one trial's analyses, by the name that `panel` takes."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from service.analyses.analysis import Analysis
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis, log_ticks, say
 from service.reports.trial.candidate_plots import contrasts_plot, draw_candidates, shapes_plot
+from service.reports.trial.posterior_plots import posterior_plots
+from service.reports.units import DoseUnit
 from service.responses.intervals import by_estimand
 from service.schemas.analyses import InterimResponse
 from service.stats.arrays import Floats, floats
@@ -23,9 +27,11 @@ from service.stats.intervals.mixture import Mixture, MixtureLimits
 from service.stats.precision import FULL
 from service.stats.rules.allocation import Allocation
 
+_AXES_OF_DOSES = {"Dose", "Middle dose", "ED50"}
+
 
 def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
-    plots = {}
+    plots = posterior_plots(work, level)
     if inference := work.inference:
         data = work.endpoint.link.means_name
         curve = "and the fitted curve with its pointwise Wald band"
@@ -62,7 +68,21 @@ def trial_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
                 row_height=2.6,
                 shared_legend=True,
             )
-    return plots | _about_shapes(work)
+    plots |= _about_shapes(work)
+    unit = DoseUnit.of(work.dose_unit)
+    return {
+        name: replace(plot, panels=[partial(_with_unit, panel, unit) for panel in plot.panels])
+        for name, plot in plots.items()
+    }
+
+
+def _with_unit(panel: Callable[[Axes], None], unit: DoseUnit, axes: Axes) -> None:
+    """Draw the panel, and name the unit on each axis of doses."""
+    panel(axes)
+    for axis in (axes.xaxis, axes.yaxis):
+        name, bracket, scale = axis.get_label_text().partition(" (")
+        if unit.text and name in _AXES_OF_DOSES:
+            axis.set_label_text(f"{name} in {unit.text}{bracket}{scale}")
 
 
 def _about_shapes(work: Analysis[Any]) -> dict[str, Plot]:

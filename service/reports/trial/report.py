@@ -7,13 +7,20 @@ import numpy as np
 
 from service.analyses.analysis import Analysis
 from service.reports import wording
+from service.reports.chances import chance, stated, weight_among
 from service.reports.digits import number, percent, printable, span
 from service.reports.page import Report
 from service.reports.testing import about_standard_shapes, about_test, verdict
+from service.reports.trial.comparisons import about_claims
+from service.reports.trial.decision import about_decision, about_planned_decision
+from service.reports.trial.interim import about_allocation, about_interim
 from service.reports.trial.plots import trial_plots
+from service.reports.trial.posterior import about_borrowing, about_largest_effect, about_prior, about_targets
 from service.reports.trial.tables import designs_of, trial_tables
+from service.reports.units import DoseUnit
 from service.responses import parts
 from service.schemas.analyses import (
+    DesignRequest,
     DesignResponse,
     FinalResponse,
     FitResponse,
@@ -21,10 +28,9 @@ from service.schemas.analyses import (
     InterimResponse,
     ModelRequest,
 )
+from service.schemas.bayes import BayesResult
 from service.schemas.candidates import CandidateFit
-from service.schemas.inputs import Futility
-from service.schemas.outputs import Design, Fit, Interval, ModelUsed, TargetResult
-from service.schemas.testing import Outlook
+from service.schemas.outputs import Fit, Interval, ModelUsed, TargetResult
 from service.stats.intervals import recommended
 from service.stats.intervals.inference import Inference
 
@@ -52,6 +58,7 @@ def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
             "Warnings": warnings or ["None."],
             "Plots": list(trial_plots(work, level).values()),
             "Tables": list(trial_tables(work, level)),
+            "Prior": list(about_prior(work, work.response.bayes)) if work.bayes else [],
             "Method": list(_method(work)),
         },
         provenance=work.response.provenance,
@@ -59,10 +66,10 @@ def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     )
 
 
-def _with_interval(estimate: float | None, interval: Interval, level: float) -> str:
+def _with_interval(estimate: str, interval: Interval, level: float) -> str:
     if interval.lower is None:
-        return f"{number(estimate)}, with no interval"
-    return f"{number(estimate)} ({_interval_in_words(interval, level)})"
+        return f"{estimate}, with no interval"
+    return f"{estimate} ({_interval_in_words(interval, level)})"
 
 
 def _interval_in_words(interval: Interval, level: float) -> str:
@@ -74,29 +81,54 @@ def _interval_in_words(interval: Interval, level: float) -> str:
 
 def _conclusion(request: ModelRequest, work: Analysis[Any], level: float) -> Iterator[str]:
     answer = work.response
-    if isinstance(answer, DesignResponse):
-        yield from _about_design(answer)
+    if isinstance(request, DesignRequest):
+        yield from _about_design(request, work)
         return
+    if work.decision and answer.decision:
+        yield from about_decision(work, work.decision, answer.decision)
     if answer.test:
         yield verdict(answer.test)
+    yield from about_claims(work, answer.comparisons or ())
     if isinstance(request, InterimRequest):
-        yield from _about_interim(request, work)
+        yield from about_interim(request, work)
+    if answer.bayes:
+        yield from _about_posterior(work, answer.bayes, level)
+    yield from _about_likelihood(work, level)
+
+
+def _about_posterior(work: Analysis[Any], bayes: BayesResult, level: float) -> Iterator[str]:
+    if work.decision is None:
+        yield about_largest_effect(work, bayes, level)
+    yield from about_targets(work, bayes, level)
+    if bayes.prior.placebo:
+        yield about_borrowing(work, bayes.prior.placebo)
+    if work.decision:
+        yield "The decision's probabilities come from the Bayesian curve, and rest on the prior that is stated below."
+    if work.inference:
+        yield "What follows is from maximum likelihood, which uses no prior and no part of the Bayesian curve."
+
+
+def _about_likelihood(work: Analysis[Any], level: float) -> Iterator[str]:
+    answer = work.response
+    unit = DoseUnit.of(work.dose_unit)
     best = _recommended(work)
     if answer.candidates:
         yield _about_candidates(answer.candidates)
     elif answer.fit:
         yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
     if work.inference and not work.endpoint.link.is_identity:
-        yield _about_rates(work.inference)
+        yield _about_rates(work.inference, unit)
     if isinstance(answer, InterimResponse) and answer.alternative:
-        yield f"A design that does not trust this pilot wholly is {wording.arms_in_words(answer.alternative.arms)}."
+        arms = wording.arms_in_words(answer.alternative.arms, unit)
+        yield f"A design that does not trust this pilot wholly is {arms}."
     for target in answer.targets:
-        yield _about_target(target, target.intervals[best], level)
+        yield _about_target(target, target.intervals[best], level, unit)
 
 
-def _about_design(answer: DesignResponse) -> Iterator[str]:
+def _about_design(request: DesignRequest, work: Analysis[DesignResponse]) -> Iterator[str]:
+    answer = work.response
     design = answer.design
-    yield _about_allocation(design)
+    yield about_allocation(design, DoseUnit.of(work.dose_unit))
     if design.efficiency_bound is not None:
         yield (
             f"If the {'prior' if design.prior else 'guess'} is right, this is at least "
@@ -105,57 +137,49 @@ def _about_design(answer: DesignResponse) -> Iterator[str]:
         )
     if answer.compared_efficiency is not None:
         yield f"Your own design is {percent(answer.compared_efficiency)} as efficient, patient for patient."
+    if work.allocation and work.allocation.rule.needs_decision:
+        yield _about_design_on_prior(request)
+    if work.decision:
+        yield from about_planned_decision(work, work.decision)
     if answer.test:
         yield verdict(answer.test)
+    if answer.bayes and answer.bayes.prior.placebo:
+        yield about_borrowing(work, answer.bayes.prior.placebo)
 
 
-def _about_interim(request: InterimRequest, work: Analysis[InterimResponse]) -> Iterator[str]:
-    answer = work.response
-    pending = work.pending
-    if answer.outlook and work.outlook:
-        if work.outlook.testable[0]:
-            yield _about_outlook(answer.outlook)
-            yield _about_futility(answer.outlook, request.plan.futility)
-        else:
-            yield "A stage can give no p-value, so there is no power to report, and futility could not be checked."
-    if request.test and request.test.stage1_weight is None:
-        n1 = work.stages["Stage 1"].patients
-        yield (
-            f"Stage 1's weight is the default: the pilot's {n1:,} responses, over those plus the {request.plan.n:,} "
-            "patients that stage 2 enrols."
+def _about_design_on_prior(request: DesignRequest) -> str:
+    noise = (
+        f"σ = {number(request.sigma)}" if request.placebo is None else f"a placebo rate of {stated(request.placebo)}"
+    )
+    text = f"With no data yet, the rule runs on the prior, at {noise}."
+    if not (request.bayes and request.bayes.effect):
+        scale = "" if request.placebo is None else ", in log odds"
+        text += (
+            " For the design alone, the largest effect is taken as normal, with a mean of twice the effect worth "
+            f"having and an SD of once{scale}."
         )
-    if answer.alternative:
-        yield "The pilot does not pin the curve down. Compare the two designs below before dosing anyone."
-    if not answer.design.arms:
-        yield "All the patients of stage 2 have a dose already, so none is left to allocate."
-        return
-    yield _about_allocation(answer.design)
-    if pending:
-        yield f"They join the {pending.patients:,} of stage 2 who have a dose already."
+    return f"{text} How often this design decides rightly has not been measured here: `/simulate` does that."
 
 
-def _about_allocation(design: Design) -> str:
-    patients = sum(arm.n for arm in design.arms)
-    arms = wording.arms_in_words(design.arms)
-    return f"The `{design.rule}` rule allocates the {patients:,} patients as follows: {arms}."
-
-
-def _about_rates(inference: Inference) -> str:
+def _about_rates(inference: Inference, unit: DoseUnit) -> str:
     doses = inference.fitted.arms.dose
     ends = np.array([doses.min(), doses.max()])
-    low, high = (f"{rate:.1%} at dose {number(dose)}" for dose, rate in zip(ends, inference.mean(ends), strict=True))
+    low, high = (
+        f"{chance(rate, 1)} at {unit.dose(dose)}" for dose, rate in zip(ends, inference.mean(ends), strict=True)
+    )
     return f"The fitted chance of a response is {low}, and {high}. Effects are differences in that chance."
 
 
-def _about_target(target: TargetResult, interval: Interval, level: float) -> str:
-    name = wording.target_name(target)
+def _about_target(target: TargetResult, interval: Interval, level: float, unit: DoseUnit) -> str:
+    name = wording.target_name(target, unit)
     if target.estimate is not None:
-        return f"{name}: {_with_interval(target.estimate, interval, level)}."
+        estimate = unit.amount(number(target.estimate)) if wording.is_dose(target) else number(target.estimate)
+        return f"{name}: {_with_interval(estimate, interval, level)}."
     if interval.lower is None or interval.lower == interval.upper:
         return f"{name}: not reached by the fitted curve."
     return (
-        f"{name}: not reached by the fitted curve, but the data still allow it at doses from {number(interval.lower)} "
-        f"up ({_interval_in_words(interval, level)})."
+        f"{name}: not reached by the fitted curve, but the data still allow it at doses from "
+        f"{unit.amount(number(interval.lower))} up ({_interval_in_words(interval, level)})."
     )
 
 
@@ -163,33 +187,13 @@ def _recommended(work: Analysis[Any]) -> str:
     return recommended(candidates=work.candidates.averaged).name
 
 
-def _about_outlook(outlook: Outlook) -> str:
-    return (
-        f"The chance that the final test shows an effect is {outlook.predictive_power:.0%} (predictive power), or "
-        f"{outlook.conditional_power:.0%} if the fitted curve is true (conditional power). Both ignore dropout: they "
-        "take every patient of stage 2 to give a response."
-    )
-
-
-def _about_futility(outlook: Outlook, futility: Futility | None) -> str:
-    if futility is None:
-        return "The plan has no futility rule."
-    if futility.predictive_power is None or futility.probability is not None:
-        return f"Futility was checked. The plan's rule says to {'stop' if outlook.stop else 'go on'}."
-    checked = f"Futility was checked: predictive power is {outlook.predictive_power:.1%}"
-    threshold = f"{100 * futility.predictive_power:g}%"
-    if outlook.stop:
-        return f"The plan's futility rule says to stop. {checked}, under the plan's {threshold}."
-    return f"{checked}, and the plan stops only under {threshold}. The trial may go on."
-
-
 def _about_candidates(candidates: list[CandidateFit]) -> str:
     best, *others = sorted(candidates, key=lambda each: -each.weight)
-    rivals = [f"{printable(each.label)} ({each.weight:.0%})" for each in others if each.weight > 0.1]
+    rivals = [f"{printable(each.label)} ({chance(each.weight)})" for each in others if each.weight > 0.1]
     ahead = f", ahead of {', '.join(rivals)}" if rivals else ""
     return (
-        f"Of the curves, {printable(best.label)} fits the {_whom(best.fit)} best, with {best.weight:.0%} of the "
-        f"weight{ahead}."
+        f"Of the curves, {printable(best.label)} fits the {_whom(best.fit)} best, with "
+        f"{weight_among(best.weight, len(others))} of the weight{ahead}."
     )
 
 
@@ -204,7 +208,7 @@ def _about_fit(fit: Fit, intervals: dict[str, Interval], level: float) -> str:
     estimates = []
     for name in names:
         estimate = fit.estimates[name]
-        value = _with_interval(estimate, intervals[name], level) if intervals else number(estimate)
+        value = _with_interval(number(estimate), intervals[name], level) if intervals else number(estimate)
         estimates.append(f"{name} at {value}")
     doubt = {
         "interior": "",
@@ -231,12 +235,33 @@ def _about_curves(work: Analysis[Any]) -> Iterator[str]:
         )
 
 
+def _about_data(work: Analysis[Any]) -> Iterator[str]:
+    """Where the Bayesian curve is the only one."""
+    yield "The Bayesian curve is the only one. To fit others by maximum likelihood, give a `model` or `candidates`."
+    if work.endpoint.weighs_by_arm:
+        yield "Each arm is weighted by its own estimated variance."
+    if covariates := next(iter(work.stages.values())).adjustment:
+        yield f"The analysis is adjusted for {', '.join(map(printable, covariates.names))}, which enter additively."
+
+
+def _about_rule_without_criterion(work: Analysis[Any], name: str) -> str:
+    text = wording.about_rules([name])
+    if work.allocation and work.allocation.rule.uses_keep:
+        text += (
+            f" It keeps up to {work.allocation.rule.keep} of the active doses, and the probability that none is right "
+            "counts for the top one that is open."
+        )
+    return text
+
+
 def _method(work: Analysis[Any]) -> Iterator[str]:
     if work.candidates:
         yield from _about_curves(work)
+    elif work.posterior:
+        yield from _about_data(work)
     for design in designs_of(work.response).values():
         if design.efficiency_bound is None:
-            yield wording.about_rules([design.rule])
+            yield _about_rule_without_criterion(work, design.rule)
             continue
         aim = "all parameters together (D-optimality)" if design.criterion == "D" else "the plan's target dose"
         yield f"{wording.about_rules([design.rule], design.prior)} Efficiency is for estimating {aim}."

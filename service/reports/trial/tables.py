@@ -1,6 +1,6 @@
 """The tables in the report of an analysis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from service.analyses.analysis import Analysis
@@ -8,6 +8,10 @@ from service.reports import wording
 from service.reports.digits import MISSING, number, percent, printable, span
 from service.reports.page import Table
 from service.reports.testing import contrast_tables
+from service.reports.trial.comparisons import comparisons_table
+from service.reports.trial.decision import decision_table
+from service.reports.trial.posterior import posterior_tables
+from service.reports.units import DoseUnit
 from service.schemas.analyses import Answer, DesignResponse, InterimResponse
 from service.schemas.candidates import CandidateFit
 from service.schemas.outputs import Design, Fit, Interval, TargetResult
@@ -31,17 +35,17 @@ def designs_of(answer: Answer) -> dict[str, Design]:
 
 def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
     answer = work.response
+    unit = DoseUnit.of(work.dose_unit)
+    if work.decision and (found := getattr(answer, "decision", None)):
+        yield decision_table(work, work.decision, found)
     if isinstance(answer, InterimResponse):
-        yield _patients_by_dose(work.stages["Stage 1"], work.pending, answer.design, work.planned_doses)
+        yield _patients_by_dose(work, unit)
     for caption, design in designs_of(answer).items():
-        rows = [[number(arm.dose), f"{arm.n:,}", f"{arm.weight:.3f}"] for arm in design.arms]
-        note = ""
-        if design.efficiency_bound is not None:
-            note = (
-                f"Efficiency at least {percent(design.efficiency_bound)}; "
-                f"rounding keeps {percent(design.rounding_efficiency)}."
-            )
-        yield Table(f"{caption}, by the `{design.rule}` rule", ["Dose", "Patients", "Weight"], rows, note)
+        yield _design(caption, design, unit)
+    if work.posterior:
+        yield from posterior_tables(work, answer.bayes, level)
+    if comparisons := getattr(answer, "comparisons", None):
+        yield comparisons_table(work, comparisons, level)
     if errors := getattr(answer, "standard_errors", None):
         targets = {f"target dose, under {label}": each for label, each in (answer.target_standard_errors or {}).items()}
         rows = [[printable(name), number(each)] for name, each in (errors | targets).items()]
@@ -60,30 +64,49 @@ def trial_tables(work: Analysis[Any], level: float) -> Iterator[Table]:
         yield _estimates(caption, answer.fit, pinned, _best_first(getattr(answer, "intervals", {}), best), level)
         if answer.fit.covariates:
             yield _covariates(answer.fit)
-        yield _targets(answer.targets, best, level)
-    yield from (_arms(name, arms, link=work.endpoint.link) for name, arms in work.stages.items())
+        yield _targets(answer.targets, best, level, unit)
+    yield from (_arms(name, arms, unit, link=work.endpoint.link) for name, arms in work.stages.items())
 
 
-def _patients_by_dose(pilot: Arms, pending: Arms | None, design: Design, planned: Sequence[float]) -> Table:
+def _design(caption: str, design: Design, unit: DoseUnit) -> Table:
+    columns = {
+        unit.header: [number(arm.dose) for arm in design.arms],
+        "Patients": [f"{arm.n:,}" for arm in design.arms],
+        "Weight": [f"{arm.weight:.3f}" for arm in design.arms],
+    }
+    if block := sum(arm.ratio or 0 for arm in design.arms):
+        columns[f"In a block of {block:,}"] = [str(arm.ratio) for arm in design.arms]
+    note = ""
+    if design.efficiency_bound is not None:
+        note = (
+            f"Efficiency at least {percent(design.efficiency_bound)}; "
+            f"rounding keeps {percent(design.rounding_efficiency)}."
+        )
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(f"{caption}, by the `{design.rule}` rule", list(columns), rows, note)
+
+
+def _patients_by_dose(work: Analysis[InterimResponse], unit: DoseUnit) -> Table:
     """Every dose of the trial, even one that gets nobody, unless the plan lists too many to show."""
     counts = {
-        "Pilot": _counts(pilot),
-        "Pending": _counts(pending) if pending else {},
-        "New": {arm.dose: arm.n for arm in design.arms},
+        "Pilot": _counts(work.stages["Stage 1"]),
+        "Pending": _counts(work.pending) if work.pending else {},
+        "New": {arm.dose: arm.n for arm in work.response.design.arms},
     }
     doses = set().union(*counts.values())
-    if len(planned) <= _MOST_EMPTY_DOSES:
-        doses.update(planned)
+    if len(work.planned_doses) <= _MOST_EMPTY_DOSES:
+        doses.update(work.planned_doses)
     rows = []
     for dose in sorted(doses):
         patients = [each.get(dose, 0) for each in counts.values()]
-        rows.append([number(dose), *(f"{n:,}" for n in patients), f"{sum(patients):,}"])
+        name = f"{number(dose)} (dropped)" if dose in work.dropped else number(dose)
+        rows.append([name, *(f"{n:,}" for n in patients), f"{sum(patients):,}"])
     totals = [sum(each.values()) for each in counts.values()]
     note = "The pilot counts responses. Pending patients have a dose already, and the new ones are allocated now."
     if len(rows) > _MOST_ARMS:
         note += f" These are the first {_MOST_ARMS} of {len(rows):,} doses."
     last_row = ["All", *(f"{n:,}" for n in totals), f"{sum(totals):,}"]
-    return Table("Patients by dose", ["Dose", *counts, "Total"], [*rows[:_MOST_ARMS], last_row], note)
+    return Table("Patients by dose", [unit.header, *counts, "Total"], [*rows[:_MOST_ARMS], last_row], note)
 
 
 def _counts(arms: Arms) -> dict[float, int]:
@@ -139,12 +162,12 @@ def _covariates(fit: Fit) -> Table:
     return Table("Covariates", ["Covariate", "Coefficient", "SE"], rows)
 
 
-def _arms(name: str, arms: Arms, *, link: Link) -> Table:
+def _arms(name: str, arms: Arms, unit: DoseUnit, *, link: Link) -> Table:
     doses = arms.dose[:, 0]
     n = arms.n[:, 0]
     means = arms.mean[:, 0]
     columns = {
-        "Dose": list(map(number, doses)),
+        unit.header: list(map(number, doses)),
         "Patients": [f"{each:,.0f}" if arms.counted else MISSING for each in n],
     }
     if arms.likelihood is BINOMIAL:
@@ -169,10 +192,15 @@ def _by_dose(caption: str, columns: dict[str, list[str]]) -> Table:
     return Table(caption, list(columns), rows[:_MOST_ARMS], note)
 
 
-def _targets(targets: list[TargetResult], best: str, level: float) -> Table:
+def _target_heading(target: TargetResult, unit: DoseUnit) -> str:
+    name = wording.target_name(target, unit)
+    return unit.after(name) if wording.is_dose(target) else name
+
+
+def _targets(targets: list[TargetResult], best: str, level: float, unit: DoseUnit) -> Table:
     methods = _best_first(targets[0].intervals if targets else {}, best)
     rows = [
-        [wording.target_name(each), number(each.estimate), *(span(each.intervals[method]) for method in methods)]
+        [_target_heading(each, unit), number(each.estimate), *(span(each.intervals[method]) for method in methods)]
         for each in targets
     ]
     return Table("Targets", ["Target", "Estimate", *(f"{100 * level:g}% {each}" for each in methods)], rows)

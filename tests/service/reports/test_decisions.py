@@ -59,6 +59,7 @@ def value(cell):
     return float(cell.replace("−", "-").rstrip("%"))
 
 
+@np.errstate(all="ignore")  # as the routes draw
 def drawn(work, panel):
     axes = Figure().subplots()
     trial_plots(work, 0.95)[panel].panels[0](axes)

@@ -17,6 +17,9 @@ from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.quadrature import gamma_nodes
 
+_MOST_ON_WIDEST = 0.1  # of the weight, on the largest node of σ. Of five nodes it has about 0.01
+_MOST_WIDENINGS = 30
+
 
 class _Products(NamedTuple):
     """Inner products under the means' precision, of 1, the shape s and the means y: [trial] or [trial, shape].
@@ -62,11 +65,32 @@ class _Components(NamedTuple):
 def normal_mixture(
     prior: CurvePrior, shapes: Shapes, blocks: Sequence[Arms], endpoint: Endpoint, *, sigma_nodes: int
 ) -> NormalMixture:
-    """`blocks` are independent. The first has the level e0, and each of the others a level of its own."""
+    """`blocks` are independent. The first has the level e0, and each of the others a level of its own.
+
+    A prior far from the data raises σ beyond its nodes. Where there are enough nodes to show that, they follow it.
+    """
+    widening = np.ones(1)
+    for _ in range(_MOST_WIDENINGS):
+        mixture = _on_nodes(prior, shapes, blocks, endpoint, sigma_nodes=sigma_nodes, widening=widening)
+        if sigma_nodes < 5 or not (prior.effect or prior.placebo):
+            break
+        weight = mixture.weight.sum(axis=2)
+        variance = np.square(mixture.sigma[:, :, 0])
+        middle = np.median(variance, axis=1)
+        on_widest = (variance == variance.max(axis=1, keepdims=True)) & (variance > middle[:, None])
+        if not ((weight * on_widest).sum(axis=1) > _MOST_ON_WIDEST).any():
+            break
+        widening = widening * (weight * variance).sum(axis=1) / middle
+    return mixture
+
+
+def _on_nodes(
+    prior: CurvePrior, shapes: Shapes, blocks: Sequence[Arms], endpoint: Endpoint, *, sigma_nodes: int, widening: Floats
+) -> NormalMixture:
     first = blocks[0]
     origin = _mean_of(first)
     products = _products(blocks, shapes, origin)
-    precision, log_node_weight = _precision_nodes(blocks, products, endpoint, sigma_nodes)
+    precision, log_node_weight = _precision_nodes(blocks, products, endpoint, sigma_nodes, widening)
     placebo = _placebo_prior(prior, first, precision, endpoint)
     parts = placebo.mean.shape[1] // precision.shape[1]  # of the placebo prior
     precision = np.repeat(precision, parts, axis=1)
@@ -217,11 +241,12 @@ def _weighted_sums(weight: Floats, values: Floats) -> Floats:
 
 
 def _precision_nodes(
-    blocks: Sequence[Arms], products: _Products, endpoint: Endpoint, count: int
+    blocks: Sequence[Arms], products: _Products, endpoint: Endpoint, count: int, widening: Floats
 ) -> tuple[Floats, Floats]:
     """Nodes [trial, node] for 1/σ², whose prior is flat in the log, and the logs of their weights.
 
     They are those of its posterior under the best shape and flat priors, which is gamma. The weights divide that out.
+    Their σ² is multiplied by `widening` [trial].
     """
     size = products.yy.size
     pure = [endpoint.pure_error(block) for block in blocks]
@@ -233,6 +258,7 @@ def _precision_nodes(
     explained = np.empty(size)
     _most_explained(products, explained)
     lack_of_fit = np.maximum(products.yy - products.ones_y**2 / products.ones - explained, 0)
+    lack_of_fit += (widening - 1) * (within + lack_of_fit)
     nodes = gamma_nodes(np.maximum(df, 1) / 2, count)
     precision = nodes.at * 2 / (within + lack_of_fit)[:, None]
     powers = (df + 2 - np.maximum(df, 1))[:, None] / 2

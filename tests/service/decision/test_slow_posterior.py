@@ -138,6 +138,13 @@ def test_a_normal_placebo_prior(check, shapes, mean, robust):
     check({"data": RISING, "bayes": {"placebo": {"mean": mean, "sd": 0.12, "robust": robust}}}, slow)
 
 
+def test_a_placebo_prior_so_far_from_the_data_that_sigma_grows(check, shapes):
+    data = arms(DOSES, MEANS, n=12, sd=0.5)
+    given = replace(from_arms(data), sigma_near=0.75)
+    slow = sample(given, shapes, placebo=Placebo([1], np.array([-1.0]), [0.05], robust=0))
+    check({"data": data, "bayes": {"placebo": {"mean": -1, "sd": 0.05, "robust": 0}}}, slow)
+
+
 def test_a_mixture_placebo_prior(check, shapes):
     mixture = [{"weight": 0.7, "mean": -0.1, "sd": 0.1}, {"weight": 0.3, "mean": 0.3, "sd": 0.3}]
     slow = sample(from_arms(RISING), shapes, placebo=Placebo([0.7, 0.3], np.array([-0.1, 0.3]), [0.1, 0.3]))

@@ -28,6 +28,7 @@ _FINEST_SD = 1e-6  # of a prior's distance from the data: the posterior's sums l
 # Seconds for each component of the posterior, as measured.
 _FOR_A_DOSE = 5e-7
 _FOR_A_TARGET = 1.5e-6
+_MOST_VALUES = 2 * 10**7  # of the posterior's components at all doses, which are held in memory together
 
 
 def read_bayes(request: TrialRequest, endpoint: Endpoint, top: float) -> BayesianCurve | None:
@@ -75,6 +76,10 @@ def _from_trials(given: schemas.PlaceboPrior, trials: Sequence[schemas.PlaceboTr
         responders = floats([trial.responders or 0 for trial in trials])
         return from_binary_trials(responders, n, tau=given.tau or 1.0, robust=given.robust, vague_sd=link.vague_sd)
     means, sds = np.array([(trial.mean, trial.sd) for trial in trials], dtype=float).T
+    if (lost := sds / np.sqrt(n) < _FINEST_SD**2 * np.abs(means).max()).any():
+        raise InvalidInputError(
+            f"{_PLACEBO}/trials/{lost.argmax()}/sd", "This is lost in the rounding of the means. Check the units."
+        )
     pooled_sd = math.sqrt(np.average(sds**2, weights=np.maximum(n - 1, 1)))
     return from_normal_trials(means, sds**2 / n, tau=given.tau or pooled_sd / 2, robust=given.robust)
 
@@ -174,4 +179,11 @@ def _check_width(sd: float, distance: float, pointer: str) -> None:
 
 
 def foresee_posterior(bayes: BayesianCurve, *, doses: int, targets: int) -> None:
-    foresee(bayes.components(FULL) * (doses * _FOR_A_DOSE + targets * _FOR_A_TARGET))
+    components = bayes.components(FULL)
+    if not bayes.endpoint.link.is_identity and components * doses > _MOST_VALUES:
+        raise LimitExceededError(
+            _PLACEBO,
+            f"With this prior a binary endpoint is limited to {_MOST_VALUES // components} doses. List fewer, or give "
+            "the prior as one `mean` and `sd`.",
+        )
+    foresee(components * (doses * _FOR_A_DOSE + targets * _FOR_A_TARGET))

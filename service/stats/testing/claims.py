@@ -50,7 +50,12 @@ class Dunnett:
         exists = np.isfinite(t) & (error.df > 0) & (error.variance > test.least_variance(tested[0]))
         root = np.sqrt(np.einsum("bdd->bd", differences.covariance))
         correlation = differences.covariance / root[:, :, None] / root[:, None]
-        return cls(t=np.where(exists, t, -np.inf), df=np.where(error.df > 0, error.df, 1.0), correlation=correlation)
+        df = np.where(error.df > 0, error.df, 1.0)
+        if endpoint.weighs_by_arm:  # each comparison has its own degrees of freedom, so it goes on as a normal score
+            own_df = np.maximum(_least_arm_df(tested, doses), df)
+            t = -np.sign(t) * special.ndtri(np.maximum(special.stdtr(own_df, -np.abs(t)), SMALLEST_P))
+            df = np.full_like(df, np.inf)
+        return cls(t=np.where(exists, t, -np.inf), df=df, correlation=correlation)
 
     def take(self, which: Integers) -> "Dunnett":
         correlation = self.correlation[which] if len(self.correlation) > 1 else self.correlation
@@ -123,6 +128,18 @@ class Dunnett:
                 axis=1, initial=0.995
             )
         return floats(loading.T)
+
+
+def _least_arm_df(blocks: Sequence[Arms], doses: Floats) -> Floats:
+    """[dose, trial]: the lesser of its own and placebo's, which is safe (Mickey and Brown 1966). Welch's are not: with
+    three arms of 5 beside a placebo arm of 40, they claimed an inactive dose in 0.032 of trials."""
+    least = np.full((doses.size, blocks[0].size), np.inf)
+    for block in blocks:
+        assert block.covariance is not None
+        assert block.covariance.arm_df is not None
+        compared = (block.dose == doses[:, None, None]) | (block.dose == 0)
+        least = np.minimum(least, np.where(compared, block.covariance.arm_df, np.inf).min(axis=1))
+    return least
 
 
 def _full_nodes() -> Nodes:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support.trials import answer, responders
+from tests.support.trials import answer, arms, responders, simulate_here
 
 TEST = {"direction": "increasing", "claims": True, "stage1_weight": 0.4}
 
@@ -148,3 +148,25 @@ def test_equal_binary_arms_have_dunnetts_test_on_the_arcsine_scale(client):
 def test_an_interim_claims_nothing(client):
     body = {"stage1": block(1, {0: 90, 4: 90, 16: 90}), "plan": {"n": 50, "doses": [0, 4, 16]}, "test": TEST}
     assert {row["claim"] for row in answer(client, "/interim", body)["comparisons"]} == {None}
+
+
+def test_by_arm_a_tiny_arm_does_not_cost_the_others_their_claims(client):
+    """Dose 2 has a t of 3.5 on at least 49 degrees of freedom, and Bonferroni's p-value is twice that test's."""
+    data = arms([0, 1, 2], [0, 0, 0.7], n=[50, 4, 50], sd=1)
+    row = answer(client, "/fit", {"data": data, "variance": "by_arm", "test": TEST})["comparisons"][2]
+    assert row["adjusted_p"] == pytest.approx(2 * stats.t.sf(3.5, 49), rel=0.05)
+
+
+def test_by_arm_small_arms_beside_a_large_placebo_arm_hold_the_level(kernels):
+    """Welch's degrees of freedom give 0.032 here. The bound that is used in their place gives under half the level."""
+    sizes = {0: 40, 1: 5, 2: 5, 4: 5}
+    study = {
+        "model": {"name": "linear"},
+        "test": {"direction": "increasing", "claims": True},
+        "variance": "by_arm",
+        "stage1": {"arms": [{"dose": dose, "n": n} for dose, n in sizes.items()]},
+        "plan": {"n": 0, "doses": list(sizes)},
+        "scenarios": [{"arms": [{"dose": dose, "mean": 0, "sd": 1} for dose in sizes]}],
+    }
+    (found,) = simulate_here(**study, replicates=5000)["scenarios"]
+    assert 0.005 < found["rules"]["fixed"]["claims"]["false"]["value"] < 0.025

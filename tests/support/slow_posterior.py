@@ -252,7 +252,8 @@ def _propose(data, heights, placebo, effect):
     value = data.value
     covariance = data.covariance * _rough_sigma(data) ** 2
     if data.binomial_n is not None:
-        rate = (data.value * data.binomial_n + 0.3) / (data.binomial_n + 0.6)
+        added = 0.3 if data.value.any() else 0.03  # with no responder at all, the posterior reaches far down
+        rate = (data.value * data.binomial_n + added) / (data.binomial_n + 2 * added)
         value = special.logit(rate)
         covariance = data.covariance / (rate * (1 - rate))
     precision = linalg.inv(covariance)

@@ -86,7 +86,7 @@ def _detail(error: Mapping[str, Any], location: Location, body_type: object) -> 
         return _unknown_field(str(location[-1]), type_at(body_type, location[:-1]))
     if kind == "missing" and not location:
         return "The request has no body. Send a JSON object."
-    if "bounds" in location[:-1] and (kind in ("finite_number", "float_type") or error.get("input") is None):
+    if "bounds" in location[:-1] and kind in ("finite_number", "float_type", "tuple_type"):
         return _OPEN_BOUND
     if kind in ("missing", "too_short", "too_long", "tuple_type") and _is_in_pair(location, body_type):
         return _PAIR

@@ -62,7 +62,7 @@ def _read_placebo(given: schemas.PlaceboPrior, link: Link) -> PlaceboPrior:
 
 
 def _from_trials(given: schemas.PlaceboPrior, trials: Sequence[schemas.PlaceboTrial], link: Link) -> PlaceboPrior:
-    binary = math.isfinite(link.vague_sd)
+    binary = _is_in_log_odds(link)
     for index, trial in enumerate(trials):
         if binary != (trial.responders is not None):
             raise InvalidInputError(
@@ -84,8 +84,12 @@ def _from_trials(given: schemas.PlaceboPrior, trials: Sequence[schemas.PlaceboTr
     return from_normal_trials(means, sds**2 / n, tau=given.tau or pooled_sd / 2, robust=given.robust)
 
 
+def _is_in_log_odds(link: Link) -> bool:
+    return not link.is_identity
+
+
 def _check_log_odds(value: float, link: Link, pointer: str) -> None:
-    if math.isfinite(link.vague_sd) and abs(value) > _MOST_LOG_ODDS:
+    if _is_in_log_odds(link) and abs(value) > _MOST_LOG_ODDS:
         raise InvalidInputError(pointer, "For a binary endpoint a prior is in log odds. Give −1.39 for a rate of 20%.")
 
 
@@ -108,8 +112,7 @@ def check_bayes_design(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: st
             "The Bayesian curve measures effects from placebo, and there is no arm at dose 0. Add one, or give its "
             "prior as `bayes.placebo`.",
         )
-    has_default = bayes.endpoint.has_sigma or math.isfinite(bayes.endpoint.link.vague_sd)
-    if not (prior.effect or has_default or top_has_responses(blocks, prior.shapes.top).all()):
+    if not (bayes.effect_prior or bayes.endpoint.has_sigma or top_has_responses(blocks, prior.shapes.top).all()):
         raise InvalidInputError(
             "/bayes/effect",
             f"The top dose, {prior.shapes.top:g}, has no responses, so a flat prior on the largest effect is unsafe; "
@@ -135,7 +138,7 @@ def check_bayes_data(bayes: BayesianCurve, blocks: Sequence[Arms], pointer: str)
             _PLACEBO,
             "Differences from placebo have no placebo response to borrow for. Remove this, or send each arm's.",
         )
-    if placebo and placebo.robust and not (first.counted or math.isfinite(bayes.endpoint.link.vague_sd)):
+    if placebo and placebo.robust and not bayes.endpoint.knows_patient_variance(first):
         raise InvalidInputError(
             f"{pointer}/estimates/n",
             "The prior's robust part has the variance of one patient. Give `n`, or set `bayes.placebo.robust` to 0.",
@@ -161,7 +164,7 @@ def _check_levels(bayes: BayesianCurve, blocks: Sequence[Arms]) -> None:
 
 
 def _check_prior_widths(bayes: BayesianCurve, first: Arms) -> None:
-    in_log_odds = math.isfinite(bayes.endpoint.link.vague_sd)
+    in_log_odds = _is_in_log_odds(bayes.endpoint.link)
     if effect := bayes.prior.effect:
         _check_width(effect.sd, 1.0 if in_log_odds else abs(effect.mean), "/bayes/effect/sd")
     if placebo := bayes.prior.placebo:

@@ -11,6 +11,7 @@ from service.stats.arrays import Floats, floats
 from service.stats.bayes.decision import Decision
 from service.stats.bayes.phase3 import Phase3
 from service.stats.endpoints.arms import Arms
+from service.stats.endpoints.endpoint import Endpoint
 from service.stats.links import Link
 from service.stats.testing.claims import MOST_DOSES
 
@@ -65,8 +66,8 @@ def check_effect_size(effect: float, link: Link, pointer: str) -> None:
         )
 
 
-def check_phase3(decision: Decision | None, arms: Arms, link: Link) -> None:
-    if decision and decision.phase3 and not arms.counted and not np.isfinite(link.vague_sd):
+def check_phase3(decision: Decision | None, arms: Arms, endpoint: Endpoint) -> None:
+    if decision and decision.phase3 and not endpoint.knows_patient_variance(arms):
         raise InvalidInputError(
             "/decision/phase3", "Its power needs one patient's variance. Give the `n` of the estimates, or remove this."
         )

@@ -197,7 +197,7 @@ def _with_decision(
     check_bayes_doses(doses, pointer)
     check_bayes_data(bayes, data.stages.source.independent(stage_effect=bayes.stage_effect), pointer)
     decision = read_decision(request, data.endpoint.link, usual_doses=usual_doses, top=top)
-    check_phase3(decision, data.stages.pooled, data.endpoint.link)
+    check_phase3(decision, data.stages.pooled, data.endpoint)
     asked = max(doses.size, decision.doses.size if decision else 0)
     foresee_posterior(bayes, doses=asked, targets=len(protocol.targets))
     return replace(protocol, bayes=bayes, decision=decision)

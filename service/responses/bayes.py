@@ -1,19 +1,14 @@
 """The Bayesian curve as the objects of a response. Each function is for a batch of one."""
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
 from service.responses import parts
 from service.schemas import bayes as schemas
-from service.stats.arrays import Floats, column
-from service.stats.bayes.normal import top_has_responses
+from service.stats.arrays import Floats
+from service.stats.bayes.checks import Checks
 from service.stats.bayes.placebo import PlaceboPrior
 from service.stats.bayes.posterior import BayesianCurve, Estimates, Posterior
-from service.stats.bayes.prior import UNSEEN_TOP_SDS
 from service.stats.curves.targets import Target
-from service.stats.endpoints.arms import Arms
 from service.stats.protocol import Protocol
 
 
@@ -29,7 +24,7 @@ def bayes_result(protocol: Protocol, posterior: Posterior | None, doses: Floats)
         ],
         targets=[_target(target, posterior, protocol.level) for target in protocol.targets],
         shapes=_shapes(posterior.each(lambda mixture: mixture.family_weight)[:, 0]),
-        prior=_prior(protocol.bayes, posterior),
+        prior=_prior(protocol.bayes, Checks(protocol.bayes, posterior)),
     )
 
 
@@ -63,7 +58,8 @@ def _shapes(weights: Floats) -> schemas.ShapeWeights:
     return schemas.ShapeWeights(typical=typical, steep=steep, umbrella=umbrella)
 
 
-def _prior(bayes: BayesianCurve, posterior: Posterior | None = None) -> schemas.BayesPrior:
+def _prior(bayes: BayesianCurve, checks: Checks | None = None) -> schemas.BayesPrior:
+    effect = checks.effect_prior if checks else bayes.effect_prior
     shapes = bayes.prior.shapes
     placebo = bayes.prior.placebo
     return schemas.BayesPrior(
@@ -71,31 +67,13 @@ def _prior(bayes: BayesianCurve, posterior: Posterior | None = None) -> schemas.
         ed50=shapes.ed50,
         steep=shapes.steep,
         umbrella=shapes.umbrella,
-        effect=_effect_prior(bayes, posterior.blocks if posterior else ()),
-        placebo=_placebo_prior(bayes, placebo, posterior) if placebo else None,
+        effect=schemas.NormalUsed(mean=effect.mean, sd=effect.sd) if effect else None,
+        placebo=_placebo_prior(placebo, checks) if placebo else None,
         stage_effect=bayes.stage_effect,
     )
 
 
-def _effect_prior(bayes: BayesianCurve, blocks: Sequence[Arms]) -> schemas.NormalUsed | None:
-    """One that is scaled by σ is given at σ's estimate."""
-    if given := bayes.prior.effect:
-        return schemas.NormalUsed(mean=given.mean, sd=given.sd)
-    if math.isfinite(vague_sd := bayes.endpoint.link.vague_sd):
-        return schemas.NormalUsed(mean=0, sd=vague_sd)
-    if blocks and not top_has_responses(blocks, bayes.prior.shapes.top)[0]:
-        return schemas.NormalUsed(mean=0, sd=UNSEEN_TOP_SDS * math.sqrt(bayes.error_variance(blocks)))
-    return None
-
-
-def _placebo_prior(bayes: BayesianCurve, prior: PlaceboPrior, posterior: Posterior | None) -> schemas.PlaceboPriorUsed:
-    patients = weight = None
-    if posterior:
-        weight = parts.probability(posterior.each(lambda mixture: mixture.informative_weight)[0])
-        first = posterior.blocks[0]
-        if first.counted or math.isfinite(bayes.endpoint.link.vague_sd):
-            of_patient = bayes.endpoint.patient_variance(first, prior.overall_mean, column([0]))[0, 0]
-            patients = parts.number(prior.patients(of_patient * bayes.error_variance(posterior.blocks)))
+def _placebo_prior(prior: PlaceboPrior, checks: Checks | None) -> schemas.PlaceboPriorUsed:
     return schemas.PlaceboPriorUsed(
         mean=prior.overall_mean,
         sd=prior.overall_sd,
@@ -105,6 +83,6 @@ def _placebo_prior(bayes: BayesianCurve, prior: PlaceboPrior, posterior: Posteri
         ],
         robust=prior.robust,
         tau=prior.tau,
-        patients=patients,
-        informative_weight=weight,
+        patients=parts.number(checks.patients_borrowed) if checks else None,
+        informative_weight=parts.probability(checks.informative_weight) if checks else None,
     )

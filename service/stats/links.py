@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from service.stats.arrays import Floats, floats
-from service.stats.compiled.elementary import logistic
+from service.stats.compiled import bulk
 from service.stats.compiled.expression import ONE, Expression, Op, apply, expit, log
 
 # Added to p(1 − p), so that a design for a curve that runs far off the scale still has an information matrix.
@@ -103,9 +103,7 @@ class _Logit(Link):
         return floats(special.expit(predictor))
 
     def in_bulk(self, predictor: Floats) -> Floats:
-        values = floats(predictor)
-        logistic(values.reshape(-1))
-        return values
+        return bulk.logistic(predictor)
 
     def predictor_expression(self, response: Expression) -> Expression:
         return log(response / (1 - response))

@@ -23,7 +23,7 @@ from service.stats.endpoints.binary import Binary
 from service.stats.endpoints.normal import Normal
 from service.stats.endpoints.stages import Blocks
 from service.stats.fitting.averaging import Fitter
-from service.stats.fitting.posterior import Prior
+from service.stats.fitting.posterior import Prior, condensed, prior_distribution
 from service.stats.intervals import METHODS, recommended
 from service.stats.plan import Plan
 from service.stats.precision import FULL, fast
@@ -100,5 +100,6 @@ def _simulation(pilot: Arms) -> None:
     pilots = replace(pilot, mean=np.tile(pilot.mean, 2))
     Fitter.near(pilot.dose, sigmoid, Normal(), fast()).fit(pilots, fast())
     normal_quantile(floats([0.5]))
+    condensed(sigmoid.curves[0], prior_distribution(sigmoid.curves[0], Prior(column([1, 1]), column([1, 1]))), fast())
     quantiles.binomial(column([0.5]), n=column([5]), chance=column([0.5]))
     quantiles.hypergeometric(floats([0.5]), marked=floats([5]), others=floats([5]), drawn=floats([5]))

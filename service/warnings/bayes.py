@@ -1,14 +1,13 @@
 """Warnings about the Bayesian curve and the decision."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from service.schemas.outputs import ResultWarning
+from service.stats.bayes.checks import Checks
 from service.stats.bayes.decision import Findings
 from service.stats.bayes.normal import top_has_responses
-from service.stats.bayes.placebo import PlaceboPrior
 from service.stats.bayes.posterior import BayesianCurve, Posterior
 from service.stats.bayes.prior import UNSEEN_TOP_SDS
 from service.stats.endpoints.arms import Arms
@@ -24,9 +23,9 @@ def about_posterior(protocol: Protocol, posterior: Posterior | None) -> Iterator
     if bayes is None or posterior is None:
         return
     yield from about_unseen_top(bayes, posterior.blocks)
-    if bayes.prior.placebo:
-        yield from _about_conflict(bayes, bayes.prior.placebo, posterior)
-    if (p_value := bayes.fit_p_value(posterior)) < _MISFIT:
+    checks = Checks(bayes, posterior)
+    yield from _about_conflict(checks)
+    if (p_value := checks.fit_p_value) < _MISFIT:
         yield Code.LACK_OF_FIT(
             f"The arm means lie further from the Bayesian curve than their errors explain (p = {p_value:.1g}). Its "
             "shapes rise once, or rise and fall once, and its limits and probabilities take that for granted. Check "
@@ -42,8 +41,7 @@ def about_posterior(protocol: Protocol, posterior: Posterior | None) -> Iterator
 def about_unseen_top(bayes: BayesianCurve, blocks: Sequence[Arms], where: str = "") -> Iterator[ResultWarning]:
     top = bayes.prior.shapes.top
     if not (bayes.prior.effect or top_has_responses(blocks, top)[0]):
-        vague_sd = bayes.endpoint.link.vague_sd
-        sd = f"{vague_sd:g} in log odds" if math.isfinite(vague_sd) else f"{UNSEEN_TOP_SDS:g}σ"
+        sd = f"{bayes.effect_prior.sd:g} in log odds" if bayes.effect_prior else f"{UNSEEN_TOP_SDS:g}σ"
         yield Code.TOP_DOSE_UNSEEN(
             f"The top dose, {top:g}, has no responses{where}, so the curve there is an extrapolation. The largest "
             f"effect then has a normal prior about 0 with an SD of {sd}, and the probabilities lean on it. State "
@@ -51,23 +49,15 @@ def about_unseen_top(bayes: BayesianCurve, blocks: Sequence[Arms], where: str = 
         )
 
 
-def _about_conflict(bayes: BayesianCurve, prior: PlaceboPrior, posterior: Posterior) -> Iterator[ResultWarning]:
-    first = posterior.blocks[0]
-    if first.dose.all():
-        return
-    arm = int(np.flatnonzero(first.dose[:, 0] == 0)[0])
-    mean = first.mean[arm, 0]
-    if first.likelihood.is_least_squares:
-        tail = prior.tail_of_mean(mean, math.sqrt(bayes.error_variance(posterior.blocks) / first.weight[arm, 0]))
-    else:
-        tail = prior.tail_of_count(round(mean * first.n[arm, 0]), round(first.n[arm, 0]))
-    if tail < _CONFLICT:
-        (expected,) = first.likelihood.link.response(np.array([prior.overall_mean]))
-        kept = posterior.each(lambda mixture: mixture.informative_weight)[0]
+def _about_conflict(checks: Checks) -> Iterator[ResultWarning]:
+    prior = checks.bayes.prior.placebo
+    if prior and checks.placebo_tail < _CONFLICT:
+        (expected,) = checks.posterior.blocks[0].likelihood.link.response(np.array([prior.overall_mean]))
         yield Code.PRIOR_CONFLICT(
-            f"Placebo's mean, {mean:.4g}, is outside the central 95% of what the prior predicts about {expected:.4g}. "
-            f"The informative part keeps a weight of {kept:.2f}, and that much of the difference can pass for an "
-            "effect of the drug. Compare the answer without `bayes.placebo`. The test borrows nothing."
+            f"Placebo's mean, {checks.placebo_mean:.4g}, is outside the central 95% of what the prior predicts about "
+            f"{expected:.4g}. The informative part keeps a weight of {checks.informative_weight:.2f}, so some of the "
+            "difference can pass for an effect of the drug. Compare the answer without `bayes.placebo`. The test "
+            "borrows nothing."
         )
 
 

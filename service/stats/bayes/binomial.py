@@ -19,6 +19,7 @@ from service.stats.bayes.counts import Counts
 from service.stats.bayes.mixtures import PointMixture, even_points
 from service.stats.bayes.prior import CurvePrior, NormalPrior
 from service.stats.bayes.shapes import Shapes
+from service.stats.compiled import bulk
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.links import LOGIT
@@ -138,8 +139,8 @@ def binomial_mixture(
     placebo_priors = [(1.0, vague)]
     if prior.placebo:
         patient = endpoint.patient_variance(blocks[0], prior.placebo.overall_mean, np.zeros((1, 1)))
-        weight, mean, variance = prior.placebo.components(patient[:, :1, None])
-        placebo_priors = list(zip(weight, map(NormalPrior, mean, np.sqrt(variance.ravel())), strict=True))
+        shares, mean, variance = prior.placebo.components(patient[:, :1, None])
+        placebo_priors = list(zip(shares, map(NormalPrior, mean, np.sqrt(variance.ravel())), strict=True))
     counts = [Counts.of(block, shapes) for block in blocks]
     scores, log_score_density = _scores(len(blocks) + 1, points, shapes.size)
     drawn = []
@@ -150,10 +151,12 @@ def binomial_mixture(
         drawn.append(approximation.at(list(scores)))
         log_volume = approximation.log_volume + np.log(share * shapes.weight)
         log_weights.append(regression.log_density(drawn[-1]) + log_volume - log_score_density)
+    log_weight = np.concatenate(log_weights, axis=1)
+    weight = bulk.exp(log_weight - log_weight.max(axis=(1, 2), keepdims=True))
     has_robust_part = bool(prior.placebo and prior.placebo.robust)
     return PointMixture(
         shapes=shapes,
-        weight=floats(special.softmax(np.concatenate(log_weights, axis=1), axis=(1, 2))),
+        weight=weight / weight.sum(axis=(1, 2), keepdims=True),
         informative=np.arange(len(drawn) * points) < (len(drawn) - has_robust_part) * points,
         link=LOGIT,
         placebo=np.concatenate([each.placebo for each in drawn], axis=1),

@@ -1,12 +1,12 @@
 """The Bayesian curve's posterior for a batch of trials, on as many shapes as each trial needs."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 from scipy.optimize import elementwise
 
 from service.stats.arrays import Flags, Floats, Integers, floats
@@ -172,30 +172,15 @@ class BayesianCurve:
             parts.append(_Part(trial, self._zoomed([block.take(trial) for block in blocks])))
         return Posterior(parts, size=blocks[0].size, top=self.prior.shapes.top, blocks=blocks)
 
-    def error_variance(self, blocks: Sequence[Arms]) -> float:
-        """For one trial: σ², from within the arms of all its blocks; or 1 where they carry their own variances."""
-        errors = [each for each in map(self.endpoint.pure_error, blocks) if each.df[0] > 0]
-        weights = [min(each.df[0], 1e9) for each in errors]
-        return float(np.average([each.variance[0] for each in errors], weights=weights))
+    @property
+    def effect_prior(self) -> NormalPrior | None:
+        """δ's, as given or as the link implies. None for a flat one, or one that σ must scale."""
+        vague_sd = self.endpoint.link.vague_sd
+        return self.prior.effect or (NormalPrior(mean=0.0, sd=vague_sd) if vague_sd < math.inf else None)
 
     def on_scale_of_data(self, posterior: Posterior) -> Posterior:
         """Estimates of log odds are on the curve's own scale, and counts on that of the response."""
         return posterior if posterior.blocks[0].likelihood.link is self.endpoint.link else posterior.on_link_scale()
-
-    def fit_p_value(self, posterior: Posterior) -> float:
-        """For one trial: an F test of its arm means about the posterior mean, with a level for each block.
-
-        The curve counts for no parameters, which errs on the side of silence. NaN where there is nothing to test.
-        """
-        blocks = [self.endpoint.for_test(block) for block in posterior.blocks]
-        own_scale = self.on_scale_of_data(posterior)
-        squares = 0.0
-        for observed, block in zip(posterior.blocks, blocks, strict=True):
-            expected = replace(observed, mean=own_scale.expected(observed.dose[:, 0], over_placebo=False))
-            squares += float(np.square(block.centred(block.mean - self.endpoint.for_test(expected).mean)).sum())
-        free = sum(len(block.dose) - 1 for block in blocks)
-        error_df = min(sum(self.endpoint.pure_error(block).df[0] for block in blocks), 1e9)
-        return float(special.fdtrc(free, error_df, np.divide(squares / self.error_variance(blocks), free)))
 
     def before_data(self, effect: NormalPrior, placebo: float) -> Posterior:
         """The prior in a posterior's form, with δ from `effect` unless it has its own, and e0 as given."""

@@ -5,11 +5,8 @@ The C library takes one number at a time, which is ten times slower and would ru
 
 import math
 
-from service.stats.arrays import Floats
-from service.stats.compiled.blocks import read, write
-from service.stats.compiled.jit import kernel, routine
+from service.stats.compiled.jit import routine
 from service.stats.compiled.lanes import (
-    WIDTH,
     Lanes,
     binary_exponent,
     floor,
@@ -58,10 +55,3 @@ def log(x: Lanes) -> Lanes:
     if_positive = where(x < math.inf, value, math.inf)
     otherwise = where(x >= 0.0, -math.inf, math.nan)
     return where(x > 0.0, if_positive, otherwise)
-
-
-@kernel
-def logistic(values: Floats) -> None:
-    """1/(1 + exp(−x)) of a row, in place."""
-    for start in range(0, values.size, WIDTH):
-        write(values, start, 1.0 / (1.0 + exp(-read(values, start))))

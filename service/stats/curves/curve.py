@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.stats.arrays import Flags, Floats, Integers, floats
+from service.stats.compiled import bulk
 from service.stats.compiled.expression import (
     ONE,
     ZERO,
@@ -102,7 +103,7 @@ class Curve:
             lower, upper = self.box[:, j, 0]
             start, end = self.position_box[:, k, 0]
             if lower > 0:
-                phi[k] = np.clip(np.exp(position[k]), lower, upper)
+                phi[k] = np.clip(bulk.exp(phi[k]), lower, upper)
             phi[k][position[k] <= start] = lower
             phi[k][position[k] >= end] = upper
         return phi

@@ -136,6 +136,9 @@ class Endpoint(ABC):
         """A later block before its responses, as precise as the pilot suggests."""
         return enrolled
 
+    def knows_patient_variance(self, arms: Arms) -> bool:
+        return True
+
     def patient_variance(self, arms: Arms, predictor: Floats | float, dose: Floats) -> Floats:
         """[dose, data set]: what one patient adds to the variance of the curve's value, over σ², where that value is
         `predictor`. `arms` are data that may show it."""

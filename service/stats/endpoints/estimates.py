@@ -48,6 +48,9 @@ class Estimates(Endpoint):
         df = self._planned_df(enrolled.n) if np.isfinite(self.df(pilot, 0)).any() else floats([math.inf])
         return replace(enrolled, covariance=Covariance(floats(weight), INDEPENDENT, df))
 
+    def knows_patient_variance(self, arms: Arms) -> bool:
+        return arms.counted or not self.scale.is_identity
+
     def patient_variance(self, arms: Arms, predictor: Floats | float, dose: Floats) -> Floats:
         """Log odds imply it. Otherwise it is what the arms had at or around each dose."""
         if not self.scale.is_identity:

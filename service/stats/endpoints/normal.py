@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from service.stats.arrays import Floats, floats
+from service.stats.compiled import bulk
 from service.stats.endpoints.arms import Arms, Spreads
 from service.stats.endpoints.endpoint import PureError, SimulatedEndpoint, SpreadWanted
 from service.stats.random_numbers import BlockNumbers, Use
@@ -47,7 +48,7 @@ class Normal(SimulatedEndpoint):
         if self.sigma is not None:
             return np.multiply(lack_of_fit, -0.5 / self.sigma**2, out=lack_of_fit)
         lack_of_fit += arms.within + self.rounding(arms) ** 2 * arms.patients + 1e-300
-        return np.multiply(np.log(lack_of_fit, out=lack_of_fit), -arms.observations / 2, out=lack_of_fit)
+        return np.multiply(bulk.log(lack_of_fit), -arms.observations / 2, out=lack_of_fit)
 
     def whole_log_likelihood(self, arms: Arms, lack_of_fit: float) -> float:
         """Of the single patients, so every arm's spread must be known. An unknown σ² is at its maximum, RSS/n."""

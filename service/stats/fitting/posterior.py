@@ -1,11 +1,15 @@
 """What a pilot and a prior say of the searched parameters: the profile likelihood times the prior, on a grid."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from service.stats.arrays import Flags, Floats, Integers, lattice, pick, widen
+from service.stats.arrays import Flags, Floats, Integers, floats, lattice, pick, widen
+from service.stats.compiled import bulk
+from service.stats.compiled.blocks import member
+from service.stats.compiled.jit import kernel
 from service.stats.curves.curve import Curve
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
@@ -199,24 +203,36 @@ def condensed(curve: Curve, distribution: Distribution, precision: Precision) ->
     size = distribution.weight.shape[1]
     cuts = (_FULL if precision.is_full else _FAST).atoms[q]
     cell = _cells(distribution.weight, q, cuts)
-    index = (cell * size + np.arange(size)).ravel()
+    origin = distribution.position[:, :1]  # positions are taken from it, to keep their digits
+    sums = _CellSums(weight=np.zeros((cuts**q, size)), first=np.zeros((q, cuts**q, size)), second=np.zeros((q, size)))
+    _add_by_cell(cell, floats(distribution.weight), floats(distribution.position - origin), sums)
 
-    def sums(values: Floats) -> Floats:
-        """[cell, data set], of values [node, data set]."""
-        return np.bincount(index, values.ravel(), cuts**q * size).reshape(-1, size).astype(float)
+    mean = sums.first.sum(axis=1, keepdims=True)
+    offset = (sums.first - mean * sums.weight) / np.maximum(sums.weight, 1e-300)
+    variance = np.maximum(sums.second[:, None] - mean**2, 0)
+    between_cells = np.maximum((sums.weight * offset**2).sum(axis=1, keepdims=True), 1e-300)
+    stretch = np.sqrt(np.minimum(variance / between_cells, 2))  # makes up for the variance within cells
+    position = np.clip(origin + mean + offset * stretch, *curve.position_box[:, :, None])
+    used = (sums.weight > 0).any(axis=1)
+    return Distribution(position[:, used], sums.weight[used])
 
-    weight = sums(distribution.weight)
-    position = np.empty((q, cuts**q, size))
-    for k, axis in enumerate(distribution.position):
-        mean = (distribution.weight * axis).sum(axis=0)
-        weighted = distribution.weight * (axis - mean)
-        offset = sums(weighted) / np.maximum(weight, 1e-300)
-        variance = (weighted * (axis - mean)).sum(axis=0)
-        between_cells = np.maximum((weight * offset**2).sum(axis=0), 1e-300)
-        stretch = np.sqrt(np.minimum(variance / between_cells, 2))  # makes up for the variance within cells
-        position[k] = np.clip(mean + offset * stretch, *curve.position_box[:, k])
-    used = (weight > 0).any(axis=1)
-    return Distribution(position[:, used], weight[used])
+
+class _CellSums(NamedTuple):
+    weight: Floats  # [cell, data set]
+    first: Floats  # [axis, cell, data set]: of weight times position
+    second: Floats  # [axis, data set]: of weight times its square, over all cells
+
+
+@kernel
+def _add_by_cell(cell: Integers, weight: Floats, position: Floats, sums: _CellSums) -> None:
+    for node in range(len(weight)):
+        for index in range(weight.shape[1]):
+            sums.weight[cell[node, index], index] += weight[node, index]
+        for k in range(len(position)):
+            for index in range(weight.shape[1]):
+                at = member(position[k, node], index)
+                sums.first[k, cell[node, index], index] += weight[node, index] * at
+                sums.second[k, index] += weight[node, index] * at * at
 
 
 def _cells(weight: Floats, q: int, cuts: int) -> Integers:
@@ -251,7 +267,7 @@ def _log_density(curve: Curve, prior: Prior, pilots: Arms, position: Floats, end
 def _normalised(log_density: Floats, q: int, count: int) -> Floats:
     """Weights by the trapezoid rule."""
     weight = log_density - log_density.max(axis=0)
-    np.exp(np.maximum(weight, -300, out=weight), out=weight)
+    weight = bulk.exp(np.maximum(weight, -300, out=weight))
     grid = weight.reshape(*[count] * q, -1)
     for k in range(q):
         np.moveaxis(grid, k, 0)[:: count - 1] *= 0.5

@@ -11,6 +11,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from service.stats.arrays import Floats, Integers, column, floats
+from service.stats.compiled import bulk
 from service.stats.curves.estimands import Estimands
 from service.stats.design.space import Designs
 from service.stats.fitting.information import information
@@ -182,7 +183,7 @@ class _Recorder:
             if most > space.low and least < space.high:
                 interior = n * ((dose > space.low) & (dose < space.high))
                 patients[-1] += interior
-                log_ratios = np.where(interior > 0, np.log(dose / self.scales.middle_dose), np.nan)
+                log_ratios = np.where(interior > 0, bulk.log(dose / self.scales.middle_dose), np.nan)
                 self.tally.sketch(name, log_ratios[None], weight=interior * (self.trials.size // interior.size))
         self.tally.sketch(name, np.empty((1, 0)))  # it must exist even if no dose was between the ends
         self._add("doses", patients * (1 / sum(block.observations for block in interim.stage2)))
@@ -194,7 +195,7 @@ def _errors(estimands: Estimands, values: Floats, truth: Floats) -> Floats:
     errors = np.empty((len(values) + estimands.logged.size, values.shape[1]))
     np.subtract(values, truth, out=errors[: len(values)])
     for row, j in enumerate(estimands.logged, len(values)):
-        np.log(values[j] * (1 / truth[j]), out=errors[row])
+        errors[row] = bulk.log(values[j] * (1 / truth[j]))
     if not np.isfinite(errors[:own].sum()):
         errors[:, ~np.isfinite(errors[:own]).all(axis=0)] = np.nan
     return errors

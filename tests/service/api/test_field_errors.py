@@ -34,7 +34,7 @@ def with_patient(**fields):
         ("/fit", with_patient(dose=1, response=math.nan), "/data/patients/2/response", FINITE + LEAVE_OUT),
         ("/fit", with_patient(dose=1), "/data/patients/2/response", "This is required. Add it." + LEAVE_OUT),
         ("/fit", {"data": {"arms": [{"dose": 0, "n": 9, "mean": "NA"}]}}, "/data/arms/0/mean", NUMBER),
-        ("/fit", FIT | {"model": {"bounds": {"ed50": 5}}}, "/model/bounds/ed50", PAIR),
+        ("/fit", FIT | {"model": {"bounds": {"ed50": [1, 2, 5]}}}, "/model/bounds/ed50", PAIR),
         (
             "/fit",
             FIT | {"candidates": [{"name": "linear", "label": ""}]},

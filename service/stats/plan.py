@@ -90,11 +90,24 @@ class Plan:
         return rule
 
     def allocate(self, pilots: Evidence, pending: Arms | None, dropped: Floats, precision: Precision) -> Allocation:
-        """At the planned size. Where the data carry their own variances, each pilot has a design problem of its own."""
+        """At the planned size."""
+        allocation = self._allocate(pilots, pending, dropped, precision)
+        if not (self.resize and pending and self.rule.space.shares and allocation.has_listed_rows):
+            return allocation
+
+        def limits_for(n: int) -> Floats:
+            """The shares are of the whole stage, so what the pending patients leave of them depends on its size."""
+            space = replace(self.rule.space, n=pending.patients + n)
+            return space.without(dropped).after(pending).limits_by_dose()
+
+        return replace(allocation, limits_for=limits_for)
+
+    def _allocate(self, pilots: Evidence, pending: Arms | None, dropped: Floats, precision: Precision) -> Allocation:
+        """Where the data carry their own variances, each pilot has a design problem of its own."""
         endpoint = self.rule.endpoint
         if not (endpoint.weighs_by_arm and self.rule.needs_curves) or pilots.arms.size == 1:
             scale = endpoint.scale_by_dose(pilots.arms.take(slice(1))) if self.rule.curves else ONE
             return allocate(self.rule_after(pilots.arms, pending, dropped, scale), pilots, precision, block=self.block)
         members = map(pilots.of_member, range(pilots.arms.size))
-        allocations = [self.allocate(member, pending, dropped, precision) for member in members]
+        allocations = [self._allocate(member, pending, dropped, precision) for member in members]
         return replace(allocations[0], design=Designs.side_by_side([each.design for each in allocations]))

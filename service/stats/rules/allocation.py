@@ -15,7 +15,7 @@ from service.stats.curves.scaling import guessed_shape
 from service.stats.design.equivalence import Proof, criterion, prove
 from service.stats.design.objective import Objective, make_objective
 from service.stats.design.optimal import best_on_average
-from service.stats.design.rounding import block_ratios, whole_patients
+from service.stats.design.rounding import block_ratios, patient_limits, whole_patients, within_limits
 from service.stats.design.space import Atoms, Designs
 from service.stats.endpoints.arms import Arms, unobserved
 from service.stats.fitting.posterior import condensed, prior_distribution
@@ -41,14 +41,17 @@ class Allocation:
     _: KW_ONLY
     block: int | None = None  # the places that the weights are first rounded to
     resized: Integers | None = None  # [trial]: the patients to allocate, where they are not the space's
+    limits_for: Callable[[int], Floats] | None = None  # the limits on the shares, where they depend on that number
 
     @property
     def sizes(self) -> Integers:
         return np.array([self.rule.space.n]) if self.resized is None else self.resized
 
     @cached_property
-    def ratios(self) -> Floats | None:
-        return block_ratios(self.design.weight, self.block, self.design.limits) if self.block else None
+    def has_listed_rows(self) -> bool:
+        """Whether the design's rows are the plan's list of doses, with limits on each."""
+        listed = self.rule.space.doses
+        return listed is not None and self.design.limits is not None and np.array_equal(self.design.dose.T, [listed])
 
     @cached_property
     def enrolled(self) -> Arms:
@@ -62,8 +65,32 @@ class Allocation:
         return Arms.enrolled(self.design.dose, patients)
 
     def _patients(self, n: int, trials: Integers | slice) -> Floats:
-        weight = self.design.weight if self.ratios is None else self.ratios / self.ratios.sum(axis=0)
-        return whole_patients(pick(weight, trials), n, self.design.limits)
+        weight, limits = self._shares(n, trials)
+        if self.block:
+            weight = self._ratios(n, trials) / self.block
+            limits = self._attainable(limits, self.block)
+        return whole_patients(weight, n, self._attainable(limits, n))
+
+    def _ratios(self, n: int, trials: Integers | slice) -> Floats:
+        weight, limits = self._shares(n, trials)
+        if not self.block:
+            return np.zeros_like(weight)
+        return block_ratios(weight, self.block, self._attainable(limits, self.block))
+
+    def _shares(self, n: int, trials: Integers | slice) -> tuple[Floats, Floats | None]:
+        """The weights for n patients, and their limits."""
+        weight = pick(self.design.weight, trials)
+        if self.limits_for is None or n == self.rule.space.n:
+            return weight, self.design.limits
+        limits = self.limits_for(n)
+        return within_limits(weight, limits), limits
+
+    def _attainable(self, limits: Floats | None, n: int) -> Floats | None:
+        """Where whole patients cannot meet the limits, a rule's own give way to the plan's, and then those do too."""
+        choices = [limits]
+        if self.has_listed_rows:
+            choices.append(self.rule.space.limits_by_dose())
+        return next((each for each in choices if each is None or _can_hold(each, n)), None)
 
     # The rest is for a batch of one.
 
@@ -102,8 +129,8 @@ class Allocation:
 
     def arms_for(self, n: int) -> AllocatedArms:
         doses, arm = np.unique(self.design.dose[:, 0], return_inverse=True)
-        ratios = np.zeros_like(self.design.weight) if self.ratios is None else self.ratios
-        by_row = (self.design.weight, self._patients(n, slice(None)), ratios)
+        weights, _ = self._shares(n, slice(None))
+        by_row = (weights, self._patients(n, slice(None)), self._ratios(n, slice(None)))
         weight, patients, ratio = (floats(np.bincount(arm, each[:, 0])) for each in by_row)
         given = (patients > 0) | (ratio > 0)
         return AllocatedArms(dose=doses[given], weight=weight[given], n=patients[given], ratio=ratio[given])
@@ -111,6 +138,11 @@ class Allocation:
     @cached_property
     def rounding_efficiency(self) -> float:
         return self.efficiency_of(self.arms.dose, self.arms.n / self.arms.n.sum())
+
+
+def _can_hold(limits: Floats, n: int) -> bool:
+    fewest, most = patient_limits(limits, n)
+    return bool((fewest <= most).all() and fewest.sum() <= n <= most.sum())
 
 
 def allocate(rule: Rule, pilots: Evidence, precision: Precision, *, block: int | None = None) -> Allocation:

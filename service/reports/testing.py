@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from service.reports.digits import number, printable
 from service.reports.page import Table
+from service.schemas.analyses import ModelRequest
 from service.schemas.testing import CombinationResult, ContrastResult, PlannedTest
-from service.stats.curves.candidates import CurveSet
 from service.stats.endpoints.endpoint import Endpoint
 from service.stats.testing.contrasts import ContrastTest
 
@@ -61,9 +61,9 @@ def _p_of(test: ContrastResult | CombinationResult) -> str:
     return "no test" if _untested(test) else p_value(test.p_value)
 
 
-def about_standard_shapes(candidates: CurveSet, test: ContrastTest | None) -> Iterator[str]:
-    if test and not candidates.averaged:
-        subject = "The test is not of the model's curve alone. It" if candidates else "The test"
+def about_standard_shapes(request: ModelRequest, test: ContrastTest | None) -> Iterator[str]:
+    if test and not request.candidates:
+        subject = "The test is not of the model's curve alone. It" if request.model else "The test"
         yield (
             f"{subject} takes the largest of {len(test.shapes)} contrasts, one for each standard shape: "
             f"{', '.join(shape.label for shape in test.shapes)}."

@@ -154,9 +154,9 @@ class Resize(RequestPart):
 
 
 class FinalPlan(RequestPart):
-    """How the patients of stage 2 were to be placed."""
+    """How the patients of stage 2 were to be allocated."""
 
-    n: Count | None = Field(None, description="Patients to place. In stage 2, the pending ones count among them.")
+    n: Count | None = Field(None, description="Patients to allocate. In stage 2, the pending ones count among them.")
     dose_range: tuple[Dose, Dose] | None = Field(
         None, description="Any dose from the first to the second may be given."
     )
@@ -168,7 +168,7 @@ class FinalPlan(RequestPart):
         description=" ".join(f"`{name}` {rule.description}." for name, rule in _REAL_RULES.items())
         + f" With a `decision` the default is `{DEFAULT_WITH_DECISION.name}`.",
     )
-    guess: Values = Field({}, description="The parameter values that the pilot was placed on.")
+    guess: Values = Field({}, description="The parameter values that the pilot was allocated on.")
 
     prior: Annotated[dict[Name, Prior], Field(max_length=32)] = Field(
         {}, description="For the `posterior` rule, by nonlinear parameter."
@@ -200,6 +200,6 @@ class FinalPlan(RequestPart):
 
 
 class Plan(FinalPlan):
-    """How patients are to be placed."""
+    """How patients are to be allocated."""
 
-    n: Count = Field(description="Patients to place. In stage 2, the pending ones count among them.")
+    n: Count = Field(description="Patients to allocate. In stage 2, the pending ones count among them.")

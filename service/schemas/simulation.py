@@ -117,7 +117,7 @@ class Scenario(RequestPart):
         "In place of `truth`: the truth on every dose that the trial may use."
     )
     drugs: Drugs | None = added("In place of `truth`: a drug of its own for each replicate.")
-    guess: Values = Field({}, description="What the pilot is placed on. It overrides the plan's.")
+    guess: Values = Field({}, description="What the pilot is allocated on. It overrides the plan's.")
     sigma: Positive | None = Field(None, description="The true SD of a response. A binary endpoint has none.")
     n1: Count | None = Field(None, description="Overrides the pilot's size. Listed arms keep their proportions.")
     n2: Count | None = Field(None, description="Overrides the plan's `n`.")

@@ -161,8 +161,8 @@ def _why_futile(interim: Interim) -> str:
     futility = interim.plan.futility
     if interim.findings and futility.probability and interim.findings.probability[0] < futility.probability:
         return (
-            f"The probability that some dose has the effect worth having is {interim.findings.probability[0]:.1%}, "
-            f"under the plan's {futility.probability:.1%}"
+            f"The probability that some dose has the effect worth having is {interim.findings.probability[0]:.3g}, "
+            f"under the plan's {futility.probability:g}"
         )
     assert interim.outlook is not None
     power = interim.outlook.predictive_power[0]

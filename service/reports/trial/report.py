@@ -45,7 +45,7 @@ _NOT_SETTINGS = {"title", "data", "stage1", "stage2", "pending_data"}
 
 def trial_report(request: ModelRequest, work: Analysis[Any]) -> Report:
     level = getattr(request, "level", 0.95)
-    conclusion = [*_conclusion(request, work, level), *about_standard_shapes(work.candidates, work.test)]
+    conclusion = [*_conclusion(request, work, level), *about_standard_shapes(request, work.test)]
     warnings = work.response.warnings
     if warnings:
         counted = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"

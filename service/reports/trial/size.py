@@ -74,7 +74,7 @@ def size_report(request: SizeRequest, work: SizeAnalysis) -> Report:
         kind="Sample size",
         title=request.title,
         sections={
-            "Conclusion": [*_conclusion(request, answer), *about_standard_shapes(work.candidates, work.test)],
+            "Conclusion": [*_conclusion(request, answer), *about_standard_shapes(request, work.test)],
             "Warnings": answer.warnings or ["None."],
             "Plots": list(size_plots(work).values()),
             "Tables": [

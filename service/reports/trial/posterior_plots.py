@@ -17,6 +17,7 @@ from service.reports.trial.decision import none_is_right
 from service.reports.trial.posterior import has_block_levels
 from service.schemas.decision import DecisionResult
 from service.stats.arrays import Floats, floats
+from service.stats.bayes.checks import Checks
 from service.stats.bayes.decision import Decision
 from service.stats.bayes.posterior import BayesianCurve, Posterior
 from service.stats.endpoints.arms import Arms
@@ -88,7 +89,7 @@ def _curve(work: Analysis[Any], bayes: BayesianCurve, posterior: Posterior, leve
     first = blocks[0]
     line = _draw_band(work, posterior, level, axes, over_placebo=first.over_placebo)
     df = sum(bayes.endpoint.pure_error(block).df[0] for block in blocks)
-    half_width = Reference(level, floats([df])).critical[0] * math.sqrt(bayes.error_variance(blocks))
+    half_width = Reference(level, floats([df])).critical[0] * math.sqrt(Checks(bayes, posterior).error_variance)
     link = first.likelihood.link
     for style, name, block in zip(SERIES, _block_names(work, len(blocks)), blocks, strict=False):
         means = block.mean[:, 0]

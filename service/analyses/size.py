@@ -97,6 +97,12 @@ def size(request: schemas.SizeRequest) -> SizeAnalysis:
     candidates = with_guess(read_curves(request, span), request.guess, "/guess")
     trial = read_trial(request, candidates, span)
     test = read_test(request, candidates, span, trial.endpoint)
+    if request.test and request.test.claims:
+        raise InvalidInputError(
+            "/test/claims",
+            "This size is for the test of any effect, and claims for single doses need more patients. Remove this, "
+            "and get the claims' power from `/simulate`.",
+        )
     target = read_wanted_target(request, trial, candidates, span)
     weights = floats([each.weight for each in candidates.candidates])
     sizing = Sizing(trial=trial, weights=weights, test=test, target=target, level=request.level)

@@ -1,10 +1,9 @@
-"""Doses with their unit, and effects on their scale."""
+"""Doses with their unit."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from service.reports.digits import MISSING, number, printable
-from service.stats.links import Link
+from service.reports.digits import number, printable
 
 _MOST_LISTED = 12
 
@@ -49,13 +48,3 @@ NO_UNIT = DoseUnit()
 def listed(items: Iterable[str]) -> str:
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def effect_size(effect: float, link: Link) -> str:
-    """Without its sign."""
-    return number(abs(effect)) if link.is_identity else f"{number(100 * abs(effect))} percentage points"
-
-
-def in_points(difference: float | None) -> str:
-    """Of two probabilities."""
-    return MISSING if difference is None else f"{round(100 * difference, 1) + 0.0:.1f}".replace("-", "−")

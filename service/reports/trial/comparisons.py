@@ -8,11 +8,11 @@ from service.reports.chances import stated
 from service.reports.digits import MISSING, number
 from service.reports.page import Table
 from service.reports.testing import p_value
-from service.reports.units import DoseUnit, in_points
+from service.reports.trial.scales import ARM_FORMATS, ArmFormat
+from service.reports.units import DoseUnit
 from service.schemas.analyses import FinalResponse, InterimResponse
 from service.schemas.testing import Comparison
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.likelihood import BINOMIAL
 
 _LEAST_P = 1e-4
 
@@ -29,13 +29,14 @@ def about_claims(work: Analysis[Any], comparisons: Sequence[Comparison]) -> Iter
 
 def comparisons_table(work: Analysis[Any], comparisons: Sequence[Comparison], level: float) -> Table:
     arms = next(iter(work.stages.values()))
-    figures = _of_rates if arms.likelihood is BINOMIAL else _of_means
+    form = ARM_FORMATS[work.endpoint.link, arms.likelihood]
     columns = {DoseUnit.of(work.dose_unit).header: [number(each.dose) for each in comparisons]}
     if any(each.n for each in comparisons):
         columns["Patients"] = [f"{each.n or 0:,}" for each in comparisons]
-    means, errors, differences, difference_errors, intervals = map(list, zip(*map(figures, comparisons), strict=True))
+    rows = map(form.compared, comparisons)
+    means, errors, differences, difference_errors, intervals = map(list, zip(*rows, strict=True))
     if not arms.over_placebo:
-        columns[_mean_header(work, arms)] = means
+        columns[form.compared_header(adjusted=bool(arms.adjustment) or len(work.stages) > 1)] = means
         columns["SE"] = errors
     columns["Difference"] = differences
     columns["Its SE"] = difference_errors
@@ -45,58 +46,23 @@ def comparisons_table(work: Analysis[Any], comparisons: Sequence[Comparison], le
         columns["Adjusted p"] = [_p(each.adjusted_p) for each in comparisons]
     if any(each.claim is not None for each in comparisons):
         columns["Claim"] = [{True: "yes", False: "no", None: MISSING}[each.claim] for each in comparisons]
-    note = " ".join(_notes(work, arms, has_claims="Adjusted p" in columns))
+    note = " ".join(_notes(work, arms, form, has_claims="Adjusted p" in columns))
     return Table("Each dose against placebo", list(columns), list(zip(*columns.values(), strict=True)), note)
-
-
-def _of_means(row: Comparison) -> list[str]:
-    error = row.difference_se
-    interval = MISSING if row.lower is None else f"{number(row.lower, error)} to {number(row.upper, error)}"
-    return [
-        number(row.mean, row.se),
-        _three_digits(row.se),
-        number(row.difference, error),
-        _three_digits(error),
-        interval,
-    ]
-
-
-def _of_rates(row: Comparison) -> list[str]:
-    interval = MISSING if row.lower is None else f"{in_points(row.lower)} to {in_points(row.upper)}"
-    return [*map(in_points, (row.mean, row.se, row.difference, row.difference_se)), interval]
-
-
-def _three_digits(value: float | None) -> str:
-    return number(value and float(f"{value:.3g}"))
 
 
 def _p(value: float | None) -> str:
     return f"under {_LEAST_P:g}" if value is not None and value < _LEAST_P else p_value(value)
 
 
-def _mean_header(work: Analysis[Any], arms: Arms) -> str:
-    if arms.likelihood is BINOMIAL:
-        return "Responders, %"
-    if not work.endpoint.link.is_identity:
-        return work.endpoint.link.predictor_name
-    return "Adjusted mean" if arms.adjustment or len(work.stages) > 1 else "Mean"
-
-
-def _notes(work: Analysis[Any], arms: Arms, *, has_claims: bool) -> Iterator[str]:
+def _notes(work: Analysis[Any], arms: Arms, form: ArmFormat, *, has_claims: bool) -> Iterator[str]:
     is_final = isinstance(work.response, FinalResponse)
     yield "No curve is assumed. The intervals and the two-sided p are not adjusted for the number of doses."
-    if arms.likelihood is BINOMIAL:
-        yield "Differences are in percentage points, with Miettinen and Nurminen's score intervals and tests."
-    elif not work.endpoint.link.is_identity:
-        yield "Differences are log odds ratios."
+    yield from form.about_differences()
     if arms.adjustment:
         yield "The means and differences are adjusted for the covariates."
     if is_final:
         yield "The differences and their intervals allow for each block's level, but ignore the adaptation."
-        if arms.likelihood is BINOMIAL:
-            yield "The rates pool the blocks, so a difference need not be that of two rates."
-        elif not arms.over_placebo:
-            yield "The means are at the blocks' average level."
+        yield from form.about_blocks(arms)
     if not has_claims:
         return
     if is_final:

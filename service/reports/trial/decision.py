@@ -8,7 +8,8 @@ from service.reports.chances import chance, stated
 from service.reports.digits import MISSING, number
 from service.reports.page import Table
 from service.reports.testing import could_not_test
-from service.reports.units import DoseUnit, effect_size, listed
+from service.reports.trial.scales import SCALES
+from service.reports.units import DoseUnit, listed
 from service.schemas.analyses import FinalResponse, InterimResponse
 from service.schemas.decision import DecisionResult, DoseVerdict
 from service.stats.bayes.decision import Decision
@@ -47,11 +48,14 @@ def _advice(work: Analysis[InterimResponse], found: DecisionResult) -> str:
     return f"{advice}: it does not end the trial."
 
 
+def _size(work: Analysis[Any], effect: float) -> str:
+    return SCALES[work.endpoint.link].size(effect)
+
+
 def _has_effect(work: Analysis[Any], decision: Decision) -> str:
-    link = work.endpoint.link
     verb = "raises" if decision.effect > 0 else "lowers"
-    what = "the response" if link.is_identity else "the chance of a response"
-    return f"{verb} {what} by {effect_size(decision.effect, link)} or more, compared with placebo"
+    what = SCALES[work.endpoint.link].response
+    return f"{verb} {what} by {_size(work, decision.effect)} or more, compared with placebo"
 
 
 def _how_sure(work: Analysis[Any], decision: Decision, found: DecisionResult) -> Iterator[str]:
@@ -63,7 +67,7 @@ def _how_sure(work: Analysis[Any], decision: Decision, found: DecisionResult) ->
 
 
 def _about_hoped(work: Analysis[Any], decision: Decision, found: DecisionResult) -> str:
-    hoped = effect_size(decision.hoped, work.endpoint.link)
+    hoped = _size(work, decision.hoped)
     probability = chance(found.probability_of_hoped, against=decision.stop)
     return f"An effect of {hoped} was hoped for. The probability is {probability} that one of the doses has it."
 
@@ -78,7 +82,7 @@ def _why(work: Analysis[Any], decision: Decision, found: DecisionResult) -> str:
     probability = "the probability"
     if decision.hoped != decision.effect:
         effect = decision.hoped if found.verdict == "stop" else decision.effect
-        probability += f" of an effect of {effect_size(effect, work.endpoint.link)}"
+        probability += f" of an effect of {_size(work, effect)}"
     if found.verdict == "stop":
         return f"{because} {probability} is under {stated(decision.stop)}."
     is_enough = (found.probability or 0) >= decision.go
@@ -102,12 +106,11 @@ def _test_name(work: Analysis[Any]) -> str:
 
 
 def _rule(work: Analysis[Any], decision: Decision) -> str:
-    link = work.endpoint.link
     go = f"go if it is at least {stated(decision.go)}"
     stop = f"stop if the probability is under {stated(decision.stop)}"
     if decision.hoped != decision.effect:
-        go = f"go if that of {effect_size(decision.effect, link)} is at least {stated(decision.go)}"
-        stop = f"stop if the probability of {effect_size(decision.hoped, link)} is under {stated(decision.stop)}"
+        go = f"go if that of {_size(work, decision.effect)} is at least {stated(decision.go)}"
+        stop = f"stop if the probability of {_size(work, decision.hoped)} is under {stated(decision.stop)}"
     if work.test:
         return f"The rule: {stop}; otherwise {go} and the test shows an effect; otherwise consider."
     return f"The rule: {stop}; otherwise {go}; otherwise consider. It asks for no test."
@@ -122,7 +125,7 @@ def _left_out(work: Analysis[Any], decision: Decision) -> list[float]:
 def _right_dose(work: Analysis[Any], decision: Decision) -> str:
     unit = DoseUnit.of(work.dose_unit)
     offered = [dose for dose in decision.doses.tolist() if dose not in work.dropped]
-    size = effect_size(decision.effect, work.endpoint.link)
+    size = _size(work, decision.effect)
     text = f"Phase 3 could use {unit.doses(offered)}. The right dose is the least with an effect of {size}"
     if decision.fraction:
         text += f" that also has {stated(decision.fraction)} of the largest effect among them"

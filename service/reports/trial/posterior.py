@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 from service.analyses.analysis import Analysis
@@ -10,9 +9,9 @@ from service.reports import wording
 from service.reports.chances import chance, stated
 from service.reports.digits import MISSING, number
 from service.reports.page import Table
-from service.reports.units import DoseUnit, in_points, listed
-from service.schemas.bayes import BayesResult, Credible, PlaceboPriorUsed, TargetPosterior
-from service.stats.arrays import floats
+from service.reports.trial.scales import SCALES, to_warranted_digits
+from service.reports.units import DoseUnit, listed
+from service.schemas.bayes import BayesResult, NormalUsed, PlaceboPriorUsed, TargetPosterior
 from service.stats.links import Link
 
 _BEYOND = "beyond the top dose"
@@ -22,11 +21,11 @@ _NO_WEIGHT = 1e-12  # what rounding can leave of 1 − steep − umbrella
 def about_largest_effect(work: Analysis[Any], bayes: BayesResult, level: float) -> str:
     """For a report with no decision to open with."""
     best = max(bayes.doses[1:] or bayes.doses, key=lambda each: abs(each.effect.estimate or 0))
-    estimate, limits = _effect(best.effect, work.endpoint.link)
-    scale = "" if work.endpoint.link.is_identity else " percentage points"
+    scale = SCALES[work.endpoint.link]
+    estimate, limits = _with_interval(scale.effects(best.effect))
     return (
         f"Of the trial's doses, the Bayesian curve puts {DoseUnit.of(work.dose_unit).dose(best.dose)} furthest from "
-        f"placebo, with an effect of {estimate}{scale} ({stated(level)} credible interval {limits})."
+        f"placebo, with an effect of {estimate}{scale.unit_of_effects} ({stated(level)} credible interval {limits})."
     )
 
 
@@ -44,15 +43,9 @@ def about_targets(work: Analysis[Any], bayes: BayesResult, level: float) -> Iter
         yield text
 
 
-def _figures(found: Credible | TargetPosterior) -> list[str]:
-    """The estimate and its limits, to the digits that the interval's width warrants."""
-    error = None if found.lower is None or found.upper is None else (found.upper - found.lower) / 4
-    return [number(each, error) for each in (found.estimate, found.lower, found.upper)]
-
-
 def _target(target: TargetPosterior, unit: DoseUnit) -> tuple[str, str]:
     """The estimate, and the interval."""
-    estimate, lower, upper = _figures(target)
+    estimate, lower, upper = to_warranted_digits(target)
     if target.reached is None:  # it is no dose
         return estimate, f"{lower} to {upper}"
     estimate = _BEYOND if target.estimate is None else unit.amount(estimate)
@@ -63,21 +56,12 @@ def _target(target: TargetPosterior, unit: DoseUnit) -> tuple[str, str]:
     return estimate, unit.amount(f"{lower} to {upper}")
 
 
-def _effect(found: Credible, link: Link) -> tuple[str, str]:
-    """The estimate, and the interval."""
-    if link.is_identity:
-        estimate, lower, upper = _figures(found)
-    else:
-        estimate, lower, upper = map(in_points, (found.estimate, found.lower, found.upper))
-    return estimate, f"{lower} to {upper}"
+def _mean_and_sd(prior: NormalUsed, link: Link) -> str:
+    return f"mean {number(prior.mean)} and SD {number(prior.sd)}{SCALES[link].unit_of_priors}"
 
 
-def _mean(found: Credible, link: Link) -> tuple[str, str]:
-    """The estimate, and the interval."""
-    if link.is_identity:
-        estimate, lower, upper = _figures(found)
-    else:
-        estimate, lower, upper = map(partial(chance, decimals=1), (found.estimate, found.lower, found.upper))
+def _with_interval(figures: list[str]) -> tuple[str, str]:
+    estimate, lower, upper = figures
     return estimate, f"{lower} to {upper}"
 
 
@@ -99,11 +83,11 @@ def _curve_table(work: Analysis[Any], bayes: BayesResult, interval: str) -> Tabl
     header = [DoseUnit.of(work.dose_unit).header]
     if has_means:
         header += [link.response_name, interval]
-    header += ["Effect" if link.is_identity else "Effect, in points", interval]
+    header += [SCALES[link].effect_header, interval]
     rows = []
     for each in bayes.doses:
-        mean = _mean(each.mean, link) if has_means else ()
-        effect = _effect(each.effect, link) if each.dose else (MISSING, MISSING)
+        mean = _with_interval(SCALES[link].means(each.mean)) if has_means else ()
+        effect = _with_interval(SCALES[link].effects(each.effect)) if each.dose else (MISSING, MISSING)
         rows.append([number(each.dose), *mean, *effect])
     note = "Posterior means, with equal-tailed limits. An effect is the difference from placebo."
     if has_means and has_block_levels(work):
@@ -137,7 +121,7 @@ def about_borrowing(work: Analysis[Any], placebo: PlaceboPriorUsed) -> str:
 
 def about_prior(work: Analysis[Any], bayes: BayesResult) -> Iterator[str]:
     link = work.endpoint.link
-    mean = "The mean response" if link.is_identity else "The log odds of a response"
+    mean = SCALES[link].curve
     top = DoseUnit.of(work.dose_unit).dose(bayes.prior.top_dose)
     text = (
         f"{mean} is e0 + δ·s(dose), where the shape s is 0 on placebo and has a largest value of 1 up to {top}. So δ "
@@ -179,7 +163,7 @@ def _about_shapes(work: Analysis[Any], bayes: BayesResult) -> Iterator[str]:
 def _about_effect_prior(bayes: BayesResult, link: Link) -> str:
     if (effect := bayes.prior.effect) is None:
         return "The prior of δ is flat."
-    return f"The prior of δ is normal, with mean {number(effect.mean)} and SD {number(effect.sd)}{_scale(link)}."
+    return f"The prior of δ is normal, with {_mean_and_sd(effect, link)}."
 
 
 def _about_placebo_prior(placebo: PlaceboPriorUsed | None, link: Link) -> str:
@@ -189,9 +173,8 @@ def _about_placebo_prior(placebo: PlaceboPriorUsed | None, link: Link) -> str:
     form = "normal" if len(placebo.mixture) == 1 else "a mixture of normals"
     if placebo.tau is not None:
         form = "the meta-analytic predictive prior of the earlier trials (Schmidli and others 2014)"
-    text = f"That of e0 is {form}, with mean {number(placebo.mean)} and SD {number(placebo.sd)}{_scale(link)}."
-    if not link.is_identity:
-        text += f" That mean is a response rate of {chance(link.response(floats([placebo.mean]))[0])}."
+    text = f"That of e0 is {form}, with {_mean_and_sd(placebo, link)}."
+    text += SCALES[link].about_prior_mean(placebo.mean)
     if placebo.tau is not None:
         text += f" The SD between trials is half-normal, with the scale {number(placebo.tau)}."
     if placebo.robust:
@@ -200,7 +183,3 @@ def _about_placebo_prior(placebo: PlaceboPriorUsed | None, link: Link) -> str:
             "the prior weight."
         )
     return text
-
-
-def _scale(link: Link) -> str:
-    return "" if link.is_identity else ", in log odds"

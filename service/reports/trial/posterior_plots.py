@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
-from scipy import interpolate, optimize
+from scipy import interpolate
 
 from service.analyses.analysis import Analysis
 from service.reports.canvas import GUIDE, SERIES, Plot, dose_axis
@@ -15,18 +15,17 @@ from service.reports.chances import chance, stated
 from service.reports.digits import number
 from service.reports.trial.decision import none_is_right
 from service.reports.trial.posterior import has_block_levels
+from service.reports.trial.scales import SCALES
 from service.schemas.decision import DecisionResult
 from service.stats.arrays import Floats, floats
-from service.stats.bayes.checks import Checks
+from service.stats.bayes.checks import Checks, level_of
 from service.stats.bayes.decision import Decision
 from service.stats.bayes.posterior import BayesianCurve, Posterior
-from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Reference
 
 _KNOTS = 24  # each costs a search for two quantiles of the mixture
 _MOST_ERROR_BARS = 60
 _MOST_LABELLED_BARS = 9
-_MOST_LOG_ODDS = 40
 
 
 def posterior_plots(work: Analysis[Any], level: float) -> dict[str, Plot]:
@@ -116,22 +115,6 @@ def _block_names(work: Analysis[Any], blocks: int) -> list[str]:
     return ["All stages"] if blocks == 1 else ["Stage 1", "Pending", "Stage 2"]
 
 
-def level_of(block: Arms, posterior: Posterior) -> float:
-    """The shift of the posterior mean curve, on the scale of the link, that fits a block best."""
-    expected = posterior.expected(block.dose[:, 0], over_placebo=False)
-    if block.likelihood.is_least_squares:
-        ones = block.whitened(np.ones_like(expected))
-        return float((ones * block.whitened(block.mean - expected)).sum() / np.square(ones).sum())
-    link = block.likelihood.link
-    # Where all respond, or none does, the best level is infinite.
-    responders = np.clip((block.n * block.mean).sum(), 0.25, block.patients - 0.25)
-
-    def excess(shift: float) -> float:
-        return float((block.n * link.response(link.predictor(expected) + shift)).sum() - responders)
-
-    return float(optimize.brentq(excess, -_MOST_LOG_ODDS, _MOST_LOG_ODDS))
-
-
 def _effect(work: Analysis[Any], decision: Decision, posterior: Posterior, level: float, axes: Axes) -> None:
     line = _draw_band(work, posterior, level, axes, over_placebo=True)
     offered = floats([each.dose for each in work.response.decision.doses])
@@ -139,7 +122,7 @@ def _effect(work: Analysis[Any], decision: Decision, posterior: Posterior, level
     axes.plot(offered, effects, "o", color="black", fillstyle="none", markersize=6)
     axes.axhline(0, **GUIDE)
     axes.axhline(decision.effect, linestyle="--", color=SERIES[1]["color"], linewidth=1.2)
-    label = "Effect" if work.endpoint.link.is_identity else "Difference in the chance of a response"
+    label = SCALES[work.endpoint.link].effect_axis
     axes.set(title="Effect over placebo", ylabel=label)
 
 

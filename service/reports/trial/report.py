@@ -116,7 +116,7 @@ def _about_likelihood(work: Analysis[Any], level: float) -> Iterator[str]:
         yield _about_candidates(answer.candidates)
     elif answer.fit:
         yield _about_fit(answer.fit, getattr(answer, "intervals", {}).get(best, {}), level)
-    if work.inference and not work.endpoint.link.is_identity:
+    if work.inference and answer.fit and answer.fit.probabilities:
         yield _about_rates(work.inference, unit)
     if isinstance(answer, InterimResponse) and answer.alternative:
         arms = wording.arms_in_words(answer.alternative.arms, unit)

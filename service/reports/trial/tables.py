@@ -11,12 +11,12 @@ from service.reports.testing import contrast_tables
 from service.reports.trial.comparisons import comparisons_table
 from service.reports.trial.decision import decision_table
 from service.reports.trial.posterior import posterior_tables
+from service.reports.trial.scales import ARM_FORMATS
 from service.reports.units import DoseUnit
 from service.schemas.analyses import Answer, DesignResponse, InterimResponse
 from service.schemas.candidates import CandidateFit
 from service.schemas.outputs import Design, Fit, Interval, TargetResult
 from service.stats.endpoints.arms import Arms
-from service.stats.endpoints.likelihood import BINOMIAL
 from service.stats.links import Link
 
 _MOST_ARMS = 100
@@ -165,25 +165,12 @@ def _covariates(fit: Fit) -> Table:
 def _arms(name: str, arms: Arms, unit: DoseUnit, *, link: Link) -> Table:
     doses = arms.dose[:, 0]
     n = arms.n[:, 0]
-    means = arms.mean[:, 0]
     columns = {
         unit.header: list(map(number, doses)),
         "Patients": [f"{each:,.0f}" if arms.counted else MISSING for each in n],
     }
-    if arms.likelihood is BINOMIAL:
-        columns["Responders"] = [f"{count:,.0f} ({share:.1%})" for count, share in zip(n * means, means, strict=True)]
-    else:
-        resolution = float(means.std()) / 10
-        columns[_mean_header(arms, link)] = [number(mean, resolution) for mean in means]
-    return _by_dose(name, columns)
-
-
-def _mean_header(arms: Arms, link: Link) -> str:
-    if not link.is_identity:
-        return link.predictor_name
-    if arms.over_placebo:
-        return "Over placebo"
-    return "Adjusted mean" if arms.adjustment else "Mean response"
+    header, cells = ARM_FORMATS[link, arms.likelihood].column(arms)
+    return _by_dose(name, columns | {header: cells})
 
 
 def _by_dose(caption: str, columns: dict[str, list[str]]) -> Table:

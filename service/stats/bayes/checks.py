@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from service.stats.arrays import column
 from service.stats.bayes.normal import top_has_responses
 from service.stats.bayes.posterior import BayesianCurve, Posterior
 from service.stats.bayes.prior import UNSEEN_TOP_SDS, NormalPrior
+from service.stats.endpoints.arms import Arms
+
+_MOST_LOG_ODDS = 40
 
 
 @dataclass(frozen=True)
@@ -82,3 +85,19 @@ class Checks:
         free = sum(len(block.dose) - 1 for block in blocks)
         error_df = min(sum(endpoint.pure_error(endpoint.for_test(block)).df[0] for block in blocks), 1e9)
         return float(special.fdtrc(free, error_df, np.divide(squares / self.error_variance, free)))
+
+
+def level_of(block: Arms, posterior: Posterior) -> float:
+    """The shift of the posterior mean curve, on the scale of the link, that fits a block best."""
+    expected = posterior.expected(block.dose[:, 0], over_placebo=False)
+    if block.likelihood.is_least_squares:
+        ones = block.whitened(np.ones_like(expected))
+        return float((ones * block.whitened(block.mean - expected)).sum() / np.square(ones).sum())
+    link = block.likelihood.link
+    # Where all respond, or none does, the best level is infinite.
+    responders = np.clip((block.n * block.mean).sum(), 0.25, block.patients - 0.25)
+
+    def excess(shift: float) -> float:
+        return float((block.n * link.response(link.predictor(expected) + shift)).sum() - responders)
+
+    return float(optimize.brentq(excess, -_MOST_LOG_ODDS, _MOST_LOG_ODDS))

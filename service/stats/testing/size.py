@@ -14,7 +14,6 @@ from service.stats.curves.targets import Target
 from service.stats.design.rounding import whole_patients
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import SimulatedEndpoint
-from service.stats.endpoints.likelihood import BINOMIAL
 from service.stats.fitting.information import information
 from service.stats.testing.contrasts import Contrasts, ContrastTest
 from service.stats.testing.counted_power import counted_power
@@ -60,13 +59,12 @@ class FixedTrial:
         return test.apply(self.completers(n))
 
     def rarer_outcomes(self, n: int) -> Floats:
-        """[truth]: of a binary endpoint, the fewest responders or non-responders that an arm expects."""
-        return floats((self.completers(n).n * np.minimum(self.means, 1 - self.means)).min(axis=0))
+        """[truth]: the fewest responders or non-responders that an arm expects; infinite for a measured response."""
+        least, most = self.endpoint.link.response_range
+        return floats((self.completers(n).n * np.minimum(self.means - least, most - self.means)).min(axis=0))
 
     def has_few_counts(self, n: int) -> Flags:
         """[truth]"""
-        if self.endpoint.likelihood is not BINOMIAL:
-            return np.zeros(len(self.truths), dtype=bool)
         return self.rarer_outcomes(n) < FEW_COUNTS
 
     def power(self, test: ContrastTest, n: int) -> Floats:

@@ -118,6 +118,7 @@ def test_the_report_opens_with_the_size_and_has_its_plot(client):
     [
         ({"effect": 0.001}, "/wanted", "200,000 patients gives a power of"),
         ({"effect": 0}, "/effect", "no size"),
+        ({"test": {"direction": "increasing", "claims": True}}, "/test/claims", "`/simulate`"),
         ({"effect": -1}, "/effect", "a fall"),
         ({"n": 100}, "/wanted", "either"),
         ({"wanted": {"power": 1}}, "/wanted/power", "less than 1"),

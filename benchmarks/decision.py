@@ -44,7 +44,7 @@ def decision() -> Iterator[Row]:
     body = {"data": {"arms": arms}, "decision": {"effect": 0.4}}
     with one_core(), service() as client:
         call = partial(call_seconds, client, "/fit", body, 51)
-        yield against_dosefinding("`/fit` with a decision, eight doses", call, "bayesian_fit", 40)
+        yield against_dosefinding("`/fit` with a decision, eight doses", call, "bayesian_fit", 15)
 
 
 def dose_choice() -> Iterator[Row]:

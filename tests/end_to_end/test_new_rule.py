@@ -23,7 +23,7 @@ if {"api", "workers.app"} & set(sys.orig_argv):
         description = "puts half of the patients at the estimated ED50"
 
         def design(self, pilots, precision):
-            middle = np.clip(pilots.theta[2], 1, self.space.high - 1)
+            middle = np.clip(pilots.fits.theta[2], 1, self.space.high - 1)
             doses = np.stack(np.broadcast_arrays(self.space.low, middle, self.space.high))
             return Designs(doses, np.array([[0.25], [0.5], [0.25]]))
 
@@ -52,8 +52,8 @@ def test_a_rule_added_in_one_place_runs_in_the_interim_the_mixture_and_a_simulat
         stats.norm.ppf(0.975) * variance**0.5, rel=1e-3
     )
 
-    path = submit(client, study(plan=plan, intervals=["mixture"], mixture_draws=100, replicates=200))
+    path = submit(client, study(plan=plan, intervals=["mixture"], mixture_draws=100, replicates=400))
     figures = result_of(client, path)["scenarios"][0]["rules"]["at_ed50"]
     assert figures["stage2_doses"]["interior_share"]["value"] == 0.5
-    assert 0.85 < figures["coverage"]["mixture"]["ed50"]["value"] < 1  # a 95% interval misses in some of 200 trials
+    assert 0.85 < figures["coverage"]["mixture"]["ed50"]["value"] < 1  # a 95% interval misses in some of 400 trials
     assert "at_ed50" in client.get(f"{path}/report").text

@@ -126,6 +126,9 @@ class _Search:
         unmerged = self._weigh(objective, path, self._ladder, np.zeros_like(step))
         dose, weight = self._design(path, unmerged)
         found = [(dose, weight)]
+        if np.count_nonzero(weight) > 2 * objective.parameters:  # a few steep atoms may have drawn most rungs to them
+            even = path.place_of(np.linspace(path.doses[0], path.doses[-1], self.refinement.ladder))
+            found.append(self._design(path, self._weigh(objective, path, even, np.zeros_like(step))))
         if np.count_nonzero(weight) <= 4 * objective.parameters:
             found.insert(0, self._refine(objective, path, place, step / 2.5))
         return max(found, key=lambda design: criterion(objective, *design))

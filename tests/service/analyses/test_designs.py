@@ -178,9 +178,10 @@ def test_a_plan_that_cannot_be_met_is_refused_by_name(client, plan, pointer, wor
     assert words in error["detail"]
 
 
-def test_a_robust_pilot_for_a_steep_curve_beats_evenly_spread_doses(client):
+@pytest.mark.parametrize("ed50", [45, 50])
+def test_a_robust_pilot_for_a_steep_curve_beats_evenly_spread_doses(client, ed50):
     even = [{"dose": dose, "n": 1} for dose in range(0, 151, 10)]
-    found = design(client, RANGE | {"rule": "posterior"}, "logistic", {"ed50": 50, "delta": 10}, compare=even)
+    found = design(client, RANGE | {"rule": "posterior"}, "logistic", {"ed50": ed50, "delta": 10}, compare=even)
     assert found["compared_efficiency"] < 1
     assert found["design"]["efficiency_bound"] > 0.8 or "design_inefficient" in codes(found)
 

@@ -109,6 +109,7 @@ class Simulation:
             for scales, prefix in zip(by_study, prefixes, strict=True):
                 trials = scales.experiment.run(numbers, scales.experiment.fast_precision)
                 baseline = record(tally, scales, trials, prefix=prefix, baseline=baseline)
+                del trials  # so that the next ones reuse their memory, which is still in the processor's cache
         return tally.to_bytes()
 
     @np.errstate(all="ignore")

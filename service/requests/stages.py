@@ -62,8 +62,9 @@ def read_data(request: DataRequest, parts: Mapping[str, Stage]) -> Data:
         patient_rows=partial(_patient_rows, tables, covariates) if covariates else None,
     )
     if not blocks.are_adjusted:
-        check_distinct_doses(blocks.stages.pooled, pointers[-1])
-        return Data(endpoint, blocks.stages, blocks.arms)
+        stages = blocks.stages
+        check_distinct_doses(stages.pooled, pointers[-1])
+        return Data(endpoint, stages, blocks.arms)
     _check_few_doses(blocks.arms, pointers[-1])
     _check(blocks.pooled, covariates, pointers, stage_pointer=_STAGE_EFFECT)
     if len(pointers) == 1:

@@ -23,6 +23,8 @@ from service.stats.compiled.lanes import WIDTH, Lanes, least, load, spread, wher
 from service.stats.links import IDENTITY, Link
 from service.stats.quadrature import kronecker
 
+_VALUES_AT_A_TIME = 2**19
+
 
 class Moments(NamedTuple):
     mean: Floats  # [trial, dose]
@@ -145,16 +147,20 @@ class NormalMixture(Mixture):
         )
 
     def quantiles(self, doses: Floats, shares: Floats, *, over_placebo: bool) -> Floats:
-        by_dose = []
-        for height in self.shapes.table(doses):
+        """One search serves as many doses as the memory allows, since each search has a cost of its own."""
+        step = max(_VALUES_AT_A_TIME // self.weight.size, 1)
+        found = []
+        for some in np.split(self.shapes.table(doses), range(step, doses.size, step)):
+            heights = some[:, None, None]  # [dose, trial, group, shape]
             if over_placebo:
-                mean = self.delta * height
-                sd = height / self.inverse_sd
+                mean = self.delta * heights
+                sd = heights / self.inverse_sd
             else:
-                mean = self._placebo + self.delta * height
-                sd = np.sqrt(self.intercept_variance + ((height - self.pull) / self.inverse_sd) ** 2)
-            by_dose.append(_normal_quantiles(self.weight, mean, sd, shares))
-        return np.stack(by_dose, axis=1)
+                mean = self._placebo + self.delta * heights
+                sd = np.sqrt(self.intercept_variance + ((heights - self.pull) / self.inverse_sd) ** 2)
+            weight = np.tile(self.weight, (len(some), 1, 1))
+            found.append(_normal_quantiles(weight, mean.reshape(weight.shape), sd.reshape(weight.shape), shares))
+        return floats(np.vstack(found).reshape(doses.size, -1, shares.size).transpose(1, 0, 2))
 
     def reaches(self, heights: Floats, effect: float) -> Floats:
         needed = abs(effect) / np.maximum(heights, 1e-100)
@@ -288,10 +294,10 @@ def _normal_quantiles(weight: Floats, mean: Floats, sd: Floats, shares: Floats) 
     """[trial, share]. By Cantelli's inequality the quantiles lie within a known reach of the mixture's mean."""
     centre = np.einsum("tgs,tgs->t", weight, mean)
     overall_sd = np.sqrt(np.einsum("tgs,tgs->t", weight, (mean - centre[:, None, None]) ** 2 + sd**2))
-    if not overall_sd.any():  # placebo's own effect
-        return np.tile(centre[:, None], shares.size)
-    standardised = floats((mean - centre[:, None, None]) / overall_sd[:, None, None])
-    inverse_sd = floats(overall_sd[:, None, None] / np.maximum(sd, 1e-100 * overall_sd[:, None, None]))
+    is_certain = (overall_sd == 0)[:, None, None]  # placebo's own effect
+    unit = np.where(is_certain, 1.0, overall_sd[:, None, None])
+    standardised = floats((mean - centre[:, None, None]) / unit)
+    inverse_sd = floats(np.where(is_certain, 1.0, unit / np.maximum(sd, 1e-100 * unit)))
 
     def excess(x: Floats, trial: Floats, share: Floats) -> Floats:
         """On the probit scale, where it is nearly linear."""

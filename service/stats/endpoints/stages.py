@@ -65,8 +65,9 @@ class Blocks(Source):
     def are_adjusted(self) -> bool:
         return self.by_arm or self.patient_rows is not None or (self.stage_effect and len(self.arms) > 1)
 
-    @cached_property
+    @property
     def stages(self) -> Stages:
+        """Not kept, since they hold these blocks: the two would outlive their batch until a full collection."""
         first, *later = self.arms
         if not self.are_adjusted:
             return Stages(first, tuple(later), reduce(pool, self.arms), self)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from service.stats.bayes.binomial import binomial_mixture
 from service.stats.bayes.mixtures import Mixture, Moments, NormalMixture
 from service.stats.bayes.normal import normal_mixture
 from service.stats.bayes.prior import CurvePrior, NormalPrior
-from service.stats.bayes.shapes import WHOLE_SQUARE, Family, Shapes
+from service.stats.bayes.shapes import WHOLE_SQUARE, Family, ShapePrior, Shapes
 from service.stats.curves.targets import Target
 from service.stats.endpoints.arms import Arms
 from service.stats.endpoints.endpoint import Endpoint
@@ -204,14 +204,8 @@ class BayesianCurve:
     def _through_link(self, mixture: NormalMixture) -> Mixture:
         return mixture if self.endpoint.link.is_identity else mixture.as_points(self.endpoint.link, count=16)
 
-    @cached_property
-    def _lattices(self) -> dict[_Quadrature, Shapes]:
-        return {}
-
     def _lattice(self, quadrature: _Quadrature) -> Shapes:
-        if quadrature not in self._lattices:
-            self._lattices[quadrature] = self.prior.shapes.nodes(quadrature.shapes)
-        return self._lattices[quadrature]
+        return _lattice(self.prior.shapes, quadrature.shapes)
 
     def components(self, precision: Precision) -> int:
         """About how many one trial's mixture has."""
@@ -250,10 +244,22 @@ class BayesianCurve:
             return binomial_mixture(
                 self.prior, shapes, blocks, self.endpoint, points=quadrature.points, steps=quadrature.newton_steps
             )
-        is_sure = quadrature is not _FULL and np.min(blocks[0].observations) - len(blocks[0].dose) >= _SURE_DF
-        sigma_nodes = 1 if is_sure else quadrature.sigma_nodes
-        mixture = normal_mixture(self.prior, shapes, blocks, self.endpoint, sigma_nodes=sigma_nodes)
-        return self._through_link(mixture)
+        sigma_nodes = self._sigma_nodes(blocks[0], quadrature)
+        return self._through_link(normal_mixture(self.prior, shapes, blocks, self.endpoint, sigma_nodes=sigma_nodes))
+
+    def _sigma_nodes(self, first: Arms, quadrature: _Quadrature) -> int:
+        """Fewer where σ is well known. At full precision a prior keeps them all, since a conflict can move σ."""
+        if np.min(first.observations) - len(first.dose) < _SURE_DF:
+            return quadrature.sigma_nodes
+        if quadrature is not _FULL:
+            return 1
+        return quadrature.sigma_nodes if self.prior.effect or self.prior.placebo else 3
+
+
+@lru_cache(maxsize=12)
+def _lattice(prior: ShapePrior, counts: tuple[int, int, int]) -> Shapes:
+    """Designs with one prior share it, and the tables that it keeps."""
+    return prior.nodes(counts)
 
 
 def _around_mass(mixture: Mixture, family: Family, window: Floats) -> Floats:

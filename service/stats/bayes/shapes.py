@@ -30,6 +30,7 @@ _STEEP_HILL = (2.0, 8.0)
 _UMBRELLA_PEAK = (0.15, 0.9)
 
 _TABLES_KEPT = 8
+_LARGEST_TABLE_KEPT = 2**17  # values. A larger one is kept alone
 
 DEFAULT_STEEP = 0.25
 DEFAULT_UMBRELLA = 0.05
@@ -74,11 +75,13 @@ class Shapes:
     def table(self, doses: Floats) -> Floats:
         """[dose, shape]. Batch after batch asks for the same doses, so the latest tables are kept."""
         key = doses.tobytes()
-        if key not in self._tables:
-            if len(self._tables) >= _TABLES_KEPT:
+        table = self._tables.get(key)
+        if table is None:
+            table = floats(self.at(doses[:, None]))
+            if len(self._tables) >= _TABLES_KEPT or table.size > _LARGEST_TABLE_KEPT:
                 self._tables.clear()
-            self._tables[key] = floats(self.at(doses[:, None]))
-        return self._tables[key]
+            self._tables[key] = table
+        return table
 
     def of_arms(self, dose: Floats) -> Floats:
         """[trial or 1, arm, shape], for doses [arm, trial or 1]."""
